@@ -1,0 +1,1 @@
+"""What every stage shares: input, axes, containers, workers and pickling."""

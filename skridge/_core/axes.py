@@ -1,0 +1,103 @@
+"""The frequency and time axes that travel with the data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .storage import Record
+
+#: The 50% widths of a Gaussian window with ``f0 = 1``, in seconds and in Hz.
+GAUSSIAN_DURATION = 1.3489795003921634
+GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Record):
+    """The rows of a transform, and the resolution of the window that made them.
+
+    Later stages work in *positions*: bandwidths above the lowest row, along the linear or
+    logarithmic axis. That frees them of units, and of the choice of transform.
+    """
+
+    freqs: np.ndarray
+    log: bool
+    bandwidth: float  # 50% width in frequency: Hz, or log Hz
+    duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
+
+    def position(self, frequency: Any) -> np.ndarray:
+        """Convert Hz to positions."""
+        lowest = self.freqs[0]
+        return (np.log(frequency / lowest) if self.log else frequency - lowest) / self.bandwidth
+
+    def frequency(self, position: Any) -> np.ndarray:
+        """Convert positions to Hz."""
+        offset = np.multiply(position, self.bandwidth, dtype=float)
+        return self.freqs[0] * np.exp(offset) if self.log else self.freqs[0] + offset
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The position of each row."""
+        return self.position(self.freqs)
+
+    def duration_at(self, frequency: Any) -> Any:
+        """Return the window's duration in seconds; a wavelet's depends on the frequency."""
+        return self.duration / frequency if self.log else self.duration
+
+    def describe(self) -> str:
+        """Summarise the band, for a repr."""
+        return f"{self.freqs[0]:.4g} to {self.freqs[-1]:.4g} Hz ({'log' if self.log else 'linear'})"
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline(Record):
+    """The samples of one signal, of which every ``hop``-th is the centre of a frame."""
+
+    n_times: int
+    fs: float
+    hop: int
+    start: float  # time of the first sample
+    gaps: np.ndarray  # (n_gaps, 2): the first missing sample of a run, and the next good one
+
+    @property
+    def n_frames(self) -> int:
+        return -(-self.n_times // self.hop)
+
+    @property
+    def frame_rate(self) -> float:
+        return self.fs / self.hop
+
+    def times(self, step: int = 1) -> np.ndarray:
+        """Return the time of every ``step``-th sample."""
+        times = np.arange(0, self.n_times, step, dtype=float)
+        times /= self.fs
+        times += self.start
+        return times
+
+    def missing(self, samples: np.ndarray, longer_than: float = 0) -> np.ndarray:
+        """Tell which of the given sample numbers lie in a gap of more than so many samples."""
+        gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > longer_than]
+        return np.searchsorted(gaps.ravel(), samples, side="right") % 2 == 1
+
+    def distance_to_edge(self, samples: np.ndarray) -> np.ndarray:
+        """Return the seconds from each sample to the nearest end or missing sample."""
+        edges = np.concatenate([[0], (self.gaps - [0, 1]).ravel(), [self.n_times - 1]])
+        after = np.searchsorted(edges, samples).clip(1, len(edges) - 1)
+        distance = np.minimum(samples - edges[after - 1], edges[after] - samples)
+        return np.where(self.missing(samples), 0, distance) / self.fs
+
+    def in_cone(self, samples: np.ndarray, duration: Any) -> np.ndarray:
+        """Tell where a window of this duration reaches past an end, or into a gap.
+
+        The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.
+        """
+        return self.distance_to_edge(samples) < 2 * duration
+
+
+NO_GAPS = np.empty((0, 2), dtype=np.int64)
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the start and stop of each run of True, as an array of shape (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

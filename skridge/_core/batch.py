@@ -1,0 +1,61 @@
+"""The container that carries many signals from step to step."""
+
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+Channel = TypeVar("Channel")
+Other = TypeVar("Other")
+B = TypeVar("B", bound="Batch[Any]")
+
+
+class Batch(Generic[Channel]):
+    """One item for each channel of each signal, which scikit-learn can split by signal.
+
+    ``n_channels`` is None when the input had no channel axis, and ``index`` is the pandas row
+    index of the input, if it had one.
+    """
+
+    def __init__(self, items: Sequence[Channel], n_channels: int | None, index: Any) -> None:
+        self._items = list(items)
+        self._n_channels = n_channels
+        self._index = index
+
+    def __len__(self) -> int:
+        return len(self._items) // (self._n_channels or 1)
+
+    def __getitem__(self: B, key: Any) -> B:
+        """Select signals by an integer, a slice, indices or a mask. The result is a batch."""
+        if isinstance(key, tuple):
+            if len(key) != 2 or key[1] is not Ellipsis:
+                raise IndexError(f"{type(self).__name__} is indexed by signal alone, not {key!r}.")
+            key = key[0]
+        rows = np.atleast_1d(np.arange(len(self))[key])
+        if not len(rows):
+            raise ValueError(f"The key {key!r} selects no signal.")
+        width = self._n_channels or 1
+        selection = object.__new__(type(self))
+        vars(selection).update(vars(self))
+        selection._items = [self._items[row * width + k] for row in rows for k in range(width)]
+        selection._index = None if self._index is None else self._index[rows]
+        return selection
+
+    @property
+    def _layout(self) -> tuple[int, ...]:
+        """The leading axes of a result: signals, then channels if the input had them."""
+        return (len(self),) if self._n_channels is None else (len(self), self._n_channels)
+
+    def _by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
+        """Group one result for each channel into one group for each signal."""
+        width = self._n_channels or 1
+        return [results[start : start + width] for start in range(0, len(results), width)]
+
+    def _describe_layout(self) -> str:
+        channels = "" if self._n_channels is None else f" x {count(self._n_channels, 'channel')}"
+        return count(len(self), "signal") + channels
+
+
+def count(n: int, noun: str) -> str:
+    """Write a number with its noun, for a repr."""
+    return f"{n} {noun}{'' if n == 1 else 's'}"

@@ -1,0 +1,67 @@
+"""Checks of parameters, whose messages name the argument, its value and the remedy."""
+
+import importlib
+import math
+import numbers
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    zero: bool = False,
+    infinite: bool = False,
+    integer: bool = False,
+    alias: Collection[str | None] = (),
+) -> None:
+    """Require a positive finite number, or whatever else the options allow."""
+    if (value is None or isinstance(value, str)) and value in alias:
+        return
+    wanted = f"a {'non-negative' if zero else 'positive'} {'integer' if integer else 'number'}"
+    message = f"{name}={value!r} is not valid: give {' or '.join([wanted, *map(repr, alias)])}."
+    if isinstance(value, np.ndarray) and value.ndim == 0:  # as read from an .npz file
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(
+        value, numbers.Integral if integer else numbers.Real
+    ):
+        raise (ValueError if isinstance(value, str) else TypeError)(message)
+    number = float(value)
+    if not (number > 0 or (zero and number == 0)) or (math.isinf(number) and not infinite):
+        raise ValueError(message)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Require one of a few strings or booleans."""
+    if not isinstance(value, str | bool | np.bool_) or value not in choices:
+        raise ValueError(f"{name}={value!r} is not valid: give one of {list(choices)}.")
+
+
+def check_workers(n_jobs: Any, verbose: Any) -> None:
+    """Check the two parameters that every step has."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs={n_jobs!r} is not valid: give a number of workers, -1 for all cores, or None."
+        )
+    check_choice("verbose", bool(verbose) if isinstance(verbose, int) else verbose, (False, True))
+
+
+def check_band(fmin: float, fmax: float) -> None:
+    """Require a band with something in it."""
+    if not fmin < fmax:
+        raise ValueError(
+            f"The band from fmin={fmin:g} to fmax={fmax:g} is empty: fmin must be below fmax."
+        )
+
+
+def optional(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(f"{purpose} needs {package}: pip install {package}") from error

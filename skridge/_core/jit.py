@@ -1,0 +1,34 @@
+"""Compilation of the kernels."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, without the GIL, and cache on disk where there is a place to.
+
+    The cache does not notice edits to a callee in another file, so a kernel calls only
+    kernels of its own module.
+    """
+    # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package nor the home directory is writable
+        return cast(F, numba.njit(**options)(function))
+
+
+def readonly(array: np.ndarray) -> np.ndarray:
+    """Return a contiguous read-only view.
+
+    Numba compiles a kernel again for each layout, and process workers may be handed read-only
+    memory maps, so stored arrays all reach the kernels in this one form.
+    """
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,1 @@
+"""Steps from one time-frequency representation to another."""

@@ -1,0 +1,43 @@
+"""How well a signal's phase keeps to a ridge: the score that needs no labels."""
+
+import numpy as np
+import scipy.ndimage
+
+from .._schemes.track import Track
+from .._transforms.filterbank import Filtered
+from .._transforms.layer import ROUNDING, Layer
+
+_SMOOTHING, _AVERAGING = 0.5, 2.0  # standard deviations, in time resolutions
+
+
+def coherence(ridge: tuple[Layer, Track]) -> float:
+    """Demodulate by the smoothed ridge, average, and return the mean log of what remains."""
+    layer, track = ridge
+    source, timeline = layer.source, layer.timeline
+    if not isinstance(source, Filtered):
+        raise ValueError(
+            "score needs the signal, which a TFR.from_array does not hold. Start from a "
+            "WFTransformer, or score against known frequencies with skridge.metrics."
+        )
+    frames = np.flatnonzero(~np.isnan(track.position))
+    if not len(frames):
+        return np.nan
+    frequency = layer.grid.frequency(track.position[frames])
+    duration = layer.grid.duration_at(np.median(frequency)) * timeline.fs
+    frequency = np.interp(np.arange(timeline.n_frames), frames, frequency)
+    frequency = _smooth(frequency, _SMOOTHING * duration / timeline.hop)
+
+    baseband = source.baseband
+    samples = np.arange(0, timeline.n_times, baseband.factor)
+    rate = np.interp(samples / timeline.hop, np.arange(timeline.n_frames), frequency) / timeline.fs
+    phase = 2 * np.pi * baseband.factor * (np.cumsum(rate) - rate / 2)
+    envelope = baseband.samples[baseband.origin :][: len(samples)] * np.exp(-1j * phase)
+    remains = abs(_smooth(envelope, _AVERAGING * duration / baseband.factor))
+    return float(np.mean(np.log(2 * remains / baseband.deviation + ROUNDING)))
+
+
+def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
+    """Approximate a Gaussian average by three moving means, in time that no width changes."""
+    for _ in range(3):
+        values = scipy.ndimage.uniform_filter1d(values, min(int(sigma), len(values)) * 2 + 1)
+    return values

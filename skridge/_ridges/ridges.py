@@ -1,0 +1,166 @@
+"""The components of one signal."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.batch import count
+from .._core.checks import optional
+from .._core.storage import public
+from .._schemes.track import interpolate
+from .measure import Components
+
+if TYPE_CHECKING:
+    from .display import RidgeDisplay
+
+
+@public
+class Ridges:
+    """The components ``amplitude * cos(phase)`` along the ridges of one signal, strongest first.
+
+    Made by `extract_ridges` or a scheme's ``extract``. Every array has the shape
+    ``([n_channels,] n_ridges, n_times)``, and is interpolated from the frames when first read.
+    At missing samples all values are NaN. Where a ridge is absent its amplitude is 0 and its
+    other values are NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import extract_ridges
+    >>> x = 3 * np.cos(2 * np.pi * 5 * np.arange(1000) / 100)
+    >>> ridges = extract_ridges(x, fs=100)
+    >>> ridges
+    <Ridges: 1 ridge near 5 Hz, 1000 samples over 10 s>
+    >>> bool(abs(ridges.reconstruct()[0] - x)[~ridges.edge[0]].max() < 0.01)
+    True
+    """
+
+    def __init__(self, channels: Sequence[Components], has_channels: bool) -> None:
+        self._channels = channels
+        self._has_channels = has_channels
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The time of each sample in seconds, of shape (n_times,)."""
+        return self._channels[0].layer.timeline.times()
+
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        """The frequency of the ridge in Hz: what the scheme's ``transform`` returns."""
+        return self._fill(lambda channel, k, out: channel.tracks[k].frequency(channel.layer, out))
+
+    @cached_property
+    def amplitude(self) -> np.ndarray:
+        """The amplitude in the signal's units: 1 for a unit cosine."""
+
+        def write(channel: Components, k: int, out: np.ndarray) -> None:
+            gain = channel.layer.source.gain
+            interpolate(channel.amplitude[k].astype(float) * gain, 1 / channel.hop, out)
+
+        amplitude = self._fill(write)
+        amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
+        return amplitude
+
+    @cached_property
+    def phase(self) -> np.ndarray:
+        """The unwrapped phase in radians."""
+        from scipy.interpolate import make_interp_spline
+
+        def write(channel: Components, k: int, out: np.ndarray) -> None:
+            phase = channel.phase[k]
+            frames = np.arange(len(phase)) * channel.hop
+            out[:] = make_interp_spline(frames, phase, min(3, len(phase) - 1))(np.arange(len(out)))
+
+        return self._where_present(self._fill(write))
+
+    @cached_property
+    def snr(self) -> np.ndarray:
+        """The height of the ridge over the noise around it, in dB.
+
+        Peaks of noise alone reach about 8 dB, so do not trust the curve below that. It is 0 where
+        the ridge has no peak of its own and is bridged.
+        """
+
+        def write(channel: Components, k: int, out: np.ndarray) -> None:
+            interpolate(channel.snr[k].copy(), 1 / channel.layer.timeline.hop, out)
+
+        return self._where_present(self._fill(write))
+
+    @cached_property
+    def edge(self) -> np.ndarray:
+        """True within two time resolutions of an end or a missing sample, where padding matters."""
+        frequency = self.frequency.reshape(len(self._channels), -1, len(self.times))
+        edge = np.empty(frequency.shape, bool)
+        for channel, ridges, out in zip(self._channels, frequency, edge):
+            grid = channel.layer.grid
+            duration = grid.duration_at(np.nan_to_num(ridges, nan=grid.freqs[-1]))
+            out[:] = channel.layer.timeline.in_cone(np.arange(len(self.times)), duration)
+        return edge.reshape(self.frequency.shape)
+
+    def reconstruct(self) -> np.ndarray:
+        """Return the real component of each ridge, from the transform summed over its support."""
+        return self.amplitude * np.cos(np.nan_to_num(self.phase))
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with one row for each sample of each ridge.
+
+        The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, edge``.
+        """
+        shape = self.frequency.shape
+        labels = ["channel", "ridge"][3 - len(shape) :]
+        columns = dict(zip(labels, np.indices(shape)))
+        columns["time"] = np.broadcast_to(self.times, shape)
+        for name in ("frequency", "amplitude", "phase", "snr", "edge"):
+            columns[name] = getattr(self, name)
+        table = {name: values.ravel() for name, values in columns.items()}
+        return optional("pandas", "to_frame").DataFrame(table)
+
+    def plot(self, ax: Any = None, *, channel: int = 0) -> "RidgeDisplay":
+        """Draw the ridges over the transform in which they were found.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+        channel : int, default=0
+            Which channel, if there are several.
+
+        Returns
+        -------
+        RidgeDisplay
+        """
+        from .display import RidgeDisplay
+
+        return RidgeDisplay(self, channel=channel).plot(ax)
+
+    def __repr__(self) -> str:
+        first = self._channels[0]
+        timeline, medians = first.layer.timeline, []
+        for track in first.tracks:
+            found = track.position[~np.isnan(track.position)]
+            medians.append(first.layer.grid.frequency(np.median(found)) if len(found) else np.nan)
+        if self._has_channels:
+            where = f"in each of {count(len(self._channels), 'channel')}"
+        else:
+            where = f"near {', '.join(f'{median:.4g}' for median in medians)} Hz"
+        return (
+            f"<Ridges: {count(len(first.tracks), 'ridge')} {where}, "
+            f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s>"
+        )
+
+    def _fill(self, write: Callable[[Components, int, np.ndarray], Any]) -> np.ndarray:
+        """Have each ridge of each channel written at every sample, and mark the gaps."""
+        first = self._channels[0]
+        values = np.empty((len(self._channels), len(first.tracks), first.layer.timeline.n_times))
+        for channel, rows in zip(self._channels, values):
+            for k, row in enumerate(rows):
+                write(channel, k, row)
+            for start, stop in channel.layer.timeline.gaps:
+                rows[:, start:stop] = np.nan
+        return values if self._has_channels else values[0]
+
+    def _where_present(self, values: np.ndarray) -> np.ndarray:
+        values[np.isnan(self.frequency)] = np.nan
+        return values

@@ -1,0 +1,143 @@
+"""The search for the best sequence of peaks, which all schemes share.
+
+A path takes one peak from each frame that has any. It earns each peak's ``reward`` and pays
+``stiffness * abs(step - drift)`` for each step in position. It is returned as one index into the
+flat arrays for each frame, or -1.
+"""
+
+import numpy as np
+
+from .._core.jit import kernel, readonly
+
+#: What an infinite weight becomes: amplitudes then only break ties, and sums stay finite.
+MAX_WEIGHT = 1e9
+
+
+def search(
+    offsets: np.ndarray,
+    position: np.ndarray,
+    reward: np.ndarray,
+    stiffness: float,
+    drift: float = 0.0,
+    optimizer: str = "path",
+) -> np.ndarray:
+    """Return the best path (III.3), or the one found a step at a time (III.1)."""
+    find = _best_path if optimizer == "path" else _one_step_path
+    return find(readonly(offsets), readonly(position), readonly(reward), stiffness, drift)
+
+
+@kernel
+def _best_path(
+    offsets: np.ndarray, position: np.ndarray, reward: np.ndarray, stiffness: float, drift: float
+) -> np.ndarray:
+    """Dynamic programming, as in the paper's appendix, but linear in the peaks of a frame."""
+    n_frames, widest = len(offsets) - 1, 0
+    for t in range(n_frames):
+        widest = max(widest, offsets[t + 1] - offsets[t])
+    previous = np.empty(len(position), np.int32)  # within the last frame that had peaks
+    score, new_score = np.zeros(widest), np.empty(widest)
+    last = -1
+    for t in range(n_frames):
+        start, stop = offsets[t], offsets[t + 1]
+        if start == stop:
+            continue
+        if last < 0:
+            new_score[:] = 0
+        else:
+            before = position[offsets[last] : offsets[last + 1]]
+            after, shift = position[start:stop], drift * (t - last)
+            _best_steps(before, score, after, shift, stiffness, new_score, previous[start:stop])
+        base = new_score[0]  # only differences matter, and large sums would lose them
+        for m in range(stop - start):
+            score[m] = new_score[m] - base + reward[start + m]
+        last = t
+
+    path, m = np.empty(n_frames, np.int64), 0
+    for k in range(offsets[last + 1] - offsets[last] if last >= 0 else 0):
+        m = k if score[k] > score[m] else m
+    for t in range(n_frames - 1, -1, -1):
+        path[t] = -1
+        if offsets[t] < offsets[t + 1]:
+            path[t] = offsets[t] + m
+            m = previous[path[t]]
+    return path
+
+
+@kernel
+def _best_steps(
+    before: np.ndarray,
+    score: np.ndarray,
+    after: np.ndarray,
+    shift: float,
+    stiffness: float,
+    best: np.ndarray,
+    origin: np.ndarray,
+) -> None:
+    """For each peak of ``after``, find the peak of ``before`` that it is best reached from.
+
+    The cost is linear in the distance, so of all the origins below a peak the same one is best
+    for every peak further up. One merge upward and one downward keep that running maximum.
+    """
+    k, leader, lead = 0, 0, -np.inf
+    for m in range(len(after)):
+        target = after[m] - shift
+        while k < len(before) and before[k] <= target:
+            value = score[k] + stiffness * before[k]
+            if value > lead:
+                leader, lead = k, value
+            k += 1
+        best[m], origin[m] = lead - stiffness * target, leader
+    k, lead = len(before) - 1, -np.inf
+    for m in range(len(after) - 1, -1, -1):
+        target = after[m] - shift
+        while k >= 0 and before[k] > target:
+            value = score[k] - stiffness * before[k]
+            if value > lead:
+                leader, lead = k, value
+            k -= 1
+        if lead + stiffness * target > best[m]:
+            best[m], origin[m] = lead + stiffness * target, leader
+
+
+@kernel
+def _one_step_path(
+    offsets: np.ndarray, position: np.ndarray, reward: np.ndarray, stiffness: float, drift: float
+) -> np.ndarray:
+    """Start at the best peak of all (III.2), and take the best step forward and backward."""
+    n_frames = len(offsets) - 1
+    path = np.full(n_frames, -1)
+    first, seed = -1, 0
+    for t in range(n_frames):
+        for m in range(offsets[t], offsets[t + 1]):
+            if first < 0 or reward[m] > reward[seed]:
+                first, seed = t, m
+    if first < 0:
+        return path
+    path[first] = seed
+    for direction, end in ((1, n_frames), (-1, -1)):
+        last = first
+        for t in range(first + direction, end, direction):
+            expected, best = position[path[last]] + drift * (t - last), -np.inf
+            for m in range(offsets[t], offsets[t + 1]):
+                value = reward[m] - stiffness * abs(position[m] - expected)
+                if value > best:
+                    path[t], best = m, value
+            if path[t] >= 0:
+                last = t
+    return path
+
+
+def highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Return the global maximum path: the best path when steps are free."""
+    return _highest_peaks(readonly(offsets), readonly(level))
+
+
+@kernel
+def _highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
+    path = np.empty(len(offsets) - 1, np.int64)
+    for t in range(len(path)):
+        path[t], best = -1, -np.inf
+        for m in range(offsets[t], offsets[t + 1]):
+            if level[m] > best:
+                path[t], best = m, level[m]
+    return path

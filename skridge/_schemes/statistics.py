@@ -1,0 +1,95 @@
+"""What Scheme II learns from a path: medians and interquartile ranges (III.7)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.jit import kernel, readonly
+
+
+class Statistics(NamedTuple):
+    """The median and range of a path's positions, and of its steps from frame to frame."""
+
+    median: float
+    range: float
+    step_median: float
+    step_range: float
+
+
+def path_statistics(positions: Sequence[np.ndarray], paths: Sequence[np.ndarray]) -> Statistics:
+    """Pool the statistics of some paths, each through its own peaks. With no peaks they are 0."""
+    parts = [_visits(readonly(position), path) for position, path in zip(positions, paths)]
+    visited, steps = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
+    return Statistics(*_median_and_range(visited), *_median_and_range(steps))
+
+
+@kernel
+def _visits(position: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    visited, steps = np.empty(len(path), np.float32), np.empty(len(path), np.float32)
+    n_visited = n_steps = 0
+    for t in range(len(path)):
+        if path[t] >= 0:
+            visited[n_visited] = position[path[t]]
+            n_visited += 1
+            if t > 0 and path[t - 1] >= 0:
+                steps[n_steps] = position[path[t]] - position[path[t - 1]]
+                n_steps += 1
+    return visited[:n_visited], steps[:n_steps]
+
+
+@kernel
+def _median_and_range(values: np.ndarray) -> tuple[float, float]:
+    """Equal to ``np.percentile``, whose overhead would outweigh the search of a short signal."""
+    if len(values) == 0:
+        return 0.0, 0.0
+    last = len(values) - 1
+    median = _quantile(values, last / 2)
+    half = last // 2  # values are now split here
+    lower = _quantile(values[: half + 2], last / 4)
+    upper = _quantile(values[half:], 3 * last / 4 - half)
+    return median, upper - lower
+
+
+@kernel
+def _quantile(values: np.ndarray, rank: float) -> float:
+    """Interpolate at a rank, moving the two values beside it to their sorted places."""
+    k = int(rank)
+    _select(values, k)
+    if k + 1 == len(values):
+        return np.float64(values[k])
+    least = k + 1
+    for i in range(k + 2, len(values)):
+        least = i if values[i] < values[least] else least
+    values[k + 1], values[least] = values[least], values[k + 1]
+    return values[k] + (rank - k) * (np.float64(values[k + 1]) - values[k])
+
+
+@kernel
+def _select(values: np.ndarray, k: int) -> None:
+    """Quickselect: move the ``k``-th smallest value to index ``k``, with none greater before."""
+    low, high, seed = 0, len(values), 1
+    while high - low > 1:
+        seed = (seed * 1103515245 + 12345) % (1 << 31)
+        pivot = values[low + seed % (high - low)]
+        split = low + _partition(values[low:high], pivot)
+        if k < split:
+            high = split
+        elif split > low:
+            low = split
+        else:  # the pivot is the least value: pass all of its copies at once
+            low += _partition(values[low:high], np.nextafter(pivot, np.float32(np.inf)))
+            if k < low:
+                return
+
+
+@kernel
+def _partition(values: np.ndarray, pivot: float) -> int:
+    """Move the values below the pivot to the front, without a branch, and count them."""
+    n = np.uint64(0)
+    for i in range(len(values)):
+        value = values[i]
+        values[i] = values[n]
+        values[n] = value
+        n += np.uint64(value < pivot)
+    return np.int64(n)

@@ -1,0 +1,1 @@
+"""Signals to time-frequency representations."""

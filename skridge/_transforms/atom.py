@@ -1,0 +1,169 @@
+"""A window or wavelet as a filter, with the paper's resolution measures (III.6 and III.11)."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.fft
+
+from .._core.axes import GAUSSIAN_DURATION, Grid
+from .._core.storage import Record
+from .shapes import Function, wavelet_function, window_function
+
+_TOLERANCE = 1e-6  # tails below this share of the peak are cut; single precision holds no more
+_MAX_WIDTHS = 48  # tails that decay more slowly are cut this many 50% widths out
+_N_FFT = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The gain of one row of the transform, against the offset of a frequency from that row.
+
+    Offsets are in Hz for a window and in log Hz for a wavelet. Times are in seconds; a
+    wavelet's are those at 1 Hz.
+    """
+
+    offsets: np.ndarray
+    gains: np.ndarray  # 1 at offset 0
+    bandwidth: float  # the 50% width in frequency
+    duration: float  # the 50% width in time
+    reach: float  # the time beyond which the window is negligible
+
+    def __call__(self, offset: np.ndarray) -> np.ndarray:
+        return np.interp(offset, self.offsets, self.gains, left=0, right=0)
+
+    def span(self, grid: Grid) -> np.ndarray:
+        """Return the lowest and highest frequency that any row of a grid responds to."""
+        return grid.frequency(grid.rows[[0, -1]] + self.offsets[[0, -1]] / grid.bandwidth)
+
+    @cached_property
+    def area(self) -> float:
+        """The integral of the gain, in bandwidths. It is twice the paper's C_g or C_psi."""
+        return float(self.gains.sum() * (self.offsets[1] - self.offsets[0]) / self.bandwidth)
+
+    @cached_property
+    def main_lobe_area(self) -> float:
+        """The part of `area` between the sign changes nearest to the peak."""
+        lobe = np.cumsum(self.gains < 0)
+        main = (lobe == lobe[self.gains.argmax()]) & (self.gains > 0)
+        return float(self.area * self.gains[main].sum() / self.gains.sum())
+
+    @cached_property
+    def envelope(self) -> tuple[np.ndarray, np.ndarray]:
+        """Distances in bandwidths, and the largest gain at or beyond each on either side."""
+        distance = np.arange(0, abs(self.offsets).max() / self.bandwidth + 0.1, 0.05)
+        offset = distance * self.bandwidth
+        gain = np.maximum(abs(self(offset)), abs(self(-offset)))
+        return distance, np.maximum.accumulate(gain[::-1])[::-1]
+
+
+@dataclass(frozen=True)
+class Atom(Record):
+    """The choice of a window (linear axis) or a wavelet (log axis), and of its resolution."""
+
+    log: bool
+    shape: Hashable
+    f0: float
+
+    @property
+    def response(self) -> Response:
+        return _response(self)
+
+
+@lru_cache(maxsize=32)
+def _response(atom: Atom) -> Response:
+    if atom.log:
+        return _measure_wavelet(atom.shape, atom.f0)
+    unit, f0 = _measure_window(atom.shape), atom.f0
+    return replace(
+        unit,
+        offsets=unit.offsets / f0,
+        bandwidth=unit.bandwidth / f0,
+        duration=unit.duration * f0,
+        reach=unit.reach * f0,
+    )
+
+
+@lru_cache(maxsize=8)
+def _measure_window(shape: Hashable) -> Response:
+    """Stretch a window to the duration of the Gaussian with ``f0 = 1``, and transform it."""
+    window = window_function(shape)
+    probe = np.geomspace(1e-4, 1e4, 4001)
+    height = abs(_evaluate(window, probe, "window"))
+    extent = 1.01 * probe[np.flatnonzero(height > 0.01 * _TOLERANCE * height.max())[-1]]
+    t = np.linspace(-extent, extent, 1 << 14)
+    g = _evaluate(window, t, "window")
+    if extent > probe[-1] or not g.sum() > 0 or abs(g - g[::-1]).max() > 1e-3 * g.max():
+        raise ValueError(f"window={shape!r} must be symmetric, mostly positive, and decay to 0.")
+    stretch = GAUSSIAN_DURATION / half_mass_width(t, g)
+    reach = min(_reach(t, g) * stretch, _MAX_WIDTHS * GAUSSIAN_DURATION)
+
+    step = 0.008  # samples the spectrum every 0.003 standard deviations, and far enough out
+    half = _evaluate(window, np.arange(int(reach / step) + 1) * step / stretch, "window")
+    spectrum = 2 * scipy.fft.rfft(half, _N_FFT).real - half[0]
+    gains = np.concatenate([spectrum[:0:-1], spectrum]) / spectrum[0]
+    offsets = np.arange(1 - len(spectrum), len(spectrum)) / (_N_FFT * step)
+    return _trimmed(offsets, gains, GAUSSIAN_DURATION, reach)
+
+
+def _measure_wavelet(shape: Hashable, f0: float) -> Response:
+    """Centre a wavelet on its peak frequency, and measure it in frequency and in time."""
+    wavelet = wavelet_function(shape, f0)
+    offsets = np.linspace(-12, 12, 1 << 16)
+    for _ in range(2):  # find the support, then sample it finely
+        gains = _evaluate(wavelet, np.exp(offsets), "wavelet")
+        support = np.flatnonzero(abs(gains) > _TOLERANCE * gains.max())
+        low, high = offsets[np.clip(support[[0, -1]] + [-1, 1], 0, len(offsets) - 1)]
+        offsets = np.linspace(low, high, 1 << 14)
+    gains = _evaluate(wavelet, np.exp(offsets), "wavelet")
+    top = int(gains.argmax())
+    if high >= 12 or not 0 < top < len(gains) - 1 or gains[0] > 1e-3 * gains[top]:
+        raise ValueError(
+            f"wavelet={shape!r} with f0={f0:g} does not decay on both sides of a peak. "
+            "Raise f0, or give the Fourier transform of a band-pass filter."
+        )
+    peak = np.mean(offsets[gains > 0.9999 * gains[top]])
+    offsets, gains = offsets - peak, gains / gains[top]
+
+    step = half_mass_width(offsets, gains) / 400
+    detuning = scipy.fft.fftfreq(_N_FFT, 1 / (_N_FFT * step))  # from a peak at 1 Hz
+    spectrum = np.interp(detuning, np.expm1(offsets), gains, left=0, right=0)
+    psi = scipy.fft.fftshift(scipy.fft.ifft(spectrum))
+    t = scipy.fft.fftshift(scipy.fft.fftfreq(_N_FFT, step))
+    duration = half_mass_width(t, psi)
+    return _trimmed(offsets, gains, duration, min(_reach(t, psi), _MAX_WIDTHS * duration))
+
+
+def half_mass_width(x: np.ndarray, values: np.ndarray) -> float:
+    """Return the width of the region outside which each tail integrates to under a quarter."""
+
+    def quartile(x: np.ndarray, values: np.ndarray) -> float:
+        share = abs((np.cumsum(values) - values / 2) / values.sum())
+        k = int(np.argmax(share >= 0.25))
+        return float(np.interp(0.25, share[k - 1 : k + 1], x[k - 1 : k + 1]))
+
+    return quartile(x[::-1], values[::-1]) - quartile(x, values)
+
+
+def _reach(t: np.ndarray, values: np.ndarray) -> float:
+    return float(abs(t[abs(values) > _TOLERANCE * abs(values).max()]).max())
+
+
+def _trimmed(offsets: np.ndarray, gains: np.ndarray, duration: float, reach: float) -> Response:
+    bandwidth = half_mass_width(offsets, gains)
+    kept = np.flatnonzero((abs(gains) > _TOLERANCE) & (abs(offsets) < _MAX_WIDTHS * bandwidth))
+    support = slice(kept[0], kept[-1] + 1)
+    return Response(offsets[support].copy(), gains[support].copy(), bandwidth, duration, reach)
+
+
+def _evaluate(function: Function, x: np.ndarray, name: str) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(x))
+    is_real = values.shape == x.shape and values.dtype.kind in "biuf"
+    if not (is_real and np.isfinite(values).all() and values.max() > 0):
+        raise ValueError(
+            f"The {name} must map an array to finite real values of the same shape, some of them "
+            f"positive. Check {name} and f0."
+        )
+    return values.astype(float)

@@ -1,0 +1,86 @@
+"""Signals made fit for single precision: gaps bridged, trend removed, size near 1."""
+
+import math
+
+import numpy as np
+
+from .._core.axes import NO_GAPS, runs
+from .._core.jit import kernel, readonly
+
+
+def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """Write ``(x - trend) / gain`` to ``out``. Return the gain, the deviation and the gaps.
+
+    The trend is a polynomial of the given degree, or nothing for -1. The deviation is in units
+    of the gain, and is 0 for a signal that holds nothing but its trend or a constant.
+    """
+    x, gaps = readonly(x), NO_GAPS
+    low, high = _range(x)
+    if math.isnan(low):
+        x, gaps = _bridge_gaps(x)
+        low, high = _range(x)
+    size = max(abs(low), abs(high))
+    gain = math.ldexp(0.5, max(math.frexp(size)[1], -1020))  # a power of two, so exact
+    deviation = _subtract_trend(x, 1 / gain, degree, out)
+    rounding = 4.0 * (2.0**-24 if x.dtype == np.float32 else 2.0**-53)
+    if low == high or deviation < rounding:
+        if degree >= 0:
+            out[:] = 0
+        return gain, 0.0, gaps
+    if deviation < 2.0**-4:  # most of the size was trend
+        boost = math.ldexp(1.0, -math.frexp(deviation)[1] - 2) if degree >= 0 else 1.0
+        out *= boost
+        gain, deviation = gain / boost, deviation * boost
+    return gain, deviation, gaps
+
+
+def _bridge_gaps(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join the samples on either side of each gap by a line, which has no oscillation in it."""
+    missing = np.isnan(x)
+    gaps = runs(missing)
+    borders = (gaps - [1, 0]).ravel()
+    borders = borders[(borders >= 0) & (borders < len(x))]
+    x = x.copy()
+    x[missing] = np.interp(np.flatnonzero(missing), borders, x[borders]) if len(borders) else 0
+    return readonly(x), gaps
+
+
+@kernel
+def _range(x: np.ndarray) -> tuple[float, float]:
+    """Return the least and greatest sample, or NaN if any is missing."""
+    low = high = x[0]
+    n_missing = 0
+    for value in x:
+        low = value if value < low else low
+        high = value if value > high else high
+        n_missing += value != value
+    return (np.nan, np.nan) if n_missing else (np.float64(low), np.float64(high))
+
+
+@kernel
+def _subtract_trend(x: np.ndarray, factor: float, degree: int, out: np.ndarray) -> float:
+    """Scale, subtract the least-squares polynomial, and return the deviation of what is left."""
+    n = len(x)
+    middle, origin = (n - 1) / 2, x[0] * factor
+    # 1, t, t^2 - a and t^3 - b t are orthogonal over n evenly spaced samples.
+    squared = float(n) * n
+    a, b = (squared - 1) / 12, (3 * squared - 7) / 20
+    c0 = c1 = c2 = c3 = 0.0
+    for i in range(n):
+        t, value = i - middle, x[i] * factor - origin
+        c0 += value
+        c1 += value * t
+        c2 += value * (t * t - a)
+        c3 += value * t * (t * t - b)
+    c0 /= n
+    c1 = c1 / (n * a) if degree >= 1 else 0.0
+    c2 = c2 / (n * a * (squared - 4) / 15) if degree >= 2 else 0.0
+    c3 = c3 / (n * a * (squared - 4) * (squared - 9) * 3 / 700) if degree >= 3 else 0.0
+    kept = origin + c0 if degree < 0 else 0.0
+    power = 0.0
+    for i in range(n):
+        t = i - middle
+        value = x[i] * factor - origin - (c0 + c1 * t + c2 * (t * t - a) + c3 * t * (t * t - b))
+        power += value * value
+        out[i] = value + kept
+    return np.sqrt(power / n)

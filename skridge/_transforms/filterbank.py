@@ -1,0 +1,129 @@
+"""The windowed Fourier and wavelet transforms (II.4), as one bank of band-pass filters.
+
+A segment of the signal is transformed once. Each row weights its few bins, folds them to the
+frame rate and transforms back, so the cost is that of one inverse FFT of the output.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from .._core.axes import Grid
+from .._core.jit import kernel
+from .._core.memory import check_fits
+from .atom import Atom
+from .baseband import Baseband
+from .layer import BLOCK_CELLS, Layer
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered(Layer):
+    """The plain transform of one channel."""
+
+    atom: Atom
+    baseband: Baseband
+
+    @staticmethod
+    def blocks(
+        group: Sequence["Filtered"], stride: int = 1, derivative: bool = False
+    ) -> Iterator[np.ndarray]:
+        """Yield the transform, or with ``derivative`` that by the window's time derivative.
+
+        The second over the first is the phase velocity's offset from its row, per sample.
+        """
+        first = group[0]
+        grid, timeline, baseband = first.grid, first.timeline, first.baseband
+        hop, factor = timeline.hop * stride, baseband.factor
+        response = first.atom.response
+        reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
+        margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
+        bank = _bank(grid, first.atom, timeline.fs, length, factor, baseband.lowest, derivative)
+
+        segment = np.empty((len(group), length // factor), np.complex64)
+        for start in range(0, timeline.n_times, length - 2 * margin):
+            offset = baseband.origin + (start - margin) // factor
+            low, high = max(offset, 0), min(offset + segment.shape[1], len(baseband.samples))
+            segment[:] = 0
+            for row, layer in zip(segment, group):
+                row[low - offset : high - offset] = layer.baseband.samples[low:high]
+            spectrum = scipy.fft.fft(segment, norm="forward", overwrite_x=True, workers=1)
+            block = np.empty((len(group), length // hop, len(grid.freqs)), np.complex64)
+            _fold(spectrum, *bank, block.view(np.float32))
+            block = scipy.fft.ifft(block, axis=1, norm="forward", overwrite_x=True, workers=1)
+            n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
+            yield block[:, margin // hop : margin // hop + n_frames]
+
+    def envelope(self, distance: np.ndarray) -> np.ndarray:
+        return np.interp(distance, *self.atom.response.envelope, right=0)
+
+
+def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) -> tuple[int, int]:
+    """Return the margin discarded at each end of a segment, and its whole length, in samples."""
+    unit = math.lcm(hop, factor)
+    margin = math.ceil(reach / unit)
+    needed = -(-n_times // unit)
+    # In units: a block in cache if the margins allow, but never mostly margin.
+    cells = n_rows * unit // hop + unit // factor
+    useful = max(BLOCK_CELLS // cells - 2 * margin, min(8 * margin, 8 * BLOCK_CELLS // cells))
+    n_segments = -(-needed // max(useful, 2 * margin))
+    length = scipy.fft.next_fast_len(-(-needed // n_segments) + 2 * margin, real=True)
+    check_fits(
+        8.0 * 3 * length * cells,
+        f"One block of {n_rows} rows by {length * unit // hop} frames",
+        "Raise hop or fmin, lower f0, or ask for fewer rows.",
+    )
+    return margin * unit, length * unit
+
+
+@lru_cache(maxsize=4)
+def _bank(
+    grid: Grid, atom: Atom, fs: float, length: int, factor: int, lowest: float, derivative: bool
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sparse weights from the bins of a segment's spectrum to the rows.
+
+    That is the first bin, each bin's first row, where each bin's weights start, and the weights.
+    """
+    response, freqs = atom.response, grid.freqs
+    below, above = response.span(grid)
+    period_start = math.ceil(lowest * length)
+    first = max(math.ceil(below / fs * length), period_start)
+    stop = min(math.floor(above / fs * length) + 1, period_start + length // factor)
+    frequency = np.arange(first, stop) * (fs / length)
+    axis, rows = grid.position(frequency) * grid.bandwidth, grid.rows * grid.bandwidth
+
+    first_rows = np.searchsorted(rows, axis - response.offsets[-1])
+    counts = np.searchsorted(rows, axis - response.offsets[0]) - first_rows
+    starts = np.concatenate([[0], np.cumsum(counts)])
+    check_fits(48.0 * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows.")
+    row = np.arange(starts[-1]) + np.repeat(first_rows - starts[:-1], counts)
+    weights = response(np.repeat(axis, counts) - rows[row])
+    if derivative:
+        weights *= (np.repeat(frequency, counts) - freqs[row]) / fs
+    return first, first_rows, starts, weights.astype(np.float32)
+
+
+@kernel
+def _fold(
+    spectrum: np.ndarray,
+    first_bin: int,
+    first_rows: np.ndarray,
+    starts: np.ndarray,
+    weights: np.ndarray,
+    block: np.ndarray,
+) -> None:
+    """Weight the spectrum for each row and alias it to the frame rate; ``block`` is re, im, ..."""
+    for layer in range(len(block)):
+        cells = block[layer].reshape(-1)
+        for i in range(len(cells)):
+            cells[i] = 0
+        for j in range(len(first_rows)):
+            value = spectrum[layer, (first_bin + j) % spectrum.shape[1]]
+            target = block[layer, (first_bin + j) % block.shape[1], 2 * first_rows[j] :]
+            gains = weights[starts[j] : starts[j + 1]]
+            for k in range(len(gains)):
+                target[2 * k] += gains[k] * value.real
+                target[2 * k + 1] += gains[k] * value.imag

@@ -1,0 +1,134 @@
+"""Transforms computed by other libraries."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline, runs
+from .._core.checks import check_choice, check_number
+from .._core.signals import as_samples
+from .layer import BLOCK_CELLS, Layer
+
+
+@dataclass(frozen=True, eq=False)
+class Given(Layer):
+    """A transform held whole."""
+
+    values: np.ndarray  # (frames, rows); float32 if only magnitudes were given
+    sparse: bool
+
+    @staticmethod
+    def blocks(group: Sequence["Given"], stride: int = 1) -> Iterator[np.ndarray]:
+        n_frames, n_rows = group[0].values.shape
+        step = max(1, BLOCK_CELLS // n_rows) * stride
+        for start in range(0, n_frames, step):
+            parts = [layer.values[start : start + step : stride] for layer in group]
+            yield np.array(parts, dtype=np.complex64)
+
+    @property
+    def squeezed(self) -> bool:
+        return self.sparse
+
+
+def import_layers(
+    values: Any, freqs: Any, times: Any, scale: str, f0: Any
+) -> tuple[list[Layer], int | None]:
+    """Check and copy the arguments of ``TFR.from_array``. Also return the number of channels."""
+    check_choice("scale", scale, ("auto", "linear", "log"))
+    check_number("f0", f0, alias=["auto"])
+    freqs = check_freqs(freqs)
+    times = as_samples(times, "times").astype(float)
+    values = np.ma.filled(values, np.nan) if np.ma.is_masked(values) else np.asarray(values)
+    if values.dtype.kind not in "iufc":
+        raise ValueError(f"values has dtype {values.dtype}: give complex values or magnitudes.")
+    expected = (len(freqs), times.size)
+    if values.ndim not in (2, 3, 4) or values.shape[-2:] != expected or not values.size:
+        raise ValueError(
+            f"values has the shape {values.shape}, but freqs and times call for {expected}, "
+            "after any axes of signals and channels. Check the axes, or transpose values."
+        )
+    if np.isinf(values).any():
+        raise ValueError("values holds infinity. Give amplitudes, not decibels.")
+    if values.dtype.kind != "c" and (values < 0).any():
+        raise ValueError(
+            f"values is real and as low as {np.nanmin(values):g}. Give amplitudes, not decibels, "
+            "or the coefficients of a complex wavelet."
+        )
+    order = np.argsort(freqs)
+    freqs, fs = freqs[order], _frame_rate(times)
+    log = _is_geometric(freqs) if scale == "auto" else scale == "log"
+    if log and freqs[0] == 0:
+        raise ValueError("scale='log' needs freqs above 0: drop that row, or use scale='linear'.")
+
+    planes = [_normalise(plane[order].T) for plane in values.reshape(-1, *expected)]
+    first = abs(planes[0][0])
+    live = first[first.any(axis=1)]
+    sparse = bool(live.size and np.mean(live == 0) > 0.1)
+    grid = _resolution(first, freqs, log, f0, sparse, len(times) / fs)
+    layers: list[Layer] = [
+        Given(grid, Timeline(len(times), fs, 1, times[0], gaps), gain, plane, sparse)
+        for plane, gain, gaps in planes
+    ]
+    return layers, values.shape[1] if values.ndim == 4 else None
+
+
+def check_freqs(freqs: Any) -> np.ndarray:
+    """Check a list of rows in any order, and return a copy."""
+    rows = as_samples(freqs, "freqs").astype(float)
+    if rows.ndim != 1 or len(rows) < 3 or not (rows >= 0).all() or len(set(rows)) < len(rows):
+        raise ValueError(
+            f"freqs={np.array2string(rows, threshold=6)} is not valid: give at least 3 different, "
+            "non-negative frequencies in a flat list."
+        )
+    return rows
+
+
+def _frame_rate(times: np.ndarray) -> float:
+    if times.ndim == 1 and len(times) > 1:
+        step = (times[-1] - times[0]) / (len(times) - 1)
+        if step > 0 and (abs(np.diff(times) - step) < 0.25 * step).all():
+            return float(1 / step)
+    raise ValueError(
+        f"times={np.array2string(times, threshold=6)} is not valid: give at least 2 ascending, "
+        "evenly spaced times in a flat list."
+    )
+
+
+def _is_geometric(freqs: np.ndarray) -> bool:
+    """Tell whether the rows are more even in log frequency than in frequency."""
+    if freqs[0] == 0:
+        return False
+    linear, log = np.diff(freqs), np.diff(np.log(freqs))
+    return bool(log.std() / log.mean() < linear.std() / linear.mean())
+
+
+def _normalise(plane: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return a single-precision copy of size near 1, its gain, and the frames that are all NaN."""
+    missing = np.isnan(plane)
+    plane = np.where(missing, 0.0, plane)
+    gain = 2.0 ** int(np.frexp(abs(plane).max())[1] - 1)
+    dtype = np.complex64 if plane.dtype.kind == "c" else np.float32
+    return np.ascontiguousarray(plane / gain, dtype), gain, runs(missing.all(axis=1))
+
+
+def _resolution(
+    magnitude: np.ndarray, freqs: np.ndarray, log: bool, f0: Any, sparse: bool, span: float
+) -> Grid:
+    """Return the grid, taking the window for a Gaussian as wide as the strongest peaks are."""
+    axis = np.log(freqs) if log else freqs
+    frames = np.arange(len(magnitude))
+    top = magnitude[:, 1:-1].argmax(axis=1) + 1
+    if not isinstance(f0, str):
+        return Grid(freqs, log, GAUSSIAN_BANDWIDTH / float(f0), GAUSSIAN_DURATION * float(f0))
+    below, peak, above = (np.log(magnitude[frames, top + k] + 1e-30) for k in (-1, 0, 1))
+    left, right = axis[top] - axis[top - 1], axis[top + 1] - axis[top]
+    curvature = 2 * ((peak - below) / left + (peak - above) / right) / (left + right)
+    usable = (peak > below) & (peak > above)
+    if usable.any() and not sparse:
+        f0 = np.sqrt(np.median(curvature[usable])) / (2 * np.pi)
+    else:  # squeezed peaks have no width to measure
+        f0 = GAUSSIAN_BANDWIDTH / (5 * np.median(left))
+    f0 = min(f0, span / 8 * (np.median(freqs[top]) if log else 1))
+    return Grid(freqs, log, GAUSSIAN_BANDWIDTH / f0, GAUSSIAN_DURATION * f0)

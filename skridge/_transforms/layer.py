@@ -1,0 +1,98 @@
+"""The lazy transform of one channel."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._core.axes import Grid, Timeline
+from .._core.storage import Record
+
+L = TypeVar("L", bound="Layer")
+
+#: Cells in a block: 2 MB in single precision, so that a block stays near the processor.
+BLOCK_CELLS = 1 << 18
+
+#: Values in a block that are smaller than this are rounding errors and cut-off tails.
+ROUNDING = 2e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Record):
+    """A recipe that yields a transform block by block. Steps wrap one layer in another."""
+
+    grid: Grid
+    timeline: Timeline
+    gain: float  # blocks are of order 1 or less; times this, they are in the user's units
+
+    @staticmethod
+    def blocks(group: Sequence[Any], stride: int = 1) -> Iterator[np.ndarray]:
+        """Yield every ``stride``-th frame of like layers, in arrays (layers, frames, rows).
+
+        The arrays are complex64 and belong to the caller. Layers come in groups so that short
+        signals share the cost of each call.
+        """
+        raise NotImplementedError
+
+    @property
+    def source(self) -> "Layer":
+        """The plain transform beneath all steps."""
+        return self
+
+    @property
+    def squeezed(self) -> bool:
+        """Whether the energy of a component lies in a few isolated rows."""
+        return False
+
+    @property
+    def unsqueezed(self) -> "Layer":
+        """A layer of the same heights whose noise is spread out, and so can be measured."""
+        return self
+
+    @property
+    def combines_rows(self) -> bool:
+        """Whether a row stands for several frequencies, and so has no phase."""
+        return False
+
+    def envelope(self, distance: np.ndarray) -> np.ndarray:
+        """Return the share of a peak's height that it can leak so many bandwidths away."""
+        return np.exp(-0.91 * distance**2)  # a Gaussian
+
+
+@dataclass(frozen=True, eq=False)
+class Derived(Layer):
+    """A layer computed from another."""
+
+    inner: Layer
+
+    @property
+    def source(self) -> Layer:
+        return self.inner.source
+
+    @property
+    def squeezed(self) -> bool:
+        return self.inner.squeezed
+
+    @property
+    def combines_rows(self) -> bool:
+        return self.inner.combines_rows
+
+    def envelope(self, distance: np.ndarray) -> np.ndarray:
+        return self.inner.envelope(distance)
+
+
+def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
+    """Yield the blocks of a group of like layers."""
+    return group[0].blocks(group, stride)
+
+
+def groups(layers: Sequence[L]) -> Iterator[Sequence[L]]:
+    """Split into runs of equally long layers, few enough to share one block."""
+    for _, alike in groupby(layers, key=lambda layer: layer.timeline.n_times):
+        run = list(alike)
+        cells = (run[0].timeline.n_frames + 64) * len(run[0].source.grid.freqs)  # with margins
+        size = max(1, BLOCK_CELLS // cells)
+        for start in range(0, len(run), size):
+            yield run[start : start + size]

@@ -1,0 +1,80 @@
+"""Predictive padding: a signal continued past its ends by linear prediction."""
+
+import numpy as np
+
+from .._core.jit import kernel
+
+_MAX_ORDER = 32
+
+
+def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
+    """Fill each row of ``z`` outside ``start:stop``. ``duration`` is the window's, in samples."""
+    n_fitted = min(stop - start, max(round(4 * duration), 48))
+    _predict_ends(z, start, stop, n_fitted, min(n_fitted // 3, _MAX_ORDER))
+
+
+@kernel
+def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int, order: int) -> None:
+    for row in z:
+        _continue(row[::-1], len(row) - start, n_fitted, order)
+        _continue(row[::1], stop, n_fitted, order)
+
+
+@kernel
+def _continue(z: np.ndarray, known: int, n_fitted: int, order: int) -> None:
+    """Predict ``z[known:]`` from the ``n_fitted`` samples before it."""
+    n = n_fitted + len(z) - known
+    real, imag = np.empty(n), np.empty(n)  # apart, so that the loops vectorise
+    limit = 0.0
+    for i in range(n_fitted):
+        real[i], imag[i] = z[known - n_fitted + i].real, z[known - n_fitted + i].imag
+        limit = max(limit, 4 * (real[i] ** 2 + imag[i] ** 2))
+    weight_real, weight_imag = _burg(real[:n_fitted], imag[:n_fitted], order)
+    for i in range(n_fitted, n):
+        past_real, past_imag = real[i - order : i], imag[i - order : i]
+        re = im = 0.0
+        for k in range(order):
+            re += weight_real[k] * past_real[k] - weight_imag[k] * past_imag[k]
+            im += weight_real[k] * past_imag[k] + weight_imag[k] * past_real[k]
+        real[i], imag[i] = re, im
+        # A stable model can still swell for a while: never pad with over twice the signal.
+        power = re * re + im * im
+        z[known - n_fitted + i] = complex(re, im) * (np.sqrt(limit / power) if power > limit else 1)
+
+
+@kernel
+def _burg(real: np.ndarray, imag: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights of the last ``order`` samples, oldest first, in predicting the next.
+
+    Burg's recursion always gives a stable model, so noise decays to zero while a tone carries
+    on. The errors are tapered, which frees a tone's frequency from a bias by its phase.
+    """
+    n = len(real)
+    forward_real, forward_imag = real.copy(), imag.copy()
+    backward_real, backward_imag = real.copy(), imag.copy()
+    model = np.zeros(order + 1, np.complex128)
+    model[0] = 1
+    floor = 1e-300
+    for m in range(1, order + 1):
+        fr, fi, br, bi = forward_real[m:], forward_imag[m:], backward_real, backward_imag
+        re = im = power = 0.0
+        for i in range(n - m):
+            taper = (i + 1.0) * (n - m - i)
+            re += taper * (fr[i] * br[i] + fi[i] * bi[i])
+            im += taper * (fi[i] * br[i] - fr[i] * bi[i])
+            power += taper * (fr[i] ** 2 + fi[i] ** 2 + br[i] ** 2 + bi[i] ** 2)
+        floor = max(floor, 1e-12 * power)  # below this the errors are rounding
+        re, im = -2 * re / (power + floor), -2 * im / (power + floor)
+        for i in range(n - m):
+            a, b, c, d = fr[i], fi[i], br[i], bi[i]
+            fr[i], fi[i] = a + re * c - im * d, b + re * d + im * c
+            br[i], bi[i] = c + re * a + im * b, d + re * b - im * a
+        reflection = complex(re, im)
+        for k in range(m // 2 + 1):
+            low, high = model[k], model[m - k]
+            model[k] = low + reflection * high.conjugate()
+            model[m - k] = high + reflection * low.conjugate()
+    weight_real, weight_imag = np.empty(order), np.empty(order)
+    for k in range(order):
+        weight_real[k], weight_imag[k] = -model[order - k].real, -model[order - k].imag
+    return weight_real, weight_imag

@@ -1,0 +1,175 @@
+"""The lazy time-frequency representation of a batch of signals."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._core.axes import Timeline
+from .._core.batch import Batch, count
+from .._core.memory import check_fits
+from .._core.parallel import fan_out
+from .._core.storage import public
+from .given import import_layers
+from .layer import Layer, blocks, groups
+
+
+@public
+class TFR(Batch[Layer]):
+    """Time-frequency representations of a batch of signals, computed when they are needed.
+
+    Later steps read a TFR block by block, so a pipeline never holds a whole transform.
+    ``np.asarray(tfr)`` computes all of it, with the shape
+    ``(n_signals, [n_channels,] n_freqs, n_frames)``. Indexing selects signals. A TFR is made by
+    `WFTransformer`, `WaveletTransformer` or `TFR.from_array`, and keeps no view of their input.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import WFTransformer
+    >>> x = np.cos(2 * np.pi * 2 * np.arange(1200) / 20)
+    >>> tfr = WFTransformer(20, fmin=1, fmax=3, f0=1, fstep=0.05).fit_transform([x])
+    >>> tfr
+    <TFR of 1 signal: 41 rows, 1 to 3 Hz (linear), 240 frames>
+    >>> round(float(abs(np.asarray(tfr)[0, 20, 120])), 3)
+    0.5
+    """
+
+    def __init__(
+        self, items: Sequence[Layer], n_channels: int | None, index: Any, n_jobs: int | None = None
+    ) -> None:
+        super().__init__(items, n_channels, index)
+        self._n_jobs = n_jobs
+
+    @classmethod
+    def from_array(
+        cls,
+        values: ArrayLike,
+        *,
+        freqs: ArrayLike,
+        times: ArrayLike,
+        scale: Literal["auto", "linear", "log"] = "auto",
+        f0: float | Literal["auto"] = "auto",
+    ) -> "TFR":
+        """Wrap a transform from another library.
+
+        Parameters
+        ----------
+        values : array of shape ([n_signals, [n_channels,]] n_freqs, n_frames)
+            Complex values or magnitudes. Frames that are all NaN are gaps.
+        freqs : array of shape (n_freqs,)
+            The frequency of each row in Hz, in any order.
+        times : array of shape (n_frames,)
+            The time of each frame in seconds, evenly spaced. Ridges get one value a frame.
+        scale : {"auto", "linear", "log"}, default="auto"
+            The axis on which frequency changes are judged; "auto" takes the one on which the
+            rows are more even.
+        f0 : float or "auto", default="auto"
+            The resolution, as for `WFTransformer` on a linear axis and `WaveletTransformer` on a
+            log axis. "auto" measures it from the width of the first signal's peaks.
+
+        Returns
+        -------
+        TFR
+            A copy, with ascending rows.
+        """
+        return cls(*import_layers(values, freqs, times, scale, f0), None)
+
+    @property
+    def freqs(self) -> np.ndarray:
+        """The frequency of each row in Hz, ascending."""
+        return self._items[0].grid.freqs.copy()
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each frame in seconds; of the longest signal, if they differ."""
+        return self._longest.times(self._longest.hop)
+
+    @property
+    def scale(self) -> Literal["linear", "log"]:
+        """The frequency scale: "linear" for windows and "log" for wavelets."""
+        return "log" if self._items[0].grid.log else "linear"
+
+    @property
+    def frequency_resolution(self) -> float:
+        """The width that holds half of the window's spectrum, in Hz or log Hz (see `scale`)."""
+        return self._items[0].grid.bandwidth
+
+    @property
+    def time_resolution(self) -> np.ndarray:
+        """The seconds that hold half of the window, for each row."""
+        grid = self._items[0].grid
+        return np.full(len(grid.freqs), grid.duration_at(grid.freqs))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of ``np.asarray(tfr)``."""
+        return (*self._layout, len(self._items[0].grid.freqs), self._longest.n_frames)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """complex64, the precision of the computation, unless the values exceed its range."""
+        fits = all(1e-25 < layer.gain < 1e25 for layer in self._items)
+        return np.dtype(np.complex64 if fits else np.complex128)
+
+    def cone_of_influence(self, signal: int = 0, channel: int = 0) -> np.ndarray:
+        """Tell which cells lie within two time resolutions of an end or a missing sample.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n_freqs, n_frames)
+            True where the value depends on the padding.
+        """
+        timeline = self[signal]._items[channel].timeline
+        samples = np.arange(0, timeline.n_times, timeline.hop)
+        return timeline.in_cone(samples, self.time_resolution[:, None])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        if len({layer.timeline.n_frames for layer in self._items}) > 1:
+            raise ValueError("The signals differ in length: take np.asarray(tfr[k]) of each.")
+        if dtype is not None and np.dtype(dtype).kind not in "cO":
+            raise TypeError(
+                f"A TFR is complex and cannot be read as {np.dtype(dtype)}. Take "
+                "abs(np.asarray(tfr)); in a pipeline, a scheme or RidgeFeatures is missing."
+            )
+        check_fits(
+            np.prod(self.shape, dtype=float) * self.dtype.itemsize * min(len(self._items), 2),
+            f"Computing a TFR of shape {self.shape} whole",
+            "Select signals by tfr[k], raise hop, narrow the band, or pass the TFR to "
+            "PeakFinder, which reads it in blocks.",
+        )
+        parts = fan_out(partial(_compute, dtype=self.dtype), self._items, self._n_jobs)
+        values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        values = values.reshape(*self._layout, *values.shape[1:]).swapaxes(-1, -2)
+        return values if dtype is None else values.astype(dtype, copy=False)
+
+    def __repr__(self) -> str:
+        n_rows, n_frames = self.shape[-2:]
+        return (
+            f"<TFR of {self._describe_layout()}: {n_rows} rows, "
+            f"{self._items[0].grid.describe()}, {count(n_frames, 'frame')}>"
+        )
+
+    def _with(self, layers: Sequence[Layer], n_jobs: int | None) -> "TFR":
+        """Return the same signals with other layers."""
+        return TFR(layers, self._n_channels, self._index, n_jobs or self._n_jobs)
+
+    @property
+    def _longest(self) -> Timeline:
+        return max((layer.timeline for layer in self._items), key=lambda line: line.n_times)
+
+
+def _compute(layers: Sequence[Layer], dtype: np.dtype) -> list[np.ndarray]:
+    """Return the values of each group of layers, as (layers, frames, rows)."""
+    parts = []
+    for group in groups(layers):
+        shape = (len(group), group[0].timeline.n_frames, len(group[0].grid.freqs))
+        values, start = np.empty(shape, dtype), 0
+        gains = np.array([layer.gain for layer in group], values.real.dtype)[:, None, None]
+        for block in blocks(group):
+            np.multiply(block, gains, out=values[:, start : start + block.shape[1]])
+            start += block.shape[1]
+        parts.append(values)
+    return parts
