@@ -43,3 +43,8 @@ def fan_out(
         tqdm = optional("tqdm.auto", "verbose=True").tqdm
         chunks = tqdm(chunks, desc=progress, total=n_tasks, unit="chunk")
     return [result for chunk in chunks for result in chunk]
+
+
+def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Make a function of one item into the work of one task."""
+    return [function(item) for item in items]

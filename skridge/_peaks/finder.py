@@ -120,19 +120,15 @@ def _find_peaks(layers: Sequence[Layer], method: str) -> list[tuple[PeakList, fl
         np.cumsum(offsets, axis=1, out=offsets)
         for k, layer in enumerate(group):
             peaks = PeakList(layer, offsets[k], *np.concatenate(pieces[k], axis=1))
-            found.append((_without_blanks(peaks), n_pinned[k] / n_frames * (not _is_flat(layer))))
+            peaks = _without_blanks(peaks)
+            found.append((peaks, n_pinned[k] / n_frames if len(peaks.level) else 0.0))
     return found
-
-
-def _is_flat(layer: Layer) -> bool:
-    source = layer.source
-    return isinstance(source, Filtered) and source.baseband.deviation == 0
 
 
 def _without_blanks(peaks: PeakList) -> PeakList:
     """Drop what padding made of a constant, or bridging of a gap longer than the window."""
     grid, timeline = peaks.layer.grid, peaks.layer.timeline
-    if _is_flat(peaks.layer):
+    if peaks.layer.source.power == 0:
         return peaks.select(np.zeros(len(peaks.level), bool))
     if not len(timeline.gaps):
         return peaks

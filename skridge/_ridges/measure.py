@@ -10,7 +10,6 @@ from .._core.storage import Record
 from .._schemes.track import Track, interpolate
 from .._transforms.background import estimate_background
 from .._transforms.filterbank import Filtered
-from .._transforms.given import Given
 from .._transforms.layer import Layer, blocks, groups
 from .._transforms.transformers import natural_hop
 
@@ -48,25 +47,22 @@ def measure(items: Sequence[tuple[Layer, Sequence[Track]]]) -> list[Components]:
                 at_frames = group[0].grid.frequency(track.position)
                 interpolate(at_frames, line.hop / group[0].timeline.hop, row)
         values = _read(probes, frequency)
-        has_phase = [not isinstance(p, Given) or p.values.dtype.kind == "c" for p in probes]
-        phase = _unwrap(np.angle(values), frequency / line.frame_rate, np.array(has_phase))
+        phase = _integrate_frequency(frequency / line.frame_rate)
+        if probes[0].has_phase:  # unwrapping about that lets frames be many cycles apart
+            phase += np.unwrap(np.angle(values) - phase)
         for k, (layer, noise) in enumerate(zip(group, estimate_background(group))):
-            contrast = np.array([t.level - noise.along(t.position) for t in tracks[k]])
-            snr = np.nan_to_num(contrast * (20 / np.log(10)))
+            snr = np.array([noise.snr(t.position, t.level) for t in tracks[k]]) * (20 / np.log(10))
             results.append(Components(layer, tracks[k], snr, line.hop, abs(values[k]), phase[k]))
     return results
 
 
 def _probes(group: Sequence[Layer]) -> list[Layer]:
     """Return the plain transforms to read the components from."""
-    sources = [layer.source for layer in group]
-    if not isinstance(sources[0], Filtered):
-        return sources
-    grid, timeline = sources[0].grid, group[0].timeline
+    grid, timeline = group[0].source.grid, group[0].timeline
     low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *grid.freqs[[0, -1]]))
     hop = min(timeline.hop, natural_hop(grid, timeline.fs))
     grid = replace(grid, freqs=grid.frequency(np.arange(low - _SKIRT, high + _SKIRT, _ROW_STEP)))
-    return [replace(s, grid=grid, timeline=replace(s.timeline, hop=hop)) for s in sources]
+    return [layer.resampled(grid, hop) for layer in group]
 
 
 def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
@@ -78,8 +74,8 @@ def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
         frames = slice(start, start + block.shape[1])
         start = frames.stop
         for k in range(len(probes)):
-            if isinstance(first, Filtered):
-                weight = 2 * _ROW_STEP / first.atom.response.main_lobe_area
+            if isinstance(source := first.source, Filtered):
+                weight = 2 * _ROW_STEP / source.atom.response.main_lobe_area
                 values[k, :, frames] = weight * _integrate(block[k], row[k, :, frames].copy())
             else:  # the window and the phase convention are unknown, so rows cannot be summed
                 nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
@@ -127,8 +123,7 @@ def _integrate(block: np.ndarray, row: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _unwrap(angle: np.ndarray, cycles: np.ndarray, has_phase: np.ndarray) -> np.ndarray:
-    """Unwrap about the phase that the frequency predicts, so frames may be many cycles apart."""
+def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
+    """Return the phase that so many cycles a frame add up to."""
     cycles = np.nan_to_num(cycles)
-    predicted = 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)
-    return predicted + np.unwrap(angle - predicted) * has_phase[:, None, None]
+    return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)

@@ -1,7 +1,8 @@
 """What the schemes share: any input in; frequencies, Ridges or a score out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from functools import partial
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
+from .._core.parallel import each
 from .._peaks.finder import PeakFinder
 from .._peaks.peaks import PeakList, Peaks
 from .._ridges.coherence import coherence
@@ -21,8 +23,6 @@ from .._transforms.transformers import WFTransformer
 from .track import Track
 
 S = TypeVar("S", bound="Scheme")
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _MAX_RIDGES = 100
 
@@ -134,13 +134,9 @@ class Scheme(Step):
         self._check_input_features(input_features)
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
-        names = [
-            f"{channel}ridge{ridge}_t{k}"
-            for channel in channel_prefixes(self.n_channels_)
-            for ridge in range(self.n_ridges)
-            for k in range(self._n_columns)
-        ]
-        return np.array(names, dtype=object)
+        return column_names(
+            self.n_channels_, self.n_ridges, map("t{}".format, range(self._n_columns))
+        )
 
     def _check_parameters(self) -> None:
         check_number("n_ridges", self.n_ridges, integer=True)
@@ -210,14 +206,11 @@ class Scheme(Step):
         return tags
 
 
-def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Make a function of one item into the work of one task."""
-    return [function(item) for item in items]
-
-
-def channel_prefixes(n_channels: int | None) -> list[str]:
-    """Return what the names of each channel's columns start with."""
-    return [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
+def column_names(n_channels: int | None, n_ridges: int, names: Iterable[str]) -> np.ndarray:
+    """Repeat the names of one ridge's columns for each ridge of each channel."""
+    channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
+    columns = product(channels, range(n_ridges), names)
+    return np.array([f"{c}ridge{ridge}_{name}" for c, ridge, name in columns], dtype=object)
 
 
 def _lengths(X: TFR | Peaks) -> set[int]:

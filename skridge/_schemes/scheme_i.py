@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 
 from .._core.checks import check_choice, check_number
+from .._core.parallel import each
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
-from .base import Scheme, each
+from .base import Scheme
+from .identity import one_by_one, strongest_first
 from .search import MAX_WEIGHT, highest_peaks, search
-from .track import Track, strongest_first, without
+from .track import Track
 
 
 def frames_per_duration(peaks: PeakList, frequency: float | str = "auto") -> float:
@@ -28,13 +30,14 @@ def scheme_i(
     peaks: PeakList, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
 ) -> list[Track]:
     """Find ridges one after another, each by III.4 and III.5."""
-    tracks: list[Track] = []
-    for _ in range(n_ridges):
-        peaks = without(tracks[-1], peaks) if tracks else peaks
+
+    def find(peaks: PeakList) -> Track:
         # Positions are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration).
         stiffness = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
         path = search(peaks.offsets, peaks.position, peaks.level, stiffness, optimizer=optimizer)
-        tracks.append(Track.along(peaks, path))
+        return Track.along(peaks, path)
+
+    tracks = one_by_one(find, peaks, n_ridges)
     return [tracks[k] for k in strongest_first(tracks)]
 
 

@@ -12,14 +12,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_choice, check_number
 from .._core.jit import kernel, readonly
-from .._core.parallel import fan_out
+from .._core.parallel import each, fan_out
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
 from .._transforms.layer import Layer
-from .base import Scheme, each
+from .base import Scheme
+from .identity import strongest_first, undo_swaps, without
 from .search import MAX_WEIGHT, highest_peaks, search
 from .statistics import Statistics, path_statistics
-from .track import Track, strongest_first, without
+from .track import Track
 
 #: The least ranges, which are 0 for a tone or a linear chirp: in bandwidths, and per duration.
 _MIN_RANGE, _MIN_STEP_RANGE = 0.05, 0.02
@@ -84,7 +85,8 @@ class Iteration:
     def adapt_alone(self, peaks: PeakList) -> list[Outcome]:
         """Adapt to one signal, as the paper does."""
         outcomes = self.adapt([peaks])
-        return [outcomes[k] for k in strongest_first([one.tracks[0] for one in outcomes])]
+        tracks = undo_swaps([outcome.tracks[0] for outcome in outcomes])
+        return [outcomes[k]._replace(tracks=[tracks[k]]) for k in strongest_first(tracks)]
 
     def apply(self, item: tuple[PeakList, np.ndarray]) -> list[Track]:
         """Find ridges in one pass each, under frozen statistics in physical units."""

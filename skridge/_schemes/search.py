@@ -3,6 +3,9 @@
 A path takes one peak from each frame that has any. It earns each peak's ``reward`` and pays
 ``stiffness * abs(step - drift)`` for each step in position. It is returned as one index into the
 flat arrays for each frame, or -1.
+
+A path may also leave the peaks and come back anywhere, paying ``switch`` each way and earning
+``away`` for each frame in between. The paper's schemes never do.
 """
 
 import numpy as np
@@ -12,6 +15,8 @@ from .._core.jit import kernel, readonly
 #: What an infinite weight becomes: amplitudes then only break ties, and sums stay finite.
 MAX_WEIGHT = 1e9
 
+_AWAY = -1
+
 
 def search(
     offsets: np.ndarray,
@@ -20,46 +25,60 @@ def search(
     stiffness: float,
     drift: float = 0.0,
     optimizer: str = "path",
+    switch: float = np.inf,
+    away: float = -np.inf,
 ) -> np.ndarray:
     """Return the best path (III.3), or the one found a step at a time (III.1)."""
-    find = _best_path if optimizer == "path" else _one_step_path
-    return find(readonly(offsets), readonly(position), readonly(reward), stiffness, drift)
+    peaks = readonly(offsets), readonly(position), readonly(reward)
+    if optimizer == "path":
+        return _best_path(*peaks, stiffness, drift, switch, away)
+    return _one_step_path(*peaks, stiffness, drift)
 
 
 @kernel
 def _best_path(
-    offsets: np.ndarray, position: np.ndarray, reward: np.ndarray, stiffness: float, drift: float
+    offsets: np.ndarray,
+    position: np.ndarray,
+    reward: np.ndarray,
+    stiffness: float,
+    drift: float,
+    switch: float,
+    away: float,
 ) -> np.ndarray:
     """Dynamic programming, as in the paper's appendix, but linear in the peaks of a frame."""
     n_frames, widest = len(offsets) - 1, 0
     for t in range(n_frames):
         widest = max(widest, offsets[t + 1] - offsets[t])
-    previous = np.empty(len(position), np.int32)  # within the last frame that had peaks
-    score, new_score = np.zeros(widest), np.empty(widest)
-    last = -1
+    # Where each peak, and being away, is best reached from, in the last frame that had peaks.
+    origin, away_origin = np.empty(len(position), np.int32), np.empty(n_frames, np.int32)
+    score, arrival = np.zeros(widest), np.zeros(widest)
+    last, leader, away_score = -1, 0, 0.0  # scores are kept relative to the leading peak's
     for t in range(n_frames):
         start, stop = offsets[t], offsets[t + 1]
         if start == stop:
             continue
-        if last < 0:
-            new_score[:] = 0
-        else:
+        if last >= 0:
             before = position[offsets[last] : offsets[last + 1]]
             after, shift = position[start:stop], drift * (t - last)
-            _best_steps(before, score, after, shift, stiffness, new_score, previous[start:stop])
-        base = new_score[0]  # only differences matter, and large sums would lose them
+            _best_steps(before, score, after, shift, stiffness, arrival, origin[start:stop])
+        away_origin[t] = _AWAY if away_score >= -switch else leader
+        away_score, lead = max(away_score, -switch), -np.inf
         for m in range(stop - start):
-            score[m] = new_score[m] - base + reward[start + m]
-        last = t
+            if away_score - switch > arrival[m]:
+                arrival[m], origin[start + m] = away_score - switch, away_origin[t]
+            score[m] = arrival[m] + reward[start + m]
+            if score[m] > lead:
+                leader, lead = m, score[m]
+        for m in range(stop - start):
+            score[m] -= lead
+        last, away_score = t, away_score + away - lead
 
-    path, m = np.empty(n_frames, np.int64), 0
-    for k in range(offsets[last + 1] - offsets[last] if last >= 0 else 0):
-        m = k if score[k] > score[m] else m
+    path, m = np.empty(n_frames, np.int64), _AWAY if away_score > 0 else leader
     for t in range(n_frames - 1, -1, -1):
         path[t] = -1
         if offsets[t] < offsets[t + 1]:
-            path[t] = offsets[t] + m
-            m = previous[path[t]]
+            path[t] = -1 if m == _AWAY else offsets[t] + m
+            m = away_origin[t] if m == _AWAY else origin[path[t]]
     return path
 
 

@@ -25,11 +25,14 @@ class Track(Record):
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
         """Return the track through the peaks of a path."""
-        return cls(*_follow(readonly(peaks.position), readonly(peaks.level), path))
+        return cls.bridging(*_follow(readonly(peaks.position), readonly(peaks.level), path))
 
-    @property
-    def energy(self) -> float:
-        return float(np.nansum(np.exp(2 * self.level)))
+    @classmethod
+    def bridging(cls, position: np.ndarray, level: np.ndarray) -> "Track":
+        """Return the track that runs straight through the NaNs of ``position``."""
+        position = position.copy()
+        _bridge(position)
+        return cls(position, level)
 
     def frequency(self, layer: Layer, out: np.ndarray) -> np.ndarray:
         """Write the frequency at ``len(out)`` even times from the first sample to the last."""
@@ -41,44 +44,36 @@ class Track(Record):
         return out
 
 
-def explained_by(track: Track, peaks: PeakList) -> np.ndarray:
-    """Tell which peaks belong to a ridge: its own, and those that its window can leak.
-
-    A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
-    """
-    distance = abs(peaks.position - peaks.spread(track.position))
-    return np.exp(peaks.level - peaks.spread(track.level)) <= 2 * peaks.layer.envelope(distance)
-
-
-def without(track: Track, peaks: PeakList) -> PeakList:
-    """Return the peaks left when a ridge is taken out."""
-    return peaks.select(~explained_by(track, peaks))
-
-
-def strongest_first(tracks: Sequence[Track]) -> list[int]:
-    """Return the order of tracks by their energy."""
-    if len(tracks) == 1:
-        return [0]
-    return np.argsort([-track.energy for track in tracks], kind="stable").tolist()
+def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and levels of some tracks' peaks, NaN where they have none."""
+    level = np.array([track.level for track in tracks])
+    return np.where(np.isnan(level), np.nan, [track.position for track in tracks]), level
 
 
 @kernel
 def _follow(
     position: np.ndarray, level: np.ndarray, path: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Read the peaks of a path. Frames without one get a line, or at the ends the nearest peak."""
     positions, levels = np.empty(len(path)), np.empty(len(path))
-    last = -1
-    for t in range(len(path)):
-        if path[t] < 0:
-            positions[t], levels[t] = positions[last] if last >= 0 else np.nan, np.nan
-            continue
-        positions[t], levels[t] = position[path[t]], level[path[t]]
-        origin = positions[last] if last >= 0 else positions[t]
-        for k in range(last + 1, t):
-            positions[k] = origin + (positions[t] - origin) * (k - last) / (t - last)
-        last = t
+    for t, m in enumerate(path):
+        positions[t], levels[t] = np.nan, np.nan
+        if m >= 0:
+            positions[t], levels[t] = position[m], level[m]
     return positions, levels
+
+
+@kernel
+def _bridge(values: np.ndarray) -> None:
+    """Replace each run of NaNs by a line, or at the ends by the nearest value."""
+    last = -1
+    for t in range(len(values)):
+        if not np.isnan(values[t]):
+            origin = values[last] if last >= 0 else values[t]
+            for k in range(last + 1, t):
+                values[k] = origin + (values[t] - origin) * (k - last) / (t - last)
+            last = t
+    for k in range(last + 1, len(values)):
+        values[k] = values[last]
 
 
 @kernel

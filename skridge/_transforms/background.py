@@ -31,9 +31,9 @@ class Background(Record):
     def volume(self, frame: np.ndarray) -> np.ndarray:
         return np.interp(frame / self.stride, np.arange(len(self.loudness)), self.loudness)
 
-    def along(self, position: np.ndarray) -> np.ndarray:
-        """Return the level of the noise at one position a frame."""
-        return self.colour(position) + self.volume(np.arange(len(position)))
+    def snr(self, position: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """Return how far a ridge's level is above the noise in each frame; 0 if it has none."""
+        return np.nan_to_num(level - self.colour(position) - self.volume(np.arange(len(level))))
 
 
 def estimate_background(group: Sequence[Layer]) -> list[Background]:
@@ -45,9 +45,10 @@ def estimate_background(group: Sequence[Layer]) -> list[Background]:
     frames_per_duration = grid.duration_at(grid.freqs[-1]) * timeline.frame_rate
     stride = max(1, min(round(frames_per_duration), timeline.n_frames // 8))
     row_step = max(1, int(0.5 * (len(grid.rows) - 1) / grid.rows[-1]))
-    rows = grid.rows[::row_step]
+    columns = np.append(np.arange(0, len(grid.rows) - 1, row_step), len(grid.rows) - 1)
+    rows = grid.rows[columns]
     spacing = grid.rows[-1] / (len(grid.rows) - 1) * row_step
-    sketches = np.concatenate([abs(b[:, :, ::row_step]) for b in blocks(group, stride)], axis=1)
+    sketches = np.concatenate([abs(b[:, :, columns]) for b in blocks(group, stride)], axis=1)
     np.log(np.maximum(sketches, 4 * ROUNDING, out=sketches), out=sketches)
 
     samples = np.arange(0, timeline.n_times, timeline.hop * stride)
@@ -57,7 +58,7 @@ def estimate_background(group: Sequence[Layer]) -> list[Background]:
         known = (sketch > np.log(5 * ROUNDING)).any(axis=1) & ~layer.timeline.missing(samples)
         spectrum = _lower_envelope(_low(sketch[known] if known.any() else sketch, 0), rows, spacing)
         loudness = _low(sketch - spectrum, 1) + _LOG_RMS_OVER_QUANTILE + boost
-        loudness = scipy.ndimage.median_filter(loudness, _odd(n_pooled, len(loudness)))
+        loudness = scipy.ndimage.median_filter(loudness, _odd(n_pooled, len(loudness) - 1))
         backgrounds.append(Background(rows, spectrum, stride, loudness))
     return backgrounds
 

@@ -6,7 +6,7 @@ frame rate and transforms back, so the cost is that of one inverse FFT of the ou
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -56,6 +56,13 @@ class Filtered(Layer):
             block = scipy.fft.ifft(block, axis=1, norm="forward", overwrite_x=True, workers=1)
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             yield block[:, margin // hop : margin // hop + n_frames]
+
+    @property
+    def power(self) -> float:
+        return self.baseband.deviation**2
+
+    def resampled(self, grid: Grid, hop: int) -> Layer:
+        return replace(self, grid=grid, timeline=replace(self.timeline, hop=hop))
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         return np.interp(distance, *self.atom.response.envelope, right=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,16 @@ class Given(Layer):
     @property
     def squeezed(self) -> bool:
         return self.sparse
+
+    @cached_property
+    def power(self) -> float:
+        # A peak of height h stands for the variance 2 h^2, and its square is 1.314 bandwidths wide.
+        spectrum = np.mean(abs(self.values) ** 2, axis=0)
+        return float(2 * np.sum(spectrum * np.gradient(self.grid.rows)) / 1.314)
+
+    @property
+    def has_phase(self) -> bool:
+        return self.values.dtype.kind == "c"
 
 
 def import_layers(

@@ -42,6 +42,11 @@ class Layer(Record):
         return self
 
     @property
+    def power(self) -> float:
+        """The variance of the signal behind a `source`, in units of the squared gain."""
+        raise NotImplementedError
+
+    @property
     def squeezed(self) -> bool:
         """Whether the energy of a component lies in a few isolated rows."""
         return False
@@ -52,9 +57,18 @@ class Layer(Record):
         return self
 
     @property
+    def has_phase(self) -> bool:
+        """Whether the values are complex coefficients, not just magnitudes."""
+        return True
+
+    @property
     def combines_rows(self) -> bool:
-        """Whether a row stands for several frequencies, and so has no phase."""
+        """Whether a value is a vote of several frequencies, not an amplitude."""
         return False
+
+    def resampled(self, grid: Grid, hop: int) -> "Layer":
+        """Return the signal's plain transform on other rows and frames, if it can be redone."""
+        return self
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         """Return the share of a peak's height that it can leak so many bandwidths away."""
@@ -78,6 +92,9 @@ class Derived(Layer):
     @property
     def combines_rows(self) -> bool:
         return self.inner.combines_rows
+
+    def resampled(self, grid: Grid, hop: int) -> Layer:
+        return self.inner.resampled(grid, hop)
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         return self.inner.envelope(distance)

@@ -1,2 +1,97 @@
-def choose_f0(signals, fmin, fmax):
-    return max(1.0, max(map(len, signals)) / 30)
+"""The choice of ``f0="auto"``. Times are in samples and frequencies in cycles a sample.
+
+The best window makes the most of the signal look like steady tones. If it is too short, peaks
+sink into the noise or merge; if too long, sweeps and onsets smear them. Unlike an entropy, that
+share stops rising once a component is resolved, so a steady stretch or a steady neighbour does
+not buy a long window at the cost of the parts that move.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._core.axes import GAUSSIAN_BANDWIDTH
+from .baseband import Baseband, Passband
+
+_CLEAR = 6.0  # power over the noise's, which it passes in one cell of 400
+_NARROWNESS = 0.45  # the departure from a tone's curvature at which a peak counts for 1/e
+_CYCLES = 0.6  # in one f0; with fewer, a peak is hardly an oscillation
+_MAX_EXCERPTS = 16
+_MAX_CYCLES = 1 << 14  # of the band's width in an excerpt
+_CELLS = 1 << 17  # of the trial transforms for one candidate, over all excerpts
+
+
+def choose_f0(signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
+    """Return the best of some candidates, half an octave apart."""
+    low = fmin or 0.0
+    width = fmax - low
+    excerpts = _excerpts(signals, _MAX_CYCLES / width)
+    n_times = max(map(len, excerpts))
+    longest = max(n_times / 12, 1)
+    shortest = min(max(3 * GAUSSIAN_BANDWIDTH / width, 1), longest)
+    octaves = np.arange(np.floor(2 * np.log2(shortest)), np.floor(2 * np.log2(longest)) + 1) / 2
+    if len(octaves) == 1:
+        return float(2 ** octaves[0])
+
+    band = Passband(max(low - width, -0.1), fmax + width, np.inf, np.inf, 0, low, "zero", True)
+    basebands = [band.extract([x])[0] for x in excerpts]
+    cells = _CELLS // len(basebands)
+    share = [
+        np.mean([_tonal_share(z, 2**k, fmin, fmax, cells) for z in basebands]) for k in octaves
+    ]
+    # Where the signal is indifferent, lean to the window that gives it somewhat more cells in
+    # time than in frequency. A much longer one must earn its place: it would resolve any regular
+    # modulation into steady lines.
+    excess = octaves - (0.5 * np.log2(n_times / (2 * np.pi * width)) - 0.7)
+    leaning = 0.1 * (np.hypot(1, excess) + np.maximum(excess, 0) ** 2)
+    return float(2 ** octaves[np.argmax(np.log(np.add(share, 1e-3)) - leaning)])
+
+
+def _excerpts(signals: Sequence[np.ndarray], length: float) -> list[np.ndarray]:
+    """Return a few stretches, spread evenly over the signals, so that the cost is bounded."""
+    chosen = [signals[k] for k in _spread(len(signals), _MAX_EXCERPTS)]
+    excerpts = []
+    for x in chosen:
+        size = int(min(length, len(x)))
+        n_excerpts = min(-(-len(x) // size), max(_MAX_EXCERPTS // 4 // len(chosen), 1))
+        excerpts += [x[start : start + size] for start in _spread(len(x) - size + 1, n_excerpts)]
+    return excerpts
+
+
+def _spread(n: int, most: int) -> np.ndarray:
+    """Return at most so many indices, evenly spread over ``range(n)``."""
+    most = min(n, most)
+    return (2 * np.arange(most) + 1) * n // (2 * most)
+
+
+def _tonal_share(z: Baseband, f0: float, fmin: float | None, fmax: float, cells: int) -> float:
+    """Return the share of the band's power in peaks that are clear and as narrow as a tone's."""
+    sigma = f0 / z.factor
+    half, n_fft = int(4 * sigma), scipy.fft.next_fast_len(int(4 * np.pi * sigma) + 1)
+    if z.deviation == 0 or len(z.samples) < 6 * sigma:
+        return 0.0
+    padded = np.pad(z.samples, half // 2)
+    frames = sliding_window_view(padded, 2 * half + 1)
+    frames = frames[_spread(len(frames), min(max(cells // n_fft, 8), int(len(frames) / sigma) + 1))]
+    window = np.exp(-0.5 * (np.arange(-half, half + 1) / sigma) ** 2).astype(np.float32)
+    spectra = scipy.fft.fft(frames * window, n_fft, workers=1)
+
+    period = n_fft * z.factor
+    step = 2 * np.pi * f0 / period  # of the bins, in standard deviations of a tone's peak
+    first = int((GAUSSIAN_BANDWIDTH / f0 if fmin is None else fmin) * period)
+    bins = np.arange(first - 4, int(fmax * period) + 6)  # four on each side hold the skirts
+    power = abs(spectra.take(bins, axis=1, mode="wrap")) ** 2 + 1e-20
+    below, here, above = power[:, 3:-5], power[:, 4:-4], power[:, 5:-3]
+    if not here.size:
+        return 0.0
+    noise = np.partition(here, here.size // 4, axis=None)[here.size // 4] / np.log(4 / 3)
+    frame, k = tops = np.nonzero((here > below) & (here >= above) & (here > _CLEAR * noise))
+    up, down = np.log(here[tops] / below[tops]), np.log(here[tops] / above[tops])
+    height = here[tops] * np.exp((up - down) ** 2 / (8 * (up + down) + 1e-9))
+    curvature = (up + down) / (2 * step**2)  # 1 for a tone, 0 for a click
+    tonal = height * np.exp(-(((1 - curvature) / _NARROWNESS) ** 2))
+    tonal *= -np.expm1(-(((first + k) / period * f0 / _CYCLES) ** 2))
+    loudness = np.sqrt(power.sum(axis=1))  # frames weigh by amplitude, so no artefact rules
+    return float(np.sum(tonal / loudness[frame]) * np.sqrt(np.pi) / (loudness.sum() * step))

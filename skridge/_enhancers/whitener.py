@@ -1,0 +1,83 @@
+"""Division by the background spectrum."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.storage import public
+from .._transforms.background import estimate_background
+from .._transforms.layer import Derived, Layer, blocks, groups
+from .._transforms.tfr import TFR
+from .base import TFRStep
+
+_MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened(Derived):
+    """The inner layer with a weight on each row."""
+
+    weights: np.ndarray
+
+    @staticmethod
+    def blocks(group: Sequence["Whitened"], stride: int = 1) -> Iterator[np.ndarray]:
+        weights = np.array([layer.weights for layer in group])[:, None, :]
+        for block in blocks([layer.inner for layer in group], stride):
+            block *= weights
+            yield block
+
+    @property
+    def unsqueezed(self) -> Layer:
+        inner = self.inner.unsqueezed
+        if inner is self.inner:
+            return self
+        return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
+
+
+def _whiten(layers: Sequence[Layer]) -> list[Layer]:
+    whitened: list[Layer] = []
+    for group in groups(layers):
+        for layer, noise in zip(group, estimate_background(group)):
+            rms = np.exp(noise.colour(layer.grid.rows) + np.median(noise.loudness))
+            rms = np.maximum(rms, rms.max() / _MAX_BOOST)
+            weights = (rms.min() / rms).astype(np.float32)
+            whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))
+    return whitened
+
+
+@public
+class Whitener(TFRStep):
+    """Flatten a coloured background, so that the clearest component wins, not the loudest.
+
+    Each row of each signal is divided by the RMS magnitude of its noise. That is estimated from
+    the quieter times, with steady tones shaved off, so components are kept. `Ridges` still
+    reports amplitudes in the signal's units.
+
+    Parameters
+    ----------
+    n_jobs : int, optional
+        Workers to spread the signals over.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skridge import RidgeTracker, WFTransformer, Whitener
+    >>> drift = np.random.default_rng(0).normal(size=8000).cumsum()
+    >>> x = drift + 0.7 * np.cos(2 * np.pi * 20 * np.arange(8000) / 100)
+    >>> model = make_pipeline(WFTransformer(100, fmin=1, f0=0.5), Whitener(), RidgeTracker())
+    >>> float(np.median(model.fit_transform([x])).round())
+    20.0
+    """
+
+    def __init__(self, *, n_jobs: int | None = None, verbose: bool = False) -> None:
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def transform(self, X: TFR) -> TFR:
+        """Return the lazy transform in units of its noise."""
+        self._check(X)
+        return X._with(self._fan_out(_whiten, X._items), self.n_jobs)

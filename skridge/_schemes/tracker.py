@@ -1,0 +1,184 @@
+"""RidgeTracker: one scheme for ridges that rest, move, cross, start and stop.
+
+It searches the peaks as Scheme I does, but judges them against the noise, and then smooths the
+path by as much as that noise calls for. Distances are in bandwidths, times in durations (the two
+resolutions of the window), and levels in nepers.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import scipy.ndimage
+
+from .._core.checks import check_choice
+from .._core.jit import kernel, readonly
+from .._core.storage import public
+from .._peaks.peaks import PeakList, Peaks
+from .._transforms.background import Background, estimate_background
+from .._transforms.layer import groups
+from .base import Scheme
+from .crossings import reconnect
+from .identity import one_by_one, strongest_first
+from .scheme_i import frames_per_duration
+from .search import highest_peaks, search
+from .smoothing import running_quantile, smooth
+from .statistics import path_statistics
+from .track import Track
+
+_ALPHA = 0.3  # Scheme I's; low, so that a sweep costs less than it earns
+_LEAP = 8.0  # the most that any jump costs
+
+_LOST, _CLEAR = 2.0, 3.5  # heights over the noise's RMS; the best path through noise has 1.5
+_DOUBT_SPAN = 6.0
+_CREDIT = 3.0  # noise RMS lent to the peaks at home, where the ridge is lost
+_MIN_HOME_WIDTH = 1.5
+
+_PRESENT = 1.0  # 8.7 dB over the noise, which it passes in one cell of 1,600
+_ONSET = 0.5  # the cost of starting, and of stopping
+_BLUR = 2.0  # the reach of the window beyond the end of a burst
+
+
+def track_ridges(channels: Sequence[PeakList], n_ridges: int, transient: bool) -> list[list[Track]]:
+    """Return the ridges of each channel, strongest first."""
+    layers = [peaks.layer for peaks in channels]
+    noises = (noise for group in groups(layers) for noise in estimate_background(group))
+    results = []
+    for peaks, noise in zip(channels, noises):
+        duration = frames_per_duration(peaks)
+        find = partial(_bursts if transient else _lasting_ridge, noise=noise, duration=duration)
+        tracks = reconnect(one_by_one(find, peaks, n_ridges), duration)
+        tracks = [_polish(track, noise, duration, transient) for track in tracks]
+        results.append([tracks[k] for k in strongest_first(tracks)])
+    return results
+
+
+def _lasting_ridge(peaks: PeakList, noise: Background, duration: float) -> Track:
+    """Follow the strongest ridge wherever it is clear, and favour its home where it is not.
+
+    Scheme II owes its tolerance of noise to a pull toward the median frequency, and its failures
+    to that pull being unbounded. Here it is a credit in units of the noise, so no clear ridge
+    feels it.
+    """
+    stiffness, switch = _ALPHA * duration, _LEAP / 2 * duration
+    best_path = partial(search, peaks.offsets, peaks.position, stiffness=stiffness, switch=switch)
+    free = Track.along(peaks, best_path(peaks.level))
+    height = np.exp(running_quantile(noise.snr(free.position, free.level), _DOUBT_SPAN * duration))
+    doubt = np.interp(height, [_LOST, _CLEAR], [1, 0])
+    if not doubt.any():
+        return free
+    credit = _CREDIT * doubt * np.exp(noise.volume(np.arange(len(doubt))))
+    arrays = readonly(peaks.offsets), readonly(peaks.position), readonly(peaks.level)
+    path = highest_peaks(peaks.offsets, peaks.level)
+    for _ in range(2):  # the highest peaks vote for a home, and the path found there refines it
+        home, spread, *_ = path_statistics([peaks.position], [path])
+        width = max(0.74 * spread, _MIN_HOME_WIDTH)  # as a standard deviation
+        path = best_path(_credited(*arrays, credit * np.exp(noise.colour(home)), home, width))
+    return Track.along(peaks, path)
+
+
+@kernel
+def _credited(
+    offsets: np.ndarray,
+    position: np.ndarray,
+    level: np.ndarray,
+    credit: np.ndarray,
+    home: float,
+    width: float,
+) -> np.ndarray:
+    reward = level.copy()
+    for t in range(len(credit)):
+        for m in range(offsets[t], offsets[t + 1] if credit[t] > 0 else 0):
+            distance = (position[m] - home) / width
+            if abs(distance) < 4:
+                reward[m] += np.log1p(credit[t] * np.exp(-level[m])) * np.exp(-0.5 * distance**2)
+    return reward
+
+
+def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
+    """Follow a ridge wherever it earns more than being absent does."""
+    snr = peaks.level - noise.colour(peaks.position).astype(np.float32)
+    snr -= peaks.spread(noise.volume(np.arange(len(peaks.offsets) - 1)).astype(np.float32))
+    costs = {"switch": _ONSET * duration, "away": _PRESENT}
+    path = search(peaks.offsets, peaks.position, snr, _ALPHA * duration, 0.0, "path", **costs)
+    if not peaks.layer.combines_rows:
+        # The window blurs an onset evenly to both sides: it lies where the height is half.
+        level = np.nan_to_num(Track.along(peaks, path).level, nan=-np.inf)
+        crest = scipy.ndimage.maximum_filter1d(level, int(2 * _BLUR * duration) | 1)
+        path[level < crest - np.log(2)] = -1
+    return Track.along(peaks, path)
+
+
+def _polish(track: Track, noise: Background, duration: float, transient: bool) -> Track:
+    """Bridge the frames with no peak, unless the ridge may be absent there, and smooth it."""
+    position = track.position if transient else Track.bridging(track.position, track.level).position
+    position = smooth(position, noise.snr(position, track.level), duration)
+    return Track(position.clip(0, noise.rows[-1]), track.level)
+
+
+@public
+class RidgeTracker(Scheme):
+    """The recommended scheme: it needs no tuning, and goes past the limits of the paper's two.
+
+    It follows components that rest and then move, keeps the identity of ones that cross (with
+    ``n_ridges`` of 2 or more), and can tell when they are absent. Its ridge is smoothed in
+    proportion to the noise, so it may lie between peaks.
+
+    Parameters
+    ----------
+    n_ridges : int, default=1
+        Ridges to find, strongest first.
+    transient : bool, default=False
+        Let a ridge start and stop: its frequency is NaN where it is under about 9 dB over the
+        noise around it. The band should be several frequency resolutions wider than the
+        components, so that the noise can be seen.
+    n_points : int, optional
+        Resample each ridge to this many values, for long or unequal signals.
+    n_jobs : int, optional
+        Workers to spread the signals over.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    transformer_ : WFTransformer or None
+        The transformer that was fitted, if ``X`` was plain signals.
+    n_channels_ : int or None
+        The channels of each training signal, if they had that axis.
+
+    See Also
+    --------
+    extract_ridges : The whole pipeline for one signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import RidgeTracker
+    >>> n = np.arange(3000)
+    >>> x = np.cos(0.2 * np.pi * n) * (n > 1200) + np.random.default_rng(0).normal(0, 0.3, 3000)
+    >>> RidgeTracker(transient=True, n_points=5).fit_transform([x]).round(2)
+    array([[nan, nan, 0.1, 0.1, 0.1]])
+    """
+
+    def __init__(
+        self,
+        *,
+        n_ridges: int = 1,
+        transient: bool = False,
+        n_points: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_ridges = n_ridges
+        self.transient = transient
+        self.n_points = n_points
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("transient", self.transient, (False, True))
+
+    def _tracks(self, peaks: Peaks) -> list[list[Track]]:
+        work = partial(track_ridges, n_ridges=self.n_ridges, transient=bool(self.transient))
+        return self._fan_out(work, peaks._items)
