@@ -117,5 +117,5 @@ def _fit_to_orders(transformer: WFTransformer, x: np.ndarray, orders: tuple[floa
         fmax=min(fmax * max(orders[-1] + spacing, 1), nyquist) if fmax else None,
     ).fit([x])
     if fmin and isinstance(transformer.f0, str):
-        resolving = min(0.55 / (spacing * fmin), len(x) / nyquist / 24)
+        resolving = min(0.5 / (spacing * fmin), len(x) / nyquist / 24)
         transformer.set_params(f0=max(transformer.f0_, resolving)).fit([x])

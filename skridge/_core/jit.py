@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numba
-import numpy as np
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -21,14 +20,3 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package nor the home directory is writable
         return cast(F, numba.njit(**options)(function))
-
-
-def readonly(array: np.ndarray) -> np.ndarray:
-    """Return a contiguous read-only view.
-
-    Numba compiles a kernel again for each layout, and process workers may be handed read-only
-    memory maps, so stored arrays all reach the kernels in this one form.
-    """
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view

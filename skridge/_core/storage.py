@@ -3,6 +3,8 @@
 from dataclasses import fields
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T", bound=type)
 
 _RECORDS: dict[str, type] = {}
@@ -29,6 +31,10 @@ class Record:
 
 
 def _restore(name: str, state: dict[str, Any]) -> Record:
+    for key, value in state.items():
+        # Process workers get read-only memory maps, for which Numba would compile again.
+        if isinstance(value, np.ndarray) and not value.flags.writeable:
+            state[key] = np.array(value)
     return _RECORDS[name](**state)
 
 

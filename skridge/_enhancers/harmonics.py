@@ -19,9 +19,9 @@ from .._transforms.tfr import TFR
 from .base import TFRStep
 
 _SURROUNDINGS = 40  # bandwidths over which the level that an order must exceed is averaged
-_MOST_CONTRAST = 5.0  # nepers, so that one loud tone cannot outvote the other orders
+_MOST_CONTRAST = 8.0  # nepers, so that one loud tone cannot outvote the other orders
 _LEAST_CONTRAST = 0.2  # of the surroundings, so that one missing order cannot veto them
-_MAX_ORDERS = 100
+_MAX_ORDERS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,11 @@ class Summed(Derived):
         for block in blocks([layer.inner for layer in group], stride):
             contrast = _contrast(abs(block).reshape(-1, len(rows)), width).T
             votes = at_orders @ contrast - between @ np.maximum(contrast, 0)
-            yield np.exp(votes.T).astype(np.complex64, order="C").reshape(*block.shape[:2], -1)
+            yield (
+                np.exp(np.minimum(votes.T, 40))
+                .astype(np.complex64, order="C")
+                .reshape(*block.shape[:2], -1)
+            )
 
     @property
     def combines_rows(self) -> bool:
@@ -69,7 +73,7 @@ def _ballots(rows: Grid, fundamentals: Grid, orders: tuple[float, ...]) -> tuple
     for order, weight in zip(orders, weights.astype(np.float32)):
         at_orders += weight * _reader(rows, order * fundamentals.freqs)
         for side in (order - half, order + half):
-            between += weight / 4 * _reader(rows, side * fundamentals.freqs)
+            between += 0.3 * weight * _reader(rows, side * fundamentals.freqs)
     return at_orders, between
 
 

@@ -25,7 +25,11 @@ class Squeezed(Derived):
         widths = np.gradient(grid.rows)
         edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
         edges[1:-1] = grid.frequency((grid.rows[1:] + grid.rows[:-1]) / 2)
-        weights = (2 * widths / sources[0].atom.response.area).astype(np.float32)
+        bend = fs / (2 * grid.freqs) if grid.log else 0 * widths
+        weights = 2 * widths / sources[0].atom.response.area
+        tables = [
+            table.astype(np.float32) for table in (grid.freqs / fs, edges / fs, bend, weights)
+        ]
 
         is_plain = group[0].inner is sources[0]
         inner = blocks([layer.inner for layer in group], stride)
@@ -33,7 +37,7 @@ class Squeezed(Derived):
         for plain, derivative in zip(blocks(sources, stride), derivatives):
             values = plain if is_plain else next(inner)
             for k in range(len(group)):
-                _squeeze(values[k], plain[k], derivative[k], grid.freqs / fs, edges / fs, weights)
+                _squeeze(values[k], plain[k], derivative[k], *tables)
             yield derivative
 
     @property
@@ -52,26 +56,33 @@ def _squeeze(
     derivative: np.ndarray,
     freqs: np.ndarray,
     edges: np.ndarray,
+    bend: np.ndarray,
     weights: np.ndarray,
 ) -> None:
     """Overwrite ``derivative`` with the squeezed ``values``."""
     n_rows = len(freqs)
-    velocity = np.empty(n_rows)
+    velocity, guess = np.empty(n_rows, np.float32), np.empty(n_rows, np.uint32)
+    half, top = np.float32(0.5), np.float32(n_rows - 1)
     for t in range(len(plain)):
+        g, d = plain[t], derivative[t]
         for k in range(n_rows):
-            g, d = plain[t, k], derivative[t, k]
-            power = g.real * g.real + g.imag * g.imag
-            offset = (d.real * g.real + d.imag * g.imag) / power
-            velocity[k] = freqs[k] + offset if power > (ROUNDING / 4) ** 2 else -np.inf
-            derivative[t, k] = 0
-        row = 0  # neighbours land close together, so the search starts from the last row found
+            power = g[k].real * g[k].real + g[k].imag * g[k].imag
+            offset = (d[k].real * g[k].real + d[k].imag * g[k].imag) / power
+            offset = offset if power > np.float32(ROUNDING / 4) ** 2 else np.float32(-1)
+            velocity[k] = freqs[k] + offset
+            # Right on an even grid and nearly so on a geometric one, so the search below is short.
+            rows = offset / (edges[k + 1] - edges[k]) / abs(np.float32(1) + offset * bend[k])
+            guess[k] = min(max(np.float32(k) + rows + half, np.float32(0)), top)
+        for k in range(n_rows):
+            d[k] = 0
         for k in range(n_rows):
             if edges[0] <= velocity[k] < edges[n_rows]:
-                while velocity[k] >= edges[row + 1]:
-                    row += 1
+                row = np.uint64(guess[k])
+                while velocity[k] >= edges[row + np.uint64(1)]:
+                    row += np.uint64(1)
                 while velocity[k] < edges[row]:
-                    row -= 1
-                derivative[t, row] += values[t, k] * weights[k]
+                    row -= np.uint64(1)
+                d[row] += complex(values[t, k].real * weights[k], values[t, k].imag * weights[k])
 
 
 @public

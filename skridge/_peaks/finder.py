@@ -105,23 +105,25 @@ def _find_peaks(layers: Sequence[Layer], method: str) -> list[tuple[PeakList, fl
 
     found = []
     for group in groups(layers):
-        n_frames = group[0].timeline.n_frames
-        offsets = np.zeros((len(group), n_frames + 1), np.int64)
-        pieces: list[list[np.ndarray]] = [[] for _ in group]
-        n_pinned, start = [0] * len(group), 1
+        counts, points, n_pinned = [], [], np.zeros(len(group))
         for block in blocks(group):
-            stop = start + block.shape[1]
-            scratch = np.empty((2, block.shape[1] * (len(rows) // 2 + 2)), np.float32)
-            for k, frames in enumerate(block):
-                counts = offsets[k, start:stop]
-                n_pinned[k] += find(frames, rows, option, counts, *scratch)
-                pieces[k].append(scratch[:, : counts.sum()].copy())
-            start = stop
-        np.cumsum(offsets, axis=1, out=offsets)
-        for k, layer in enumerate(group):
-            peaks = PeakList(layer, offsets[k], *np.concatenate(pieces[k], axis=1))
-            peaks = _without_blanks(peaks)
-            found.append((peaks, n_pinned[k] / n_frames if len(peaks.level) else 0.0))
+            n_layers, n_frames = block.shape[:2]
+            counts.append(np.empty((n_layers, n_frames), np.int64))
+            scratch = np.empty((2, n_frames * (len(rows) // 2 + 2)), np.float32)
+            for k in range(n_layers):
+                n_peaks, pinned = find(
+                    block[k], rows, option, counts[-1][k], scratch[0], scratch[1]
+                )
+                points.append(scratch[:, :n_peaks].copy())
+                n_pinned[k] += pinned
+        offsets = np.cumsum(np.hstack([np.zeros((len(group), 1), np.int64), *counts]), axis=1)
+        for k, (layer, share) in enumerate(
+            zip(group, (n_pinned / (offsets.shape[1] - 1)).tolist())
+        ):
+            pieces = points[k :: len(group)]
+            both = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+            peaks = _without_blanks(PeakList(layer, offsets[k], both[0], both[1]))
+            found.append((peaks, share if len(peaks.level) else 0.0))
     return found
 
 

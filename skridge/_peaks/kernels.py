@@ -2,7 +2,7 @@
 
 Each kernel takes a block (frames, rows) and the rows' positions. It appends each frame's peaks
 to ``position`` and ``level`` (the log of the height) in ascending order, writes their number to
-``counts``, and returns the number of frames that an edge of the band dominates.
+``counts``, and returns their total and the number of frames that an edge of the band dominates.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ def find_maxima(
     counts: np.ndarray,
     position: np.ndarray,
     level: np.ndarray,
-) -> int:
+) -> tuple[int, int]:
     """Find the local maxima of the magnitude (II.6)."""
     last = len(rows) - 1
     power, tops = np.empty(last + 1, np.float32), np.empty(last + 1, np.int32)
@@ -59,7 +59,7 @@ def find_maxima(
             position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
             n += 1
         counts[t] = n - first
-    return n_pinned
+    return n, n_pinned
 
 
 @kernel
@@ -97,41 +97,50 @@ def integrate_regions(
     counts: np.ndarray,
     position: np.ndarray,
     level: np.ndarray,
-) -> int:
+) -> tuple[int, int]:
     """Sum each region of a frame, and find its centre of mass (V.2).
 
     Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum
     is scaled to the height of a Gaussian peak.
     """
-    last = len(rows) - 1
-    weight = 1.0 if squeezed else (rows[last] - rows[0]) / last / 1.858
+    n_rows = len(rows)
+    weight = 1.0 if squeezed else (rows[-1] - rows[0]) / (n_rows - 1) / 1.858
+    power = np.zeros(n_rows + 2, np.float32)  # with an empty row at each end
+    ends, sums = np.empty(n_rows + 1, np.int32), np.zeros((n_rows + 2, 4))
     n = n_pinned = 0
     for t in range(len(block)):
-        first, start, highest = n, 0, -np.inf
-        total = moment = 0j
-        previous, falling = np.float32(0), False
-        for k in range(last + 2):
-            value = block[t, k] if k <= last else np.complex64(0)
-            power = value.real * value.real + value.imag * value.imag
-            if power == 0 or (falling and power > previous and not squeezed):
-                mass = total.real**2 + total.imag**2
-                if mass * weight**2 > ROUNDING**2:
-                    centre = (moment.real * total.real + moment.imag * total.imag) / mass
-                    position[n] = min(max(centre, rows[start]), rows[k - 1])
-                    level[n] = 0.5 * np.log(mass * weight**2)
-                    highest = max(highest, level[n])
-                    n += 1
-                total = moment = 0j
-                start = k + (power == 0)
-            if power > 0:
-                total += value
-                moment += value * rows[k]
-            previous, falling = power, power < previous
-        stop, n = n, first
+        frame = block[t]
+        for k in range(n_rows):
+            power[k + 1] = frame[k].real * frame[k].real + frame[k].imag * frame[k].imag
+        # Keep the running sums at the last row of each region, with no branch to mispredict.
+        count = np.uint64(0)
+        re = im = re_moment = im_moment = 0.0
+        for k in range(n_rows):
+            re, im = re + frame[k].real, im + frame[k].imag
+            re_moment += np.float64(frame[k].real) * rows[k]
+            im_moment += np.float64(frame[k].imag) * rows[k]
+            ends[count] = k
+            total = sums[count + np.uint64(1)]
+            total[0], total[1], total[2], total[3] = re, im, re_moment, im_moment
+            below, here, above = power[k], power[k + 1], power[k + 2]
+            is_trough = (here < below) & (here < above) & (not squeezed)
+            count += np.uint64((here > 0) & ((above == 0) | is_trough))
+
+        first, start, highest, at_edge = n, 0, 0.0, False
+        for i in range(np.int64(count)):
+            re, im = sums[i + 1, 0] - sums[i, 0], sums[i + 1, 1] - sums[i, 1]
+            moment = (sums[i + 1, 2] - sums[i, 2]) * re + (sums[i + 1, 3] - sums[i, 3]) * im
+            mass = re * re + im * im
+            position[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
+            level[n] = mass * weight**2
+            if level[n] > highest:
+                highest, at_edge = level[n], not rows[0] < position[n] < rows[-1]
+            n, start = n + 1, ends[i] + 1
+        stop, n, floor = n, first, max(ROUNDING**2, _RELATIVE_ROUNDING**2 * highest)
         for i in range(first, stop):
-            if level[i] > highest + np.log(_RELATIVE_ROUNDING):
-                position[n], level[n] = position[i], level[i]
-                n_pinned += level[i] == highest and not rows[0] < position[i] < rows[last]
+            if level[i] > floor:
+                position[n], level[n] = position[i], np.float32(0.5) * np.log(level[i])
                 n += 1
         counts[t] = n - first
-    return n_pinned
+        n_pinned += at_edge and n > first
+    return n, n_pinned

@@ -1,13 +1,13 @@
 """Carrying ridges through the places where their components merge."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 import scipy.ndimage
 
 from .._core.axes import runs
-from .smoothing import running_quantile
+from .._core.running import running_quantile
 from .track import Track, as_arrays
 
 _ENCOUNTER = 2.6  # bandwidths within which two components displace each other's peaks
@@ -18,13 +18,15 @@ _CLEAR_LEAD = 0.12  # nepers (1 dB) by which one component can be told from the 
 _CROSSING_ODDS = 8.0  # independent components cross far more often than they just touch
 
 
-def reconnect(tracks: Sequence[Track], duration: float) -> list[Track]:
+def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
     """Where two ridges merge and part again, connect the ends as their heights and slopes say.
 
-    In between, where their peaks say little, the ridges run straight.
+    In between, where their peaks say little, the ridges run straight. Also return where that is.
     """
+    merged = np.zeros((len(tracks), len(tracks[0].level)), bool)
+    if len(tracks) == 1:
+        return tracks, merged
     position, level = as_arrays(tracks)
-    merged = np.zeros(position.shape, bool)
     for pair in map(list, combinations(range(len(tracks)), 2)):
         gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
         for before, after in _encounters(gap, level[pair].min(axis=0), duration):
@@ -34,11 +36,7 @@ def reconnect(tracks: Sequence[Track], duration: float) -> list[Track]:
                 for array in (position, level, merged):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
     position[merged] = np.nan
-    bridged = map(Track.bridging, position, level)
-    return [
-        Track(np.where(np.isnan(track.level) & ~inside, np.nan, track.position), track.level)
-        for track, inside in zip(bridged, merged)
-    ]
+    return list(map(Track.bridging, position, level)), merged
 
 
 def _encounters(

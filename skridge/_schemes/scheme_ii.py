@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_choice, check_number
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 from .._core.parallel import each, fan_out
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
@@ -50,7 +50,7 @@ class Iteration:
         least_range, least_step_range = _least_ranges(peaks.layer, statistics.median)
         pull = min(self.beta / max(statistics.range, least_range), MAX_WEIGHT)
         stiffness = min(self.alpha / max(statistics.step_range, least_step_range), MAX_WEIGHT)
-        reward = _pulled(readonly(peaks.position), readonly(peaks.level), statistics.median, pull)
+        reward = _pulled(peaks.position, peaks.level, statistics.median, pull)
         return search(
             peaks.offsets, peaks.position, reward, stiffness, statistics.step_median, self.optimizer
         )

@@ -10,7 +10,7 @@ A path may also leave the peaks and come back anywhere, paying ``switch`` each w
 
 import numpy as np
 
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 
 #: What an infinite weight becomes: amplitudes then only break ties, and sums stay finite.
 MAX_WEIGHT = 1e9
@@ -29,10 +29,9 @@ def search(
     away: float = -np.inf,
 ) -> np.ndarray:
     """Return the best path (III.3), or the one found a step at a time (III.1)."""
-    peaks = readonly(offsets), readonly(position), readonly(reward)
     if optimizer == "path":
-        return _best_path(*peaks, stiffness, drift, switch, away)
-    return _one_step_path(*peaks, stiffness, drift)
+        return _best_path(offsets, position, reward, stiffness, drift, switch, away)
+    return _one_step_path(offsets, position, reward, stiffness, drift)
 
 
 @kernel
@@ -58,9 +57,8 @@ def _best_path(
         if start == stop:
             continue
         if last >= 0:
-            before = position[offsets[last] : offsets[last + 1]]
-            after, shift = position[start:stop], drift * (t - last)
-            _best_steps(before, score, after, shift, stiffness, arrival, origin[start:stop])
+            before, shift = (offsets[last], offsets[last + 1]), drift * (t - last)
+            _best_steps(position, before, (start, stop), score, shift, stiffness, arrival, origin)
         away_origin[t] = _AWAY if away_score >= -switch else leader
         away_score, lead = max(away_score, -switch), -np.inf
         for m in range(stop - start):
@@ -84,38 +82,40 @@ def _best_path(
 
 @kernel
 def _best_steps(
-    before: np.ndarray,
+    position: np.ndarray,
+    before: tuple[int, int],
+    after: tuple[int, int],
     score: np.ndarray,
-    after: np.ndarray,
     shift: float,
     stiffness: float,
-    best: np.ndarray,
+    arrival: np.ndarray,
     origin: np.ndarray,
 ) -> None:
-    """For each peak of ``after``, find the peak of ``before`` that it is best reached from.
+    """For each peak in the range ``after``, find the one in ``before`` it is best reached from.
 
     The cost is linear in the distance, so of all the origins below a peak the same one is best
     for every peak further up. One merge upward and one downward keep that running maximum.
     """
-    k, leader, lead = 0, 0, -np.inf
-    for m in range(len(after)):
-        target = after[m] - shift
-        while k < len(before) and before[k] <= target:
-            value = score[k] + stiffness * before[k]
+    (first, end), (start, stop) = before, after
+    k, leader, lead = first, 0, -np.inf
+    for m in range(start, stop):
+        target = position[m] - shift
+        while k < end and position[k] <= target:
+            value = score[k - first] + stiffness * position[k]
             if value > lead:
-                leader, lead = k, value
+                leader, lead = k - first, value
             k += 1
-        best[m], origin[m] = lead - stiffness * target, leader
-    k, lead = len(before) - 1, -np.inf
-    for m in range(len(after) - 1, -1, -1):
-        target = after[m] - shift
-        while k >= 0 and before[k] > target:
-            value = score[k] - stiffness * before[k]
+        arrival[m - start], origin[m] = lead - stiffness * target, leader
+    k, lead = end - 1, -np.inf
+    for m in range(stop - 1, start - 1, -1):
+        target = position[m] - shift
+        while k >= first and position[k] > target:
+            value = score[k - first] - stiffness * position[k]
             if value > lead:
-                leader, lead = k, value
+                leader, lead = k - first, value
             k -= 1
-        if lead + stiffness * target > best[m]:
-            best[m], origin[m] = lead + stiffness * target, leader
+        if lead + stiffness * target > arrival[m - start]:
+            arrival[m - start], origin[m] = lead + stiffness * target, leader
 
 
 @kernel
@@ -146,13 +146,9 @@ def _one_step_path(
     return path
 
 
+@kernel
 def highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Return the global maximum path: the best path when steps are free."""
-    return _highest_peaks(readonly(offsets), readonly(level))
-
-
-@kernel
-def _highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
     path = np.empty(len(offsets) - 1, np.int64)
     for t in range(len(path)):
         path[t], best = -1, -np.inf

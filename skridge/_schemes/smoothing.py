@@ -1,10 +1,9 @@
 """Smoothing a ridge as far as its noise calls for, and no further."""
 
 import numpy as np
-import scipy.linalg
-import scipy.ndimage
 
-from .._core.axes import runs
+from .._core.jit import kernel
+from .._core.running import running_quantile
 
 _BENDING = 0.7  # the cost of a curvature of one bandwidth per squared duration
 _MEDIAN_SPAN = 6.0  # durations; a shorter excursion is a stray
@@ -13,41 +12,61 @@ _STEP = 2.0  # bandwidths; a jump of the running median this large is real
 _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the conditioning
 
 
-def running_quantile(values: np.ndarray, span: float, quantile: float = 0.5) -> np.ndarray:
-    """Return the quantile of the ``span`` values around each."""
-    size = min(int(span), len(values) - 1) | 1
-    return scipy.ndimage.rank_filter(values, round(quantile * (size - 1)), size, mode="mirror")
-
-
 def smooth(position: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray:
     """Return the curve that balances closeness to the peaks against bending.
 
     A peak's error falls with its signal-to-noise ratio (given in nepers), so that is its weight,
-    and a clean ridge stays as it is. Each stretch between NaNs is smoothed apart.
+    and a clean ridge stays as it is. A running median finds the strays, which count for less,
+    and the true steps, which are kept.
     """
-    smoothed, step = position.copy(), int(duration / _MAX_DENSITY) + 1
-    for start, stop in runs(~np.isnan(position)):
-        kept = np.append(np.arange(start, stop - 1, step), stop - 1)
-        if len(kept) > 2:
-            curve = _smooth_stretch(position[kept], snr[kept], duration / step)
-            smoothed[start:stop] = np.interp(np.arange(start, stop), kept, curve)
-    return smoothed
+    if len(position) < 3:
+        return position
+    if duration > _MAX_DENSITY:
+        frames = np.arange(len(position))
+        kept = np.append(frames[: -1 : int(duration / _MAX_DENSITY) + 1], frames[-1])
+        thinned = duration / (int(duration / _MAX_DENSITY) + 1)
+        return np.interp(frames, kept, smooth(position[kept], snr[kept], thinned))
+    median = running_quantile(position, _MEDIAN_SPAN * duration)
+    typical = running_quantile(snr, _MEDIAN_SPAN * duration)  # noise raises peaks as well
+    return whittaker(position, *_weights(position, median, typical, _BENDING * duration**4))
 
 
-def _smooth_stretch(y: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray:
-    """A running median finds the strays, which count for less, and the steps, which are kept."""
-    median = running_quantile(y, _MEDIAN_SPAN * duration)
-    # The typical ratio, as a peak that noise has raised is no more reliable for it.
-    weight = np.exp(2 * running_quantile(snr, _MEDIAN_SPAN * duration).clip(-2, 12))
-    weight /= 1 + ((y - median) / _STRAY) ** 2
-    steps = abs(np.diff(median)) > _STEP
-    return whittaker(y, weight + 1e-4, _BENDING * duration**4 * ~(steps[1:] | steps[:-1]))
+@kernel
+def _weights(
+    y: np.ndarray, median: np.ndarray, snr: np.ndarray, stiffness: float
+) -> tuple[np.ndarray, np.ndarray]:
+    weight, bending = np.empty(len(y)), np.empty(len(y) - 2)
+    for t in range(len(y)):
+        reliability = np.exp(2 * min(max(snr[t], -2.0), 12.0))
+        weight[t] = reliability / (1 + ((y[t] - median[t]) / _STRAY) ** 2) + 1e-4
+    for t in range(len(bending)):
+        step = max(abs(median[t + 1] - median[t]), abs(median[t + 2] - median[t + 1]))
+        bending[t] = stiffness if step < _STEP else 0.0
+    return weight, bending
 
 
+@kernel
 def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndarray:
-    """Minimise ``sum(weight * (z - y)**2) + sum(bending * diff(z, 2)**2)`` over ``z``."""
-    bands = np.zeros((3, len(y)))
-    bands[0] = weight + np.convolve(bending, [1, 4, 1])
-    bands[1, :-1] = np.convolve(bending, [-2, -2])
-    bands[2, :-2] = bending
-    return y[0] + scipy.linalg.solveh_banded(bands, weight * (y - y[0]), lower=True)
+    """Minimise ``sum(weight * (z - y)**2) + sum(bending * diff(z, 2)**2)`` over ``z``.
+
+    The normal equations have five diagonals, and are solved by elimination.
+    """
+    n = len(y)
+    diagonal, first, second, z = np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2)
+    for t in range(n):
+        cost = bending[t] if t < n - 2 else 0.0
+        diagonal[t] += weight[t] + cost
+        first[t] -= 2 * cost
+        z[t] += weight[t] * (y[t] - y[0])
+        a, b = first[t] / diagonal[t], cost / diagonal[t]
+        diagonal[t + 1] += 4 * cost - a * first[t]
+        diagonal[t + 2] += cost - b * cost
+        first[t + 1] -= 2 * cost + a * cost
+        z[t + 1] -= a * z[t]
+        z[t + 2] -= b * z[t]
+        first[t], second[t], z[t] = a, b, z[t] / diagonal[t]
+    for t in range(n - 1, -1, -1):
+        z[t] -= first[t] * z[t + 1] + second[t] * z[t + 2]
+    for t in range(n):
+        z[t] += y[0]
+    return z[:n]

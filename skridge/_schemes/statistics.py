@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 
 
 class Statistics(NamedTuple):
@@ -19,13 +19,16 @@ class Statistics(NamedTuple):
 
 def path_statistics(positions: Sequence[np.ndarray], paths: Sequence[np.ndarray]) -> Statistics:
     """Pool the statistics of some paths, each through its own peaks. With no peaks they are 0."""
-    parts = [_visits(readonly(position), path) for position, path in zip(positions, paths)]
-    visited, steps = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
-    return Statistics(*_median_and_range(visited), *_median_and_range(steps))
+    if len(paths) == 1:
+        return Statistics(*_statistics(positions[0], paths[0]))
+    # One long path, broken between the signals by a frame with no peak.
+    visited = [np.append(at, np.nan)[np.append(path, -1)] for at, path in zip(positions, paths)]
+    joined = np.concatenate(visited).astype(np.float32)
+    return Statistics(*_statistics(joined, np.where(np.isnan(joined), -1, np.arange(len(joined)))))
 
 
 @kernel
-def _visits(position: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _statistics(position: np.ndarray, path: np.ndarray) -> tuple[float, ...]:
     visited, steps = np.empty(len(path), np.float32), np.empty(len(path), np.float32)
     n_visited = n_steps = 0
     for t in range(len(path)):
@@ -35,7 +38,7 @@ def _visits(position: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndar
             if t > 0 and path[t - 1] >= 0:
                 steps[n_steps] = position[path[t]] - position[path[t - 1]]
                 n_steps += 1
-    return visited[:n_visited], steps[:n_steps]
+    return _median_and_range(visited[:n_visited]) + _median_and_range(steps[:n_steps])
 
 
 @kernel

@@ -1,11 +1,12 @@
 """A ridge as the schemes find it: one position a frame."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 from .._core.storage import Record
 from .._peaks.peaks import PeakList
 from .._transforms.layer import Layer
@@ -25,7 +26,7 @@ class Track(Record):
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
         """Return the track through the peaks of a path."""
-        return cls.bridging(*_follow(readonly(peaks.position), readonly(peaks.level), path))
+        return cls(*_follow(peaks.position, peaks.level, path))
 
     @classmethod
     def bridging(cls, position: np.ndarray, level: np.ndarray) -> "Track":
@@ -39,8 +40,9 @@ class Track(Record):
         timeline = layer.timeline
         step = (timeline.n_times - 1) / max(len(out) - 1, 1)
         interpolate(layer.grid.frequency(self.position), step / timeline.hop, out)
-        for start, stop in np.ceil((timeline.gaps - 0.5) / (step or 1)).astype(int).tolist():
-            out[max(start, 0) : stop] = np.nan
+        for gap in timeline.gaps.tolist():
+            start, stop = (max(math.ceil((sample - 0.5) / (step or 1)), 0) for sample in gap)
+            out[start:stop] = np.nan
         return out
 
 
@@ -59,6 +61,7 @@ def _follow(
         positions[t], levels[t] = np.nan, np.nan
         if m >= 0:
             positions[t], levels[t] = position[m], level[m]
+    _bridge(positions)
     return positions, levels
 
 
@@ -79,9 +82,16 @@ def _bridge(values: np.ndarray) -> None:
 @kernel
 def interpolate(values: np.ndarray, step: float, out: np.ndarray) -> None:
     """Set ``out[i]`` to ``values`` at the index ``i * step``, linearly, or nearest beside a NaN."""
-    last = len(values) - 1
-    for i in range(len(out)):
-        k = min(int(i * step), last)
-        share, here, there = i * step - k, values[k], values[min(k + 1, last)]
-        value = here + share * (there - here)
-        out[i] = value if value == value else (here if share < 0.5 else there)
+    start = 0
+    for k in range(len(values)):
+        here, there = values[k], values[min(k + 1, len(values) - 1)]
+        is_last = k + 1 == len(values) or step == 0
+        stop = len(out) if is_last else min(int(np.ceil((k + 1) / step)), len(out))
+        part, first = out[start:stop], start * step - k
+        if np.isnan(here + there):
+            for i in range(len(part)):
+                part[i] = here if first + i * step < 0.5 else there
+        else:
+            for i in range(len(part)):
+                part[i] = here + (first + i * step) * (there - here)
+        start = stop

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.checks import check_choice
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
 from .._transforms.background import Background, estimate_background
@@ -22,7 +22,9 @@ from .crossings import reconnect
 from .identity import one_by_one, strongest_first
 from .scheme_i import frames_per_duration
 from .search import highest_peaks, search
-from .smoothing import running_quantile, smooth
+from .._core.axes import runs
+from .._core.running import running_quantile
+from .smoothing import smooth
 from .statistics import path_statistics
 from .track import Track
 
@@ -34,8 +36,8 @@ _DOUBT_SPAN = 6.0
 _CREDIT = 3.0  # noise RMS lent to the peaks at home, where the ridge is lost
 _MIN_HOME_WIDTH = 1.5
 
-_PRESENT = 1.0  # 8.7 dB over the noise, which it passes in one cell of 1,600
-_ONSET = 0.5  # the cost of starting, and of stopping
+_PRESENT = 0.92  # 8 dB over the noise, which it passes in one cell of 500
+_ONSET = 0.8  # the cost of starting, and of stopping
 _BLUR = 2.0  # the reach of the window beyond the end of a burst
 
 
@@ -47,8 +49,14 @@ def track_ridges(channels: Sequence[PeakList], n_ridges: int, transient: bool) -
     for peaks, noise in zip(channels, noises):
         duration = frames_per_duration(peaks)
         find = partial(_bursts if transient else _lasting_ridge, noise=noise, duration=duration)
-        tracks = reconnect(one_by_one(find, peaks, n_ridges), duration)
-        tracks = [_polish(track, noise, duration, transient) for track in tracks]
+        tracks = one_by_one(find, peaks, n_ridges)
+        tracks, merged = reconnect(tracks, duration)
+        tracks = [
+            _smoothed(
+                track, ~np.isnan(track.level) | inside if transient else None, noise, duration
+            )
+            for track, inside in zip(tracks, merged)
+        ]
         results.append([tracks[k] for k in strongest_first(tracks)])
     return results
 
@@ -65,10 +73,10 @@ def _lasting_ridge(peaks: PeakList, noise: Background, duration: float) -> Track
     free = Track.along(peaks, best_path(peaks.level))
     height = np.exp(running_quantile(noise.snr(free.position, free.level), _DOUBT_SPAN * duration))
     doubt = np.interp(height, [_LOST, _CLEAR], [1, 0])
-    if not doubt.any():
+    if not (doubt.any() and len(peaks.level)):
         return free
-    credit = _CREDIT * doubt * np.exp(noise.volume(np.arange(len(doubt))))
-    arrays = readonly(peaks.offsets), readonly(peaks.position), readonly(peaks.level)
+    credit = _CREDIT * doubt * np.exp(noise.loudness)
+    arrays = peaks.offsets, peaks.position, peaks.level
     path = highest_peaks(peaks.offsets, peaks.level)
     for _ in range(2):  # the highest peaks vote for a home, and the path found there refines it
         home, spread, *_ = path_statistics([peaks.position], [path])
@@ -96,11 +104,14 @@ def _credited(
 
 
 def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
-    """Follow a ridge wherever it earns more than being absent does."""
+    """Follow a ridge wherever it earns more than being absent does.
+
+    Only clear peaks can, so noise is no danger and steps may be cheaper still.
+    """
     snr = peaks.level - noise.colour(peaks.position).astype(np.float32)
-    snr -= peaks.spread(noise.volume(np.arange(len(peaks.offsets) - 1)).astype(np.float32))
+    snr -= peaks.spread(noise.loudness.astype(np.float32))
     costs = {"switch": _ONSET * duration, "away": _PRESENT}
-    path = search(peaks.offsets, peaks.position, snr, _ALPHA * duration, 0.0, "path", **costs)
+    path = search(peaks.offsets, peaks.position, snr, _ALPHA / 2 * duration, 0.0, "path", **costs)
     if not peaks.layer.combines_rows:
         # The window blurs an onset evenly to both sides: it lies where the height is half.
         level = np.nan_to_num(Track.along(peaks, path).level, nan=-np.inf)
@@ -109,11 +120,14 @@ def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
     return Track.along(peaks, path)
 
 
-def _polish(track: Track, noise: Background, duration: float, transient: bool) -> Track:
-    """Bridge the frames with no peak, unless the ridge may be absent there, and smooth it."""
-    position = track.position if transient else Track.bridging(track.position, track.level).position
-    position = smooth(position, noise.snr(position, track.level), duration)
-    return Track(position.clip(0, noise.rows[-1]), track.level)
+def _smoothed(
+    track: Track, present: np.ndarray | None, noise: Background, duration: float
+) -> Track:
+    """Smooth each stretch in which a ridge is present (None for always), and blank the rest."""
+    snr, position = noise.snr(track.position, track.level), np.full(len(track.level), np.nan)
+    for start, stop in [(0, len(snr))] if present is None else runs(present):
+        position[start:stop] = smooth(track.position[start:stop], snr[start:stop], duration)
+    return Track(np.minimum(np.maximum(position, 0), noise.rows[-1]), track.level)
 
 
 @public
@@ -129,7 +143,7 @@ class RidgeTracker(Scheme):
     n_ridges : int, default=1
         Ridges to find, strongest first.
     transient : bool, default=False
-        Let a ridge start and stop: its frequency is NaN where it is under about 9 dB over the
+        Let a ridge start and stop: its frequency is NaN where it is under about 8 dB over the
         noise around it. The band should be several frequency resolutions wider than the
         components, so that the noise can be seen.
     n_points : int, optional

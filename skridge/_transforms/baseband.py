@@ -74,7 +74,9 @@ class Passband:
         del x
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if self.low < 0 or self.high > 0.5:
-            z = _positive_part(z, factor, lowest, min(z.shape[1], 16 * origin))
+            # The cut rings for long. Zero padding is the paper's formula, which has no other end.
+            n_zeros = min(z.shape[1], 16 * origin) if self.padding == "zero" else 0
+            z = _positive_part(z, factor, lowest, n_zeros)
         return [Baseband(row, factor, origin, lowest, *known) for row, known in zip(z, facts)]
 
     def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
@@ -112,14 +114,15 @@ class Passband:
 
 
 def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> np.ndarray:
-    """Remove negative frequencies. The cut rings for long, so zeros keep the two ends apart."""
-    n_fft = scipy.fft.next_fast_len(z.shape[1] + n_zeros)
+    """Remove negative frequencies, with so many zeros between the two ends."""
+    n_fft = scipy.fft.next_fast_len(z.shape[1] + n_zeros, real=True)
     spectrum = scipy.fft.fft(z, n_fft, workers=1)
     period = n_fft * factor  # bins to a cycle per sample
     first = math.ceil(lowest * period)
     for start, stop in [(first, 0), (period // 2 + 1, first + n_fft)]:
         start, stop = max(start, first), min(stop, first + n_fft)
-        spectrum[:, np.arange(start, stop) % n_fft] = 0
+        start, stop = start % n_fft, start % n_fft + max(stop - start, 0)
+        spectrum[:, start:stop] = spectrum[:, : max(stop - n_fft, 0)] = 0
     for boundary in [0] if period % 2 else [0, period // 2]:
         if first <= boundary < first + n_fft:
             spectrum[:, boundary % n_fft] /= 2

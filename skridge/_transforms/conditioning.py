@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._core.axes import NO_GAPS, runs
-from .._core.jit import kernel, readonly
+from .._core.jit import kernel
 
 
 def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -14,7 +14,7 @@ def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float
     The trend is a polynomial of the given degree, or nothing for -1. The deviation is in units
     of the gain, and is 0 for a signal that holds nothing but its trend or a constant.
     """
-    x, gaps = readonly(x), NO_GAPS
+    x, gaps = _readonly(x), NO_GAPS
     low, high = _range(x)
     if math.isnan(low):
         x, gaps = _bridge_gaps(x)
@@ -34,6 +34,13 @@ def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float
     return gain, deviation, gaps
 
 
+def _readonly(x: np.ndarray) -> np.ndarray:
+    """Return a contiguous read-only view, as Numba would compile again for each other form."""
+    view = np.ascontiguousarray(x).view()
+    view.setflags(write=False)
+    return view
+
+
 def _bridge_gaps(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Join the samples on either side of each gap by a line, which has no oscillation in it."""
     missing = np.isnan(x)
@@ -42,7 +49,7 @@ def _bridge_gaps(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     borders = borders[(borders >= 0) & (borders < len(x))]
     x = x.copy()
     x[missing] = np.interp(np.flatnonzero(missing), borders, x[borders]) if len(borders) else 0
-    return readonly(x), gaps
+    return _readonly(x), gaps
 
 
 @kernel
@@ -50,10 +57,9 @@ def _range(x: np.ndarray) -> tuple[float, float]:
     """Return the least and greatest sample, or NaN if any is missing."""
     low = high = x[0]
     n_missing = 0
-    for value in x:
-        low = value if value < low else low
-        high = value if value > high else high
-        n_missing += value != value
+    for i in range(len(x)):
+        low, high = min(low, x[i]), max(high, x[i])
+        n_missing += x[i] != x[i]
     return (np.nan, np.nan) if n_missing else (np.float64(low), np.float64(high))
 
 

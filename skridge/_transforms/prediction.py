@@ -4,12 +4,13 @@ import numpy as np
 
 from .._core.jit import kernel
 
-_MAX_ORDER = 32
+_MEMORY = 4.0  # durations of the window to which the model is fitted
+_MAX_ORDER = 20
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     """Fill each row of ``z`` outside ``start:stop``. ``duration`` is the window's, in samples."""
-    n_fitted = min(stop - start, max(round(4 * duration), 48))
+    n_fitted = min(stop - start, max(round(_MEMORY * duration), 48))
     _predict_ends(z, start, stop, n_fitted, min(n_fitted // 3, _MAX_ORDER))
 
 

@@ -1,0 +1,170 @@
+"""Every call ends in a valid result or in one of our own errors, with bounds checks on."""
+
+import traceback
+import warnings
+from contextlib import contextmanager
+
+import numba
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.pipeline import make_pipeline
+
+import skridge
+
+ODD = st.sampled_from([0, -1, np.nan, np.inf, 1e-300, 1e300, 1e-9, 1e9, "x", None, True, [1]])
+
+
+def mostly(*usual):
+    return st.integers(0, 24).flatmap(lambda k: ODD if k == 13 else st.sampled_from(usual))
+
+
+@st.composite
+def signals(draw, shape=()):
+    n = draw(st.sampled_from([1, 2, 3, 5, 17, 64, 300, 2500]))
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    t = np.arange(n) + np.zeros((*shape, 1))
+    kinds = [
+        rng.normal(size=t.shape),
+        np.cos(0.7 * t),
+        np.cos(t**2 / n),
+        0 * t,
+        t,
+        t % 2,
+        t == n // 2,
+    ]
+    x = sum(draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=2)))
+    x = x * draw(st.sampled_from([1, 1, 1e-310, 1e-30, 1e300])) + draw(st.sampled_from([0, 0, 1e8]))
+    missing = draw(st.sampled_from([t < 0, t < 0, t < n / 3, t % 2 == 0, abs(t - n / 2) < n / 4]))
+    return np.where(missing, np.nan, x)
+
+
+@contextmanager
+def result_or_clear_error():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            yield
+        except (ValueError, TypeError) as error:
+            origin = traceback.extract_tb(error.__traceback__)[-1]
+            if "skridge" not in origin.filename or not origin.line.startswith("raise"):
+                raise
+
+
+def check(ridges, x, low, high):
+    found = ~np.isnan(ridges.frequency)
+    assert ridges.frequency.shape[-1] == x.shape[-1]
+    assert (ridges.frequency[found] >= low * 0.999).all() and (
+        ridges.frequency[found] <= high * 1.001
+    ).all()
+    for values in (ridges.amplitude, ridges.phase, ridges.snr, ridges.reconstruct()):
+        assert np.isfinite(values[found]).all()
+    assert ridges.edge.shape == found.shape and repr(ridges)
+
+
+def test_bounds_checks_are_on():
+    assert numba.config.BOUNDSCHECK
+
+
+@settings(max_examples=400)
+@given(
+    signals(),
+    st.fixed_dictionaries(
+        {"fs": mostly(1, 1.0, 3)},
+        optional={
+            "fmin": mostly(0, 0.01, 0.1),
+            "fmax": mostly(0.11, 0.3, 0.5),
+            "f0": mostly(0.5, 4, 60),
+            "n_ridges": mostly(1, 2, 5),
+            "orders": mostly([1], [1, 2, 3], [0.5, 4], [1e-9, 1e9]),
+            "transient": mostly(True),
+        },
+    ),
+    st.booleans(),
+)
+def test_extract_ridges(x, options, with_reference):
+    with result_or_clear_error():
+        ridges = skridge.extract_ridges(x, reference=x[::-1] if with_reference else None, **options)
+        check(ridges, x, 0, np.inf if "orders" in options else options["fs"] / 2)
+
+
+COMMON = {
+    "fmin": mostly(None, 0.01, 0.1),
+    "fmax": mostly(None, 0.11, 0.3),
+    "hop": mostly("auto", 1, 3, 50),
+    "padding": mostly("predictive", "zero", "symmetric", "periodic"),
+    "detrend": mostly(True, False),
+}
+WEIGHT, RIDGES = (
+    mostly(0, 1, 100, np.inf),
+    {"n_ridges": mostly(1, 3), "n_points": mostly(None, 1, 7)},
+)
+OPTIMIZER = mostly("path", "one-step")
+
+
+@settings(max_examples=400)
+@given(
+    signals((2, 2)),
+    st.builds(
+        skridge.WFTransformer,
+        f0=mostly("auto", 0.5, 9),
+        fstep=mostly("auto", 0.003, 0.1),
+        window=mostly("gaussian", "hann", ("kaiser", 0.1), ("kaiser", 1e4), [1] * 8),
+        **COMMON,
+    )
+    | st.builds(
+        skridge.WaveletTransformer,
+        f0=mostly(0.2, 1, 5),
+        n_voices=mostly("auto", 1, 40),
+        wavelet=mostly("lognormal", "morlet", "morse", "bump"),
+        **COMMON,
+    ),
+    st.lists(
+        st.builds(skridge.Synchrosqueezer)
+        | st.builds(skridge.Whitener)
+        | st.builds(skridge.ReferenceSuppressor)
+        | st.builds(skridge.HarmonicSum, mostly([1, 2], [3]), fmin=mostly(None, 0.05)),
+        max_size=2,
+    ),
+    st.builds(skridge.PeakFinder, method=mostly("auto", "maxima", "integrated")),
+    st.builds(
+        skridge.SchemeI,
+        WEIGHT,
+        optimizer=OPTIMIZER,
+        reference_frequency=mostly("auto", 1),
+        **RIDGES,
+    )
+    | st.builds(
+        skridge.SchemeII,
+        WEIGHT,
+        WEIGHT,
+        optimizer=OPTIMIZER,
+        adapt=mostly("signal", "pooled"),
+        **RIDGES,
+    )
+    | st.builds(skridge.RidgeTracker, transient=mostly(False, True), **RIDGES),
+)
+def test_pipelines(X, transformer, steps, finder, scheme):
+    with result_or_clear_error():
+        tfr = make_pipeline(transformer, *steps).fit_transform(X)
+        peaks = finder.fit_transform(tfr)
+        assert not np.isinf(scheme.fit_transform(peaks)).any()
+        results = scheme.extract(peaks)
+        check(results[0], X, *tfr.freqs[[0, -1]])
+        assert not np.isinf(skridge.RidgeFeatures().fit_transform(results)).any()
+        assert not np.isinf(scheme.score(peaks))
+
+
+@settings(max_examples=150)
+@given(
+    signals((3,)) | signals((2, 20)),
+    st.sampled_from([abs, lambda v: v * 1j]),
+    mostly("auto", "log"),
+    mostly("auto", 1),
+    st.sampled_from([skridge.SchemeII(n_ridges=2), skridge.RidgeTracker(n_ridges=2)]),
+)
+def test_given_transforms(values, form, scale, f0, scheme):
+    freqs, times = 1 + np.arange(values.shape[-2]), np.arange(values.shape[-1])
+    with result_or_clear_error():
+        tfr = skridge.TFR.from_array(form(values), freqs=freqs, times=times, scale=scale, f0=f0)
+        check(scheme.extract(tfr)[0], values, 1, freqs[-1])

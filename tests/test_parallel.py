@@ -1,0 +1,82 @@
+import pickle
+
+import joblib
+import numpy as np
+import pytest
+from helpers import noise, oscillation
+from numpy.testing import assert_array_equal
+from sklearn.pipeline import make_pipeline, make_union
+
+import skridge
+from skridge._core import parallel
+
+X = oscillation(np.linspace(0.1, 0.2, 1000), 1) + noise((32, 2, 1000))
+
+
+def run(n_jobs, signals=X):
+    schemes = [skridge.SchemeI(), skridge.SchemeII(), skridge.SchemeII(adapt="pooled")]
+    model = make_pipeline(
+        skridge.WFTransformer(fmin=0.05, fmax=0.3, f0=10),
+        skridge.ReferenceSuppressor(),
+        skridge.Whitener(),
+        skridge.PeakFinder(),
+        make_union(*schemes, skridge.RidgeTracker(n_ridges=2), skridge.RidgeFeatures()),
+    )
+    steps = [name for name in model.get_params() if name.endswith("n_jobs")]
+    steps.remove("featureunion__n_jobs")
+    return model.set_params(**dict.fromkeys(steps, n_jobs)).fit_transform(signals)
+
+
+@pytest.mark.parametrize("backend, options", [("threading", {}), ("loky", {"max_nbytes": 100})])
+def test_results_are_identical_for_any_backend(backend, options):
+    with joblib.parallel_config(backend, **options):
+        assert_array_equal(run(2), run(1))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_results_are_identical_on_a_dask_cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config("dask"):
+            found = run(-1)
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert len(executed) == 2 and min(executed.values()) > 0
+    assert_array_equal(found, run(1))
+
+
+def test_a_task_carries_only_its_own_signals(monkeypatch):
+    sizes = []
+
+    def weighing(work):
+        def call(chunk):
+            sizes.append(len(pickle.dumps((work, chunk))) / len(chunk))
+            return delayed(work)(chunk)
+
+        return call
+
+    delayed = parallel.delayed
+    monkeypatch.setattr(parallel, "delayed", weighing)
+    run(2, X[:16])
+    few = max(sizes)
+    sizes.clear()
+    run(2, np.concatenate([X[:16]] * 4))
+    assert max(sizes) <= few < 5 * X[0].nbytes
+
+
+def test_parallel_config_sets_the_workers(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        parallel, "Parallel", lambda n_jobs, **_: seen.append(n_jobs) or joblib.Parallel(1)
+    )
+    with joblib.parallel_config(n_jobs=2):
+        skridge.WFTransformer(f0=10).fit_transform(X)
+    assert seen == [2]
+
+
+def test_verbose_shows_a_progress_bar(capsys):
+    quiet = skridge.SchemeII().fit_transform(X)
+    assert not capsys.readouterr().err
+    assert_array_equal(skridge.SchemeII(verbose=True, n_jobs=2).fit_transform(X), quiet)
+    assert "SchemeII: 100%" in capsys.readouterr().err

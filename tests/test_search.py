@@ -1,0 +1,94 @@
+"""The kernels against brute force."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skridge._core.running import running_quantile
+from skridge._schemes.search import search
+from skridge._schemes.smoothing import whittaker
+from skridge._schemes.statistics import path_statistics
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def random_peaks(seed, n_frames=6):
+    rng = np.random.default_rng(seed)
+    counts = rng.integers(0, 5, n_frames)
+    position = np.concatenate([np.sort(rng.integers(0, 12, n)) / 2 for n in counts])
+    offsets = np.concatenate([[0], np.cumsum(counts)])
+    return offsets, position.astype("f4"), rng.normal(size=len(position)).astype("f4")
+
+
+@settings(max_examples=150)
+@given(
+    seeds,
+    st.sampled_from([0.0, 0.1, 1.0, 30.0]),
+    st.sampled_from([0.0, -0.7, 2.0]),
+    st.sampled_from([(np.inf, -np.inf), (0.6, -np.inf), (0.3, 0.4)]),
+)
+def test_best_path_equals_enumeration(seed, stiffness, drift, absence):
+    (offsets, position, reward), (switch, away) = random_peaks(seed, 5), absence
+    frames = np.flatnonzero(np.diff(offsets))
+
+    def value(path):
+        total = sum(float(reward[m]) if m >= 0 else away for m in path)
+        for a, b, elapsed in zip(path, path[1:], np.diff(frames)):
+            if a >= 0 and b >= 0:
+                total -= min(
+                    stiffness * abs(position[b] - position[a] - drift * elapsed), 2 * switch
+                )
+            elif a >= 0 or b >= 0:
+                total -= switch
+        return total
+
+    best = max(map(value, product(*([-1, *range(offsets[t], offsets[t + 1])] for t in frames))))
+    path = search(offsets, position, reward, stiffness, drift, switch=switch, away=away)
+    assert value(path[frames]) == pytest.approx(best, abs=1e-4)
+    assert (np.delete(path, frames) == -1).all()
+
+
+@given(seeds, st.sampled_from([0.0, 0.4]))
+def test_one_step_path_is_greedy_from_the_best_peak(seed, drift):
+    offsets, position, reward = random_peaks(seed)
+    path = search(offsets, position, reward, 1.0, drift, "one-step")
+    frames = np.flatnonzero(np.diff(offsets))
+    assert_array_equal(np.flatnonzero(path >= 0), frames)
+    for k, t in enumerate(frames):
+        start = list(path[frames]).index(reward.argmax())
+        if k != start:
+            last = frames[k - np.sign(k - start)]
+            cost = abs(position - position[path[last]] - drift * (t - last))
+            assert path[t] == offsets[t] + (reward - cost)[offsets[t] : offsets[t + 1]].argmax()
+
+
+@given(seeds, st.integers(2, 200), st.sampled_from([1, 3, 1000]), st.integers(1, 3))
+def test_statistics_equal_numpys(seed, n, n_levels, n_signals):
+    positions = np.random.default_rng(seed).integers(0, n_levels, (n_signals, n)).astype("f4")
+    expected = []
+    for values in (positions, np.diff(positions)):
+        low, median, high = np.percentile(values, [25, 50, 75])
+        expected += [median, high - low]
+    assert_allclose(path_statistics(list(positions), [np.arange(n)] * n_signals), expected)
+
+
+@given(seeds, st.integers(0, 20), st.sampled_from([0.5, 0.75]))
+def test_running_quantile_equals_scipys(seed, half, quantile):
+    values = np.random.default_rng(seed).integers(0, 20, 50).astype(float)
+    expected = scipy.ndimage.rank_filter(
+        values, round(quantile * 2 * half), 2 * half + 1, mode="mirror"
+    )
+    assert_array_equal(running_quantile(values, 2 * half + 1, quantile), expected)
+
+
+@given(seeds, st.integers(3, 30))
+def test_whittaker_solves_its_normal_equations(seed, n):
+    y, weight, bending = np.random.default_rng(seed).uniform(0.1, 9, (3, n))
+    second = np.diff(np.eye(n), 2, axis=0)
+    expected = np.linalg.solve(np.diag(weight) + second.T * bending[2:] @ second, weight * y)
+    assert_allclose(whittaker(y, weight, bending[2:].copy()), expected)

@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from helpers import noise, oscillation
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
+from sklearn.utils import estimator_checks
+
+from skridge import (
+    HarmonicSum,
+    PeakFinder,
+    ReferenceSuppressor,
+    RidgeFeatures,
+    RidgeTracker,
+    SchemeI,
+    SchemeII,
+    Synchrosqueezer,
+    WaveletTransformer,
+    WFTransformer,
+    Whitener,
+)
+
+X = np.array([oscillation(f, 1, 400) for f in (0.1, 0.15, 0.2)]) + 0.1 * noise((3, 400))
+FRAME = pd.DataFrame(X, index=["c", "a", "b"])
+TINY_SIGNALS = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@TINY_SIGNALS
+@estimator_checks.parametrize_with_checks(
+    [
+        WFTransformer(),
+        WaveletTransformer(),
+        SchemeI(),
+        SchemeII(),
+        SchemeII(adapt="pooled"),
+        RidgeTracker(),
+        RidgeTracker(n_ridges=2, transient=True),
+        RidgeFeatures(),
+    ]
+)
+def test_common_checks(estimator, check):
+    check(estimator)
+
+
+@TINY_SIGNALS
+@pytest.mark.parametrize("estimator", [SchemeI(), SchemeII(), RidgeTracker(), RidgeFeatures()])
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_dataframe_column_names_consistency",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+    ],
+)
+def test_table_checks(estimator, check):
+    getattr(estimator_checks, check)(type(estimator).__name__, estimator)
+
+
+@TINY_SIGNALS
+@pytest.mark.parametrize(
+    "step", [Synchrosqueezer(), Whitener(), HarmonicSum([1, 1.5]), PeakFinder()]
+)
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_estimators_pickle",
+        "check_fit_idempotent",
+        "check_methods_sample_order_invariance",
+        "check_methods_subset_invariance",
+        "check_transformer_general",
+    ],
+)
+def test_middle_steps_pass_inside_a_pipeline(step, check):
+    getattr(estimator_checks, check)("Pipeline", make_pipeline(WFTransformer(), step, SchemeII()))
+
+
+@pytest.mark.parametrize(
+    "step",
+    [Synchrosqueezer(), Whitener(), HarmonicSum([1, 2]), ReferenceSuppressor(), PeakFinder()],
+)
+def test_middle_steps_keep_their_parameters(step):
+    estimator_checks.check_no_attributes_set_in_init(type(step).__name__, step)
+    estimator_checks.check_set_params(type(step).__name__, step)
+    assert clone(step).get_params() == step.get_params()
+
+
+def pipeline(last):
+    return make_pipeline(WFTransformer(), Whitener(), Synchrosqueezer(), PeakFinder(), last)
+
+
+@pytest.mark.parametrize("last", [SchemeII(n_points=3), RidgeFeatures()])
+def test_pandas_output_keeps_the_row_index(last):
+    model = pipeline(clone(last)).set_output(transform="pandas")
+    with sklearn.config_context(transform_output="pandas"):
+        by_config = pipeline(clone(last)).fit_transform(FRAME)
+    for table in (model.fit_transform(FRAME), model.transform(FRAME), by_config):
+        assert list(table.index) == ["c", "a", "b"]
+        assert list(table) == list(model.get_feature_names_out())
+        assert_array_equal(table, pipeline(clone(last)).fit_transform(X))
+    assert list(model[-1].transform(model[:-1].transform(FRAME)[[2, 0]]).index) == ["b", "c"]
+
+
+def test_feature_union_joins_rows_by_index():
+    union = make_union(
+        pipeline(SchemeI(n_points=2)), make_pipeline(WaveletTransformer(), RidgeFeatures())
+    )
+    shared = make_pipeline(
+        WFTransformer(), PeakFinder(), make_union(SchemeI(n_points=2), RidgeFeatures())
+    )
+    for model in (union, shared):
+        table = model.set_output(transform="pandas").fit_transform(FRAME)
+        assert table.shape == (3, 13) and list(table.index) == ["c", "a", "b"]
+
+
+def test_pipeline_memory_reuses_the_peaks(tmp_path):
+    model = Pipeline(pipeline(SchemeII()).steps, memory=str(tmp_path))
+    first = clone(model).fit_transform(X)
+    stored = sorted(tmp_path.rglob("output.pkl"))
+    assert_array_equal(clone(model).fit_transform(X), first)
+    clone(model).fit(X)
+    assert len(stored) == 4
+    assert len(sorted(tmp_path.rglob("output.pkl"))) <= 8
+
+
+@pytest.mark.parametrize(
+    "steps, message",
+    [
+        ([PeakFinder(), SchemeI()], "WFTransformer or WaveletTransformer before it"),
+        ([Synchrosqueezer(), WFTransformer()], "WFTransformer or WaveletTransformer before it"),
+        ([WFTransformer(), PeakFinder(), Whitener()], "Whitener before PeakFinder"),
+        ([WFTransformer(), WaveletTransformer()], "as its first step"),
+        (
+            [WFTransformer(), PeakFinder(), LogisticRegression()],
+            "scheme or RidgeFeatures is missing",
+        ),
+        ([WFTransformer(), LogisticRegression()], "scheme or RidgeFeatures is missing"),
+    ],
+)
+def test_a_misordered_pipeline_names_the_missing_step(steps, message):
+    with pytest.raises(TypeError, match=message):
+        make_pipeline(*steps).fit(X, [0, 1, 0])
+
+
+def test_another_width_is_refused_as_an_array_and_taken_as_a_list():
+    model = make_pipeline(WFTransformer(), SchemeII()).fit(X)
+    with pytest.raises(ValueError, match="list of signals"):
+        model.transform(X[:, :300])
+    assert model.transform(list(X[:, :300])).shape == (3, 300)
