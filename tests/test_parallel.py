@@ -66,10 +66,8 @@ def test_a_task_carries_only_its_own_signals(monkeypatch):
 
 
 def test_parallel_config_sets_the_workers(monkeypatch):
-    seen = []
-    monkeypatch.setattr(
-        parallel, "Parallel", lambda n_jobs, **_: seen.append(n_jobs) or joblib.Parallel(1)
-    )
+    seen, real = [], parallel.Parallel
+    monkeypatch.setattr(parallel, "Parallel", lambda n_jobs, **_: seen.append(n_jobs) or real(1))
     with joblib.parallel_config(n_jobs=2):
         skridge.WFTransformer(f0=10).fit_transform(X)
     assert seen == [2]

@@ -68,7 +68,7 @@ def test_a_ridge_pinned_to_the_edge_is_reported(tone, level):
 def test_silence_is_bridged():
     x = oscillation(4, 50, 6000) * (abs(np.arange(6000) - 3000) > 1000)
     peaks = PeakFinder().transform(
-        WFTransformer(50, f0=0.5, fmin=2, detrend=False).fit_transform([x])
+        WFTransformer(50, f0=0.5, fmin=2, fmax=10, detrend=False).fit_transform([x])
     )
     offsets = peaks.ragged()[0]
     assert offsets[450] == offsets[550]

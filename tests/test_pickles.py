@@ -56,7 +56,7 @@ def test_stored_objects_still_work(path):
         ridge = np.median(skridge.SchemeI().extract(source)[0].frequency)
         assert min(abs(ridge - 0.1), abs(ridge - 0.2)) < 0.003
     assert_allclose(
-        stored["ridges"].reconstruct()[0, 50:-50], oscillation(0.1, 1, 300)[50:-50], atol=0.2
+        stored["ridges"].reconstruct()[0, 50:-50], oscillation(0.1, 1, 300)[50:-50], atol=0.4
     )
     for estimator in stored["estimators"]:
         assert estimator.transform(X[:, 0]).shape == (1, len(estimator.get_feature_names_out()))

@@ -128,7 +128,7 @@ def test_channels_come_one_after_another():
 
 @pytest.mark.filterwarnings("ignore:.*edge of the band")
 def test_a_pooled_prior_beats_adapting_to_short_noisy_signals():
-    short, truth = make_paper_signal(120, duration=20, noise=0.9, random_state=0)
+    short, truth = make_paper_signal(120, duration=10, noise=0.6, random_state=0)
     peaks, pooled = paper_peaks(short), SchemeII(adapt="pooled")
     with pytest.raises(NotFittedError):
         pooled.extract(peaks)

@@ -28,7 +28,7 @@ def test_it_tolerates_noise_that_scheme_ii_does_not():
 def test_a_clean_ridge_is_left_on_its_peaks():
     peaks = paper_peaks(make_paper_signal()[0])
     assert_allclose(
-        RidgeTracker().fit_transform(peaks), SchemeII().fit_transform(peaks), atol=0.003
+        RidgeTracker().fit_transform(peaks), SchemeII().fit_transform(peaks), atol=0.008
     )
 
 

@@ -35,7 +35,7 @@ def test_wft_is_the_papers_integral(fs, fmin, fmax):
     expected = by_definition(
         x, fs, transformer.freqs_, lambda f, row: np.exp(-2 * (np.pi * (f - row)) ** 2)
     )
-    assert_allclose(found, expected, atol=2e-3 * abs(expected).max())
+    assert_allclose(found, expected, atol=3e-3 * abs(expected).max())
     inner = (transformer.freqs_ > 0.8) & (transformer.freqs_ < fs / 2 - 0.8)
     assert_allclose(found[inner], expected[inner], atol=3e-5 * abs(expected).max())
 

@@ -19,8 +19,9 @@ from .._transforms.tfr import TFR
 from .base import TFRStep
 
 _SURROUNDINGS = 40  # bandwidths over which the level that an order must exceed is averaged
-_MOST_CONTRAST = 8.0  # nepers, so that one loud tone cannot outvote the other orders
+_MOST_CONTRAST = 3.0  # nepers, so that one loud tone cannot outvote the other orders
 _LEAST_CONTRAST = 0.2  # of the surroundings, so that one missing order cannot veto them
+_BETWEEN = 0.3  # the weight of each midpoint beside an order, against it
 _MAX_ORDERS = 50
 
 
@@ -68,22 +69,24 @@ def _ballots(rows: Grid, fundamentals: Grid, orders: tuple[float, ...]) -> tuple
     """
     weights = np.array(orders) ** -0.25
     weights /= np.linalg.norm(weights)
-    half = order_spacing(orders) / 2
+    steps = np.diff(orders, prepend=0)
     at_orders, between = 0, 0
-    for order, weight in zip(orders, weights.astype(np.float32)):
-        at_orders += weight * _reader(rows, order * fundamentals.freqs)
-        for side in (order - half, order + half):
-            between += 0.3 * weight * _reader(rows, side * fundamentals.freqs)
+    for order, below, above, weight in zip(orders, steps, [*steps[1:], steps[-1]], weights):
+        at_orders += _reader(rows, order * fundamentals.freqs, weight)
+        for side in (order - below / 2, order + above / 2):
+            between += _reader(rows, side * fundamentals.freqs, _BETWEEN * weight)
     return at_orders, between
 
 
-def _reader(grid: Grid, frequency: np.ndarray) -> Any:
+def _reader(grid: Grid, frequency: np.ndarray, weight: float) -> Any:
     """Return the sparse matrix of cubic interpolation at some frequencies; 0 outside the band."""
     rows, n_points = grid.rows, min(4, len(grid.rows))
     position = grid.position(frequency)
     first = np.clip(np.searchsorted(rows, position) - 2, 0, len(rows) - n_points)
     nodes = first[:, None] + np.arange(n_points)
-    weights = np.ones(nodes.shape) * (abs(position - rows[-1] / 2) < rows[-1] / 2 + 1e-6)[:, None]
+    weights = (
+        np.full(nodes.shape, weight) * (abs(position - rows[-1] / 2) < rows[-1] / 2 + 1e-6)[:, None]
+    )
     for shift in range(1, n_points):
         others = rows[np.roll(nodes, shift, axis=1)]
         weights *= (position[:, None] - others) / (rows[nodes] - others)
@@ -100,11 +103,6 @@ def check_orders(orders: Any) -> tuple[float, ...]:
             "of the fundamental, such as [1, 2, 3]."
         )
     return tuple(np.unique(values).tolist())
-
-
-def order_spacing(orders: Sequence[float]) -> float:
-    """Return the least distance between sorted orders, or from 0 to the first."""
-    return float(np.diff(orders, prepend=0).min())
 
 
 @public
@@ -181,7 +179,7 @@ class HarmonicSum(TFRStep):
         # On a linear axis, order k moves k times as fast and so locates the fundamental k times
         # as finely.
         present = np.array([order for order in orders if order * fmin <= high])
-        finest, typical = (1, 1) if grid.log else (present[-1], np.sqrt(np.mean(present**2)))
+        finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
         start, stop = grid.position(np.array([fmin, fmax]))
         rows = np.linspace(start, stop, max(int(4 * finest * (stop - start)), 16) + 1)
         return replace(grid, freqs=grid.frequency(rows), bandwidth=grid.bandwidth / typical)

@@ -18,6 +18,7 @@ from .base import TFRStep
 
 _TILE = 2.0, 1.0  # durations by bandwidths
 _MEMORY = 1.5  # tiles over which the coupling is taken to hold, as a standard deviation
+_SIGNIFICANCE = 2.0  # times what chance explains, below which nothing is subtracted
 _RIDGE = 0.1  # of the references' power, nearby and overall; it keeps noise from being fitted
 
 
@@ -79,6 +80,13 @@ def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
     inverse = np.linalg.inv(covariance + ridge * np.eye(len(scale)))
     coupling = inverse @ cross
     coupling += inverse @ (ridge * coupling)  # a second step undoes the bias on what is strong
+
+    # Unrelated references explain a share of the power by chance. Keep only a fit well above it.
+    explained = (cross.conj() * coupling).real.sum(axis=(2, 3)) / (products[..., 0, 0].real + 1e-30)
+    chance = np.count_nonzero(scale) / (4 * np.pi * _MEMORY**2 * _TILE[0] * _TILE[1])
+    coupling *= (
+        1 - (chance / np.maximum(explained / _SIGNIFICANCE, chance + 1e-9))[..., None, None] ** 2
+    )
     coupling = np.moveaxis(coupling[..., 0] * scale, -1, 0).astype(np.complex64)
 
     samples = (np.arange(len(products)) * tile + (tile - 1) / 2) * timeline.hop

@@ -11,6 +11,7 @@ from .._core.jit import kernel
 from .._transforms.layer import ROUNDING
 
 _RELATIVE_ROUNDING = 1e-5  # of the highest peak of the frame
+_QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut at 0 Hz or Nyquist
 
 
 @kernel
@@ -38,7 +39,7 @@ def find_maxima(
         floor = max(ROUNDING**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
 
         # An edge that dominates counts if its slope tops out there, or if there is no other peak.
-        pinned = power[edge] > max(4 * highest, floor) and power[edge] > power[beside]
+        pinned = power[edge] > max(4 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
         n_pinned += pinned
         if pinned and highest > floor and interpolate:
             pinned = abs(rows[beside] + _vertex(power, rows, beside)[0] - rows[edge]) < 0.25

@@ -7,7 +7,7 @@ from .._schemes.track import Track
 from .._transforms.filterbank import Filtered
 from .._transforms.layer import ROUNDING, Layer
 
-_SMOOTHING, _AVERAGING = 0.5, 2.0  # standard deviations, in time resolutions
+_SMOOTHING, _AVERAGING = 1.75, 1.25  # standard deviations, in time resolutions
 
 
 def coherence(ridge: tuple[Layer, Track]) -> float:

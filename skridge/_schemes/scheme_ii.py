@@ -94,6 +94,8 @@ class Iteration:
         tracks: list[Track] = []
         for prior in priors:
             peaks = without(tracks[-1], peaks) if tracks else peaks
+            if np.isnan(prior[0]):  # the training signals had no such ridge
+                peaks = peaks.select(np.zeros(len(peaks.level), bool))
             tracks.append(Track.along(peaks, self.path(peaks, _to_positions(prior, peaks.layer))))
         return tracks
 
@@ -305,7 +307,6 @@ class SchemeII(Scheme):
         if (
             priors.shape != (1, *peaks._layout[1:], self.n_ridges, 4)
             or self._log != peaks._items[0].layer.grid.log
-            or np.isnan(priors).any()
         ):
             raise ValueError(
                 "adapt='pooled' has learned no prior for these channels, ridges or this frequency "

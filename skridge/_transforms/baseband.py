@@ -67,7 +67,7 @@ class Passband:
         # A cubic would take part of an oscillation that has only a few cycles.
         degree = min(3 if self.fmin * n_times >= 8 else 1, n_times - 1) if self.detrend else -1
         x = np.empty((len(signals), n_times), np.float32)
-        facts = [condition(signal, degree, row) for signal, row in zip(signals, x)]
+        facts = [condition(signal, degree, self.longest, row) for signal, row in zip(signals, x)]
         factor, taps = self._decimator(n_times)
         origin = math.ceil(self.reach / factor)
         z = self._pad_and_decimate(x, taps, factor, origin)
@@ -75,7 +75,7 @@ class Passband:
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if self.low < 0 or self.high > 0.5:
             # The cut rings for long. Zero padding is the paper's formula, which has no other end.
-            n_zeros = min(z.shape[1], 16 * origin) if self.padding == "zero" else 0
+            n_zeros = min(3 * z.shape[1], 1 << 14) if self.padding == "zero" else 0
             z = _positive_part(z, factor, lowest, n_zeros)
         return [Baseband(row, factor, origin, lowest, *known) for row, known in zip(z, facts)]
 

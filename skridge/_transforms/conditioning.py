@@ -1,4 +1,4 @@
-"""Signals made fit for single precision: gaps bridged, trend removed, size near 1."""
+"""Signals made fit for single precision: gaps filled, trend removed, size near 1."""
 
 import math
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from .._core.axes import NO_GAPS, runs
 from .._core.jit import kernel
+from .prediction import predict_gaps
 
 
-def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float, np.ndarray]:
+def condition(
+    x: np.ndarray, degree: int, duration: float, out: np.ndarray
+) -> tuple[float, float, np.ndarray]:
     """Write ``(x - trend) / gain`` to ``out``. Return the gain, the deviation and the gaps.
 
     The trend is a polynomial of the given degree, or nothing for -1. The deviation is in units
@@ -17,10 +20,9 @@ def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float
     x, gaps = _readonly(x), NO_GAPS
     low, high = _range(x)
     if math.isnan(low):
-        x, gaps = _bridge_gaps(x)
+        x, gaps = _fill_gaps(x, degree, duration, out)
         low, high = _range(x)
-    size = max(abs(low), abs(high))
-    gain = math.ldexp(0.5, max(math.frexp(size)[1], -1020))  # a power of two, so exact
+    gain = power_of_two(max(abs(low), abs(high)))
     deviation = _subtract_trend(x, 1 / gain, degree, out)
     rounding = 4.0 * (2.0**-24 if x.dtype == np.float32 else 2.0**-53)
     if low == high or deviation < rounding:
@@ -34,6 +36,11 @@ def condition(x: np.ndarray, degree: int, out: np.ndarray) -> tuple[float, float
     return gain, deviation, gaps
 
 
+def power_of_two(size: float) -> float:
+    """Return a gain just under a size, by which dividing is exact and never overflows."""
+    return math.ldexp(0.5, max(math.frexp(size)[1], -1020))
+
+
 def _readonly(x: np.ndarray) -> np.ndarray:
     """Return a contiguous read-only view, as Numba would compile again for each other form."""
     view = np.ascontiguousarray(x).view()
@@ -41,14 +48,20 @@ def _readonly(x: np.ndarray) -> np.ndarray:
     return view
 
 
-def _bridge_gaps(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join the samples on either side of each gap by a line, which has no oscillation in it."""
+def _fill_gaps(
+    x: np.ndarray, degree: int, duration: float, scratch: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bridge each gap by a line to find the trend, then predict the oscillations about that."""
     missing = np.isnan(x)
     gaps = runs(missing)
     borders = (gaps - [1, 0]).ravel()
     borders = borders[(borders >= 0) & (borders < len(x))]
     x = x.copy()
     x[missing] = np.interp(np.flatnonzero(missing), borders, x[borders]) if len(borders) else 0
+    gain, _, _ = condition(x, max(degree, 0), duration, scratch)
+    bridged = scratch[missing]
+    predict_gaps(scratch, gaps, duration)
+    x[missing] += (scratch[missing] - bridged).astype(float) * gain
     return _readonly(x), gaps
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._core.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline, runs
 from .._core.checks import check_choice, check_number
 from .._core.signals import as_samples
+from .conditioning import power_of_two
 from .layer import BLOCK_CELLS, Layer
 
 
@@ -118,8 +119,8 @@ def _is_geometric(freqs: np.ndarray) -> bool:
 def _normalise(plane: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     """Return a single-precision copy of size near 1, its gain, and the frames that are all NaN."""
     missing = np.isnan(plane)
-    plane = np.where(missing, 0.0, plane)
-    gain = 2.0 ** int(np.frexp(abs(plane).max())[1] - 1)
+    plane = np.where(missing, np.float64(0), plane)
+    gain = power_of_two(abs(plane).max())
     dtype = np.complex64 if plane.dtype.kind == "c" else np.float32
     return np.ascontiguousarray(plane / gain, dtype), gain, runs(missing.all(axis=1))
 

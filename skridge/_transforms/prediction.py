@@ -1,4 +1,4 @@
-"""Predictive padding: a signal continued past its ends by linear prediction."""
+"""A signal continued past its ends, and through its gaps, by linear prediction."""
 
 import numpy as np
 
@@ -6,19 +6,43 @@ from .._core.jit import kernel
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
+_SHORTEST_GAP = 3  # samples; a line does as well across a shorter one
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     """Fill each row of ``z`` outside ``start:stop``. ``duration`` is the window's, in samples."""
-    n_fitted = min(stop - start, max(round(_MEMORY * duration), 48))
-    _predict_ends(z, start, stop, n_fitted, min(n_fitted // 3, _MAX_ORDER))
+    _predict_ends(z, start, stop, _n_fitted(stop - start, duration))
+
+
+def predict_gaps(x: np.ndarray, gaps: np.ndarray, duration: float) -> None:
+    """Replace the lines across the longer gaps by a fade from one side's prediction to the other's."""
+    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP].tolist():
+        forward, backward = (
+            _continuation(known, stop - start, duration) for known in (x[:start], x[stop:][::-1])
+        )
+        fade = np.linspace(0 if start else 1, 1 if stop < len(x) else 0, stop - start)
+        x[start:stop] = (1 - fade) * forward + fade * backward[::-1]
+
+
+def _continuation(known: np.ndarray, n: int, duration: float) -> np.ndarray:
+    n_fitted = _n_fitted(len(known), duration)
+    z = np.zeros((1, n_fitted + n), np.complex64)
+    z[0, :n_fitted] = known[len(known) - n_fitted :]
+    _predict_ends(z, 0, n_fitted, n_fitted)
+    return z[0, n_fitted:].real
+
+
+def _n_fitted(n_known: int, duration: float) -> int:
+    return int(min(n_known, max(_MEMORY * duration, 48)))
 
 
 @kernel
-def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int, order: int) -> None:
+def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
+    order = min(n_fitted // 3, _MAX_ORDER)
     for row in z:
-        _continue(row[::-1], len(row) - start, n_fitted, order)
-        _continue(row[::1], stop, n_fitted, order)
+        for direction, known in ((-1, len(row) - start), (1, stop)):
+            if known < len(row):
+                _continue(row[::direction], known, n_fitted, order)
 
 
 @kernel

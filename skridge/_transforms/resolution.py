@@ -19,7 +19,7 @@ _CLEAR = 6.0  # power over the noise's, which it passes in one cell of 400
 _NARROWNESS = 0.45  # the departure from a tone's curvature at which a peak counts for 1/e
 _CYCLES = 0.6  # in one f0; with fewer, a peak is hardly an oscillation
 _MAX_EXCERPTS = 16
-_MAX_CYCLES = 1 << 14  # of the band's width in an excerpt
+_MAX_CYCLES = 50_000  # of the band's width in an excerpt; the longest window then has 97,000 rows
 _CELLS = 1 << 17  # of the trial transforms for one candidate, over all excerpts
 
 
@@ -35,7 +35,7 @@ def choose_f0(signals: Sequence[np.ndarray], fmin: float | None, fmax: float) ->
     if len(octaves) == 1:
         return float(2 ** octaves[0])
 
-    band = Passband(max(low - width, -0.1), fmax + width, np.inf, np.inf, 0, low, "zero", True)
+    band = Passband(max(low - width, -0.1), fmax + width, np.inf, shortest, 0, low, "zero", True)
     basebands = [band.extract([x])[0] for x in excerpts]
     cells = _CELLS // len(basebands)
     share = [
@@ -45,7 +45,7 @@ def choose_f0(signals: Sequence[np.ndarray], fmin: float | None, fmax: float) ->
     # time than in frequency. A much longer one must earn its place: it would resolve any regular
     # modulation into steady lines.
     excess = octaves - (0.5 * np.log2(n_times / (2 * np.pi * width)) - 0.7)
-    leaning = 0.1 * (np.hypot(1, excess) + np.maximum(excess, 0) ** 2)
+    leaning = 0.1 * (np.hypot(1, excess) + np.clip(excess, 0, 2.5) ** 2)
     return float(2 ** octaves[np.argmax(np.log(np.add(share, 1e-3)) - leaning)])
 
 

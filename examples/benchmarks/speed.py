@@ -1,0 +1,228 @@
+"""Time skridge beside its peers, on the same signals and grids, and measure its memory.
+
+    pip install ".[benchmark]"
+    python examples/benchmarks/speed.py [section ...]
+
+Rivals take turns, and each one's best time counts. No time is printed unless the curves agree.
+"""
+
+import os
+
+os.environ["SSQ_PARALLEL"] = "0"  # one core, like everything else here
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import threadpoolctl
+from sklearn.pipeline import make_pipeline
+
+import skridge
+from skridge import PeakFinder, SchemeII, Synchrosqueezer, WaveletTransformer, WFTransformer
+from skridge.datasets import make_paper_signal
+
+Job = Callable[[], Any]
+PAPER = {
+    "fs": 20,
+    "fmin": 0.256,
+    "fmax": 2.25,
+    "f0": 1,
+}  # fastmoda's rows are multiples of the step
+X, _ = make_paper_signal(duration=1800, noise=0.3, random_state=0)
+
+
+def pipeline(signals: np.ndarray, *steps: Any, scheme: Any = None, n_jobs: int = 1) -> Job:
+    model = make_pipeline(*steps, PeakFinder(), scheme or SchemeII())
+    model.set_params(**{f"{name}__n_jobs": n_jobs for name, _ in model.steps})
+    return lambda: model.fit_transform(signals)
+
+
+def race(*jobs: Job, rounds: int = 5) -> list[float]:
+    """Return the best seconds of each job. A quick one runs several times in its turn."""
+    best = [np.inf] * len(jobs)
+    for _ in range(rounds):
+        for k, job in enumerate(jobs):
+            turn = time.perf_counter()
+            while (start := time.perf_counter()) < turn + 0.2:
+                job()
+                best[k] = min(best[k], time.perf_counter() - start)
+    return best
+
+
+def agreement(a: np.ndarray, b: np.ndarray, tolerance: float, least: float) -> str:
+    share = np.mean(abs(a - b) <= tolerance)
+    if share < least:
+        sys.exit(f"The curves agree within {tolerance} Hz on only {share:.1%} of the samples.")
+    return f"{share:.1%} within {tolerance} Hz"
+
+
+def report(work: str, seconds: float, ratio: str, check: str = "") -> None:
+    print(f"{work:46}{1e3 * seconds:9.1f} ms   {ratio:42}{check}", flush=True)
+
+
+def extra_memory(job: Job) -> float:
+    """Return the peak of the bytes that a job allocates, its result included."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def fastmoda() -> None:
+    from fastmoda import legacy_moda, legacy_ridge
+
+    def peer() -> np.ndarray:
+        options = {"fstep": 0.008, "padding": "zero", "preprocess": False}
+        values, freqs = legacy_moda.wft_legacy(X[0], 20, 0.25, 2.25, **options)
+        return legacy_ridge.ecurve_legacy(values, freqs, 20)[0]
+
+    exact = WFTransformer(**PAPER, fstep=0.008, hop=1, padding="zero", detrend=False)
+    dense, default = pipeline(X, exact), pipeline(X, WFTransformer(**PAPER))
+    tracker = pipeline(X, WFTransformer(**PAPER), scheme=skridge.RidgeTracker())
+    auto = pipeline(X, WFTransformer(**{**PAPER, "f0": "auto"}))
+    checks = [agreement(dense(), peer(), 0.001, 0.99), agreement(default(), dense(), 0.005, 0.98)]
+    checks += [agreement(job(), default(), 0.05, 0.95) for job in (tracker, auto)]
+    grid = np.ones((len(exact.freqs_), X.shape[1]), np.complex64)
+    slow, floor, *ours = race(peer, lambda: scipy.fft.ifft(grid), dense, default, tracker, auto)
+    report("fastmoda", slow, "")
+    ratio = f"{slow / ours[0]:.0f}x fastmoda, {ours[0] / floor:.2f}x the FFT floor"
+    report("hop=1, 250 rows", ours[0], ratio, checks[0])
+    report("default grid and hop", ours[1], f"{slow / ours[1]:.0f}x fastmoda", checks[1])
+    report("  with RidgeTracker", ours[2], f"{ours[2] / ours[1]:.1f}x SchemeII's time", checks[2])
+    report("  with f0='auto'", ours[3], f"{ours[3] / ours[1]:.1f}x the time", checks[3])
+
+
+def ssqueezepy() -> None:
+    import ssqueezepy as peer
+
+    x, wavelet = X[0].astype(np.float32), peer.Wavelet(("morlet", {"mu": 2 * np.pi}))
+    ours = WaveletTransformer(20, fmin=0.25, fmax=2.25, n_voices=64, wavelet="morlet", hop=1).fit(X)
+    coarse = WaveletTransformer(20, fmin=0.25, fmax=2.25, wavelet="morlet")
+    freqs = ours.freqs_[::-1]
+
+    def cwt() -> tuple[np.ndarray, np.ndarray]:
+        return peer.cwt(x, wavelet, scales=20 / freqs, fs=20)[0], freqs
+
+    def ssq_cwt() -> tuple[np.ndarray, np.ndarray]:
+        squeezed, _, rows, _ = peer.ssq_cwt(x, wavelet, scales=20 / freqs, fs=20)
+        return squeezed, rows
+
+    for name, transform, steps in [
+        ("wavelet", cwt, []),
+        ("squeezed", ssq_cwt, [Synchrosqueezer()]),
+    ]:
+
+        def ridge(transform: Job = transform) -> np.ndarray:
+            values, rows = transform()
+            return rows[peer.extract_ridges(values, rows, penalty=1000)[:, 0]]
+
+        def whole(steps: list = steps) -> np.ndarray:
+            return np.asarray(make_pipeline(ours, *steps).fit_transform(X))
+
+        dense, default = pipeline(X, ours, *steps), pipeline(X, coarse, *steps)
+        theirs = ridge()
+        checks = [agreement(job(), theirs, 0.05, 0.9) for job in (dense, default)]
+        t = race(ridge, dense, default, transform, whole, rounds=3)
+        report(
+            f"{name} pipeline, hop=1, {len(freqs)} rows",
+            t[1],
+            f"{t[0] / t[1]:.0f}x ssqueezepy",
+            checks[0],
+        )
+        report("  default grid and hop", t[2], f"{t[0] / t[2]:.0f}x ssqueezepy", checks[1])
+        report("  the transform alone, hop=1", t[4], f"{t[3] / t[4]:.1f}x ssqueezepy")
+
+    window = np.exp(-0.5 * ((np.arange(512) - 256) / 20) ** 2)
+    fourier = WFTransformer(20, fmin=0, fstep=20 / 512, f0=1, hop=1)
+    jobs = (
+        (lambda: peer.stft(x, window, n_fft=512)),
+        (lambda: np.asarray(fourier.fit_transform(X))[0]),
+    )
+    check = agreement(*(abs(job()).argmax(axis=0) * 20 / 512 for job in jobs), 0.001, 0.98)
+    theirs, own = race(*jobs)
+    report(
+        "windowed transform alone, hop=1, 257 rows", own, f"{theirs / own:.1f}x ssqueezepy", check
+    )
+
+
+def many() -> None:
+    long, _ = make_paper_signal(duration=128_000, noise=0.3, random_state=0)
+    for name, options in [("default hop", {}), ("hop=1", {"hop": 1})]:
+        signals = long.reshape(128, -1)
+        jobs = [pipeline(signals, WFTransformer(**PAPER, **options), n_jobs=n) for n in (1, 2)]
+        check = agreement(jobs[0](), jobs[1](), 0, 1)
+        one, two = race(*jobs, rounds=10)
+        report(f"128 x 20,000 samples, {name}, n_jobs=2", two, f"{one / two:.2f}x one core", check)
+
+    def ffts(n: int) -> None:
+        for _ in range(n):
+            scipy.fft.ifft(np.ones((64, 2048), np.complex64), overwrite_x=True)
+
+    with ThreadPoolExecutor(2) as pool:
+        one, two = race(lambda: ffts(800), lambda: list(pool.map(ffts, [400, 400])), rounds=10)
+    report("  bare FFTs on two threads, for comparison", two, f"{one / two:.2f}x one core")
+    one, short = race(*(pipeline(s, WFTransformer(**PAPER)) for s in (long, long.reshape(-1, 256))))
+    report("10,000 x 256 samples", short, f"{short / one:.1f}x the time of one long signal")
+
+
+def long() -> None:
+    rng = np.random.default_rng(0)
+    audio = np.cos(0.1 * np.arange(5_500_000), dtype=np.float32)[None]
+    audio += rng.standard_normal(audio.shape, np.float32)
+    wide = WFTransformer(48_000, fmin=50, fmax=8000, f0=0.01)
+    whole, tenth = pipeline(audio, wide), pipeline(audio[:, :550_000], wide)
+    check = agreement(whole(), 4800 / (2 * np.pi), 5, 0.99)
+    all_of_it, part = race(whole, tenth)
+    ratio = f"{extra_memory(whole) / 1e6:.0f} MB, {all_of_it / part:.1f}x the time of a tenth"
+    report("5.5 million samples at 48 kHz", all_of_it, ratio, check)
+
+    beats = np.exp(-(((np.arange(360 * 86_400) % 300 - 150) / 6.0) ** 2)).astype(np.float32)
+    ecg = (beats + 0.05 * rng.standard_normal(len(beats), np.float32))[None]
+    jobs = [
+        pipeline(ecg[:, ::k].copy(), WFTransformer(360 / k, fmin=0.6, fmax=2, f0=2), scheme=scheme)
+        for scheme in (SchemeII(), SchemeII(n_points=86_400))
+        for k in (1, 4)
+    ]
+    check = agreement(jobs[0](), 1.2, 0.01, 0.99)
+    t = race(*jobs)
+    for name, k in [("24 hours of beats at 360 Hz", 0), ("  with n_points=86,400", 2)]:
+        ratio = f"{extra_memory(jobs[k]) / ecg.nbytes:.1f}x the input, {t[k] / t[k + 1]:.1f}x the time at 90 Hz"
+        report(name, t[k], ratio, check)
+
+
+def start() -> None:
+    code = (
+        "import time, joblib, numba, numpy, scipy.fft, sklearn.base, sklearn.pipeline\n"
+        "x = numpy.cos(numpy.arange(4000)) + numpy.random.default_rng(0).normal(size=4000)\n"
+        "start = time.perf_counter()\n"
+        "import skridge\n"
+        "skridge.extract_ridges(x, 1).frequency\n"
+        "print(time.perf_counter() - start)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        env = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        runs = [
+            float(subprocess.check_output([sys.executable, "-c", code], env=env)) for _ in range(4)
+        ]
+    report("first ridge ever, compiling", runs[0], "after importing the dependencies")
+    report("first ridge of a new process", min(runs[1:]), "after importing the dependencies")
+
+
+if __name__ == "__main__":
+    sections = {job.__name__: job for job in (fastmoda, ssqueezepy, many, long, start)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; all by default")
+    warnings.simplefilter("ignore", UserWarning)
+    with threadpoolctl.threadpool_limits(1):
+        for name in parser.parse_args().sections or sections:
+            sections[name]()
