@@ -42,14 +42,18 @@ def transform(sigma: float) -> TFR:
     return TRANSFORMER.fit_transform(X[:, 7880:12120])
 
 
-def dominant(scheme: SchemeI | SchemeII | RidgeTracker, peaks: Peaks) -> np.ndarray:
-    """Return the ridges; as in the paper, one found on the weaker component is sought again."""
-    ridges = scheme.fit_transform(peaks)
+def ridges_of(scheme: SchemeI | SchemeII | RidgeTracker, peaks: Peaks) -> np.ndarray:
+    return scheme.fit_transform(peaks)[:, MIDDLE]
+
+
+def retried(scheme: SchemeI | SchemeII, peaks: Peaks) -> np.ndarray:
+    """Return the ridges, with a second try for any that is on the weaker component."""
+    ridges = ridges_of(scheme, peaks)
     if (weaker := np.flatnonzero(ridges.mean(axis=1) > 1.375)).size:
         pairs = clone(scheme).set_params(n_ridges=2).fit_transform(peaks[weaker])
-        pairs = pairs.reshape(len(weaker), 2, -1)
+        pairs = pairs.reshape(len(weaker), 2, -1)[..., MIDDLE]
         ridges[weaker] = pairs[range(len(weaker)), abs(pairs.mean(axis=2) - 1).argmin(axis=1)]
-    return ridges[:, MIDDLE]
+    return ridges
 
 
 def nearest_peaks(peaks: Peaks) -> np.ndarray:
@@ -74,35 +78,38 @@ def sigma_max(sigmas: np.ndarray, error: np.ndarray) -> float:
 
 
 PEAKS = [PeakFinder().transform(transform(sigma)) for sigma in SIGMAS]
-IDEAL = dominant(SchemeII(), PEAKS[0])[0]
+IDEAL = ridges_of(SchemeII(), PEAKS[0])[0]
 TIMES = np.arange(len(IDEAL)) / 20
 
 # %%
 # Path against one-step optimisation
 # ----------------------------------
 # Left, ten ridges at a noise of 0.6 over the noise-free one. Right, the error: solid for the path
-# search, dashed for one step at a time.
+# search, dashed for one step at a time. The last column of the table follows the paper in
+# excusing a ridge on the weaker component and trying again.
 
 figure, axes = plt.subplots(
     len(SCHEMES) + 1, 2, figsize=(10, 14), sharex="col", layout="constrained"
 )
-print("scheme        sigma_max  one-step")
+print("scheme        sigma_max  one-step   retried")
 for (left, right), (name, scheme) in zip(axes, {**SCHEMES, "RidgeTracker": RidgeTracker()}.items()):
-    error = np.array([errors(dominant(scheme, peaks)) for peaks in PEAKS])
+    error = np.array([errors(ridges_of(scheme, peaks)) for peaks in PEAKS])
     left.plot(TIMES, IDEAL, color="0.75", linewidth=5)
-    left.plot(TIMES, dominant(scheme, PEAKS[12][:10]).T, linewidth=0.5)
+    left.plot(TIMES, ridges_of(scheme, PEAKS[12][:10]).T, linewidth=0.5)
     left.set(ylabel=f"{name}\nHz", ylim=(0.25, 2.25))
     mean, spread = error.mean(axis=1), error.std(axis=1)
     right.fill_between(SIGMAS, mean - spread, mean + spread, color="0.85")
     right.plot(SIGMAS, mean, "k")
     right.axhline(0.5, color="0.5", linewidth=0.5)
     right.axvline(sigma_max(SIGMAS, error), color="k", linestyle=":")
-    right.set(ylabel="error", ylim=(0, 1.5))
+    right.set(ylabel="error", ylim=(0, max(1.5, 1.5 * mean[0] + 2 * (mean[0] > 1))))
     line = f"{name:14}{sigma_max(SIGMAS, error):9.2f}"
     if name in SCHEMES:
         greedy = clone(scheme).set_params(optimizer="one-step")
-        error = np.array([errors(dominant(greedy, peaks)) for peaks in PEAKS])
+        error = np.array([errors(ridges_of(greedy, peaks)) for peaks in PEAKS])
         right.plot(SIGMAS, error.mean(axis=1), "--", color="C3")
+        line += f"{sigma_max(SIGMAS, error):10.2f}"
+        error = np.array([errors(retried(scheme, peaks)) for peaks in PEAKS])
         line += f"{sigma_max(SIGMAS, error):10.2f}"
     print(line)
 left.set_xlabel("Time (s)")
@@ -114,7 +121,8 @@ print(
 # %%
 # Synchrosqueezing
 # ----------------
-# It sharpens the picture, but its many small spikes are bridges between components.
+# It sharpens the picture, but its many small spikes are bridges between components, so the
+# result depends far more on the scheme and its weights.
 
 sigmas = SIGMAS[:19:2]
 figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")
@@ -127,7 +135,7 @@ kinds = {
 for ax, (kind, all_peaks) in zip(axes, kinds.items()):
     results = []
     for name in ("I(1)", "II(1,1)", "II(10,10)"):
-        error = np.array([errors(dominant(SCHEMES[name], peaks)) for peaks in all_peaks])
+        error = np.array([errors(ridges_of(SCHEMES[name], peaks)) for peaks in all_peaks])
         ax.plot(sigmas, error.mean(axis=1), label=name)
         results.append(f"{name} {sigma_max(sigmas, error):.2f}")
     ax.set(title=kind, xlabel="Noise, sigma", ylim=(0, 1.5))
@@ -138,8 +146,8 @@ axes[0].legend()
 # %%
 # Iterations on white noise
 # -------------------------
-# With no component to find, Scheme II still settles in a number of iterations that grows only
-# with the logarithm of the length.
+# With no component to find, Scheme II still settles, in a number of iterations that grows about
+# as the logarithm of the length.
 
 lengths, rng = 4 ** np.arange(4, 9), np.random.default_rng(0)
 white = WFTransformer(20, fmin=0, fmax=5, f0=1)

@@ -34,9 +34,9 @@ searches = {
 
 figure, axes = plt.subplots(1, 3, figsize=(10, 3.5), layout="constrained")
 for ax, (name, search) in zip(axes, searches.items()):
-    print(
-        f"{name}: {search.best_params_}, error {relative_error(truth, search.transform(peaks)):.2f}"
-    )
+    n = 1 if name.startswith("one") else len(X)
+    error = relative_error(truth[:n], search.transform(peaks[:n]))
+    print(f"{name}: {search.best_params_}, error {error:.2f}")
     scores = search.cv_results_["mean_test_score"].reshape(5, 5)
     figure.colorbar(ax.imshow(scores, origin="lower", vmin=np.quantile(scores, 0.3)), shrink=0.7)
     ax.plot(*divmod(search.best_index_, 5)[::-1], "r*", markersize=14)

@@ -146,7 +146,8 @@ def _unsmeared_f0(ridges: Ridges) -> float:
     duration = grid.duration * channel.layer.timeline.frame_rate
     lag = round(3 * duration)  # over which noise averages out
     speed = abs(position[lag:] - position[:-lag]) * duration / lag
-    speed = speed[~np.isnan(speed)]
+    jumps = np.cumsum(~(abs(np.diff(position, prepend=position[0])) < 0.5))
+    speed = speed[jumps[lag:] == jumps[:-lag]]
     if not len(speed):
         return 0.0
-    return grid.duration / GAUSSIAN_DURATION / np.sqrt(np.quantile(speed, 0.9) + 1e-9)
+    return grid.duration / GAUSSIAN_DURATION / np.sqrt(np.quantile(speed, 0.95) + 1e-9)

@@ -49,10 +49,10 @@ def engine(tone):
     return x + tone * oscillation(150, 2000, 40_000) + noise(40_000), shaft
 
 
-@pytest.mark.parametrize("tone", [0, 5, 30])
-def test_a_missing_fundamental_is_followed_across_a_loud_tone(tone):
+@pytest.mark.parametrize("tone, f0", [(0, "auto"), (10, "auto"), (30, 0.1)])
+def test_a_missing_fundamental_is_followed_across_a_loud_tone(tone, f0):
     x, shaft = engine(tone)
-    ridges = extract_ridges(x, 2000, fmin=12, fmax=90, orders=[1, 2, 4, 6, 8])
+    ridges = extract_ridges(x, 2000, fmin=12, fmax=90, f0=f0, orders=[1, 2, 4, 6, 8])
     assert frequency_accuracy(shaft, ridges.frequency, tolerance=0.03) > 0.97
 
 

@@ -99,3 +99,15 @@ def test_a_dense_hop_gives_the_same_ridge():
         for hop in (1, "auto")
     )
     assert_allclose(dense, usual, atol=0.01)
+
+
+@pytest.mark.parametrize("duration", [60, 1800, 20_000])
+@pytest.mark.parametrize("level", [0, 0.6])
+def test_the_default_call_follows_the_papers_signal_at_any_length(duration, level):
+    X, truth = make_paper_signal(duration=duration, noise=level, random_state=0)
+    assert frequency_accuracy(truth, extract_ridges(X[0], 20, fmin=0.25, fmax=2.25).frequency) > 0.9
+
+
+def test_the_default_call_finds_a_tone_far_under_the_noise():
+    x = oscillation(13, 100, 20_000) + 5 * noise(20_000)
+    assert_allclose(extract_ridges(x, 100).frequency, 13, atol=0.2)

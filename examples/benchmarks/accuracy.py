@@ -76,7 +76,9 @@ def by_ssqueezepy(penalty: float, tfr: TFR, n_ridges: int) -> np.ndarray:
     from ssqueezepy import extract_ridges
 
     freqs = tfr.freqs / tfr.frequency_resolution / 100  # so that a penalty is free of units
-    rows = extract_ridges(np.asarray(tfr)[0], freqs, penalty, n_ridges, bw=10, transform="stft")
+    rows = extract_ridges(
+        np.asarray(tfr)[0], freqs, penalty, n_ridges, bw=10, transform="stft", parallel=False
+    )
     return tfr.freqs[rows.T]
 
 

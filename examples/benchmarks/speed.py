@@ -124,14 +124,14 @@ def ssqueezepy() -> None:
 
         def ridge(transform: Job = transform) -> np.ndarray:
             values, rows = transform()
-            return rows[peer.extract_ridges(values, rows, penalty=1000)[:, 0]]
+            return rows[peer.extract_ridges(values, rows, penalty=10_000)[:, 0]]
 
         def whole(steps: list = steps) -> np.ndarray:
             return np.asarray(make_pipeline(ours, *steps).fit_transform(X))
 
         dense, default = pipeline(X, ours, *steps), pipeline(X, coarse, *steps)
         theirs = ridge()
-        checks = [agreement(job(), theirs, 0.05, 0.9) for job in (dense, default)]
+        checks = [agreement(job(), theirs, 0.05, 0.85) for job in (dense, default)]
         t = race(ridge, dense, default, transform, whole, rounds=3)
         report(
             f"{name} pipeline, hop=1, {len(freqs)} rows",

@@ -18,7 +18,7 @@ from .base import TFRStep
 
 _TILE = 2.0, 1.0  # durations by bandwidths
 _MEMORY = 1.5  # tiles over which the coupling is taken to hold, as a standard deviation
-_SIGNIFICANCE = 2.0  # times what chance explains, below which nothing is subtracted
+_SIGNIFICANCE = 3.0  # times what chance explains, below which nothing is subtracted
 _RIDGE = 0.1  # of the references' power, nearby and overall; it keeps noise from being fitted
 
 

@@ -91,7 +91,7 @@ class Synchrosqueezer(TFRStep):
 
     The phase velocity comes from a second transform by the window's derivative, so it is exact
     at any ``hop``. A frame's rows sum to the analytic signal ``A exp(i phase)`` of the band. The
-    picture is sharper, but as the paper found, ridges are no easier to follow.
+    picture is sharper, but as the paper found, ridges then depend far more on the scheme.
 
     Parameters
     ----------

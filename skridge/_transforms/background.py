@@ -83,14 +83,18 @@ def _low(values: np.ndarray, n_finite: np.ndarray) -> np.ndarray:
     return (below + (rank % 1) * (above - below))[..., 0]
 
 
+def _odd(size: float, n_rows: int) -> int:
+    return int(min(size, 4 * n_rows)) | 1
+
+
 def _lower_envelope(spectra: np.ndarray, rows: np.ndarray, pooled: float) -> np.ndarray:
-    """Shave steady components off spectra, leave their slopes, and average ``pooled`` bandwidths."""
-    width, mean_width = (
-        int(min(span / rows[-1], 4) * (len(rows) - 1)) | 1 for span in (_WIDEST_COMPONENT, pooled)
-    )
+    """Keep only the gentle slopes of spectra, averaged over ``pooled`` bandwidths."""
+    width = _odd(_WIDEST_COMPONENT * (len(rows) - 1) / rows[-1], len(rows))
     padded = np.pad(spectra, [(0, 0), (width, width)], "edge")
-    opened = scipy.ndimage.grey_opening(padded, (1, width))[:, width:-width]
+    opened = scipy.ndimage.grey_opening(padded, (1, width))[:, width:-width]  # peaks shaved off
     ramp = _STEEPEST_SLOPE * rows
     from_below = np.minimum.accumulate(opened - ramp, axis=1) + ramp
     from_above = np.minimum.accumulate((opened + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
-    return scipy.ndimage.uniform_filter1d(np.minimum(from_below, from_above), mean_width)
+    return scipy.ndimage.uniform_filter1d(
+        np.minimum(from_below, from_above), _odd(pooled * len(rows) / rows[-1], len(rows))
+    )
