@@ -15,8 +15,8 @@ from sklearn.base import clone
 
 from skridge import (
     TFR,
-    Peaks,
     PeakFinder,
+    Peaks,
     RidgeTracker,
     SchemeI,
     SchemeII,

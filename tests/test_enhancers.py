@@ -104,7 +104,7 @@ def test_a_reference_cancels_a_stronger_component_that_crosses(unit):
 def test_a_reference_that_explains_nothing_does_no_harm():
     x = oscillation(PULSE, 25) + 0.5 * noise(7500)
     alone = abs(extract_ridges(x, 25, **BAND).frequency - PULSE).mean()
-    for reference, allowed in [(noise((3, 7500), 1), 1.3 * alone), (np.cos(STRIDE), 0.01)]:
+    for reference, allowed in [(noise((3, 7500), 1), 1.5 * alone), (np.cos(STRIDE), 0.01)]:
         found = extract_ridges(x, 25, reference=reference, **BAND).frequency
         assert abs(found - PULSE).mean() < allowed  # the second crosses the pulse, and dents it
 

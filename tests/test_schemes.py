@@ -104,7 +104,7 @@ def test_ridges_do_not_swap_when_dominance_does(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_n_points_resamples_unequal_signals(scheme):
     signals = [oscillation(np.linspace(1, 2, n), 20) for n in (1500, 2345)]
-    with pytest.raises(ValueError, match="1500 to 2345 samples.*n_points"):
+    with pytest.raises(ValueError, match=r"1500 to 2345 samples.*n_points"):
         scheme().fit_transform(paper_peaks(signals))
     ridges = scheme(n_points=11).fit_transform(paper_peaks(signals))
     assert_allclose(ridges, [np.linspace(1, 2, 11)] * 2, atol=0.01)

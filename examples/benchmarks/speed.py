@@ -196,7 +196,8 @@ def long() -> None:
     check = agreement(jobs[0](), 1.2, 0.01, 0.99)
     t = race(*jobs)
     for name, k in [("24 hours of beats at 360 Hz", 0), ("  with n_points=86,400", 2)]:
-        ratio = f"{extra_memory(jobs[k]) / ecg.nbytes:.1f}x the input, {t[k] / t[k + 1]:.1f}x the time at 90 Hz"
+        memory = extra_memory(jobs[k]) / ecg.nbytes
+        ratio = f"{memory:.1f}x the input, {t[k] / t[k + 1]:.1f}x the time at 90 Hz"
         report(name, t[k], ratio, check)
 
 

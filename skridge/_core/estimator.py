@@ -51,8 +51,9 @@ class Step(TransformerMixin, BaseEstimator):
         return signals
 
     def _forget_width(self) -> None:
-        vars(self).pop("n_features_in_", None)
-        vars(self).pop("feature_names_in_", None)
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(self, name):
+                delattr(self, name)
 
     def _check_input_features(self, names: Any) -> None:
         """Compare the argument of ``get_feature_names_out`` with the columns seen in ``fit``."""
@@ -80,7 +81,7 @@ class Step(TransformerMixin, BaseEstimator):
         return tags
 
 
-class MiddleStep(Step, auto_wrap_output_keys=None):
+class MiddleStep(Step):
     """A step whose output is a container, which ``set_output`` must leave alone."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

@@ -1,7 +1,7 @@
 """Compilation of the kernels."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -15,7 +15,8 @@ def kernel(function: F) -> F:
     kernels of its own module.
     """
     # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    fastmath = {"reassoc", "contract", "nsz"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package nor the home directory is writable

@@ -71,7 +71,7 @@ def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
     for k in range(len(here)):
         tops[n] = k + 1
         n += np.uint64((here[k] > below[k]) & (here[k] >= above[k]))
-    return np.int64(n)
+    return int(np.int64(n))
 
 
 @kernel

@@ -110,7 +110,7 @@ class Ridges:
         """
         shape = self.frequency.shape
         labels = ["channel", "ridge"][3 - len(shape) :]
-        columns = dict(zip(labels, np.indices(shape)))
+        columns: dict[str, Any] = dict(zip(labels, np.indices(shape)))
         columns["time"] = np.broadcast_to(self.times, shape)
         for name in ("frequency", "amplitude", "phase", "snr", "edge"):
             columns[name] = getattr(self, name)

@@ -149,14 +149,12 @@ class Scheme(Step):
         """Note the layout of the input; for plain signals, fit the default transformer."""
         self._check_parameters()
         if isinstance(X, TFR | Peaks):
-            self.transformer_, batch = None, X
             self._forget_width()
-            lengths = _lengths(X)
+            self.transformer_, self.n_channels_, lengths = None, X._n_channels, _lengths(X)
         else:
-            batch = self._check_signals(X, reset=True)  # type: ignore[assignment]
+            signals = self._check_signals(X, reset=True)
             self.transformer_ = self._default_transformer().fit(X)
-            lengths = set(map(len, batch._items))
-        self.n_channels_ = batch._n_channels
+            self.n_channels_, lengths = signals._n_channels, set(map(len, signals._items))
         self._n_columns = self.n_points or (lengths.pop() if len(lengths) == 1 else None)
 
     def _default_transformer(self) -> WFTransformer:

@@ -195,7 +195,8 @@ class SchemeII(Scheme):
     >>> from skridge import PeakFinder, SchemeII, WFTransformer
     >>> from skridge.datasets import make_paper_signal
     >>> X, truth = make_paper_signal(noise=0.3, random_state=0)
-    >>> model = make_pipeline(WFTransformer(20, fmin=0.25, fmax=2.25, f0=1), PeakFinder(), SchemeII())
+    >>> transformer = WFTransformer(20, fmin=0.25, fmax=2.25, f0=1)
+    >>> model = make_pipeline(transformer, PeakFinder(), SchemeII())
     >>> bool(abs(model.fit_transform(X) - truth).mean() < 0.03)
     True
     >>> model[-1].frequency_median_.round(1), model[-1].converged_

@@ -95,4 +95,4 @@ def _partition(values: np.ndarray, pivot: float) -> int:
         values[i] = values[n]
         values[n] = value
         n += np.uint64(value < pivot)
-    return np.int64(n)
+    return int(np.int64(n))

@@ -11,8 +11,10 @@ from functools import partial
 import numpy as np
 import scipy.ndimage
 
+from .._core.axes import runs
 from .._core.checks import check_choice
 from .._core.jit import kernel
+from .._core.running import running_quantile
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
 from .._transforms.background import Background, estimate_background
@@ -22,8 +24,6 @@ from .crossings import reconnect
 from .identity import one_by_one, strongest_first
 from .scheme_i import frames_per_duration
 from .search import highest_peaks, search
-from .._core.axes import runs
-from .._core.running import running_quantile
 from .smoothing import smooth
 from .statistics import path_statistics
 from .track import Track
@@ -36,7 +36,8 @@ _DOUBT_SPAN = 6.0
 _CREDIT = 3.0  # noise RMS lent to the peaks at home, where the ridge is lost
 _MIN_HOME_WIDTH = 1.5
 
-_PRESENT = 0.92  # 8 dB over the noise, which it passes in one cell of 500
+_FALSE_ALARMS = 0.1  # the peaks of noise a frame that pass for present, before the cost of starting
+_PRESENT = 6.3  # but the power must be at least this many times the noise's: 8 dB
 _ONSET = 0.8  # the cost of starting, and of stopping
 _BLUR = 2.0  # the reach of the window beyond the end of a burst
 
@@ -110,8 +111,9 @@ def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
     """
     snr = peaks.level - noise.colour(peaks.position).astype(np.float32)
     snr -= peaks.spread(noise.loudness.astype(np.float32))
-    costs = {"switch": _ONSET * duration, "away": _PRESENT}
-    path = search(peaks.offsets, peaks.position, snr, _ALPHA / 2 * duration, 0.0, "path", **costs)
+    absent = 0.5 * np.log(max(np.log(noise.rows[-1] / _FALSE_ALARMS), _PRESENT))
+    stiffness, switch = _ALPHA / 2 * duration, _ONSET * duration
+    path = search(peaks.offsets, peaks.position, snr, stiffness, switch=switch, away=absent)
     if not peaks.layer.combines_rows:
         # The window blurs an onset evenly to both sides: it lies where the height is half.
         level = np.nan_to_num(Track.along(peaks, path).level, nan=-np.inf)
@@ -143,7 +145,7 @@ class RidgeTracker(Scheme):
     n_ridges : int, default=1
         Ridges to find, strongest first.
     transient : bool, default=False
-        Let a ridge start and stop: its frequency is NaN where it is under about 8 dB over the
+        Let a ridge start and stop: its frequency is NaN where it is under 8 to 10 dB over the
         noise around it. The band should be several frequency resolutions wider than the
         components, so that the noise can be seen.
     n_points : int, optional

@@ -15,7 +15,7 @@ def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
 
 
 def predict_gaps(x: np.ndarray, gaps: np.ndarray, duration: float) -> None:
-    """Replace the lines across the longer gaps by a fade from one side's prediction to the other's."""
+    """Fill the longer gaps with a fade from one side's prediction to the other's."""
     for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP].tolist():
         forward, backward = (
             _continuation(known, stop - start, duration) for known in (x[:start], x[stop:][::-1])

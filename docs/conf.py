@@ -1,0 +1,40 @@
+"""Build with ``sphinx-build -W docs docs/_build``."""
+
+import skridge
+
+project = "skridge"
+author = copyright = "the skridge developers"
+release = skridge.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+html_theme = "furo"
+html_title = "skridge"
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "py:obj"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+
+autodoc_typehints = "none"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "TransformerMixin,BaseEstimator",
+    "exclude-members": "fstep_,n_voices_",
+}
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "ignore_pattern": "benchmarks",
+    "within_subsection_order": "NumberOfCodeLinesSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}

@@ -1,0 +1,27 @@
+"""The code of the README and the manual runs, and so does the quick start."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/start.md", "docs/workflows.md"])
+def test_the_code_of_a_page_runs(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+    plt.close("all")
+
+
+def test_the_quick_start_follows_the_pulse(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ridge = runpy.run_path(str(ROOT / "examples" / "quickstart.py"))["ridge"]
+    plt.close("all")
+    assert ((ridge > 1.1) & (ridge < 2.1)).mean() > 0.99
+    assert "beats a minute" in capsys.readouterr().out
+    assert (tmp_path / "heart_rate.png").stat().st_size > 10_000
