@@ -15,8 +15,9 @@ from ._ridges.ridges import Ridges
 from ._schemes.scheme_i import SchemeI
 from ._schemes.scheme_ii import SchemeII
 from ._schemes.tracker import RidgeTracker
+from ._transforms.fourier import WFTransformer
 from ._transforms.tfr import TFR
-from ._transforms.transformers import WaveletTransformer, WFTransformer
+from ._transforms.wavelet import WaveletTransformer
 
 __version__ = "0.1.0"
 

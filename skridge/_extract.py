@@ -13,7 +13,7 @@ from ._enhancers.harmonics import HarmonicSum, check_orders
 from ._enhancers.suppressor import ReferenceSuppressor
 from ._ridges.ridges import Ridges
 from ._schemes.tracker import RidgeTracker
-from ._transforms.transformers import WFTransformer
+from ._transforms.fourier import WFTransformer
 
 
 def extract_ridges(
@@ -122,7 +122,7 @@ def _references(reference: Any, signal: np.ndarray) -> np.ndarray:
 
 def _fit_to_orders(transformer: WFTransformer, x: np.ndarray, orders: tuple[float, ...]) -> None:
     """Fit a transformer whose band is the fundamental's to hold, and to resolve, the orders."""
-    fmin, fmax, spacing = transformer.fmin, transformer.fmax, min(np.diff(orders, prepend=0))
+    fmin, fmax, steps = transformer.fmin, transformer.fmax, np.diff(orders, prepend=0)
     check_number("fs", transformer.fs)
     check_number("fmin", fmin, zero=True, alias=[None])
     check_number("fmax", fmax, alias=[None])
@@ -130,12 +130,11 @@ def _fit_to_orders(transformer: WFTransformer, x: np.ndarray, orders: tuple[floa
     check_band(fmin or 0, fmax or nyquist)
     transformer.set_params(
         fmin=min(fmin * min(orders[0] / 2, 1), nyquist / 2) if fmin else None,
-        fmax=min(fmax * max(orders[-1] + np.diff(orders, prepend=0)[-1], 1), nyquist)
-        if fmax
-        else None,
+        fmax=min(fmax * max(orders[-1] + steps[-1], 1), nyquist) if fmax else None,
     ).fit([x])
     if fmin and isinstance(transformer.f0, str):
-        resolving = min(0.5 / (spacing * fmin), 4 * transformer.f0_, len(x) / nyquist / 24)
+        # Half a cycle of the closest orders' spacing, unless fmin is far below what is there.
+        resolving = min(0.5 / (steps.min() * fmin), 4 * transformer.f0_, len(x) / nyquist / 24)
         transformer.set_params(f0=max(transformer.f0_, resolving)).fit([x])
 
 

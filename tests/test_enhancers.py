@@ -127,3 +127,12 @@ def test_steps_in_an_impossible_order_say_so():
         ReferenceSuppressor(channel=2).transform(tfr)
     with pytest.raises(ValueError, match="Widen the transformer's band"):
         HarmonicSum([1, 2], fmin=1, fmax=2).transform(tfr)
+
+
+def test_many_references_cancel_as_well_as_few():
+    x = oscillation(PULSE, 25) + 4 * np.cos(STRIDE + 1) + 0.3 * noise(7500)
+    reference = np.cos(STRIDE) + noise((24, 7500), 1)
+    assert (
+        frequency_accuracy(PULSE, extract_ridges(x, 25, reference=reference, **BAND).frequency)
+        > 0.9
+    )

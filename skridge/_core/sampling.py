@@ -10,7 +10,7 @@ _JITTER = 0.05  # of a step; time stamps are often rounded, as to whole millisec
 def sampling_rate(x: Any) -> float:
     """Return the rate in Hz of an evenly spaced DatetimeIndex or TimedeltaIndex."""
     index = x.index if hasattr(x, "iloc") else None
-    if index is None or getattr(index.dtype, "kind", None) not in ("M", "m"):
+    if index is None or len(index) < 2 or getattr(index.dtype, "kind", None) not in ("M", "m"):
         raise TypeError(
             "fs=None, but x has no DatetimeIndex or TimedeltaIndex to take it from: pass the "
             "sampling rate as fs (1 gives cycles a sample)."

@@ -19,7 +19,7 @@ from .base import TFRStep
 _TILE = 2.0, 1.0  # durations by bandwidths
 _MEMORY = 1.5  # tiles over which the coupling is taken to hold, as a standard deviation
 _SIGNIFICANCE = 3.0  # times what chance explains, below which nothing is subtracted
-_RIDGE = 0.1  # of the references' power, nearby and overall; it keeps noise from being fitted
+_DAMPING = 0.1  # of the references' power, nearby and overall; it keeps noise from being fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +57,8 @@ def _interpolate(
     index = np.interp(wanted, known, np.arange(len(known)))
     below = index.astype(int)
     share = (index - below).astype(np.float32).reshape(-1, *[1] * (values.ndim - 1 - axis))
-    return (
-        values.take(below, axis) * (1 - share) + values.take(below + 1, axis, mode="clip") * share
-    )
+    low, high = values.take(below, axis), values.take(below + 1, axis, mode="clip")
+    return low + share * (high - low)
 
 
 def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
@@ -68,30 +67,33 @@ def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
     grid, timeline = target.grid, target.timeline
     tile = max(1, round(_TILE[0] * grid.duration_at(np.median(grid.freqs)) * timeline.frame_rate))
     columns = np.unique(grid.rows // _TILE[1], return_index=True)[1]
-    products = _cross_spectra([target, *references], tile, columns)
-    products = scipy.ndimage.gaussian_filter(products, _MEMORY, axes=(0, 1))
+    coupling = _regress(_cross_spectra([target, *references], tile, columns))
+    samples = (np.arange(coupling.shape[1]) * tile + (tile - 1) / 2) * timeline.hop
+    freqs = np.add.reduceat(grid.freqs, columns) / np.diff(columns, append=len(grid.freqs))
+    return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
+
+
+def _regress(products: np.ndarray) -> np.ndarray:
+    """Return the multiples of channels 1, 2, ... that best explain channel 0 around each tile."""
+    n_references = products.shape[-1] - 1
+    memory = _MEMORY * np.sqrt(max(n_references / 3, 1))  # more references need more evidence
+    products = scipy.ndimage.gaussian_filter(products, memory, axes=(0, 1))
 
     # Each reference counts alike, whatever its unit.
     power = np.einsum("tfcc->c", products[..., 1:, 1:]).real / np.prod(products.shape[:2])
     scale = np.where(power > 0, np.maximum(power, 1e-30) ** -0.5, 0)
     covariance = products[..., 1:, 1:] * np.outer(scale, scale)
     cross = products[..., 1:, :1] * scale[:, None]
-    ridge = _RIDGE * (np.einsum("tfcc->tf", covariance).real + len(scale))[..., None, None]
-    inverse = np.linalg.inv(covariance + ridge * np.eye(len(scale)))
+    damping = _DAMPING * (np.einsum("tfcc->tf", covariance).real + n_references)[..., None, None]
+    inverse = np.linalg.inv(covariance + damping * np.eye(n_references))
     coupling = inverse @ cross
-    coupling += inverse @ (ridge * coupling)  # a second step undoes the bias on what is strong
+    coupling += inverse @ (damping * coupling)  # a second step undoes the bias on what is strong
 
     # Unrelated references explain a share of the power by chance. Keep only a fit well above it.
     explained = (cross.conj() * coupling).real.sum(axis=(2, 3)) / (products[..., 0, 0].real + 1e-30)
-    chance = np.count_nonzero(scale) / (4 * np.pi * _MEMORY**2 * _TILE[0] * _TILE[1])
-    coupling *= (
-        1 - (chance / np.maximum(explained / _SIGNIFICANCE, chance + 1e-9))[..., None, None] ** 2
-    )
-    coupling = np.moveaxis(coupling[..., 0] * scale, -1, 0).astype(np.complex64)
-
-    samples = (np.arange(len(products)) * tile + (tile - 1) / 2) * timeline.hop
-    freqs = np.add.reduceat(grid.freqs, columns) / np.diff(columns, append=len(grid.freqs))
-    return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
+    least = _SIGNIFICANCE * n_references / (4 * np.pi * memory**2 * _TILE[0] * _TILE[1])
+    trust = 1 - (least / np.maximum(explained, least)) ** 2
+    return (np.moveaxis(coupling[..., 0] * scale, -1, 0) * trust).astype(np.complex64)
 
 
 def _cross_spectra(channels: Sequence[Layer], tile: int, columns: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from .._core.storage import public
 from .._transforms.layer import ROUNDING, Layer, blocks
 from .ridges import Ridges
 
-_MAX_COLUMNS, _MAX_ROWS = 1500, 800  # about the pixels of a figure
+_MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
 _RANGE = 50  # dB
 _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand out on viridis
 

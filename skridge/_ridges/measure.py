@@ -9,9 +9,9 @@ from .._core.jit import kernel
 from .._core.storage import Record
 from .._schemes.track import Track, interpolate
 from .._transforms.background import estimate_background
+from .._transforms.base import natural_hop
 from .._transforms.filterbank import Filtered
 from .._transforms.layer import Layer, blocks, groups
-from .._transforms.transformers import natural_hop
 
 _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
 _SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support

@@ -18,8 +18,8 @@ from .._peaks.peaks import PeakList, Peaks
 from .._ridges.coherence import coherence
 from .._ridges.measure import measure
 from .._ridges.ridges import Ridges
+from .._transforms.fourier import WFTransformer
 from .._transforms.tfr import TFR
-from .._transforms.transformers import WFTransformer
 from .track import Track
 
 S = TypeVar("S", bound="Scheme")
@@ -75,8 +75,8 @@ class Scheme(Step):
         Returns
         -------
         ndarray of shape (n_signals, [n_channels *] n_ridges * n_times)
-            In Hz, one ridge after another, strongest first; NaN at missing samples. There are
-            ``n_points`` values a ridge if that is set.
+            In Hz, one ridge after another, strongest first; NaN at missing samples, and for a
+            ridge that no peak is left for. There are ``n_points`` values a ridge if that is set.
         """
         check_is_fitted(self)
         peaks = self._peaks(X)

@@ -5,7 +5,7 @@ path by as much as that noise calls for. Distances are in bandwidths, times in d
 resolutions of the window), and levels in nepers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -50,14 +50,11 @@ def track_ridges(channels: Sequence[PeakList], n_ridges: int, transient: bool) -
     for peaks, noise in zip(channels, noises):
         duration = frames_per_duration(peaks)
         find = partial(_bursts if transient else _lasting_ridge, noise=noise, duration=duration)
-        tracks = one_by_one(find, peaks, n_ridges)
-        tracks, merged = reconnect(tracks, duration)
-        tracks = [
-            _smoothed(
-                track, ~np.isnan(track.level) | inside if transient else None, noise, duration
-            )
-            for track, inside in zip(tracks, merged)
-        ]
+        tracks, merged = reconnect(one_by_one(find, peaks, n_ridges), duration)
+        for k, track in enumerate(tracks):
+            whole = [(0, len(track.level))]
+            stretches = runs(~np.isnan(track.level) | merged[k]) if transient else whole
+            tracks[k] = _smoothed(track, stretches, noise, duration)
         results.append([tracks[k] for k in strongest_first(tracks)])
     return results
 
@@ -122,12 +119,10 @@ def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
     return Track.along(peaks, path)
 
 
-def _smoothed(
-    track: Track, present: np.ndarray | None, noise: Background, duration: float
-) -> Track:
-    """Smooth each stretch in which a ridge is present (None for always), and blank the rest."""
+def _smoothed(track: Track, stretches: Iterable, noise: Background, duration: float) -> Track:
+    """Smooth each stretch in which a ridge is present, and blank the rest."""
     snr, position = noise.snr(track.position, track.level), np.full(len(track.level), np.nan)
-    for start, stop in [(0, len(snr))] if present is None else runs(present):
+    for start, stop in stretches:
         position[start:stop] = smooth(track.position[start:stop], snr[start:stop], duration)
     return Track(np.minimum(np.maximum(position, 0), noise.rows[-1]), track.level)
 

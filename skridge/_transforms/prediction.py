@@ -25,7 +25,7 @@ def predict_gaps(x: np.ndarray, gaps: np.ndarray, duration: float) -> None:
 
 
 def _continuation(known: np.ndarray, n: int, duration: float) -> np.ndarray:
-    n_fitted = _n_fitted(len(known), duration)
+    n_fitted = _n_fitted(len(known), min(duration, 4 * n))  # many short gaps must stay cheap
     z = np.zeros((1, n_fitted + n), np.complex64)
     z[0, :n_fitted] = known[len(known) - n_fitted :]
     _predict_ends(z, 0, n_fitted, n_fitted)

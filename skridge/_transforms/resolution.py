@@ -43,7 +43,8 @@ def choose_f0(signals: Sequence[np.ndarray], fmin: float | None, fmax: float) ->
     basebands = [band.extract([x])[0] for x in excerpts]
     cells = _CELLS // len(basebands)
     shares = [[_tonal_share(z, 2**k, fmin, fmax, cells) for z in basebands] for k in octaves]
-    merit = np.log(np.mean(shares, axis=1) + 1e-3)
+    chance = np.clip(30 / (n_times * width), 1e-3, 0.03)  # the share of a few peaks of noise
+    merit = np.log(np.mean(shares, axis=1) + chance)
 
     # A long enough window resolves any regular modulation into steady lines, and the share rises
     # again. So past a dip a window counts only if it does clearly better than all before it.

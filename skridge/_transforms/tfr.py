@@ -169,7 +169,8 @@ def _compute(layers: Sequence[Layer], dtype: np.dtype) -> list[np.ndarray]:
         values, start = np.empty(shape, dtype), 0
         gains = np.array([layer.gain for layer in group], values.real.dtype)[:, None, None]
         for block in blocks(group):
-            np.multiply(block, gains, out=values[:, start : start + block.shape[1]])
+            out = values[:, start : start + block.shape[1]]
+            np.multiply(block.view(np.float32), gains, out=out.view(gains.dtype))
             start += block.shape[1]
         parts.append(values)
     return parts

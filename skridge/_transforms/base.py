@@ -1,0 +1,192 @@
+"""What the estimators that turn signals into a TFR have in common."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.axes import Grid, Timeline
+from .._core.checks import check_band, check_choice, check_number, check_workers
+from .._core.estimator import MiddleStep
+from .atom import Atom, Response
+from .baseband import Padding, Passband
+from .filterbank import Filtered
+from .given import check_freqs
+from .layer import BLOCK_CELLS, Layer
+from .tfr import TFR
+
+T = TypeVar("T", bound="Transformer")
+Auto = Literal["auto"]
+
+ROWS_PER_BANDWIDTH = 5
+MIN_AUTO_ROWS, _MAX_ROWS = 16, 200_000
+_MAX_WINDOW_PER_SIGNAL = 20
+
+
+def natural_hop(grid: Grid, fs: float) -> int:
+    """Return the samples between frames that lose nothing: a quarter of a Gaussian's ``f0``."""
+    hop = round(grid.duration_at(grid.freqs[-1]) * fs / 5.396)
+    return scipy.fft.prev_fast_len(max(hop, 1))
+
+
+class Transformer(MiddleStep):
+    """What the two transforms share: everything but the choice of the atom and the rows."""
+
+    fs: float
+    fmin: float | None
+    fmax: float | None
+    freqs: ArrayLike | None
+    hop: int | Auto
+    padding: Padding
+    detrend: bool
+
+    def _atom(self, f0: float) -> Atom:
+        raise NotImplementedError
+
+    def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
+        raise NotImplementedError
+
+    def _lowest_row(self, response: Response, fmax: float, seconds: float) -> float:
+        raise NotImplementedError
+
+    def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
+        raise NotImplementedError
+
+    def fit(self: T, X: Any, y: Any = None) -> T:
+        """Choose whatever is "auto" or None, from the band and the signals.
+
+        Parameters
+        ----------
+        X : array of shape (n_signals, [n_channels,] n_times), or a list of signals
+            Real signals. NaN or a mask marks missing samples.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        signals = self._check_signals(X, reset=True)._items
+        fs, n_times = float(self.fs), max(map(len, signals))
+        freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs))
+        fmin, fmax = self._band(freqs)
+        self.f0_ = self._fit_f0(signals, fmin, fmax)
+        atom = self._atom(self.f0_)
+        if fmin is None:
+            fmin = min(self._lowest_row(atom.response, fmax, n_times / fs), fmax / 2)
+        if atom.log and fmin == 0:
+            raise ValueError("A wavelet has no row at 0 Hz: raise fmin, or the lowest of freqs.")
+        self._check_length(atom, fmin, n_times)
+        self.freqs_ = self._fit_rows(atom.response, fmin, fmax) if freqs is None else freqs
+        self.hop_ = natural_hop(self._grid(), fs) if isinstance(self.hop, str) else int(self.hop)
+        if not isinstance(self.hop, str) and self.hop_ > n_times:
+            raise ValueError(f"hop={self.hop} exceeds the {n_times} samples of a signal: lower it.")
+        return self
+
+    def transform(self, X: Any) -> TFR:
+        """Return the lazy transform of the signals.
+
+        Parameters
+        ----------
+        X : array of shape (n_signals, [n_channels,] n_times), or a list of signals
+            Real signals. NaN or a mask marks missing samples.
+
+        Returns
+        -------
+        TFR
+        """
+        check_is_fitted(self, "hop_")
+        signals = self._check_signals(X, reset=False)
+        atom, grid, fs = self._atom(self.f0_), self._grid(), float(self.fs)
+        shortest = min(map(len, signals._items))
+        if (problem := self._check_length(atom, grid.freqs[0], shortest)) is not None:
+            warnings.warn(problem, stacklevel=2)
+        band = Passband.around(grid, atom.response, fs, self.padding, self.detrend)
+        work = partial(_filter, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
+        layers = self._fan_out(work, signals._items)
+        return TFR(layers, signals._n_channels, signals._index, self.n_jobs)
+
+    def _check_parameters(self) -> None:
+        check_number("fs", self.fs)
+        check_number("fmin", self.fmin, zero=True, alias=[None])
+        check_number("fmax", self.fmax, alias=[None])
+        check_number("hop", self.hop, integer=True, alias=["auto"])
+        check_choice("padding", self.padding, ("predictive", "zero", "symmetric", "periodic"))
+        check_choice("detrend", self.detrend, (True, False))
+        check_workers(self.n_jobs, self.verbose)
+        if not 1e-100 < float(self.fs) < 1e100:
+            raise ValueError(f"fs={self.fs!r} is beyond 1e-100 to 1e100: use another time unit.")
+
+    def _band(self, freqs: np.ndarray | None) -> tuple[float | None, float]:
+        nyquist = float(self.fs) / 2
+        fmin = None if self.fmin is None else float(self.fmin)
+        fmax = nyquist if self.fmax is None else float(self.fmax)
+        if freqs is not None:
+            if self.fmin is not None or self.fmax is not None:
+                raise ValueError("freqs sets the band itself: leave fmin and fmax as None.")
+            fmin, fmax = freqs[0], freqs[-1]
+        if fmax > nyquist * (1 + 1e-9):
+            raise ValueError(
+                f"{'fmax' if freqs is None else 'max(freqs)'}={fmax:g} is above the Nyquist "
+                f"frequency {nyquist:g} of fs={float(self.fs):g}: lower it, or correct fs."
+            )
+        check_band(fmin or 0, fmax)
+        return fmin, fmax
+
+    def _check_length(self, atom: Atom, fmin: float, n_times: int) -> str | None:
+        """Refuse a window far longer than the signal; describe one that is merely longer."""
+        window = atom.response.duration / (fmin if atom.log else 1) * float(self.fs)
+        if window <= max(n_times, 8):
+            return None
+        problem = (
+            f"With f0={atom.f0:g}{f' and fmin={fmin:g}' if atom.log else ' s'}, the window lasts "
+            f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
+            f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
+        )
+        if window > _MAX_WINDOW_PER_SIGNAL * n_times:
+            raise ValueError(problem)
+        return problem
+
+    def _grid(self) -> Grid:
+        atom = self._atom(self.f0_)
+        return Grid(self.freqs_.copy(), atom.log, atom.response.bandwidth, atom.response.duration)
+
+
+def count_rows(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:
+    """Return the numbers of the rows in a band of so many steps, if that is a sane grid."""
+    if not 2 <= n_steps + 1e-9 < _MAX_ROWS:
+        raise ValueError(
+            f"The band from fmin to fmax holds {np.floor(n_steps) + 1:.4g} rows with {setting}, "
+            f"but a transform needs 3 to {_MAX_ROWS}. "
+            + (f"Widen the band or {finer}." if n_steps < 3 else f"Narrow the band, {coarser}.")
+        )
+    return np.arange(int(n_steps + 1e-9) + 1)
+
+
+def _filter(
+    signals: Sequence[np.ndarray], band: Passband, grid: Grid, atom: Atom, fs: float, hop: int
+) -> list[Layer]:
+    layers: list[Layer] = []
+    for n_times, alike in groupby(signals, key=len):
+        run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
+        for start in range(0, len(run), size):
+            for baseband in band.extract(run[start : start + size]):
+                timeline = Timeline(n_times, fs, hop, 0.0, baseband.gaps)
+                layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
+    return layers
+
+
+def check_distinct(freqs: np.ndarray, resolution: float) -> np.ndarray:
+    """Refuse a band so narrow that single precision sees no slope across it."""
+    if freqs[-1] - freqs[0] < 0.05 * resolution:
+        raise ValueError(
+            f"The band from fmin={freqs[0]:.9g} to fmax={freqs[-1]:.9g} is far narrower than the "
+            f"frequency resolution of {resolution:.3g}: widen it, raise f0 or use longer signals."
+        )
+    return freqs

@@ -1,0 +1,138 @@
+"""The windowed Fourier transform as an estimator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.checks import check_number
+from .._core.storage import public
+from .atom import Atom, Response
+from .base import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH, Auto, Transformer, check_distinct, count_rows
+from .baseband import Padding
+from .resolution import choose_f0
+from .shapes import check_shape
+
+
+@public
+class WFTransformer(Transformer):
+    """The windowed Fourier transform, whose resolution is the same at every frequency.
+
+    Parameters
+    ----------
+    fs : float, default=1.0
+        The sampling rate. Frequencies are in its unit, called Hz here.
+    fmin, fmax : float, optional
+        The band. By default, from one frequency resolution up to the Nyquist frequency.
+    f0 : float or "auto", default="auto"
+        The window's width **in seconds**: the standard deviation of a Gaussian. Raise it for
+        noise or close components, lower it for fast changes. "auto" takes the width at which
+        the transform of the training signals is sharpest.
+    fstep : float or "auto", default="auto"
+        The rows are ``fmin + k * fstep``. "auto" is a fifth of the frequency resolution.
+    freqs : array, optional
+        Your own rows, instead of ``fmin``, ``fmax`` and ``fstep``.
+    window : str, tuple, callable or array, default="gaussian"
+        "gaussian", "hann", "blackman", "kaiser" or ``("kaiser", beta)``; or a symmetric window of
+        your own, as a function of time centred on 0 or as samples. Each is stretched to the time
+        resolution of the Gaussian with this ``f0``.
+    hop : int or "auto", default="auto"
+        Samples between frames; "auto" is a quarter of ``f0``. Ridges have one value a sample
+        regardless.
+    padding : {"predictive", "zero", "symmetric", "periodic"}, default="predictive"
+        How a signal continues past its ends. "predictive" carries oscillations on and lets
+        noise die away.
+    detrend : bool, default=True
+        Subtract a cubic; or a line, if a signal holds under 8 cycles of ``fmin``.
+    n_jobs : int, optional
+        Workers to spread the signals over, here and in ``np.asarray`` of the result.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    f0_, fstep_ : float
+        The width of the window and the step between rows (their median, given ``freqs``).
+    freqs_ : ndarray of shape (n_freqs,)
+        The rows, ascending.
+    hop_ : int
+        The samples between frames.
+
+    See Also
+    --------
+    WaveletTransformer : Resolution in proportion to frequency.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import WFTransformer
+    >>> X = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> WFTransformer(100, fmin=5, fmax=20, f0=0.2, fstep=0.5).fit_transform(X).shape
+    (2, 31, 200)
+    """
+
+    def __init__(
+        self,
+        fs: float = 1.0,
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        f0: float | Auto = "auto",
+        fstep: float | Auto = "auto",
+        freqs: ArrayLike | None = None,
+        window: Any = "gaussian",
+        hop: int | Auto = "auto",
+        padding: Padding = "predictive",
+        detrend: bool = True,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.fs = fs
+        self.fmin = fmin
+        self.fmax = fmax
+        self.f0 = f0
+        self.fstep = fstep
+        self.freqs = freqs
+        self.window = window
+        self.hop = hop
+        self.padding = padding
+        self.detrend = detrend
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @property
+    def fstep_(self) -> float:
+        return float(np.median(np.diff(self.freqs_)))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("f0", self.f0, alias=["auto"])
+        check_number("fstep", self.fstep, alias=["auto"])
+        check_shape("window", self.window)
+
+    def _atom(self, f0: float) -> Atom:
+        return Atom(False, check_shape("window", self.window), f0)
+
+    def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
+        fs = float(self.fs)
+        if isinstance(self.f0, str):
+            return choose_f0(signals, None if fmin is None else fmin / fs, fmax / fs) / fs
+        if self.f0 * fs < 0.5:
+            raise ValueError(
+                f"f0={self.f0!r} is in seconds, and under half a sample at fs={fs:g}: raise it."
+            )
+        return float(self.f0)
+
+    def _lowest_row(self, response: Response, fmax: float, seconds: float) -> float:
+        return response.bandwidth
+
+    def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
+        if isinstance(self.fstep, str):
+            n_steps = np.ceil((fmax - fmin) / response.bandwidth * ROWS_PER_BANDWIDTH - 1e-6)
+            fstep = (fmax - fmin) / max(n_steps, MIN_AUTO_ROWS)
+        else:
+            fstep = float(self.fstep)
+        setting = f"fstep={fstep:g} and f0={self.f0_:g}"
+        k = count_rows((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
+        return check_distinct(fmin + k * fstep, response.bandwidth)
