@@ -13,11 +13,11 @@ import numpy as np
 import scipy.fft
 
 from .._core.axes import Grid
-from .._core.jit import kernel
 from .._core.memory import check_fits
 from .atom import Atom
 from .baseband import Baseband
 from .layer import BLOCK_CELLS, Layer
+from .synthesis import Bank, fft_tables, synthesise
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,9 @@ class Filtered(Layer):
         response = first.atom.response
         reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
         margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
-        bank = _bank(grid, first.atom, timeline.fs, length, factor, baseband.lowest, derivative)
+        bank = _bank(
+            grid, first.atom, timeline.fs, length, hop, factor, baseband.lowest, derivative
+        )
 
         segment = np.empty((len(group), length // factor), np.complex64)
         for start in range(0, timeline.n_times, length - 2 * margin):
@@ -51,11 +53,8 @@ class Filtered(Layer):
             for row, layer in zip(segment, group):
                 row[low - offset : high - offset] = layer.baseband.samples[low:high]
             spectrum = scipy.fft.fft(segment, norm="forward", overwrite_x=True, workers=1)
-            block = np.empty((len(group), length // hop, len(grid.freqs)), np.complex64)
-            _fold(spectrum, *bank, block.view(np.float32))
-            block = scipy.fft.ifft(block, axis=1, norm="forward", overwrite_x=True, workers=1)
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
-            yield block[:, margin // hop : margin // hop + n_frames]
+            yield synthesise(spectrum, bank, margin // hop, (n_frames, len(grid.freqs)))
 
     @property
     def power(self) -> float:
@@ -70,14 +69,16 @@ class Filtered(Layer):
 
 def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) -> tuple[int, int]:
     """Return the margin discarded at each end of a segment, and its whole length, in samples."""
-    unit = math.lcm(hop, factor)
-    margin = math.ceil(reach / unit)
-    needed = -(-n_times // unit)
-    # In units: a block in cache if the margins allow, but never mostly margin.
+    unit = math.lcm(hop, factor)  # a power of two of frames, as the factor is one
+    margin, needed = math.ceil(reach / unit), -(-n_times // unit)
     cells = n_rows * unit // hop + unit // factor
-    useful = max(BLOCK_CELLS // cells - 2 * margin, min(8 * margin, 8 * BLOCK_CELLS // cells))
-    n_segments = -(-needed // max(useful, 2 * margin))
-    length = scipy.fft.next_fast_len(-(-needed // n_segments) + 2 * margin, real=True)
+
+    def cost(length: int) -> float:
+        """Short segments are mostly margin and overhead; long ones fall out of the cache."""
+        size = length * cells / BLOCK_CELLS
+        return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.05)
+
+    length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
     check_fits(
         8.0 * 3 * length * cells,
         f"One block of {n_rows} rows by {length * unit // hop} frames",
@@ -88,12 +89,16 @@ def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) ->
 
 @lru_cache(maxsize=4)
 def _bank(
-    grid: Grid, atom: Atom, fs: float, length: int, factor: int, lowest: float, derivative: bool
-) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the sparse weights from the bins of a segment's spectrum to the rows.
-
-    That is the first bin, each bin's first row, where each bin's weights start, and the weights.
-    """
+    grid: Grid,
+    atom: Atom,
+    fs: float,
+    length: int,
+    hop: int,
+    factor: int,
+    lowest: float,
+    derivative: bool,
+) -> Bank:
+    """Return the weights from the bins of a segment's spectrum to the rows."""
     response, freqs = atom.response, grid.freqs
     below, above = response.span(grid)
     period_start = math.ceil(lowest * length)
@@ -110,27 +115,4 @@ def _bank(
     weights = response(np.repeat(axis, counts) - rows[row])
     if derivative:
         weights *= (np.repeat(frequency, counts) - freqs[row]) / fs
-    return first, first_rows, starts, weights.astype(np.float32)
-
-
-@kernel
-def _fold(
-    spectrum: np.ndarray,
-    first_bin: int,
-    first_rows: np.ndarray,
-    starts: np.ndarray,
-    weights: np.ndarray,
-    block: np.ndarray,
-) -> None:
-    """Weight the spectrum for each row and alias it to the frame rate; ``block`` is re, im, ..."""
-    for layer in range(len(block)):
-        cells = block[layer].reshape(-1)
-        for i in range(len(cells)):
-            cells[i] = 0
-        for j in range(len(first_rows)):
-            value = spectrum[layer, (first_bin + j) % spectrum.shape[1]]
-            target = block[layer, (first_bin + j) % block.shape[1], 2 * first_rows[j] :]
-            gains = weights[starts[j] : starts[j + 1]]
-            for k in range(len(gains)):
-                target[2 * k] += gains[k] * value.real
-                target[2 * k + 1] += gains[k] * value.imag
+    return Bank(first, first_rows, starts, weights.astype(np.float32), *fft_tables(length // hop))

@@ -13,6 +13,7 @@ from skridge._core.running import running_quantile
 from skridge._schemes.search import search
 from skridge._schemes.smoothing import whittaker
 from skridge._schemes.statistics import path_statistics
+from skridge._transforms.synthesis import Bank, fft_tables, synthesise
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -92,3 +93,14 @@ def test_whittaker_solves_its_normal_equations(seed, n):
     second = np.diff(np.eye(n), 2, axis=0)
     expected = np.linalg.solve(np.diag(weight) + second.T * bending[2:] @ second, weight * y)
     assert_allclose(whittaker(y, weight, bending[2:].copy()), expected)
+
+
+@pytest.mark.parametrize("n_frames", [1, 2, 4, 8, 64, 512])
+def test_synthesis_equals_numpys_inverse_fft(n_frames):
+    rng, n_bins, n_rows = np.random.default_rng(0), 2 * n_frames, 19
+    spectrum = (rng.normal(size=(1, n_bins, 2)) @ [1, 1j]).astype("c8")
+    weights = rng.normal(size=(n_bins, n_rows)).astype("f4")
+    starts = np.arange(n_bins + 1) * n_rows
+    bank = Bank(0, np.zeros(n_bins, int), starts, weights.ravel(), *fft_tables(n_frames))
+    expected = np.fft.ifft(spectrum.T * weights, axis=0, norm="forward")[::2]
+    assert_allclose(synthesise(spectrum, bank, 0, (n_frames, n_rows))[0], expected, atol=1e-4)
