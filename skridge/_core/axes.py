@@ -60,11 +60,11 @@ class Timeline(Record):
     start: float  # time of the first sample
     gaps: np.ndarray  # (n_gaps, 2): the first missing sample of a run, and the next good one
 
-    @property
+    @cached_property
     def n_frames(self) -> int:
         return -(-self.n_times // self.hop)
 
-    @property
+    @cached_property
     def frame_rate(self) -> float:
         return self.fs / self.hop
 

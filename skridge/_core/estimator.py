@@ -1,6 +1,7 @@
 """What all estimators do alike, and the ways around scikit-learn's array assumptions."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from .batch import Batch
 from .checks import optional
-from .parallel import Item, Result, fan_out
+from .parallel import Item, Result, each, fan_out
 from .signals import Signals, as_signals
 
 S = TypeVar("S", bound="MiddleStep")
@@ -26,11 +27,12 @@ class Step(TransformerMixin, BaseEstimator):
     def _fan_out(
         self, work: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item]
     ) -> list[Result]:
-        return fan_out(work, items, self.n_jobs, self._progress)
+        """Spread a function of a chunk of items over the workers."""
+        return fan_out(work, items, self.n_jobs, type(self).__name__ if self.verbose else None)
 
-    @property
-    def _progress(self) -> str | None:
-        return type(self).__name__ if self.verbose else None
+    def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Spread a function of one item over the workers."""
+        return self._fan_out(partial(each, function), items)
 
     def _check_signals(self, X: Any, *, reset: bool) -> Signals:
         """Check plain signals; for a regular array, record or compare its width as well."""

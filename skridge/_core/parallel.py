@@ -12,7 +12,7 @@ from .checks import optional
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_TASKS_PER_WORKER = 8  # enough to even out the load, few enough that dispatch costs nothing
+_TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
 
 

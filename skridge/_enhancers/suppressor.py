@@ -10,7 +10,6 @@ import scipy.ndimage
 
 from .._core.axes import Grid
 from .._core.checks import check_number
-from .._core.parallel import each
 from .._core.storage import public
 from .._transforms.layer import Derived, Layer, blocks
 from .._transforms.tfr import TFR
@@ -153,8 +152,7 @@ class ReferenceSuppressor(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform of the cleaned channel."""
         self._check(X)
-        work = partial(each, partial(_suppress, channel=self.channel))
-        layers = self._fan_out(work, X._by_signal(X._items))
+        layers = self._map(partial(_suppress, channel=self.channel), X._by_signal(X._items))
         return TFR(layers, None, X._index, self.n_jobs or X._n_jobs)
 
     def _check(self, X: Any) -> None:

@@ -1,6 +1,5 @@
 """A short row of numbers for each ridge."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,8 +64,8 @@ def _summary(times: np.ndarray, values: np.ndarray, scale: float) -> list[float]
     return [median, high - low, slope, np.sqrt(speed / (np.mean(residual**2) + 1e-5)) / (2 * np.pi)]
 
 
-def _describe_all(channels: Sequence[Components]) -> list[list[list[float]]]:
-    return [[describe(channel, k) for k in range(len(channel.tracks))] for channel in channels]
+def _describe_all(channel: Components) -> list[list[float]]:
+    return [describe(channel, k) for k in range(len(channel.tracks))]
 
 
 @public
@@ -182,7 +181,7 @@ class RidgeFeatures(Step):
                 f"{self._layout}. Give every signal the same channels."
             )
         channels = [channel for ridges in results for channel in ridges._channels]
-        rows = np.array(self._fan_out(_describe_all, channels), dtype=float)
+        rows = np.array(self._map(_describe_all, channels), dtype=float)
         return self._table(rows.reshape(len(results), -1), index)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

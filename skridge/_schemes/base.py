@@ -1,7 +1,6 @@
 """What the schemes share: any input in; frequencies, Ridges or a score out."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
@@ -12,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
-from .._core.parallel import each
 from .._peaks.finder import PeakFinder
 from .._peaks.peaks import PeakList, Peaks
 from .._ridges.coherence import coherence
@@ -125,7 +123,7 @@ class Scheme(Step):
             for channel, tracks in zip(peaks._items, self._tracks(peaks))
             for track in tracks
         ]
-        scores = np.array(self._fan_out(partial(each, coherence), pairs))
+        scores = np.array(self._map(coherence, pairs))
         return float(np.mean(scores[~np.isnan(scores)])) if (scores == scores).any() else np.nan
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Scheme II's functional, and the fixed-point iteration that adapts it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -8,13 +8,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._core.jit import kernel
-from .._core.parallel import each
 from .._peaks.peaks import PeakList
 from .._transforms.layer import Layer
 from .identity import strongest_first, undo_swaps, without
 from .search import MAX_WEIGHT, highest_peaks, search
 from .statistics import Statistics, path_statistics
 from .track import Track
+
+#: The built-in ``map``, or one that uses workers.
+Map = Callable[[Callable[[PeakList], np.ndarray], Sequence[PeakList]], Iterable[np.ndarray]]
 
 #: The least ranges, which are 0 for a tone or a linear chirp: in bandwidths, and per duration.
 _MIN_RANGE, _MIN_STEP_RANGE = 0.05, 0.02
@@ -39,7 +41,7 @@ class Iteration:
     max_iter: int
     n_ridges: int
 
-    def path(self, peaks: PeakList, statistics: Statistics) -> np.ndarray:
+    def path(self, statistics: Statistics, peaks: PeakList) -> np.ndarray:
         """Return the best path under fixed medians and ranges (III.8 and III.9)."""
         least_range, least_step_range = _least_ranges(peaks.layer, statistics.median)
         pull = min(self.beta / max(statistics.range, least_range), MAX_WEIGHT)
@@ -49,7 +51,7 @@ class Iteration:
             peaks.offsets, peaks.position, reward, stiffness, statistics.step_median, self.optimizer
         )
 
-    def iterate(self, pool: Sequence[PeakList], spread: Callable[..., list[Any]]) -> Outcome:
+    def iterate(self, pool: Sequence[PeakList], spread: Map) -> Outcome:
         """Alternate paths and their pooled statistics, from the highest peaks to a fixed point.
 
         The statistics decide the next path, so the paths repeat exactly when they do.
@@ -59,16 +61,14 @@ class Iteration:
         seen = [path_statistics(positions, paths)]
         ending: Any = "max_iter"
         while len(seen) <= self.max_iter and ending == "max_iter":
-            paths = spread(partial(each, partial(self.path, statistics=seen[-1])), pool)
+            paths = list(spread(partial(self.path, seen[-1]), pool))
             statistics = path_statistics(positions, paths)
             if statistics in seen:
                 ending = "converged" if statistics == seen[-1] else "cycle"
             seen.append(statistics)
         return Outcome(list(map(Track.along, pool, paths)), seen[-2], len(seen) - 1, ending)
 
-    def adapt(
-        self, pool: Sequence[PeakList], spread: Callable[..., list[Any]] = lambda f, x: f(x)
-    ) -> list[Outcome]:
+    def adapt(self, pool: Sequence[PeakList], spread: Map = map) -> list[Outcome]:
         """Find ridges one after another, each with statistics shared by the whole pool."""
         outcomes = [self.iterate(pool, spread)]
         while len(outcomes) < self.n_ridges:
@@ -79,6 +79,8 @@ class Iteration:
     def adapt_alone(self, peaks: PeakList) -> list[Outcome]:
         """Adapt to one signal, as the paper does."""
         outcomes = self.adapt([peaks])
+        if self.n_ridges == 1:
+            return outcomes
         tracks = undo_swaps([outcome.tracks[0] for outcome in outcomes])
         return [outcomes[k]._replace(tracks=[tracks[k]]) for k in strongest_first(tracks)]
 
@@ -90,7 +92,7 @@ class Iteration:
             peaks = without(tracks[-1], peaks) if tracks else peaks
             if np.isnan(prior[0]):  # the training signals had no such ridge
                 peaks = peaks.select(np.zeros(len(peaks.level), bool))
-            tracks.append(Track.along(peaks, self.path(peaks, _to_positions(prior, peaks.layer))))
+            tracks.append(Track.along(peaks, self.path(_to_positions(prior, peaks.layer), peaks)))
         return tracks
 
 

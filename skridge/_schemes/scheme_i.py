@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from .._core.checks import check_choice, check_number
-from .._core.parallel import each
 from .._core.storage import public
 from .._peaks.peaks import PeakList, Peaks
 from .base import Scheme
@@ -119,4 +118,4 @@ class SchemeI(Scheme):
             frequency=self.reference_frequency,
             n_ridges=self.n_ridges,
         )
-        return self._fan_out(partial(each, find), peaks._items)
+        return self._map(find, peaks._items)

@@ -1,7 +1,7 @@
 """The paper's Scheme II: penalties adapted to the ridge by a fixed-point iteration."""
 
+import math
 import warnings
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +9,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_choice, check_number
-from .._core.parallel import each, fan_out
 from .._core.storage import public
 from .._peaks.peaks import Peaks
 from .base import Scheme
@@ -144,12 +143,11 @@ class SchemeII(Scheme):
         """Return the outcomes for each pool (a signal's channel, or a channel), and the tracks."""
         iteration, items = self._iteration(), peaks._items
         if self.adapt == "signal":
-            outcomes = self._fan_out(partial(each, iteration.adapt_alone), items)
+            outcomes = self._map(iteration.adapt_alone, items)
             tracks = [[ridge.tracks[0] for ridge in ridges] for ridges in outcomes]
         else:
             width = peaks._n_channels or 1
-            spread = partial(fan_out, n_jobs=self.n_jobs, progress=self._progress)
-            outcomes = [iteration.adapt(items[k::width], spread) for k in range(width)]
+            outcomes = [iteration.adapt(items[k::width], self._map) for k in range(width)]
             tracks = [
                 [ridge.tracks[k // width] for ridge in outcomes[k % width]]
                 for k in range(len(items))
@@ -167,8 +165,8 @@ class SchemeII(Scheme):
         outcomes, tracks = self._adapt(peaks)
         flat = [ridge for ridges in outcomes for ridge in ridges]
         layer, shape = peaks._items[0].layer, (-1, *peaks._layout[1:], self.n_ridges)
-        statistics = to_physical(np.array([ridge.statistics for ridge in flat]), layer)
-        statistics[[all(np.isnan(t.position[0]) for t in ridge.tracks) for ridge in flat]] = np.nan
+        statistics = to_physical(np.array([tuple(ridge.statistics) for ridge in flat]), layer)
+        statistics[[all(math.isnan(t.position[0]) for t in r.tracks) for r in flat]] = np.nan
         self.frequency_median_, self.frequency_range_, self.slope_median_, self.slope_range_ = (
             column.reshape(shape) for column in statistics.T
         )
@@ -198,4 +196,4 @@ class SchemeII(Scheme):
                 "scale. Fit it on signals like these."
             )
         items = list(zip(peaks._items, list(priors.reshape(-1, self.n_ridges, 4)) * len(peaks)))
-        return self._fan_out(partial(each, self._iteration().apply), items)
+        return self._map(self._iteration().apply, items)

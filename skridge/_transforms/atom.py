@@ -31,7 +31,13 @@ class Response:
     reach: float  # the time beyond which the window is negligible
 
     def __call__(self, offset: np.ndarray) -> np.ndarray:
-        return np.interp(offset, self.offsets, self.gains, left=0, right=0)
+        """Interpolate the gains. They are evenly spaced, so this needs no search."""
+        last = len(self.gains) - 1
+        index = (offset - self.offsets[0]) * (last / (self.offsets[-1] - self.offsets[0]))
+        k = index.astype(int).clip(0, last - 1)
+        below = self.gains[k]
+        gain = below + (index - k) * (self.gains[k + 1] - below)
+        return np.where((index >= 0) & (index <= last), gain, 0)
 
     def span(self, grid: Grid) -> np.ndarray:
         """Return the lowest and highest frequency that any row of a grid responds to."""

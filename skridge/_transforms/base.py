@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any, Literal, TypeVar
@@ -11,7 +12,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.axes import Grid, Timeline
+from .._core.axes import NO_GAPS, Grid, Timeline
 from .._core.checks import check_band, check_choice, check_number, check_workers
 from .._core.estimator import MiddleStep
 from .atom import Atom, Response
@@ -175,9 +176,10 @@ def _filter(
     layers: list[Layer] = []
     for n_times, alike in groupby(signals, key=len):
         run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
+        whole = Timeline(n_times, fs, hop, 0.0, NO_GAPS)
         for start in range(0, len(run), size):
             for baseband in band.extract(run[start : start + size]):
-                timeline = Timeline(n_times, fs, hop, 0.0, baseband.gaps)
+                timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
                 layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
     return layers
 

@@ -74,9 +74,9 @@ def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) ->
     cells = n_rows * unit // hop + unit // factor
 
     def cost(length: int) -> float:
-        """Short segments are mostly margin and overhead; long ones fall out of the cache."""
+        """Short segments are mostly margin; long ones leave the cache and need more weights."""
         size = length * cells / BLOCK_CELLS
-        return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.05)
+        return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
     length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
     check_fits(
