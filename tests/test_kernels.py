@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skridge._core.jit import kernel
 from skridge._core.running import running_quantile
 from skridge._schemes.search import search
 from skridge._schemes.smoothing import whittaker
@@ -104,3 +105,7 @@ def test_synthesis_equals_numpys_inverse_fft(n_frames):
     bank = Bank(0, np.zeros(n_bins, int), starts, weights.ravel(), *fft_tables(n_frames))
     expected = np.fft.ifft(spectrum.T * weights, axis=0, norm="forward")[::2]
     assert_allclose(synthesise(spectrum, bank, 0, (n_frames, n_rows))[0], expected, atol=1e-4)
+
+
+def test_a_kernel_compiles_where_there_is_no_place_for_a_cache():
+    assert kernel(eval("lambda x: 2 * x"))(21) == 42

@@ -165,7 +165,7 @@ class RidgeFeatures(Step):
 
         Returns
         -------
-        ndarray of shape (n_signals, [n_channels *] n_ridges * 11)
+        ndarray of shape (n_signals, n_channels * n_ridges * 11)
         """
         check_is_fitted(self)
         if _holds_ridges(X):

@@ -72,7 +72,7 @@ class Scheme(Step):
 
         Returns
         -------
-        ndarray of shape (n_signals, [n_channels *] n_ridges * n_times)
+        ndarray of shape (n_signals, n_channels * n_ridges * n_times)
             In Hz, one ridge after another, strongest first; NaN at missing samples, and for a
             ridge that no peak is left for. There are ``n_points`` values a ridge if that is set.
         """
