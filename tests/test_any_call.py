@@ -47,7 +47,8 @@ def result_or_clear_error():
             yield
         except (ValueError, TypeError) as error:
             origin = traceback.extract_tb(error.__traceback__)[-1]
-            if "skridge" not in origin.filename or not origin.line.startswith("raise"):
+            is_ours = origin.filename.startswith(skridge.__path__[0])
+            if not (is_ours and origin.line.startswith("raise")):
                 raise
 
 

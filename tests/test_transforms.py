@@ -174,7 +174,8 @@ def test_grids_follow_their_formulas():
     fitted = WaveletTransformer(20, fmin=0.4, fmax=2.6, n_voices=64).fit(X)
     assert_allclose(fitted.freqs_, 0.4 * 2 ** (np.arange(173) / 64))
     assert (fitted.n_voices_, fitted.f0_) == (64, 1)
-    assert WFTransformer(20, f0=1).fit(X).hop_ == 5
+    automatic = WFTransformer(20, f0=1).fit(X)
+    assert (automatic.hop_, automatic.fstep_) == (5, pytest.approx(0.2147 / 5, rel=0.01))
 
 
 @pytest.mark.parametrize("transformer", [WFTransformer, WaveletTransformer])

@@ -1,6 +1,5 @@
 """The peaks of a batch of signals."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,9 +36,6 @@ class Peaks(Batch[PeakList]):
     Peaks can be the ``X`` of a grid search, which then repeats only the path search. Indexing
     selects signals.
     """
-
-    def __init__(self, items: Sequence[PeakList], n_channels: int | None, index: Any) -> None:
-        super().__init__(items, n_channels, index)
 
     @property
     def times(self) -> np.ndarray:
