@@ -307,6 +307,8 @@ def test_other_libraries_transforms_give_the_same_ridge(library, scheme):
         ({"times": np.arange(9) ** 2}, "evenly spaced"),
         ({"freqs": np.arange(5) - 2}, "non-negative"),
         ({"scale": "log"}, "above 0"),
+        ({"f0": 1e300}, "Give it in seconds"),
+        ({"f0": 1e-9}, "Give it in seconds"),
     ],
 )
 def test_a_bad_given_transform_is_refused(change, message):

@@ -14,6 +14,7 @@ from skridge._core.running import running_quantile
 from skridge._schemes.search import search
 from skridge._schemes.smoothing import whittaker
 from skridge._schemes.statistics import path_statistics
+from skridge._schemes.track import interpolate
 from skridge._transforms.synthesis import Bank, fft_tables, synthesise
 
 seeds = st.integers(0, 2**32 - 1)
@@ -109,3 +110,11 @@ def test_synthesis_equals_numpys_inverse_fft(n_frames):
 
 def test_a_kernel_compiles_where_there_is_no_place_for_a_cache():
     assert kernel(eval("lambda x: 2 * x"))(21) == 42
+
+
+@given(st.integers(1, 50), st.integers(2, 400))
+def test_interpolation_equals_numpys_and_never_overshoots(hop, n):
+    values, out = np.arange(-(-n // hop)) % 2 * 0.1, np.empty(n)
+    interpolate(values, 1 / hop, out)
+    assert_allclose(out, np.interp(np.arange(n) / hop, np.arange(len(values)), values), atol=1e-12)
+    assert out.min() >= 0

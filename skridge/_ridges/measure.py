@@ -15,6 +15,7 @@ from .._transforms.layer import Layer, blocks, groups
 
 _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
 _SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
+_LOWEST_LOG = 1.2  # log Hz
 _CLIMB = 3  # rows that the support's summit may lie from the ridge
 
 
@@ -61,7 +62,9 @@ def _probes(group: Sequence[Layer]) -> list[Layer]:
     grid, timeline = group[0].source.grid, group[0].timeline
     low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *grid.freqs[[0, -1]]))
     hop = min(timeline.hop, natural_hop(grid, timeline.fs))
-    grid = replace(grid, freqs=grid.frequency(np.arange(low - _SKIRT, high + _SKIRT, _ROW_STEP)))
+    # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
+    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
+    grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
     return [layer.resampled(grid, hop) for layer in group]
 
 

@@ -93,5 +93,5 @@ def interpolate(values: np.ndarray, step: float, out: np.ndarray) -> None:
                 part[i] = here if first + i * step < 0.5 else there
         else:
             for i in range(len(part)):
-                part[i] = here + (first + i * step) * (there - here)
+                part[i] = here + min(max(first + i * step, 0.0), 1.0) * (there - here)
         start = stop
