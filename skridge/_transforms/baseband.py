@@ -13,6 +13,7 @@ from .._core.jit import kernel
 from .._core.storage import Record
 from .atom import Response
 from .conditioning import condition
+from .fft import coefficients, series
 from .prediction import predict_ends
 
 Padding = Literal["predictive", "zero", "symmetric", "periodic"]
@@ -116,7 +117,7 @@ class Passband:
 def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> np.ndarray:
     """Remove negative frequencies, with so many zeros between the two ends."""
     n_fft = scipy.fft.next_fast_len(z.shape[1] + n_zeros, real=True)
-    spectrum = scipy.fft.fft(z, n_fft, workers=1)
+    spectrum = coefficients(z, n_fft)
     period = n_fft * factor  # bins to a cycle per sample
     first = math.ceil(lowest * period)
     for start, stop in [(first, 0), (period // 2 + 1, first + n_fft)]:
@@ -126,7 +127,7 @@ def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> n
     for boundary in [0] if period % 2 else [0, period // 2]:
         if first <= boundary < first + n_fft:
             spectrum[:, boundary % n_fft] /= 2
-    return scipy.fft.ifft(spectrum, overwrite_x=True, workers=1)[:, : z.shape[1]]
+    return series(spectrum)[:, : z.shape[1]]
 
 
 @kernel

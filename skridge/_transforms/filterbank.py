@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from .._core.axes import Grid
 from .._core.memory import check_fits
 from .atom import Atom
 from .baseband import Baseband
+from .fft import coefficients
 from .layer import BLOCK_CELLS, Layer
 from .synthesis import Bank, fft_tables, synthesise
 
@@ -52,7 +52,7 @@ class Filtered(Layer):
             segment[:] = 0
             for row, layer in zip(segment, group):
                 row[low - offset : high - offset] = layer.baseband.samples[low:high]
-            spectrum = scipy.fft.fft(segment, norm="forward", overwrite_x=True, workers=1)
+            spectrum = coefficients(segment)
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             yield synthesise(spectrum, bank, margin // hop, (n_frames, len(grid.freqs)))
 
