@@ -142,7 +142,7 @@ def _unsmeared_f0(ridges: Ridges) -> float:
     """Return the ``f0`` at which the first ridge's fast stretches move a bandwidth a duration."""
     channel = ridges._channels[0]
     grid, position = channel.layer.grid, channel.tracks[0].position
-    duration = grid.duration * channel.layer.timeline.frame_rate
+    duration = channel.layer.frames_per_duration(grid.freqs[0])
     lag = round(3 * duration)  # over which noise averages out
     speed = abs(position[lag:] - position[:-lag]) * duration / lag
     jumps = np.cumsum(~(abs(np.diff(position, prepend=position[0])) < 0.5))

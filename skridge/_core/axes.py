@@ -45,6 +45,10 @@ class Grid(Record):
         """Return the window's duration in seconds; a wavelet's depends on the frequency."""
         return self.duration / frequency if self.log else self.duration
 
+    def centres(self, starts: np.ndarray) -> np.ndarray:
+        """Return the mean frequency of each group of rows, given the first row of each."""
+        return np.add.reduceat(self.freqs, starts) / np.diff(starts, append=len(self.freqs))
+
     def describe(self) -> str:
         """Summarise the band, for a repr."""
         return f"{self.freqs[0]:.4g} to {self.freqs[-1]:.4g} Hz ({'log' if self.log else 'linear'})"
@@ -67,6 +71,10 @@ class Timeline(Record):
     @cached_property
     def frame_rate(self) -> float:
         return self.fs / self.hop
+
+    def frame_samples(self, stride: int = 1) -> np.ndarray:
+        """Return the sample at the centre of every ``stride``-th frame."""
+        return np.arange(0, self.n_times, self.hop * stride)
 
     def times(self, step: int = 1) -> np.ndarray:
         """Return the time of every ``step``-th sample."""

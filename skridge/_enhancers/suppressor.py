@@ -64,11 +64,11 @@ def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
     """Regress one channel on the others, tile by tile."""
     target, references = channels[channel], [*channels[:channel], *channels[channel + 1 :]]
     grid, timeline = target.grid, target.timeline
-    tile = max(1, round(_TILE[0] * grid.duration_at(np.median(grid.freqs)) * timeline.frame_rate))
+    tile = max(1, round(_TILE[0] * target.frames_per_duration(float(np.median(grid.freqs)))))
     columns = np.unique(grid.rows // _TILE[1], return_index=True)[1]
     coupling = _regress(_cross_spectra([target, *references], tile, columns))
     samples = (np.arange(coupling.shape[1]) * tile + (tile - 1) / 2) * timeline.hop
-    freqs = np.add.reduceat(grid.freqs, columns) / np.diff(columns, append=len(grid.freqs))
+    freqs = grid.centres(columns)
     return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
 
 

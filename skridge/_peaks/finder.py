@@ -134,6 +134,6 @@ def _without_blanks(peaks: PeakList) -> PeakList:
         return peaks.select(np.zeros(len(peaks.level), bool))
     if not len(timeline.gaps):
         return peaks
-    samples = np.arange(0, timeline.n_times, timeline.hop)
+    samples = timeline.frame_samples()
     window = grid.duration_at(grid.freqs[-1]) * timeline.fs
     return peaks.select(peaks.spread(~timeline.missing(samples, longer_than=window)))

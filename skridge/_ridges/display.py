@@ -134,8 +134,7 @@ def _thumbnail(layer: Layer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows = np.arange(0, len(freqs), -(-len(freqs) // _MAX_ROWS))
     parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([layer], stride)]
     magnitude = np.maximum(np.concatenate(parts).T, ROUNDING)
-    centres = np.add.reduceat(freqs, rows) / np.diff(rows, append=len(freqs))
-    samples = np.arange(0, timeline.n_times, timeline.hop * stride)
+    samples, centres = timeline.frame_samples(stride), layer.grid.centres(rows)
     return samples, centres, 20 * np.log10(magnitude / max(magnitude.max(), 1e3 * ROUNDING))
 
 

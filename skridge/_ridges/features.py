@@ -28,7 +28,7 @@ def describe(channel: Components, k: int) -> list[float]:
     """Return the features of one ridge, in the order of their names."""
     layer, source = channel.layer, channel.layer.source
     timeline, position = layer.timeline, channel.tracks[k].position
-    samples = np.arange(0, timeline.n_times, timeline.hop)
+    samples = timeline.frame_samples()
     recorded = ~timeline.missing(samples)
     present = recorded & ~np.isnan(position)
     if not present.any():

@@ -22,7 +22,7 @@ def frames_per_duration(peaks: PeakList, frequency: float | str = "auto") -> flo
         if grid.log and len(peaks.level):
             path = highest_peaks(peaks.offsets, peaks.level)
             frequency = float(grid.frequency(np.median(peaks.position[path[path >= 0]])))
-    return float(grid.duration_at(frequency) * peaks.layer.timeline.frame_rate)
+    return peaks.layer.frames_per_duration(float(frequency))
 
 
 def scheme_i(

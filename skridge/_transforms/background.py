@@ -40,7 +40,7 @@ def estimate_background(group: Sequence[Layer]) -> list[Background]:
     # Squeezing sums a peak of height 1/2 to the amplitude 1.
     boost = 0.0 if group[0].unsqueezed is group[0] else np.log(2)
     grid, timeline = group[0].grid, group[0].timeline
-    duration = grid.duration_at(grid.freqs[-1]) * timeline.frame_rate  # in frames
+    duration = group[0].frames_per_duration(grid.freqs[-1])
     stride = max(1, min(round(duration), timeline.n_frames // 8))
     row_step = max(1, int(0.5 * (len(grid.rows) - 1) / grid.rows[-1]))
     columns = np.append(np.arange(0, len(grid.rows) - 1, row_step), len(grid.rows) - 1)
@@ -55,7 +55,7 @@ def estimate_background(group: Sequence[Layer]) -> list[Background]:
     known = sketch.max(axis=2) > np.log(5 * ROUNDING)
     for layer, row in zip(group, known):
         if len(layer.timeline.gaps):
-            row &= ~layer.timeline.missing(frames[::stride] * timeline.hop)
+            row &= ~layer.timeline.missing(timeline.frame_samples(stride))
     known |= ~known.any(axis=1, keepdims=True)
     by_row = np.where(known[:, None], sketch.swapaxes(1, 2), np.inf)
     spectra = _low(by_row, known.sum(axis=1)[:, None, None])

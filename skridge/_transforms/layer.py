@@ -66,6 +66,10 @@ class Layer(Record):
         """Whether a value is a vote of several frequencies, not an amplitude."""
         return False
 
+    def frames_per_duration(self, frequency: float) -> float:
+        """Return the time resolution in frames; a wavelet's depends on the frequency."""
+        return float(self.grid.duration_at(frequency) * self.timeline.frame_rate)
+
     def resampled(self, grid: Grid, hop: int) -> "Layer":
         """Return the signal's plain transform on other rows and frames, if it can be redone."""
         return self

@@ -123,7 +123,7 @@ class TFR(Batch[Layer]):
             True where the value depends on the padding.
         """
         timeline = self[signal]._items[channel].timeline
-        samples = np.arange(0, timeline.n_times, timeline.hop)
+        samples = timeline.frame_samples()
         return timeline.in_cone(samples, self.time_resolution[:, None])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
