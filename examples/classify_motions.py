@@ -7,8 +7,6 @@ shipped in pyts. `RidgeFeatures` makes one table of them, and a grid search tune
 through the classifier's accuracy.
 """
 
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -19,8 +17,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skridge import PeakFinder, RidgeFeatures, SchemeII, WFTransformer
-
-warnings.filterwarnings("ignore", ".*edge of the band")  # standing still has no rhythm to find
 
 X_train, X_test, y_train, y_test = load_basic_motions(return_X_y=True)
 forest = RandomForestClassifier(50, random_state=0)

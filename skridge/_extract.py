@@ -5,15 +5,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.axes import GAUSSIAN_DURATION
-from ._core.checks import check_band, check_number
-from ._core.sampling import sampling_rate
-from ._core.signals import as_samples
-from ._enhancers.harmonics import HarmonicSum, check_orders
-from ._enhancers.suppressor import ReferenceSuppressor
-from ._ridges.ridges import Ridges
-from ._schemes.tracker import RidgeTracker
-from ._transforms.fourier import WFTransformer
+from ._components.ridges import Ridges
+from ._input.sampling import sampling_rate
+from ._input.signals import Signals, as_samples
+from ._schemes.extractor import RidgeExtractor
 
 
 def extract_ridges(
@@ -30,8 +25,7 @@ def extract_ridges(
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
 
-    This composes `WFTransformer`, `ReferenceSuppressor` (given ``reference``), `HarmonicSum`
-    (given ``orders``) and `RidgeTracker`.
+    This is one call of `RidgeExtractor`, which takes many signals and fits in a pipeline.
 
     Parameters
     ----------
@@ -69,34 +63,18 @@ def extract_ridges(
            [80., 80.]])
     """
     signal = _one_signal(x)
-    fs = sampling_rate(x) if fs is None else fs
-    X = [signal] if reference is None else [np.vstack([signal, _references(reference, signal)])]
-    transformer = WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0)
-    tracker = RidgeTracker(n_ridges=n_ridges, transient=transient)
-
-    def track() -> Ridges:
-        tfr = transformer.transform(X)
-        if reference is not None:
-            tfr = ReferenceSuppressor().transform(tfr)
-        if orders is not None:
-            tfr = HarmonicSum(orders, fmin=fmin or None, fmax=fmax).transform(tfr)
-        return tracker.extract(tfr)[0]
-
-    if orders is None:
-        transformer.fit([signal])
-        return track()
-    multiples = check_orders(orders)
-    _fit_to_orders(transformer, signal, multiples)
-    ridges, longest = track(), min(3 * transformer.f0_, len(signal) / float(fs) / 12)
-    # The loudest orders chose the window. The weak ones gain from as long a one as the ridge,
-    # now known, allows; but that would blur the onsets of a transient one.
-    while isinstance(f0, str) and not transient:
-        longer = min(_unsmeared_f0(ridges), longest)
-        if longer < 1.25 * transformer.f0_:
-            break
-        transformer.set_params(f0=longer).fit([signal])
-        ridges = track()
-    return ridges
+    extractor = RidgeExtractor(
+        sampling_rate(x) if fs is None else fs,
+        fmin=fmin,
+        fmax=fmax,
+        f0=f0,
+        n_ridges=n_ridges,
+        orders=orders,
+        transient=transient,
+    )
+    if reference is not None:
+        signal = np.vstack([signal, _references(reference, signal)])
+    return extractor.extract(Signals([signal], None, None))[0]
 
 
 def _one_signal(x: Any) -> np.ndarray:
@@ -118,35 +96,3 @@ def _references(reference: Any, signal: np.ndarray) -> np.ndarray:
             "to match x. Transpose it, or resample it to the rate of x."
         )
     return channels
-
-
-def _fit_to_orders(transformer: WFTransformer, x: np.ndarray, orders: tuple[float, ...]) -> None:
-    """Fit a transformer whose band is the fundamental's to hold, and to resolve, the orders."""
-    fmin, fmax, steps = transformer.fmin, transformer.fmax, np.diff(orders, prepend=0)
-    check_number("fs", transformer.fs)
-    check_number("fmin", fmin, zero=True, alias=[None])
-    check_number("fmax", fmax, alias=[None])
-    nyquist = float(transformer.fs) / 2
-    check_band(fmin or 0, fmax or nyquist)
-    transformer.set_params(
-        fmin=min(fmin * min(orders[0] / 2, 1), nyquist / 2) if fmin else None,
-        fmax=min(fmax * max(orders[-1] + steps[-1], 1), nyquist) if fmax else None,
-    ).fit([x])
-    if fmin and isinstance(transformer.f0, str):
-        # Half a cycle of the closest orders' spacing, unless fmin is far below what is there.
-        resolving = min(0.5 / (steps.min() * fmin), 4 * transformer.f0_, len(x) / nyquist / 24)
-        transformer.set_params(f0=max(transformer.f0_, resolving)).fit([x])
-
-
-def _unsmeared_f0(ridges: Ridges) -> float:
-    """Return the ``f0`` at which the first ridge's fast stretches move a bandwidth a duration."""
-    channel = ridges._channels[0]
-    grid, position = channel.layer.grid, channel.tracks[0].position
-    duration = channel.layer.frames_per_duration(grid.freqs[0])
-    lag = round(3 * duration)  # over which noise averages out
-    speed = abs(position[lag:] - position[:-lag]) * duration / lag
-    jumps = np.cumsum(~(abs(np.diff(position, prepend=position[0])) < 0.5))
-    speed = speed[jumps[lag:] == jumps[:-lag]]
-    if not len(speed):
-        return 0.0
-    return grid.duration / GAUSSIAN_DURATION / np.sqrt(np.quantile(speed, 0.95) + 1e-9)

@@ -136,3 +136,22 @@ def test_many_references_cancel_as_well_as_few():
         frequency_accuracy(PULSE, extract_ridges(x, 25, reference=reference, **BAND).frequency)
         > 0.9
     )
+
+
+@pytest.mark.parametrize("between", [[], [Whitener()]])
+def test_squeezing_takes_the_phase_of_the_cleaned_signal(between):
+    stride = oscillation(2.1, 25, 6000)
+    X = np.array([[oscillation(2, 25, 6000) + 5 * stride + 0.05 * noise(6000), stride]])
+    front = WFTransformer(25, fmin=1, fmax=4, f0=2), ReferenceSuppressor(), *between
+    found = make_pipeline(*front, Synchrosqueezer(), RidgeTracker()).fit_transform(X)
+    assert np.median(found) == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("orders, band", [([2, 3, 4], (50, 300)), ([0.25, 0.5], (4, 20))])
+def test_a_fundamental_outside_the_transform_has_no_amplitude(orders, band):
+    x = sum(oscillation(30 * k, 1000, 8000) for k in (1, *orders)) + 0.05 * noise(8000)
+    tfr = WFTransformer(1000, fmin=band[0], fmax=band[1], f0=0.3).fit_transform([x])
+    (ridges,) = RidgeTracker().extract(HarmonicSum(orders).transform(tfr))
+    assert np.median(ridges.frequency) == pytest.approx(30, rel=0.01)
+    for values in (ridges.amplitude, ridges.phase, ridges.reconstruct()):
+        assert np.isnan(values[~ridges.edge]).all()

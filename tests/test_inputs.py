@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from skridge import (
-    TFR,
     PeakFinder,
     RidgeTracker,
     SchemeI,
@@ -267,52 +266,44 @@ def test_a_signal_shorter_than_the_window_gives_a_result_and_a_warning(ridges):
         assert_allclose(ridges(oscillation(7, 50, 100), 50, f0=2), 7, atol=0.05)
 
 
-def from_scipy(x):
-    stft = scipy.signal.ShortTimeFFT(scipy.signal.get_window("hann", 128), 8, 200)
-    return stft.stft(x), stft.f, stft.t(len(x))
+@pytest.mark.parametrize("wrap", [list, tuple, lambda rows: [rows], lambda rows: [list(rows[0])]])
+def test_the_value_under_a_mask_is_never_read(wrap):
+    gap = abs(np.arange(2000) - 700) < 30
+    masked = np.ma.array(np.where(gap, 9.97e36, CLEAN), mask=gap)
+    expected = SchemeI().fit_transform([np.where(gap, np.nan, CLEAN)])
+    assert_array_equal(SchemeI().fit_transform(wrap([masked])), expected)
 
 
-def from_pywt(x):
-    values, freqs = pytest.importorskip("pywt").cwt(x, np.arange(3, 20, 0.25), "cmor3-1", 1 / 200)
-    return values, freqs, np.arange(len(x)) / 200
+def test_a_masked_reference_in_a_list_is_a_gap_in_it():
+    gap, stride = abs(np.arange(3000) - 1050) < 50, oscillation(2.8, 25, 3000)
+    reference = [np.ma.array(np.where(gap, 9.97e36, stride), mask=gap)]
+    x = oscillation(2, 25, 3000) + 5 * stride
+    found = extract_ridges(x, 25, fmin=1, fmax=4, f0=2, reference=reference).frequency
+    assert_allclose(found, 2, rtol=0.05)
 
 
-def from_librosa(x):
-    librosa = pytest.importorskip("librosa")
-    values = librosa.stft(x, n_fft=128)
-    return values, librosa.fft_frequencies(sr=200, n_fft=128), np.arange(values.shape[1]) * 32 / 200
+def test_a_polars_column_holds_signals():
+    polars = pytest.importorskip("polars")
+    signals = [CLEAN[:700], CLEAN]
+    found = SchemeI(n_points=5).fit_transform(polars.Series([list(x) for x in signals]))
+    assert_array_equal(found, SchemeI(n_points=5).fit_transform(signals))
 
 
-def from_ssqueezepy(x):
-    squeezed, _, freqs, _ = pytest.importorskip("ssqueezepy").ssq_cwt(x, fs=200)
-    return squeezed, freqs, np.arange(len(x)) / 200
+@pytest.mark.parametrize("n_leads", [12, 64])
+@pytest.mark.parametrize("wrap", [np.asarray, lambda X: X[None]])
+def test_channels_in_columns_get_a_word(n_leads, wrap):
+    X = oscillation(1.2, 100, 1000)[:, None] * np.linspace(0.5, 1.5, n_leads)
+    with pytest.warns(UserWarning, match=f"of {n_leads} samples.*transpose it"):
+        WFTransformer(100, f0=0.02).fit(wrap(X + 0.05 * noise(X.shape)))
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("library", [from_scipy, from_pywt, from_librosa, from_ssqueezepy])
-@pytest.mark.parametrize("scheme", [SchemeI(), SchemeII(), RidgeTracker()])
-def test_other_libraries_transforms_give_the_same_ridge(library, scheme):
-    values, freqs, times = library(oscillation(np.linspace(20, 40, 4000), 200) + 0.3 * noise(4000))
-    found = scheme.fit_transform(TFR.from_array(values, freqs=freqs, times=times))[0]
-    assert_allclose(found[abs(times - 10) < 9], (20 + times)[abs(times - 10) < 9], rtol=0.04)
-    flipped = TFR.from_array(abs(values)[::-1], freqs=freqs[::-1], times=times)
-    assert_allclose(scheme.fit_transform(flipped)[0], found, rtol=1e-3)
+def test_many_short_signals_get_none():
+    long = oscillation(0.1, 1, 5000)
+    for X in (noise((2000, 64)), np.lib.stride_tricks.sliding_window_view(long, 64)):
+        assert WFTransformer(f0=5).fit(X).n_features_in_ == 64
 
 
-@pytest.mark.parametrize(
-    "change, message",
-    [
-        ({"values": np.ones((9, 5))}, "transpose values"),
-        ({"values": -np.ones((5, 9))}, "not decibels"),
-        ({"times": np.arange(9) ** 2}, "evenly spaced"),
-        ({"freqs": np.arange(5) - 2}, "non-negative"),
-        ({"scale": "log"}, "above 0"),
-        ({"f0": 1e300}, "Give it in seconds"),
-        ({"f0": 1e-9}, "Give it in seconds"),
-    ],
-)
-def test_a_bad_given_transform_is_refused(change, message):
-    with pytest.raises(ValueError, match=message):
-        TFR.from_array(
-            **{"values": np.ones((5, 9)), "freqs": range(5), "times": range(9), **change}
-        )
+@pytest.mark.parametrize("orders", [None, [1, 2], [0.5, 1]])
+def test_a_band_past_nyquist_is_refused_with_any_orders(orders):
+    with pytest.raises(ValueError, match="fmax=30 is above the Nyquist"):
+        extract_ridges(CLEAN, 50, orders=orders, fmin=1, fmax=30)

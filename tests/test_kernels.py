@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge._core.jit import kernel
 from skridge._core.running import running_quantile
-from skridge._schemes.search import search
-from skridge._schemes.smoothing import whittaker
-from skridge._schemes.statistics import path_statistics
-from skridge._schemes.track import interpolate
+from skridge._data.track import interpolate
+from skridge._search.path import search
+from skridge._search.smoothing import whittaker
+from skridge._search.statistics import path_statistics
 from skridge._transforms.synthesis import Bank, fft_tables, synthesise
 
 seeds = st.integers(0, 2**32 - 1)

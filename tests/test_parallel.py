@@ -78,3 +78,12 @@ def test_verbose_shows_a_progress_bar(capsys):
     assert not capsys.readouterr().err
     assert_array_equal(skridge.SchemeII(verbose=True, n_jobs=2).fit_transform(X), quiet)
     assert "SchemeII: 100%" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of fork, in a process with threads
+@pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+def test_a_progress_bar_works_under_any_backend(backend, capsys):
+    tfr = skridge.WFTransformer(f0=10).fit_transform(X[:4])
+    with joblib.parallel_config(backend):
+        assert len(skridge.PeakFinder(n_jobs=2, verbose=True).transform(tfr)) == 4
+    assert "PeakFinder: 100%" in capsys.readouterr().err

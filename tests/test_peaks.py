@@ -58,7 +58,7 @@ def test_integrated_ridges_have_their_components_amplitudes(squeeze, gain):
 @pytest.mark.parametrize("tone, level", [(4.7, 0), (5.0, 0), (5.0, 0.2), (10.0, 0.2)])
 def test_a_ridge_pinned_to_the_edge_is_reported(tone, level):
     x = oscillation(tone, 50, 3000) + level * noise(3000)
-    with pytest.warns(UserWarning, match="edge of the band.*Widen"):
+    with pytest.warns(UserWarning, match="edge of the band.*(Lower fmin|Raise fmax)"):
         ridge = SchemeII().fit_transform(
             WFTransformer(50, fmin=5, fmax=10, f0=1).fit_transform([x])
         )
@@ -73,3 +73,14 @@ def test_silence_is_bridged():
     offsets = peaks.ragged()[0]
     assert offsets[450] == offsets[550]
     assert_allclose(SchemeII().fit_transform(peaks), 4, atol=0.5)
+
+
+@pytest.mark.parametrize("transformer", [WFTransformer, WaveletTransformer])
+def test_only_an_edge_that_the_user_set_is_reported(transformer):
+    x = oscillation(0.002, 1, 3000) + 0.01 * noise(3000)
+    at_nyquist = oscillation(0.5, 1, 3001)[1:] + (-1) ** np.arange(3000)
+    f0 = 10 if transformer is WFTransformer else 1
+    for band in ({}, {"fmax": 0.5}):  # any warning fails a test
+        PeakFinder().transform(transformer(f0=f0, **band).fit_transform([x, at_nyquist]))
+    with pytest.warns(UserWarning, match="Lower fmin"):
+        PeakFinder().transform(transformer(f0=f0, fmin=0.0021).fit_transform([x]))

@@ -32,4 +32,5 @@ def test_curve_matches(name, scale):
         model = SchemeI(float(*weights), optimizer=optimizer, reference_frequency=1 / (2 * np.pi))
     else:
         model = SchemeII(*map(float, weights))
-    assert np.mean(abs(model.fit_transform(peaks)[0] - REFERENCE[name]) < 0.001) > 0.998
+    n_apart = np.sum(~(abs(model.fit_transform(peaks)[0] - REFERENCE[name]) < 0.001))
+    assert n_apart <= (0 if transform == "wt" or name.endswith("onestep") else 4)  # of 4,000

@@ -13,6 +13,7 @@ from skridge import (
     HarmonicSum,
     PeakFinder,
     ReferenceSuppressor,
+    RidgeExtractor,
     RidgeFeatures,
     RidgeTracker,
     SchemeI,
@@ -38,7 +39,10 @@ TINY_SIGNALS = pytest.mark.filterwarnings("ignore::UserWarning")
         SchemeII(adapt="pooled"),
         RidgeTracker(),
         RidgeTracker(n_ridges=2, transient=True),
+        RidgeExtractor(),
+        RidgeExtractor(n_ridges=2, transient=True),
         RidgeFeatures(),
+        RidgeFeatures(RidgeExtractor()),
     ]
 )
 def test_common_checks(estimator, check):
@@ -46,7 +50,9 @@ def test_common_checks(estimator, check):
 
 
 @TINY_SIGNALS
-@pytest.mark.parametrize("estimator", [SchemeI(), SchemeII(), RidgeTracker(), RidgeFeatures()])
+@pytest.mark.parametrize(
+    "estimator", [SchemeI(), SchemeII(), RidgeTracker(), RidgeExtractor(), RidgeFeatures()]
+)
 @pytest.mark.parametrize(
     "check",
     [
@@ -117,14 +123,15 @@ def test_feature_union_joins_rows_by_index():
         assert table.shape == (3, 13) and list(table.index) == ["c", "a", "b"]
 
 
-def test_pipeline_memory_reuses_the_peaks(tmp_path):
-    model = Pipeline(pipeline(SchemeII()).steps, memory=str(tmp_path))
-    first = clone(model).fit_transform(X)
-    stored = sorted(tmp_path.rglob("output.pkl"))
-    assert_array_equal(clone(model).fit_transform(X), first)
-    clone(model).fit(X)
-    assert len(stored) == 4
-    assert len(sorted(tmp_path.rglob("output.pkl"))) <= 8
+@pytest.mark.parametrize("middle", [Whitener(), ReferenceSuppressor(), HarmonicSum([1, 2])])
+def test_pipeline_memory_computes_each_step_once(middle, tmp_path):
+    steps = make_pipeline(WFTransformer(), middle, PeakFinder(), SchemeII()).steps
+    model, channels = Pipeline(steps, memory=str(tmp_path)), np.stack([X, X[::-1]], axis=1)
+    first = clone(model).fit_transform(channels)
+    stored = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("output.pkl")}
+    assert_array_equal(clone(model).fit_transform(channels), first)
+    assert len(stored) == 3
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("output.pkl")} == stored
 
 
 @pytest.mark.parametrize(
@@ -151,3 +158,18 @@ def test_another_width_is_refused_as_an_array_and_taken_as_a_list():
     with pytest.raises(ValueError, match="list of signals"):
         model.transform(X[:, :300])
     assert model.transform(list(X[:, :300])).shape == (3, 300)
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_another_layout_never_passes_for_the_fitted_columns(output):
+    model = make_pipeline(WFTransformer(f0=10), SchemeI()).set_output(transform=output)
+    with pytest.raises(ValueError, match=r"1 channel of 800.*2 channels of 400"):
+        model.fit(X[None, :2]).transform([X[:2].ravel()])
+    if output == "pandas":
+        with pytest.raises(ValueError, match="Set n_points"):
+            model.fit(X).transform([X[0, :300]])
+
+
+@pytest.mark.parametrize("scheme", [SchemeII(), RidgeExtractor()])
+def test_an_unfitted_scheme_takes_named_columns_without_a_warning(scheme):
+    assert len(scheme.extract(FRAME.add_prefix("t"))) == 3

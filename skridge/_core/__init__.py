@@ -1,1 +1,1 @@
-"""What every stage shares: input, axes, containers, workers and pickling."""
+"""What every stage shares: checks, compilation, workers, pickling and the estimator base."""

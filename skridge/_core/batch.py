@@ -5,6 +5,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .storage import current_names
+
 Channel = TypeVar("Channel")
 Other = TypeVar("Other")
 B = TypeVar("B", bound="Batch[Any]")
@@ -13,17 +15,20 @@ B = TypeVar("B", bound="Batch[Any]")
 class Batch(Generic[Channel]):
     """One item for each channel of each signal, which scikit-learn can split by signal.
 
-    ``n_channels`` is None when the input had no channel axis, and ``index`` is the pandas row
-    index of the input, if it had one.
+    ``channels`` runs through the first signal's, then the second's. ``n_channels`` is None when
+    the input had no channel axis, and ``row_index`` is its pandas index, if it had one.
     """
 
-    def __init__(self, items: Sequence[Channel], n_channels: int | None, index: Any) -> None:
-        self._items = list(items)
-        self._n_channels = n_channels
-        self._index = index
+    def __init__(self, channels: Sequence[Channel], n_channels: int | None, row_index: Any) -> None:
+        self.channels = list(channels)
+        self.n_channels = n_channels
+        self.row_index = row_index
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(current_names(state))
 
     def __len__(self) -> int:
-        return len(self._items) // (self._n_channels or 1)
+        return len(self.channels) // (self.n_channels or 1)
 
     def __getitem__(self: B, key: Any) -> B:
         """Select signals by an integer, a slice, indices or a mask. The result is a batch."""
@@ -34,25 +39,25 @@ class Batch(Generic[Channel]):
         rows = np.atleast_1d(np.arange(len(self))[key])
         if not len(rows):
             raise ValueError(f"The key {key!r} selects no signal.")
-        width = self._n_channels or 1
+        width = self.n_channels or 1
         selection = object.__new__(type(self))
         vars(selection).update(vars(self))
-        selection._items = [self._items[row * width + k] for row in rows for k in range(width)]
-        selection._index = None if self._index is None else self._index[rows]
+        selection.channels = [self.channels[row * width + k] for row in rows for k in range(width)]
+        selection.row_index = None if self.row_index is None else self.row_index[rows]
         return selection
 
     @property
-    def _layout(self) -> tuple[int, ...]:
+    def leading_shape(self) -> tuple[int, ...]:
         """The leading axes of a result: signals, then channels if the input had them."""
-        return (len(self),) if self._n_channels is None else (len(self), self._n_channels)
+        return (len(self),) if self.n_channels is None else (len(self), self.n_channels)
 
-    def _by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
+    def by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
         """Group one result for each channel into one group for each signal."""
-        width = self._n_channels or 1
+        width = self.n_channels or 1
         return [results[start : start + width] for start in range(0, len(results), width)]
 
-    def _describe_layout(self) -> str:
-        channels = "" if self._n_channels is None else f" x {count(self._n_channels, 'channel')}"
+    def describe_layout(self) -> str:
+        channels = "" if self.n_channels is None else f" x {count(self.n_channels, 'channel')}"
         return count(len(self), "signal") + channels
 
 

@@ -58,6 +58,22 @@ def check_band(fmin: float, fmax: float) -> None:
         )
 
 
+def check_sampled_band(fs: Any, fmin: Any, fmax: Any, top: str = "fmax") -> None:
+    """Check a sampling rate, and a band that it must hold. ``top`` names its upper edge."""
+    check_number("fs", fs)
+    if not 1e-100 < float(fs) < 1e100:
+        raise ValueError(f"fs={fs!r} is beyond 1e-100 to 1e100: use another time unit.")
+    check_number("fmin", fmin, zero=True, alias=[None])
+    check_number(top, fmax, alias=[None])
+    nyquist = float(fs) / 2
+    if fmax is not None and fmax > nyquist * (1 + 1e-9):
+        raise ValueError(
+            f"{top}={fmax:g} is above the Nyquist frequency {nyquist:g} of fs={float(fs):g}: "
+            "lower it, or correct fs."
+        )
+    check_band(fmin or 0, fmax or nyquist)
+
+
 def optional(module: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to get it."""
     try:

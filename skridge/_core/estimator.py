@@ -1,5 +1,6 @@
 """What all estimators do alike, and the ways around scikit-learn's array assumptions."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -8,12 +9,9 @@ import numpy as np
 import sklearn
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
-from .batch import Batch
 from .checks import optional
 from .parallel import Item, Result, each, fan_out
-from .signals import Signals, as_signals
 
 S = TypeVar("S", bound="MiddleStep")
 
@@ -34,28 +32,11 @@ class Step(TransformerMixin, BaseEstimator):
         """Spread a function of one item over the workers."""
         return self._fan_out(partial(each, function), items)
 
-    def _check_signals(self, X: Any, *, reset: bool) -> Signals:
-        """Check plain signals; for a regular array, record or compare its width as well."""
-        if isinstance(X, Batch):
-            raise TypeError(
-                f"{type(self).__name__} takes plain signals here, but X is a {type(X).__name__}. "
-                "A pipeline has one WFTransformer or WaveletTransformer, as its first step."
-            )
-        signals = as_signals(X)
-        if reset:
-            self._forget_width()
-        is_regular = not isinstance(X, list | tuple) and getattr(X, "ndim", 2) > 1
-        if is_regular:
-            try:
-                validate_data(self, X, reset=reset, skip_check_array=True)
-            except ValueError as error:
-                raise ValueError(f"{error} For other lengths, pass a list of signals.") from error
-        return signals
-
-    def _forget_width(self) -> None:
-        for name in ("n_features_in_", "feature_names_in_"):
-            if hasattr(self, name):
-                delattr(self, name)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a pickled estimator the defaults of the parameters that were added since."""
+        parameters = inspect.signature(type(self).__init__).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__({**defaults, **state})
 
     def _check_input_features(self, names: Any) -> None:
         """Compare the argument of ``get_feature_names_out`` with the columns seen in ``fit``."""
@@ -69,10 +50,14 @@ class Step(TransformerMixin, BaseEstimator):
                 f"seen in fit, not {len(names)}: pass None."
             )
 
+    def _output_format(self) -> str:
+        """Return what ``set_output`` or the configuration asks for; "default" is an array."""
+        chosen = getattr(self, "_sklearn_output_config", {})
+        return str(chosen.get("transform", sklearn.get_config()["transform_output"]))
+
     def _table(self, values: np.ndarray, index: Any) -> Any:
         """Attach the row index for pandas output, which scikit-learn cannot find in a Batch."""
-        chosen = getattr(self, "_sklearn_output_config", {})
-        if chosen.get("transform", sklearn.get_config()["transform_output"]) != "pandas":
+        if self._output_format() != "pandas":
             return values
         return optional("pandas", "pandas output").DataFrame(values, index=index, copy=False)
 

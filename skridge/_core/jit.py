@@ -11,8 +11,8 @@ F = TypeVar("F", bound=Callable[..., object])
 def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and cache on disk where there is a place to.
 
-    The cache does not notice edits to a callee in another file, so a kernel calls only
-    kernels of its own module.
+    The cache notices edits to the kernel's own file alone. So a kernel uses only the kernels and
+    constants of its module, and takes any other constant as an argument.
     """
     # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz"}

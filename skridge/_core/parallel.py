@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 from sklearn.utils.parallel import Parallel, delayed
@@ -33,16 +33,26 @@ def fan_out(
     n_tasks = max(1, min(len(items), max(n_tasks, _PROGRESS_STEPS if progress else 1)))
     bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
     tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-    parallel = Parallel(
-        n_jobs=n_workers if n_tasks > 1 else 1,
-        prefer="threads",
-        return_as="generator" if progress else "list",
-    )
-    chunks = parallel(tasks)
+    options = {"n_jobs": n_workers if n_tasks > 1 else 1, "prefer": "threads"}
     if progress:
         tqdm = optional("tqdm.auto", "verbose=True").tqdm
-        chunks = tqdm(chunks, desc=progress, total=n_tasks, unit="chunk")
+        with tqdm(desc=progress, total=n_tasks, unit="chunk") as bar:
+            chunks = _ParallelWithBar(bar, **options)(tasks)
+            bar.update(n_tasks - bar.n)
+    else:
+        chunks = Parallel(**options)(tasks)
     return [result for chunk in chunks for result in chunk]
+
+
+class _ParallelWithBar(Parallel):
+    """Moves a bar as tasks end. Not every backend can return its results one at a time."""
+
+    def __init__(self, bar: Any, **options: Any) -> None:
+        super().__init__(**options)
+        self.bar = bar
+
+    def print_progress(self) -> None:
+        self.bar.update(self.n_completed_tasks - self.bar.n)
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -1,4 +1,7 @@
-"""Pickles that outlive a refactoring: they name no private module."""
+"""Pickles that outlive a refactoring: they name no private module.
+
+Class names and attribute names are a stored format. To change one, translate the old form here.
+"""
 
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -7,27 +10,64 @@ import numpy as np
 
 T = TypeVar("T", bound=type)
 
-_RECORDS: dict[str, type] = {}
+_CLASSES: dict[str, type] = {}
+
+#: The attributes of results in 0.1.0, and what they are called now.
+_RENAMED = {
+    "_items": "channels",
+    "_channels": "channels",
+    "_n_channels": "n_channels",
+    "_index": "row_index",
+    "_n_jobs": "n_jobs",
+    "_has_channels": "has_channel_axis",
+}
+_RENAMED_RECORDS = {"Given": "Imported"}
 
 
 def public(cls: T) -> T:
-    """Name a class by its public path, ``skridge.<name>``."""
-    cls.__module__ = "skridge"
+    """Have the instances of an exported class pickled by its name alone."""
+
+    def reduce(self: Any, protocol: int) -> tuple[Any, ...]:
+        usual: Any = object.__reduce_ex__(self, max(protocol, 2))
+        if type(self) is not cls:  # a user's subclass is found in the user's module
+            return tuple(usual)
+        return _create, (cls.__name__,), *usual[2:]
+
+    _CLASSES[cls.__name__] = cls
+    cls.__reduce_ex__ = reduce  # type: ignore[assignment, method-assign]
     return cls
+
+
+def current_names(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of a pickled result under today's names."""
+    return {_RENAMED.get(name, name): value for name, value in state.items()}
 
 
 class Record:
     """Base of the private dataclasses inside results, pickled as a class name and its fields.
 
-    Those names are a stored format. To change one, translate the old form in `_restore`.
+    A field that is added later needs a default, which old pickles get.
     """
 
     def __init_subclass__(cls) -> None:
-        _RECORDS[cls.__name__] = cls
+        _CLASSES[cls.__name__] = cls
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: _standard_layout(getattr(self, field.name)) for field in fields(self)}
         return _restore, (type(self).__name__, state)
+
+
+def _standard_layout(value: Any) -> Any:
+    """Give equal arrays equal strides, which joblib hashes, before and after they are stored."""
+    if isinstance(value, np.ndarray) and not (
+        value.ndim == 1 and value.size and value.flags.c_contiguous
+    ):
+        return value.ravel().reshape(value.shape)
+    return value
+
+
+def _create(name: str) -> Any:
+    return object.__new__(_CLASSES[name])
 
 
 def _restore(name: str, state: dict[str, Any]) -> Record:
@@ -35,7 +75,7 @@ def _restore(name: str, state: dict[str, Any]) -> Record:
         # Process workers get read-only memory maps, for which Numba would compile again.
         if isinstance(value, np.ndarray) and not value.flags.writeable:
             state[key] = np.array(value)
-    return _RECORDS[name](**state)
+    return _CLASSES[_RENAMED_RECORDS.get(name, name)](**state)
 
 
-_restore.__module__ = "skridge"
+_create.__module__ = _restore.__module__ = "skridge"

@@ -10,13 +10,13 @@ import scipy.ndimage
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._core.axes import Grid
 from .._core.checks import check_band, check_number
-from .._core.signals import as_samples
 from .._core.storage import public
-from .._transforms.layer import ROUNDING, Derived, blocks
-from .._transforms.tfr import TFR
-from .base import TFRStep
+from .._data.axes import Grid
+from .._data.layer import ROUNDING, Derived, blocks
+from .._data.tfr import TFR
+from .._input.signals import as_samples
+from .._transforms.step import TFRStep
 
 _SURROUNDINGS = 40  # bandwidths over which the level that an order must exceed is averaged
 _MOST_CONTRAST = 3.0  # nepers, so that one loud tone cannot outvote the other orders
@@ -155,9 +155,13 @@ class HarmonicSum(TFRStep):
         """Return the lazy TFR of the fundamental."""
         self._check(X)
         orders = check_orders(self.orders)
-        grid = self._fundamentals(X._items[0].grid, orders)
-        layers = [Summed(grid, one.timeline, 1.0, one.unsqueezed, orders) for one in X._items]
-        return X._with(layers, self.n_jobs)
+        grids = {
+            grid: self._fundamentals(grid, orders) for grid in {one.grid for one in X.channels}
+        }
+        layers = [
+            Summed(grids[one.grid], one.timeline, 1.0, one.unsqueezed, orders) for one in X.channels
+        ]
+        return X.with_layers(layers, self.n_jobs)
 
     def _check(self, X: Any) -> None:
         check_orders(self.orders)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from .._core.axes import Grid
 from .._core.checks import check_number
 from .._core.storage import public
-from .._transforms.layer import Derived, Layer, blocks
-from .._transforms.tfr import TFR
-from .base import TFRStep
+from .._data.axes import Grid
+from .._data.layer import Derived, Layer, blocks
+from .._data.tfr import TFR
+from .._transforms.step import TFRStep
 
 _TILE = 2.0, 1.0  # durations by bandwidths
 _MEMORY = 1.5  # tiles over which the coupling is taken to hold, as a standard deviation
@@ -43,6 +43,10 @@ class Suppressed(Derived):
                 coupling = _interpolate(coupling, layer.freqs, layer.grid.freqs, 2)
                 values[0] -= (coupling * values[1:]).sum(axis=0)
             yield block[:, 0]
+
+    def derivative(self) -> Layer:
+        references = [one.derivative() for one in self.references]
+        return replace(self, inner=self.inner.derivative(), references=references)
 
     def resampled(self, grid: Grid, hop: int) -> Layer:
         inner, *references = (one.resampled(grid, hop) for one in (self.inner, *self.references))
@@ -152,18 +156,18 @@ class ReferenceSuppressor(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform of the cleaned channel."""
         self._check(X)
-        layers = self._map(partial(_suppress, channel=self.channel), X._by_signal(X._items))
-        return TFR(layers, None, X._index, self.n_jobs or X._n_jobs)
+        layers = self._map(partial(_suppress, channel=self.channel), X.by_signal(X.channels))
+        return TFR(layers, None, X.row_index, self.n_jobs or X.n_jobs)
 
     def _check(self, X: Any) -> None:
         check_number("channel", self.channel, zero=True, integer=True)
         super()._check(X)
-        if (X._n_channels or 1) <= max(self.channel, 1):
+        if (X.n_channels or 1) <= max(self.channel, 1):
             raise ValueError(
                 f"channel={self.channel} and a reference need X of the shape (n_signals, "
-                f"n_channels, n_times) with more channels than its {X._n_channels or 1}."
+                f"n_channels, n_times) with more channels than its {X.n_channels or 1}."
             )
-        if X._items[0].source is not X._items[0] or not X._items[0].has_phase:
+        if X.channels[0].source is not X.channels[0] or not X.channels[0].has_phase:
             raise ValueError(
                 "ReferenceSuppressor needs a plain complex transform: put it straight after the "
                 "WFTransformer or WaveletTransformer."

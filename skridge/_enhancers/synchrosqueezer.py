@@ -8,10 +8,10 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import public
+from .._data.layer import ROUNDING, Derived, Layer, blocks
+from .._data.tfr import TFR
 from .._transforms.filterbank import Filtered
-from .._transforms.layer import ROUNDING, Derived, Layer, blocks
-from .._transforms.tfr import TFR
-from .base import TFRStep
+from .._transforms.step import TFRStep
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +20,22 @@ class Squeezed(Derived):
 
     @staticmethod
     def blocks(group: Sequence["Squeezed"], stride: int = 1) -> Iterator[np.ndarray]:
-        sources: list[Any] = [layer.source for layer in group]
+        source: Any = group[0].source
         grid, fs = group[0].grid, group[0].timeline.fs
         widths = np.gradient(grid.rows)
         edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
         edges[1:-1] = grid.frequency((grid.rows[1:] + grid.rows[:-1]) / 2)
         bend = fs / (2 * grid.freqs) if grid.log else 0 * widths
-        weights = 2 * widths / sources[0].atom.response.area
+        weights = 2 * widths / source.atom.response.area
         tables = [
             table.astype(np.float32) for table in (grid.freqs / fs, edges / fs, bend, weights)
         ]
 
-        is_plain = group[0].inner is sources[0]
-        inner = blocks([layer.inner for layer in group], stride)
-        derivatives = Filtered.blocks(sources, stride, derivative=True)
-        for plain, derivative in zip(blocks(sources, stride), derivatives):
-            values = plain if is_plain else next(inner)
+        inner = [layer.inner for layer in group]
+        derivatives = blocks([layer.derivative() for layer in inner], stride)
+        for values, derivative in zip(blocks(inner, stride), derivatives):
             for k in range(len(group)):
-                _squeeze(values[k], plain[k], derivative[k], *tables)
+                _squeeze(values[k], derivative[k], ROUNDING, *tables)
             yield derivative
 
     @property
@@ -52,8 +50,8 @@ class Squeezed(Derived):
 @kernel
 def _squeeze(
     values: np.ndarray,
-    plain: np.ndarray,
     derivative: np.ndarray,
+    rounding: float,
     freqs: np.ndarray,
     edges: np.ndarray,
     bend: np.ndarray,
@@ -63,12 +61,12 @@ def _squeeze(
     n_rows = len(freqs)
     velocity, guess = np.empty(n_rows, np.float32), np.empty(n_rows, np.uint32)
     half, top = np.float32(0.5), np.float32(n_rows - 1)
-    for t in range(len(plain)):
-        g, d = plain[t], derivative[t]
+    for t in range(len(values)):
+        g, d = values[t], derivative[t]
         for k in range(n_rows):
             power = g[k].real * g[k].real + g[k].imag * g[k].imag
             offset = (d[k].real * g[k].real + d[k].imag * g[k].imag) / power
-            offset = offset if power > np.float32(ROUNDING / 4) ** 2 else np.float32(-1)
+            offset = offset if power > np.float32(rounding / 4) ** 2 else np.float32(-1)
             velocity[k] = freqs[k] + offset
             # Right on an even grid and nearly so on a geometric one, so the search below is short.
             rows = offset / (edges[k + 1] - edges[k]) / abs(np.float32(1) + offset * bend[k])
@@ -115,12 +113,12 @@ class Synchrosqueezer(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy synchrosqueezed transform, on the same rows."""
         self._check(X)
-        layers = [Squeezed(layer.grid, layer.timeline, layer.gain, layer) for layer in X._items]
-        return X._with(layers, self.n_jobs)
+        layers = [Squeezed(layer.grid, layer.timeline, layer.gain, layer) for layer in X.channels]
+        return X.with_layers(layers, self.n_jobs)
 
     def _check(self, X: Any) -> None:
         super()._check(X)
-        layer = X._items[0]
+        layer = X.channels[0]
         source = layer.source
         if layer.squeezed or not isinstance(source, Filtered) or layer.combines_rows:
             raise ValueError(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.storage import public
-from .._transforms.background import estimate_background
-from .._transforms.layer import Derived, Layer, blocks, groups
-from .._transforms.tfr import TFR
-from .base import TFRStep
+from .._data.layer import Derived, Layer, blocks, groups
+from .._data.tfr import TFR
+from .._noise.background import estimate_background
+from .._transforms.step import TFRStep
 
 _MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
 
@@ -80,4 +80,4 @@ class Whitener(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform in units of its noise."""
         self._check(X)
-        return X._with(self._fan_out(_whiten, X._items), self.n_jobs)
+        return X.with_layers(self._fan_out(_whiten, X.channels), self.n_jobs)

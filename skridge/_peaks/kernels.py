@@ -1,32 +1,37 @@
 """The peaks of each frame of a block.
 
-Each kernel takes a block (frames, rows) and the rows' positions. It appends each frame's peaks
-to ``position`` and ``level`` (the log of the height) in ascending order, writes their number to
-``counts``, and returns their total and the number of frames that an edge of the band dominates.
+Each kernel takes a block (frames, rows), the rows' positions and the height of rounding errors. It
+appends each frame's peaks to ``position`` and ``level`` (the log of the height) in ascending order,
+writes their number to ``counts``, and returns their total. To ``n_pinned`` it adds the frames that
+the lower and the upper edge of the band dominate.
 """
 
 import numpy as np
+import scipy.special
 
 from .._core.jit import kernel
-from .._transforms.layer import ROUNDING
 
 _RELATIVE_ROUNDING = 1e-5  # of the highest peak of the frame
 _QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut at 0 Hz or Nyquist
+#: The area under a Gaussian peak of height 1, in bandwidths (which span its quartiles): 1.858.
+_GAUSSIAN_AREA = np.sqrt(2 * np.pi) / (2 * scipy.special.ndtri(0.75))
 
 
 @kernel
 def find_maxima(
     block: np.ndarray,
     rows: np.ndarray,
+    rounding: float,
     interpolate: bool,
     counts: np.ndarray,
     position: np.ndarray,
     level: np.ndarray,
-) -> tuple[int, int]:
+    n_pinned: np.ndarray,
+) -> int:
     """Find the local maxima of the magnitude (II.6)."""
     last = len(rows) - 1
     power, tops = np.empty(last + 1, np.float32), np.empty(last + 1, np.int32)
-    n = n_pinned = 0
+    n = 0
     for t in range(len(block)):
         frame = block[t]
         for k in range(len(frame)):
@@ -36,11 +41,11 @@ def find_maxima(
         for i in range(n_tops):
             highest = max(highest, power[tops[i]])
         edge, beside = (0, 1) if power[0] >= power[last] else (last, last - 1)
-        floor = max(ROUNDING**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
+        floor = max(rounding**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
 
         # An edge that dominates counts if its slope tops out there, or if there is no other peak.
         pinned = power[edge] > max(4 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
-        n_pinned += pinned
+        n_pinned[min(edge, 1)] += pinned
         if pinned and highest > floor and interpolate:
             pinned = abs(rows[beside] + _vertex(power, rows, beside)[0] - rows[edge]) < 0.25
         first = n
@@ -60,7 +65,7 @@ def find_maxima(
             position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
             n += 1
         counts[t] = n - first
-    return n, n_pinned
+    return n
 
 
 @kernel
@@ -94,21 +99,23 @@ def _vertex(power: np.ndarray, rows: np.ndarray, k: int) -> tuple[float, float]:
 def integrate_regions(
     block: np.ndarray,
     rows: np.ndarray,
+    rounding: float,
     squeezed: bool,
     counts: np.ndarray,
     position: np.ndarray,
     level: np.ndarray,
-) -> tuple[int, int]:
+    n_pinned: np.ndarray,
+) -> int:
     """Sum each region of a frame, and find its centre of mass (V.2).
 
     Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum
     is scaled to the height of a Gaussian peak.
     """
     n_rows = len(rows)
-    weight = 1.0 if squeezed else (rows[-1] - rows[0]) / (n_rows - 1) / 1.858
+    weight = 1.0 if squeezed else (rows[-1] - rows[0]) / (n_rows - 1) / _GAUSSIAN_AREA
     power = np.zeros(n_rows + 2, np.float32)  # with an empty row at each end
     ends, sums = np.empty(n_rows + 1, np.int32), np.zeros((n_rows + 2, 4))
-    n = n_pinned = 0
+    n = 0
     for t in range(len(block)):
         frame = block[t]
         for k in range(n_rows):
@@ -127,7 +134,7 @@ def integrate_regions(
             is_trough = (here < below) & (here < above) & (not squeezed)
             count += np.uint64((here > 0) & ((above == 0) | is_trough))
 
-        first, start, highest, at_edge = n, 0, 0.0, False
+        first, start, highest, summit = n, 0, 0.0, rows[1]
         for i in range(np.int64(count)):
             re, im = sums[i + 1, 0] - sums[i, 0], sums[i + 1, 1] - sums[i, 1]
             moment = (sums[i + 1, 2] - sums[i, 2]) * re + (sums[i + 1, 3] - sums[i, 3]) * im
@@ -135,13 +142,15 @@ def integrate_regions(
             position[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
             level[n] = mass * weight**2
             if level[n] > highest:
-                highest, at_edge = level[n], not rows[0] < position[n] < rows[-1]
+                highest, summit = level[n], position[n]
             n, start = n + 1, ends[i] + 1
-        stop, n, floor = n, first, max(ROUNDING**2, _RELATIVE_ROUNDING**2 * highest)
+        stop, n, floor = n, first, max(rounding**2, _RELATIVE_ROUNDING**2 * highest)
         for i in range(first, stop):
             if level[i] > floor:
                 position[n], level[n] = position[i], np.float32(0.5) * np.log(level[i])
                 n += 1
         counts[t] = n - first
-        n_pinned += at_edge and n > first
-    return n, n_pinned
+        if n > first:
+            n_pinned[0] += summit <= rows[0]
+            n_pinned[1] += summit >= rows[-1]
+    return n

@@ -1,1 +1,1 @@
-"""Peaks to ridge curves."""
+"""The estimators that find ridges."""

@@ -1,6 +1,6 @@
-"""What the schemes share: any input in; frequencies, Ridges or a score out."""
+"""What all that find ridges share: frequencies, Ridges or a score out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, TypeVar
 
@@ -8,17 +8,16 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._components.coherence import coherence
+from .._components.measure import measure
+from .._components.ridges import Ridges
+from .._core.batch import Batch, count
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
-from .._peaks.finder import PeakFinder
-from .._peaks.peaks import PeakList, Peaks
-from .._ridges.coherence import coherence
-from .._ridges.measure import measure
-from .._ridges.ridges import Ridges
-from .._transforms.fourier import WFTransformer
-from .._transforms.tfr import TFR
-from .track import Track
+from .._data.peaks import PeakList
+from .._data.track import Finding
+from .._input.signals import Signals
 
 S = TypeVar("S", bound="Scheme")
 
@@ -26,27 +25,29 @@ _MAX_RIDGES = 100
 
 
 class Scheme(Step):
-    """Base of the estimators that choose ridges among peaks."""
+    """Base of the estimators that find ridges."""
 
     n_ridges: int
     n_points: int | None
 
-    def _tracks(self, peaks: Peaks) -> list[list[Track]]:
-        """Return the ridges of each channel of each signal, strongest first."""
+    def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
+        """Check the parameters and the input; with ``reset``, also learn from it what is cheap."""
         raise NotImplementedError
 
-    def _learn(self, peaks: Peaks) -> list[list[Track]]:
+    def _find(self, batch: Batch[Any]) -> list[Finding]:
+        """Return the ridges of each channel of each signal."""
+        raise NotImplementedError
+
+    def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
         """Learn what there is to learn, and return the ridges found on the way."""
-        return self._tracks(peaks)
+        return self._find(batch)
 
     def fit(self: S, X: Any, y: Any = None) -> S:
-        """Learn from signals, a TFR or Peaks.
+        """Check the parameters, and note the layout of the input.
 
         Parameters
         ----------
-        X : Peaks, TFR, array of shape (n_signals, [n_channels,] n_times), or list of signals
-            A TFR goes through ``PeakFinder()``, and plain signals through ``WFTransformer()``
-            as well, so that their frequencies are in cycles a sample.
+        X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
         y : ignored
 
         Returns
@@ -58,17 +59,16 @@ class Scheme(Step):
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Learn from ``X`` and return its ridge frequencies, doing the work once."""
-        self._fit_input(X)
-        peaks = self._peaks(X)
-        width = self._width(peaks)
-        return self._frequencies(peaks, self._learn(peaks), width)
+        batch = self._fit_input(X)
+        width = self._width(batch)
+        return self._frequencies(batch, self._fit_find(batch), width)
 
     def transform(self, X: Any) -> np.ndarray:
         """Return the ridge frequencies.
 
         Parameters
         ----------
-        X : Peaks, TFR, array of shape (n_signals, [n_channels,] n_times), or list of signals
+        X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
 
         Returns
         -------
@@ -77,16 +77,17 @@ class Scheme(Step):
             ridge that no peak is left for. There are ``n_points`` values a ridge if that is set.
         """
         check_is_fitted(self)
-        peaks = self._peaks(X)
-        width = self._width(peaks)
-        return self._frequencies(peaks, self._tracks(peaks), width)
+        batch = self._check_input(X, reset=False)
+        width = self._width(batch)
+        self._check_columns(batch.n_channels, width)
+        return self._frequencies(batch, self._find(batch), width)
 
     def extract(self, X: Any) -> list[Ridges]:
         """Return the components along the ridges. This needs no ``fit``, unless it learns a prior.
 
         Parameters
         ----------
-        X : Peaks, TFR, array of shape (n_signals, [n_channels,] n_times), or list of signals
+        X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
             The signals may differ in length.
 
         Returns
@@ -94,12 +95,9 @@ class Scheme(Step):
         list of Ridges
             One for each signal, with one value a sample whatever ``n_points`` is.
         """
-        peaks = self._peaks(X)
-        layers = [channel.layer for channel in peaks._items]
-        channels = self._fan_out(measure, list(zip(layers, self._tracks(peaks))))
-        return [
-            Ridges(group, peaks._n_channels is not None) for group in peaks._by_signal(channels)
-        ]
+        batch = self._check_input(X, reset=False)
+        channels = self._fan_out(measure, self._find(batch))
+        return [Ridges(group, batch.n_channels is not None) for group in batch.by_signal(channels)]
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.
@@ -109,7 +107,7 @@ class Scheme(Step):
 
         Parameters
         ----------
-        X : Peaks, TFR, array of shape (n_signals, [n_channels,] n_times), or list of signals
+        X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
         y : ignored
 
         Returns
@@ -117,12 +115,8 @@ class Scheme(Step):
         float
             The mean log of the amplitude that remains, relative to the signal's. Higher is better.
         """
-        peaks = self._peaks(X)
-        pairs = [
-            (channel.layer, track)
-            for channel, tracks in zip(peaks._items, self._tracks(peaks))
-            for track in tracks
-        ]
+        findings = self._find(self._check_input(X, reset=False))
+        pairs = [(found.layer, track) for found in findings for track in found.tracks]
         scores = np.array(self._map(coherence, pairs))
         return float(np.mean(scores[~np.isnan(scores)])) if (scores == scores).any() else np.nan
 
@@ -143,58 +137,49 @@ class Scheme(Step):
         if self.n_ridges > _MAX_RIDGES:
             raise ValueError(f"n_ridges={self.n_ridges} is too many: give {_MAX_RIDGES} or fewer.")
 
-    def _fit_input(self, X: Any) -> None:
-        """Note the layout of the input; for plain signals, fit the default transformer."""
-        self._check_parameters()
-        if isinstance(X, TFR | Peaks):
-            self._forget_width()
-            self.transformer_, self.n_channels_, lengths = None, X._n_channels, _lengths(X)
-        else:
-            signals = self._check_signals(X, reset=True)
-            self.transformer_ = self._default_transformer().fit(X)
-            self.n_channels_, lengths = signals._n_channels, set(map(len, signals._items))
+    def _fit_input(self, X: Any) -> Batch[Any]:
+        """Check the training input, and note the columns of its ridges."""
+        batch = self._check_input(X, reset=True)
+        lengths = _lengths(batch)
+        self.n_channels_ = batch.n_channels
         self._n_columns = self.n_points or (lengths.pop() if len(lengths) == 1 else None)
+        return batch
 
-    def _default_transformer(self) -> WFTransformer:
-        return WFTransformer(n_jobs=self.n_jobs, verbose=self.verbose)
-
-    def _peaks(self, X: Any) -> Peaks:
-        """Take any input the rest of the way to Peaks."""
-        self._check_parameters()
-        if not isinstance(X, TFR | Peaks):
-            self._check_signals(X, reset=False)
-            if not hasattr(self, "transformer_"):
-                X = self._default_transformer().fit_transform(X)
-            elif self.transformer_ is None:
-                raise TypeError(
-                    f"{type(self).__name__} was fitted on a TFR or Peaks, but X is plain signals. "
-                    "Pass them through the same WFTransformer or WaveletTransformer first."
-                )
-            else:
-                X = self.transformer_.transform(X)
-        if isinstance(X, TFR):
-            X = PeakFinder(n_jobs=self.n_jobs, verbose=self.verbose).transform(X)
-        return X
-
-    def _width(self, peaks: Peaks) -> int:
+    def _width(self, batch: Batch[Any]) -> int:
         """Return the columns of one ridge."""
-        lengths = _lengths(peaks)
+        lengths = _lengths(batch)
         if self.n_points is None and len(lengths) > 1:
             raise ValueError(
                 f"The signals have from {min(lengths)} to {max(lengths)} samples, so their ridges "
                 "make no table. Set n_points, or use extract or RidgeFeatures."
             )
         width = int(self.n_points or lengths.pop())
-        n_bytes = 8.0 * len(peaks._items) * self.n_ridges * width
+        n_bytes = 8.0 * len(batch.channels) * self.n_ridges * width
         check_fits(n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points.")
         return width
 
-    def _frequencies(self, peaks: Peaks, tracks: list[list[Track]], width: int) -> np.ndarray:
-        values = np.empty((len(tracks), self.n_ridges, width))
-        for channel, ridges, rows in zip(peaks._items, tracks, values):
-            for track, row in zip(ridges, rows):
-                track.frequency(channel.layer, row)
-        return self._table(values.reshape(len(peaks), -1), peaks._index)
+    def _check_columns(self, n_channels: int | None, width: int) -> None:
+        """Refuse another layout wherever its columns would pass for the training signals'.
+
+        They would in a table, which has their names, and in an array that is just as wide.
+        """
+        found, fitted = (n_channels or 1, width), (self.n_channels_ or 1, self._n_columns or width)
+        is_table = self._output_format() != "default"
+        if found != fitted and (is_table or np.prod(found) == np.prod(fitted)):
+            remedy = "Set n_points" if found[0] == fitted[0] else "Pass the same channels"
+            raise ValueError(
+                f"X has {count(found[0], 'channel')} of {found[1]} samples, but the columns were "
+                f"fitted to {count(fitted[0], 'channel')} of {fitted[1]}. {remedy}, or fit again."
+            )
+
+    def _frequencies(
+        self, batch: Batch[Any], findings: Sequence[Finding], width: int
+    ) -> np.ndarray:
+        values = np.empty((len(findings), self.n_ridges, width))
+        for found, rows in zip(findings, values):
+            for track, row in zip(found.tracks, rows):
+                track.frequency(found.layer, row)
+        return self._table(values.reshape(len(batch), -1), batch.row_index)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -209,6 +194,9 @@ def column_names(n_channels: int | None, n_ridges: int, names: Iterable[str]) ->
     return np.array([f"{c}ridge{ridge}_{name}" for c, ridge, name in columns], dtype=object)
 
 
-def _lengths(X: TFR | Peaks) -> set[int]:
-    layers = [item.layer if isinstance(item, PeakList) else item for item in X._items]
+def _lengths(batch: Batch[Any]) -> set[int]:
+    """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
+    if isinstance(batch, Signals):
+        return {x.shape[-1] for x in batch.channels}
+    layers = [one.layer if isinstance(one, PeakList) else one for one in batch.channels]
     return {layer.timeline.n_times for layer in layers}

@@ -1,47 +1,18 @@
 """The paper's Scheme I: a penalty on frequency jumps."""
 
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
-
+from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
-from .._peaks.peaks import PeakList, Peaks
-from .base import Scheme
-from .identity import one_by_one, strongest_first
-from .search import MAX_WEIGHT, highest_peaks, search
-from .track import Track
-
-
-def frames_per_duration(peaks: PeakList, frequency: float | str = "auto") -> float:
-    """Return the time resolution in frames. A wavelet's is taken where the high peaks are."""
-    grid = peaks.layer.grid
-    if isinstance(frequency, str):
-        frequency = grid.freqs[0]
-        if grid.log and len(peaks.level):
-            path = highest_peaks(peaks.offsets, peaks.level)
-            frequency = float(grid.frequency(np.median(peaks.position[path[path >= 0]])))
-    return peaks.layer.frames_per_duration(float(frequency))
-
-
-def scheme_i(
-    peaks: PeakList, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
-) -> list[Track]:
-    """Find ridges one after another, each by III.4 and III.5."""
-
-    def find(peaks: PeakList) -> Track:
-        # Positions are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration).
-        stiffness = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
-        path = search(peaks.offsets, peaks.position, peaks.level, stiffness, optimizer=optimizer)
-        return Track.along(peaks, path)
-
-    tracks = one_by_one(find, peaks, n_ridges)
-    return [tracks[k] for k in strongest_first(tracks)]
+from .._data.track import Finding
+from .._search.fixed_penalty import scheme_i
+from .peak_scheme import PeakScheme, findings
 
 
 @public
-class SchemeI(Scheme):
+class SchemeI(PeakScheme):
     """The paper's Scheme I: the path of highest peaks, less a penalty on frequency jumps.
 
     Parameters
@@ -110,7 +81,8 @@ class SchemeI(Scheme):
         check_choice("optimizer", self.optimizer, ("path", "one-step"))
         check_number("reference_frequency", self.reference_frequency, alias=["auto"])
 
-    def _tracks(self, peaks: Peaks) -> list[list[Track]]:
+    def _find(self, batch: Batch[Any]) -> list[Finding]:
+        peaks = self._peaks(batch)
         find = partial(
             scheme_i,
             alpha=float(self.alpha),
@@ -118,4 +90,4 @@ class SchemeI(Scheme):
             frequency=self.reference_frequency,
             n_ridges=self.n_ridges,
         )
-        return self._map(find, peaks._items)
+        return findings(peaks, self._map(find, peaks.channels))

@@ -8,16 +8,17 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
-from .._peaks.peaks import Peaks
-from .base import Scheme
-from .fixed_point import Iteration, Outcome, to_physical
-from .track import Track
+from .._data.peaks import Peaks
+from .._data.track import Finding, Track
+from .._search.fixed_point import Iteration, Outcome, to_physical
+from .peak_scheme import PeakScheme, findings
 
 
 @public
-class SchemeII(Scheme):
+class SchemeII(PeakScheme):
     """The paper's Scheme II: the path of high peaks that is most consistent with itself.
 
     A path pays for straying from its own median frequency and median slope, each in units of its
@@ -123,8 +124,7 @@ class SchemeII(Scheme):
         -------
         self
         """
-        self._fit_input(X)
-        self._learn(self._peaks(X))
+        self._fit_find(self._fit_input(X))
         return self
 
     def _check_parameters(self) -> None:
@@ -141,12 +141,12 @@ class SchemeII(Scheme):
 
     def _adapt(self, peaks: Peaks) -> tuple[list[list[Outcome]], list[list[Track]]]:
         """Return the outcomes for each pool (a signal's channel, or a channel), and the tracks."""
-        iteration, items = self._iteration(), peaks._items
+        iteration, items = self._iteration(), peaks.channels
         if self.adapt == "signal":
             outcomes = self._map(iteration.adapt_alone, items)
             tracks = [[ridge.tracks[0] for ridge in ridges] for ridges in outcomes]
         else:
-            width = peaks._n_channels or 1
+            width = peaks.n_channels or 1
             outcomes = [iteration.adapt(items[k::width], self._map) for k in range(width)]
             tracks = [
                 [ridge.tracks[k // width] for ridge in outcomes[k % width]]
@@ -161,11 +161,16 @@ class SchemeII(Scheme):
             )
         return outcomes, tracks
 
-    def _learn(self, peaks: Peaks) -> list[list[Track]]:
+    def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
+        peaks = self._peaks(batch)
         outcomes, tracks = self._adapt(peaks)
         flat = [ridge for ridges in outcomes for ridge in ridges]
-        layer, shape = peaks._items[0].layer, (-1, *peaks._layout[1:], self.n_ridges)
-        statistics = to_physical(np.array([tuple(ridge.statistics) for ridge in flat]), layer)
+        layer, shape = peaks.channels[0].layer, (-1, *peaks.leading_shape[1:], self.n_ridges)
+        statistics = np.array([tuple(ridge.statistics) for ridge in flat])
+        # Each pool's statistics are in the bandwidth of its first channel.
+        bandwidths = [channel.layer.grid.bandwidth for channel in peaks.channels[: len(outcomes)]]
+        statistics *= np.repeat(bandwidths, self.n_ridges)[:, None] / layer.grid.bandwidth
+        statistics = to_physical(statistics, layer)
         statistics[[all(math.isnan(t.position[0]) for t in r.tracks) for r in flat]] = np.nan
         self.frequency_median_, self.frequency_range_, self.slope_median_, self.slope_range_ = (
             column.reshape(shape) for column in statistics.T
@@ -174,11 +179,12 @@ class SchemeII(Scheme):
         self.converged_ = converged.reshape(len(self.frequency_median_), -1).all(axis=1)
         self.n_iter_ = max(ridge.n_iter for ridge in flat)
         self._log = layer.grid.log
-        return tracks
+        return findings(peaks, tracks)
 
-    def _tracks(self, peaks: Peaks) -> list[list[Track]]:
+    def _find(self, batch: Batch[Any]) -> list[Finding]:
+        peaks = self._peaks(batch)
         if self.adapt == "signal":
-            return self._adapt(peaks)[1]
+            return findings(peaks, self._adapt(peaks)[1])
         check_is_fitted(self)
         learned = (
             self.frequency_median_,
@@ -188,12 +194,12 @@ class SchemeII(Scheme):
         )
         priors = np.stack(learned, axis=-1)
         if (
-            priors.shape != (1, *peaks._layout[1:], self.n_ridges, 4)
-            or self._log != peaks._items[0].layer.grid.log
+            priors.shape != (1, *peaks.leading_shape[1:], self.n_ridges, 4)
+            or self._log != peaks.channels[0].layer.grid.log
         ):
             raise ValueError(
                 "adapt='pooled' has learned no prior for these channels, ridges or this frequency "
                 "scale. Fit it on signals like these."
             )
-        items = list(zip(peaks._items, list(priors.reshape(-1, self.n_ridges, 4)) * len(peaks)))
-        return self._map(self._iteration().apply, items)
+        items = list(zip(peaks.channels, list(priors.reshape(-1, self.n_ridges, 4)) * len(peaks)))
+        return findings(peaks, self._map(self._iteration().apply, items))

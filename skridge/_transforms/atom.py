@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.fft
 
-from .._core.axes import GAUSSIAN_DURATION, Grid
 from .._core.storage import Record
+from .._data.axes import GAUSSIAN_DURATION, Grid
 from .shapes import Function, wavelet_function, window_function
 
 _TOLERANCE = 1e-6  # tails below this share of the peak are cut; single precision holds no more

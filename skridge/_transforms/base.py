@@ -12,15 +12,17 @@ import scipy.fft
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.axes import NO_GAPS, Grid, Timeline
-from .._core.checks import check_band, check_choice, check_number, check_workers
+from .._core.checks import check_choice, check_number, check_sampled_band, check_workers
 from .._core.estimator import MiddleStep
+from .._core.intervals import NO_GAPS
+from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.imported import check_freqs
+from .._data.layer import BLOCK_CELLS, Layer
+from .._data.tfr import TFR
+from .._input.validation import check_signals
 from .atom import Atom, Response
 from .baseband import Padding, Passband
 from .filterbank import Filtered
-from .given import check_freqs
-from .layer import BLOCK_CELLS, Layer
-from .tfr import TFR
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
@@ -32,7 +34,7 @@ _MAX_WINDOW_PER_SIGNAL = 20
 
 def natural_hop(grid: Grid, fs: float) -> int:
     """Return the samples between frames that lose nothing: a quarter of a Gaussian's ``f0``."""
-    hop = round(grid.duration_at(grid.freqs[-1]) * fs / 5.396)
+    hop = round(grid.duration_at(grid.freqs[-1]) * fs / (4 * GAUSSIAN_DURATION))
     return scipy.fft.prev_fast_len(max(hop, 1))
 
 
@@ -73,7 +75,15 @@ class Transformer(MiddleStep):
         self
         """
         self._check_parameters()
-        signals = self._check_signals(X, reset=True)._items
+        return self._fit(check_signals(self, X, reset=True).channels)
+
+    def fit_transform(self, X: Any, y: Any = None) -> TFR:
+        """Fit to ``X``, then transform it."""
+        self._check_parameters()
+        signals = check_signals(self, X, reset=True)
+        return self._fit(signals.channels).transform(signals)
+
+    def _fit(self: T, signals: Sequence[np.ndarray]) -> T:
         fs, n_times = float(self.fs), max(map(len, signals))
         freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs))
         fmin, fmax = self._band(freqs)
@@ -103,42 +113,31 @@ class Transformer(MiddleStep):
         TFR
         """
         check_is_fitted(self, "hop_")
-        signals = self._check_signals(X, reset=False)
+        signals = check_signals(self, X, reset=False)
         atom, grid, fs = self._atom(self.f0_), self._grid(), float(self.fs)
-        shortest = min(map(len, signals._items))
+        shortest = min(map(len, signals.channels))
         if (problem := self._check_length(atom, grid.freqs[0], shortest)) is not None:
             warnings.warn(problem, stacklevel=2)
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend)
         work = partial(_filter, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
-        layers = self._fan_out(work, signals._items)
-        return TFR(layers, signals._n_channels, signals._index, self.n_jobs)
+        layers = self._fan_out(work, signals.channels)
+        return TFR(layers, signals.n_channels, signals.row_index, self.n_jobs)
 
     def _check_parameters(self) -> None:
-        check_number("fs", self.fs)
-        check_number("fmin", self.fmin, zero=True, alias=[None])
-        check_number("fmax", self.fmax, alias=[None])
+        check_sampled_band(self.fs, self.fmin, self.fmax)
         check_number("hop", self.hop, integer=True, alias=["auto"])
         check_choice("padding", self.padding, ("predictive", "zero", "symmetric", "periodic"))
         check_choice("detrend", self.detrend, (True, False))
         check_workers(self.n_jobs, self.verbose)
-        if not 1e-100 < float(self.fs) < 1e100:
-            raise ValueError(f"fs={self.fs!r} is beyond 1e-100 to 1e100: use another time unit.")
 
     def _band(self, freqs: np.ndarray | None) -> tuple[float | None, float]:
-        nyquist = float(self.fs) / 2
-        fmin = None if self.fmin is None else float(self.fmin)
-        fmax = nyquist if self.fmax is None else float(self.fmax)
-        if freqs is not None:
-            if self.fmin is not None or self.fmax is not None:
-                raise ValueError("freqs sets the band itself: leave fmin and fmax as None.")
-            fmin, fmax = freqs[0], freqs[-1]
-        if fmax > nyquist * (1 + 1e-9):
-            raise ValueError(
-                f"{'fmax' if freqs is None else 'max(freqs)'}={fmax:g} is above the Nyquist "
-                f"frequency {nyquist:g} of fs={float(self.fs):g}: lower it, or correct fs."
-            )
-        check_band(fmin or 0, fmax)
-        return fmin, fmax
+        if freqs is None:
+            fmax = float(self.fs) / 2 if self.fmax is None else float(self.fmax)
+            return None if self.fmin is None else float(self.fmin), fmax
+        if self.fmin is not None or self.fmax is not None:
+            raise ValueError("freqs sets the band itself: leave fmin and fmax as None.")
+        check_sampled_band(self.fs, freqs[0], freqs[-1], "max(freqs)")
+        return freqs[0], freqs[-1]
 
     def _check_length(self, atom: Atom, fmin: float, n_times: int) -> str | None:
         """Refuse a window far longer than the signal; describe one that is merely longer."""
@@ -156,7 +155,10 @@ class Transformer(MiddleStep):
 
     def _grid(self) -> Grid:
         atom = self._atom(self.f0_)
-        return Grid(self.freqs_.copy(), atom.log, atom.response.bandwidth, atom.response.duration)
+        response, freqs = atom.response, self.freqs_.copy()
+        lowest, highest = (self.fmin, self.fmax) if self.freqs is None else freqs[[0, -1]]
+        movable = bool(lowest), highest is not None and bool(highest < float(self.fs) / 2)
+        return Grid(freqs, atom.log, response.bandwidth, response.duration, movable)
 
 
 def count_rows(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 import scipy.fft
 
-from .._core.axes import Grid
 from .._core.jit import kernel
 from .._core.storage import Record
+from .._data.axes import Grid
+from .._input.conditioning import condition
+from .._input.prediction import predict_ends
 from .atom import Response
-from .conditioning import condition
 from .fft import coefficients, series
-from .prediction import predict_ends
 
 Padding = Literal["predictive", "zero", "symmetric", "periodic"]
 

@@ -11,12 +11,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core.axes import Grid
 from .._core.memory import check_fits
+from .._data.axes import Grid
+from .._data.layer import BLOCK_CELLS, Layer
 from .atom import Atom
 from .baseband import Baseband
 from .fft import coefficients
-from .layer import BLOCK_CELLS, Layer
 from .synthesis import Bank, fft_tables, synthesise
 
 
@@ -26,15 +26,10 @@ class Filtered(Layer):
 
     atom: Atom
     baseband: Baseband
+    is_derivative: bool = False
 
     @staticmethod
-    def blocks(
-        group: Sequence["Filtered"], stride: int = 1, derivative: bool = False
-    ) -> Iterator[np.ndarray]:
-        """Yield the transform, or with ``derivative`` that by the window's time derivative.
-
-        The second over the first is the phase velocity's offset from its row, per sample.
-        """
+    def blocks(group: Sequence["Filtered"], stride: int = 1) -> Iterator[np.ndarray]:
         first = group[0]
         grid, timeline, baseband = first.grid, first.timeline, first.baseband
         hop, factor = timeline.hop * stride, baseband.factor
@@ -42,7 +37,7 @@ class Filtered(Layer):
         reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
         margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
         bank = _bank(
-            grid, first.atom, timeline.fs, length, hop, factor, baseband.lowest, derivative
+            grid, first.atom, timeline.fs, length, hop, factor, baseband.lowest, first.is_derivative
         )
 
         segment = np.empty((len(group), length // factor), np.complex64)
@@ -55,6 +50,9 @@ class Filtered(Layer):
             spectrum = coefficients(segment)
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             yield synthesise(spectrum, bank, margin // hop, (n_frames, len(grid.freqs)))
+
+    def derivative(self) -> Layer:
+        return replace(self, is_derivative=True)
 
     @property
     def power(self) -> float:

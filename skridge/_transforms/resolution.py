@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core.axes import GAUSSIAN_BANDWIDTH
+from .._data.axes import GAUSSIAN_BANDWIDTH
 from .baseband import Baseband, Passband
 
 _CLEAR = 8.0  # power over the noise's, which it passes in one cell of 3,000

@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.special
 
-from .storage import Record
+from .._core.storage import Record
 
 #: The 50% widths of a Gaussian window with ``f0 = 1``, in seconds and in Hz.
-GAUSSIAN_DURATION = 1.3489795003921634
+GAUSSIAN_DURATION = 2 * float(scipy.special.ndtri(0.75))  # from quartile to quartile: 1.349
 GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 
 
@@ -25,6 +26,7 @@ class Grid(Record):
     log: bool
     bandwidth: float  # 50% width in frequency: Hz, or log Hz
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
+    movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
 
     def position(self, frequency: Any) -> np.ndarray:
         """Convert Hz to positions."""
@@ -44,6 +46,11 @@ class Grid(Record):
     def duration_at(self, frequency: Any) -> Any:
         """Return the window's duration in seconds; a wavelet's depends on the frequency."""
         return self.duration / frequency if self.log else self.duration
+
+    @property
+    def durations(self) -> np.ndarray:
+        """The duration at each row."""
+        return np.full(len(self.freqs), self.duration_at(self.freqs))
 
     def centres(self, starts: np.ndarray) -> np.ndarray:
         """Return the mean frequency of each group of rows, given the first row of each."""
@@ -101,11 +108,3 @@ class Timeline(Record):
         The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.
         """
         return self.distance_to_edge(samples) < 2 * duration
-
-
-NO_GAPS = np.empty((0, 2), dtype=np.int64)
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """Return the start and stop of each run of True, as an array of shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

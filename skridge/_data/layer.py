@@ -1,14 +1,14 @@
 """The lazy transform of one channel."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core.axes import Grid, Timeline
 from .._core.storage import Record
+from .axes import GAUSSIAN_DURATION, Grid, Timeline
 
 L = TypeVar("L", bound="Layer")
 
@@ -33,6 +33,13 @@ class Layer(Record):
 
         The arrays are complex64 and belong to the caller. Layers come in groups so that short
         signals share the cost of each call.
+        """
+        raise NotImplementedError
+
+    def derivative(self) -> "Layer":
+        """Return this layer as made by the window's time derivative.
+
+        Its values over this layer's are the phase velocity's offset from each row, per sample.
         """
         raise NotImplementedError
 
@@ -62,6 +69,11 @@ class Layer(Record):
         return True
 
     @property
+    def has_foreign_phase(self) -> bool:
+        """Whether the phase of a `source` is some other than that of the oscillation itself."""
+        return False
+
+    @property
     def combines_rows(self) -> bool:
         """Whether a value is a vote of several frequencies, not an amplitude."""
         return False
@@ -76,7 +88,7 @@ class Layer(Record):
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         """Return the share of a peak's height that it can leak so many bandwidths away."""
-        return np.exp(-0.91 * distance**2)  # a Gaussian
+        return np.exp(-0.5 * (GAUSSIAN_DURATION * distance) ** 2)  # a bandwidth is so many sigmas
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +96,9 @@ class Derived(Layer):
     """A layer computed from another."""
 
     inner: Layer
+
+    def derivative(self) -> Layer:
+        return replace(self, inner=self.inner.derivative())
 
     @property
     def source(self) -> Layer:
@@ -110,8 +125,8 @@ def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
 
 
 def groups(layers: Sequence[L]) -> Iterator[Sequence[L]]:
-    """Split into runs of equally long layers, few enough to share one block."""
-    for _, alike in groupby(layers, key=lambda layer: layer.timeline.n_times):
+    """Split into runs of equally long layers on one grid, few enough to share one block."""
+    for _, alike in groupby(layers, key=lambda layer: (layer.timeline.n_times, layer.grid)):
         run = list(alike)
         cells = (run[0].timeline.n_frames + 64) * len(run[0].source.grid.freqs)  # with margins
         size = max(1, BLOCK_CELLS // cells)

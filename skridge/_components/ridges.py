@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._core.batch import count
 from .._core.checks import optional
-from .._core.storage import public
-from .._schemes.track import interpolate
+from .._core.storage import current_names, public
+from .._data.track import interpolate
+from .display import RidgeDisplay
 from .measure import Components
-
-if TYPE_CHECKING:
-    from .display import RidgeDisplay
 
 
 @public
@@ -37,14 +35,17 @@ class Ridges:
     True
     """
 
-    def __init__(self, channels: Sequence[Components], has_channels: bool) -> None:
-        self._channels = channels
-        self._has_channels = has_channels
+    def __init__(self, channels: Sequence[Components], has_channel_axis: bool) -> None:
+        self.channels = channels
+        self.has_channel_axis = has_channel_axis
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(current_names(state))
 
     @cached_property
     def times(self) -> np.ndarray:
         """The time of each sample in seconds, of shape (n_times,)."""
-        return self._channels[0].layer.timeline.times()
+        return self.channels[0].layer.timeline.times()
 
     @cached_property
     def frequency(self) -> np.ndarray:
@@ -53,7 +54,10 @@ class Ridges:
 
     @cached_property
     def amplitude(self) -> np.ndarray:
-        """The amplitude in the signal's units: 1 for a unit cosine."""
+        """The amplitude in the signal's units: 1 for a unit cosine.
+
+        It is NaN where a fundamental, found by its orders, lies outside the transform's band.
+        """
 
         def write(channel: Components, k: int, out: np.ndarray) -> None:
             gain = channel.layer.source.gain
@@ -65,15 +69,18 @@ class Ridges:
 
     @cached_property
     def phase(self) -> np.ndarray:
-        """The unwrapped phase in radians."""
+        """The unwrapped phase in radians; NaN where it is unknown (see `TFR.from_array`)."""
         from scipy.interpolate import make_interp_spline
 
         def write(channel: Components, k: int, out: np.ndarray) -> None:
             phase = channel.phase[k]
             frames = np.arange(len(phase)) * channel.hop
-            out[:] = make_interp_spline(frames, phase, min(3, len(phase) - 1))(np.arange(len(out)))
+            spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
+            out[:] = spline(np.arange(len(out)))
 
-        return self._where_present(self._fill(write))
+        phase = self._where_present(self._fill(write))
+        phase[np.isnan(self.amplitude)] = np.nan
+        return phase
 
     @cached_property
     def snr(self) -> np.ndarray:
@@ -91,9 +98,9 @@ class Ridges:
     @cached_property
     def edge(self) -> np.ndarray:
         """True within two time resolutions of an end or a missing sample, where padding matters."""
-        frequency = self.frequency.reshape(len(self._channels), -1, len(self.times))
+        frequency = self.frequency.reshape(len(self.channels), -1, len(self.times))
         edge = np.empty(frequency.shape, bool)
-        for channel, ridges, out in zip(self._channels, frequency, edge):
+        for channel, ridges, out in zip(self.channels, frequency, edge):
             grid = channel.layer.grid
             duration = grid.duration_at(np.nan_to_num(ridges, nan=grid.freqs[-1]))
             out[:] = channel.layer.timeline.in_cone(np.arange(len(self.times)), duration)
@@ -101,6 +108,13 @@ class Ridges:
 
     def reconstruct(self) -> np.ndarray:
         """Return the real component of each ridge, from the transform summed over its support."""
+        if any(channel.layer.source.has_foreign_phase for channel in self.channels):
+            raise ValueError(
+                "The phase of the values given to TFR.from_array is not that of the oscillation at "
+                "the centre of each window, so the component cannot be rebuilt. Multiply row k of "
+                "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
+                "WFTransformer."
+            )
         return self.amplitude * np.cos(np.nan_to_num(self.phase))
 
     def to_frame(self) -> Any:
@@ -117,7 +131,7 @@ class Ridges:
         table = {name: values.ravel() for name, values in columns.items()}
         return optional("pandas", "to_frame").DataFrame(table)
 
-    def plot(self, ax: Any = None, *, channel: int = 0) -> "RidgeDisplay":
+    def plot(self, ax: Any = None, *, channel: int = 0) -> RidgeDisplay:
         """Draw the ridges over the transform in which they were found.
 
         Parameters
@@ -131,18 +145,16 @@ class Ridges:
         -------
         RidgeDisplay
         """
-        from .display import RidgeDisplay
-
         return RidgeDisplay(self, channel=channel).plot(ax)
 
     def __repr__(self) -> str:
-        first = self._channels[0]
+        first = self.channels[0]
         timeline, medians = first.layer.timeline, []
         for track in first.tracks:
             found = track.position[~np.isnan(track.position)]
             medians.append(first.layer.grid.frequency(np.median(found)) if len(found) else np.nan)
-        if self._has_channels:
-            where = f"in each of {count(len(self._channels), 'channel')}"
+        if self.has_channel_axis:
+            where = f"in each of {count(len(self.channels), 'channel')}"
         else:
             where = f"near {', '.join(f'{median:.4g}' for median in medians)} Hz"
         return (
@@ -152,14 +164,14 @@ class Ridges:
 
     def _fill(self, write: Callable[[Components, int, np.ndarray], Any]) -> np.ndarray:
         """Have each ridge of each channel written at every sample, and mark the gaps."""
-        first = self._channels[0]
-        values = np.empty((len(self._channels), len(first.tracks), first.layer.timeline.n_times))
-        for channel, rows in zip(self._channels, values):
+        first = self.channels[0]
+        values = np.empty((len(self.channels), len(first.tracks), first.layer.timeline.n_times))
+        for channel, rows in zip(self.channels, values):
             for k, row in enumerate(rows):
                 write(channel, k, row)
             for start, stop in channel.layer.timeline.gaps:
                 rows[:, start:stop] = np.nan
-        return values if self._has_channels else values[0]
+        return values if self.has_channel_axis else values[0]
 
     def _where_present(self, values: np.ndarray) -> np.ndarray:
         values[np.isnan(self.frequency)] = np.nan

@@ -1,31 +1,42 @@
 """From whatever holds the user's samples to plain floating-point arrays."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .batch import Batch
+from .._core.batch import Batch
 
 _SHAPES = (
     "(n_signals, n_times), (n_signals, n_channels, n_times), or a list of signals of any lengths"
 )
 
+# Recordings have far more samples than channels, and a signal of 24 samples holds hardly a ridge.
+_ROWS_PER_COLUMN, _SHORTEST_LIKELY = 10, 24
+_ROWS_COMPARED = 500  # these give their correlation to 0.05
+
 
 class Signals(Batch[np.ndarray]):
-    """Checked input: one 1-D array for each channel. They may be views of the caller's data."""
+    """Checked input: one 1-D array for each channel. They may be views of the caller's data.
+
+    For `RidgeExtractor` a channel may be 2-D: the signal, and under it the references to cancel.
+    """
 
 
 def as_signals(X: Any) -> Signals:
     """Check a batch of signals."""
     index = X.index if hasattr(X, "iloc") else None
+    if len(getattr(X, "shape", ())) == 1 or hasattr(X, "to_pylist"):  # a column, of any library
+        X = np.asanyarray(X)
     if _holds_separate_signals(X):
         arrays = [as_samples(x, f"X[{k}]") for k, x in enumerate(X)]
         layouts = {array.shape[:-1] for array in arrays}
         if len(layouts) > 1 or arrays[0].ndim not in (1, 2):
             raise ValueError(
                 "The signals of X must all be (n_times,) or all (n_channels, n_times) with the "
-                f"same channels, but X holds the shapes {sorted({a.shape for a in arrays})[:6]}."
+                f"same channels, but X holds the shapes {sorted({a.shape for a in arrays})[:6]}. "
+                "If channels are in columns, transpose each."
             )
         for array in arrays:
             _check_layout(array.shape)
@@ -52,7 +63,7 @@ def as_samples(x: Any, name: str) -> np.ndarray:
     if hasattr(x, "get_data") and not hasattr(x, "__array__"):
         raise TypeError(f"{name} is a {type(x).__name__}: pass {name}.get_data().")
     try:
-        array = np.asarray(x)
+        array = unmasked(x)
     except ValueError as error:
         raise ValueError(f"{name} is not a regular array of numbers: {error}") from error
     if array.dtype.kind == "O":
@@ -72,12 +83,47 @@ def as_samples(x: Any, name: str) -> np.ndarray:
         array = array.astype(np.float32 if fits_single else np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must hold real numbers only: {error}") from error
-    if np.ma.is_masked(x):
-        array = np.where(x.mask, np.nan, array)
     if (infinite := np.isinf(array)).any():
         where = ", ".join(map(str, np.unravel_index(infinite.argmax(), array.shape)))
         raise ValueError(f"{name}[{where}] is infinity. Mark missing samples with NaN.")
     return array
+
+
+def unmasked(x: Any) -> np.ndarray:
+    """Convert to an array with NaN under every mask, however deep in lists that lies."""
+    is_objects = isinstance(x, np.ndarray) and x.dtype.kind == "O" and not np.ma.is_masked(x)
+    if isinstance(x, list | tuple) or (is_objects and x.ndim):
+        if any(hasattr(kind, "__len__") and kind is not str for kind in set(map(type, x))):
+            return np.array([unmasked(part) for part in x])
+        return np.asarray(x)
+    array = np.asanyarray(x)
+    if np.ma.is_masked(array) and array.dtype.kind in "biufcO":
+        return np.where(np.ma.getmaskarray(array), np.nan, np.asarray(array))
+    return np.asarray(array)
+
+
+def warn_if_transposed(signals: Signals) -> None:
+    """Warn of many short rows that look like the samples of a few long columns."""
+    n_rows, n_times = signals.n_channels or len(signals), len(signals.channels[0])
+    rows = signals.channels[: min(n_rows, _ROWS_COMPARED)]
+    if n_rows < _ROWS_PER_COLUMN * n_times or any(len(row) != n_times for row in rows):
+        return
+    if n_times <= _SHORTEST_LIKELY or _rows_follow_on(np.nan_to_num(rows)):
+        kind = "signals" if signals.n_channels is None else "channels"
+        warnings.warn(
+            f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "
+            f"axis. If it holds {n_times} channels in columns, transpose it.",
+            stacklevel=4,
+        )
+
+
+def _rows_follow_on(rows: np.ndarray) -> bool:
+    """Tell whether neighbouring rows are alike, other than as overlapping cuts of one signal."""
+    if any(np.array_equal(rows[1:, :-k], rows[:-1, k:]) for k in range(1, rows.shape[1] // 2)):
+        return False
+    rows = rows / abs(rows).max()
+    rows -= rows.mean(axis=0)
+    return bool(np.mean(np.diff(rows, axis=0) ** 2) < np.mean(rows**2))  # a correlation over 1/2
 
 
 def _holds_separate_signals(X: Any) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._core.jit import kernel
-from .._peaks.peaks import PeakList
-from .track import Track, as_arrays
+from .._data.peaks import PeakList
+from .._data.track import Track, as_arrays
 
 _CONTINUOUS = 1.0  # bandwidths from frame to frame
 _LEAP = 3.0  # bandwidths; noise alone moves a ridge to a neighbouring peak, which is nearer
@@ -16,12 +16,12 @@ def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int
     """Find the dominant ridge, take it out, and repeat."""
     tracks = [find(peaks)]
     while len(tracks) < n_ridges:
-        peaks = without(tracks[-1], peaks)
+        peaks = remaining_peaks(tracks[-1], peaks)
         tracks.append(find(peaks))
     return undo_swaps(tracks)
 
 
-def without(track: Track, peaks: PeakList) -> PeakList:
+def remaining_peaks(track: Track, peaks: PeakList) -> PeakList:
     """Return the peaks left when a ridge is taken out, with all that its window can leak.
 
     A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.

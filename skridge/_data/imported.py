@@ -1,28 +1,34 @@
 """Transforms computed by other libraries."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._core.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline, runs
 from .._core.checks import check_choice, check_number
-from .._core.signals import as_samples
-from .conditioning import power_of_two
+from .._core.intervals import runs
+from .._input.conditioning import power_of_two
+from .._input.signals import as_samples, unmasked
+from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .layer import BLOCK_CELLS, Layer
+
+#: The least agreement in phase of neighbouring rows. It is 1 for a tone if phase is counted from
+#: the centre of the window, near -1 if from its start, and near 0 if from the start of the signal.
+_LEAST_AGREEMENT = 0.25
+_SPARSE_SHARE = 0.1  # of the cells; a plain transform has no exact zeros among live frames
 
 
 @dataclass(frozen=True, eq=False)
-class Given(Layer):
+class Imported(Layer):
     """A transform held whole."""
 
     values: np.ndarray  # (frames, rows); float32 if only magnitudes were given
     sparse: bool
 
     @staticmethod
-    def blocks(group: Sequence["Given"], stride: int = 1) -> Iterator[np.ndarray]:
+    def blocks(group: Sequence["Imported"], stride: int = 1) -> Iterator[np.ndarray]:
         n_frames, n_rows = group[0].values.shape
         step = max(1, BLOCK_CELLS // n_rows) * stride
         for start in range(0, n_frames, step):
@@ -35,13 +41,33 @@ class Given(Layer):
 
     @cached_property
     def power(self) -> float:
-        # A peak of height h stands for the variance 2 h^2, and its square is 1.314 bandwidths wide.
+        # A peak of height h stands for the variance 2 h^2. This is the area under its square.
+        area = np.sqrt(np.pi) / GAUSSIAN_DURATION
         spectrum = np.mean(abs(self.values) ** 2, axis=0)
-        return float(2 * np.sum(spectrum * np.gradient(self.grid.rows)) / 1.314)
+        return float(2 * np.sum(spectrum * np.gradient(self.grid.rows)) / area)
 
     @property
     def has_phase(self) -> bool:
         return self.values.dtype.kind == "c"
+
+    @cached_property
+    def has_foreign_phase(self) -> bool:
+        if not self.has_phase:
+            return False
+        return not (self.sparse or self._rows_agree()) or self._turns_backward()
+
+    def _rows_agree(self) -> bool:
+        """Tell whether neighbouring rows are in phase, as they are under a centred window."""
+        products = self.values[:, 1:] * self.values[:, :-1].conj()
+        return bool(products.real.sum() >= _LEAST_AGREEMENT * abs(products).sum())
+
+    def _turns_backward(self) -> bool:
+        """Tell whether ``exp(-2 pi i f t)`` predicts the next frame far better than its inverse."""
+        turn = np.exp(2j * np.pi * self.grid.freqs / self.timeline.frame_rate).astype(np.complex64)
+        forward, backward = (
+            np.linalg.norm(self.values[1:] - step * self.values[:-1]) for step in (turn, 1 / turn)
+        )
+        return bool(backward < forward / 2)
 
 
 def import_layers(
@@ -52,7 +78,7 @@ def import_layers(
     check_number("f0", f0, alias=["auto"])
     freqs = check_freqs(freqs)
     times = as_samples(times, "times").astype(float)
-    values = np.ma.filled(values, np.nan) if np.ma.is_masked(values) else np.asarray(values)
+    values = unmasked(values)
     if values.dtype.kind not in "iufc":
         raise ValueError(f"values has dtype {values.dtype}: give complex values or magnitudes.")
     expected = (len(freqs), times.size)
@@ -74,15 +100,16 @@ def import_layers(
     if log and freqs[0] == 0:
         raise ValueError("scale='log' needs freqs above 0: drop that row, or use scale='linear'.")
 
-    planes = [_normalise(plane[order].T) for plane in values.reshape(-1, *expected)]
-    first = abs(planes[0][0])
-    live = first[first.any(axis=1)]
-    sparse = bool(live.size and np.mean(live == 0) > 0.1)
-    grid = _resolution(first, freqs, log, f0, sparse, len(times) / fs)
-    layers: list[Layer] = [
-        Given(grid, Timeline(len(times), fs, 1, times[0], gaps), gain, plane, sparse)
-        for plane, gain, gaps in planes
-    ]
+    layers: list[Layer] = []
+    for given in values.reshape(-1, *expected):
+        plane, gain, gaps = _normalise(given[order].T)
+        magnitude = abs(plane)
+        sparse = _is_sparse(magnitude)
+        grid = _resolution(magnitude, freqs, log, f0, sparse, len(times) / fs)
+        grid = replace(grid, movable_edges=(bool(freqs[0] > 0), True))
+        layers.append(
+            Imported(grid, Timeline(len(times), fs, 1, times[0], gaps), gain, plane, sparse)
+        )
     return layers, values.shape[1] if values.ndim == 4 else None
 
 
@@ -123,6 +150,16 @@ def _normalise(plane: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     gain = power_of_two(abs(plane).max())
     dtype = np.complex64 if plane.dtype.kind == "c" else np.float32
     return np.ascontiguousarray(plane / gain, dtype), gain, runs(missing.all(axis=1))
+
+
+def _is_sparse(magnitude: np.ndarray) -> bool:
+    """Tell a squeezed transform by its zeros, apart from rows and frames that are all blank."""
+    live = magnitude[magnitude.any(axis=1)]
+    is_isolated = (live[:, 1:-1] > 0) & (live[:, :-2] == 0) & (live[:, 2:] == 0)
+    if is_isolated.sum() > len(live) / 2:  # the rows that tones are squeezed into
+        return True
+    live = live[:, live.any(axis=0)]
+    return bool(live.size and np.mean(live == 0) > _SPARSE_SHARE)
 
 
 def _resolution(

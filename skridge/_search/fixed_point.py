@@ -8,12 +8,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._core.jit import kernel
-from .._peaks.peaks import PeakList
-from .._transforms.layer import Layer
-from .identity import strongest_first, undo_swaps, without
-from .search import MAX_WEIGHT, highest_peaks, search
+from .._data.layer import Layer
+from .._data.peaks import PeakList
+from .._data.track import Track
+from .identity import remaining_peaks, strongest_first, undo_swaps
+from .path import MAX_WEIGHT, highest_peaks, search
 from .statistics import Statistics, path_statistics
-from .track import Track
 
 #: The built-in ``map``, or one that uses workers.
 Map = Callable[[Callable[[PeakList], np.ndarray], Sequence[PeakList]], Iterable[np.ndarray]]
@@ -41,8 +41,13 @@ class Iteration:
     max_iter: int
     n_ridges: int
 
-    def path(self, statistics: Statistics, peaks: PeakList) -> np.ndarray:
-        """Return the best path under fixed medians and ranges (III.8 and III.9)."""
+    def path(self, statistics: Statistics, unit: float, peaks: PeakList) -> np.ndarray:
+        """Return the best path under fixed medians and ranges (III.8 and III.9).
+
+        They are in the bandwidth ``unit``, which imported transforms need not share.
+        """
+        if unit != peaks.layer.grid.bandwidth:
+            statistics = Statistics(*np.multiply(statistics, unit / peaks.layer.grid.bandwidth))
         least_range, least_step_range = _least_ranges(peaks.layer, statistics.median)
         pull = min(self.beta / max(statistics.range, least_range), MAX_WEIGHT)
         stiffness = min(self.alpha / max(statistics.step_range, least_step_range), MAX_WEIGHT)
@@ -56,12 +61,13 @@ class Iteration:
 
         The statistics decide the next path, so the paths repeat exactly when they do.
         """
-        positions = [peaks.position for peaks in pool]
+        unit = pool[0].layer.grid.bandwidth
+        positions = [_positions_in(unit, peaks) for peaks in pool]
         paths = [highest_peaks(peaks.offsets, peaks.level) for peaks in pool]
         seen = [path_statistics(positions, paths)]
         ending: Any = "max_iter"
         while len(seen) <= self.max_iter and ending == "max_iter":
-            paths = list(spread(partial(self.path, seen[-1]), pool))
+            paths = list(spread(partial(self.path, seen[-1], unit), pool))
             statistics = path_statistics(positions, paths)
             if statistics in seen:
                 ending = "converged" if statistics == seen[-1] else "cycle"
@@ -72,7 +78,7 @@ class Iteration:
         """Find ridges one after another, each with statistics shared by the whole pool."""
         outcomes = [self.iterate(pool, spread)]
         while len(outcomes) < self.n_ridges:
-            pool = list(map(without, outcomes[-1].tracks, pool))
+            pool = list(map(remaining_peaks, outcomes[-1].tracks, pool))
             outcomes.append(self.iterate(pool, spread))
         return outcomes
 
@@ -89,11 +95,17 @@ class Iteration:
         peaks, priors = item
         tracks: list[Track] = []
         for prior in priors:
-            peaks = without(tracks[-1], peaks) if tracks else peaks
+            peaks = remaining_peaks(tracks[-1], peaks) if tracks else peaks
             if np.isnan(prior[0]):  # the training signals had no such ridge
                 peaks = peaks.select(np.zeros(len(peaks.level), bool))
-            tracks.append(Track.along(peaks, self.path(_to_positions(prior, peaks.layer), peaks)))
+            statistics, unit = _to_positions(prior, peaks.layer), peaks.layer.grid.bandwidth
+            tracks.append(Track.along(peaks, self.path(statistics, unit, peaks)))
         return tracks
+
+
+def _positions_in(unit: float, peaks: PeakList) -> np.ndarray:
+    ratio = peaks.layer.grid.bandwidth / unit
+    return peaks.position if ratio == 1 else peaks.position * np.float32(ratio)
 
 
 @kernel

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.ndimage
 
-from .._schemes.track import Track
+from .._data.layer import ROUNDING, Layer
+from .._data.track import Track
 from .._transforms.filterbank import Filtered
-from .._transforms.layer import ROUNDING, Layer
 
 _SMOOTHING, _AVERAGING = 1.75, 1.25  # standard deviations, in time resolutions
 

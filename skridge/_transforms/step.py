@@ -7,7 +7,7 @@ from sklearn.utils import Tags
 from .._core.batch import Batch
 from .._core.checks import check_workers
 from .._core.estimator import MiddleStep
-from .._transforms.tfr import TFR
+from .._data.tfr import TFR
 
 S = TypeVar("S", bound="TFRStep")
 

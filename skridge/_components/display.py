@@ -1,13 +1,15 @@
 """The picture of ridges over their transform."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core.checks import check_number, optional
 from .._core.storage import public
-from .._transforms.layer import ROUNDING, Layer, blocks
-from .ridges import Ridges
+from .._data.layer import ROUNDING, Layer, blocks
+
+if TYPE_CHECKING:
+    from .ridges import Ridges
 
 _MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
 _RANGE = 50  # dB
@@ -52,7 +54,7 @@ class RidgeDisplay:
     2
     """
 
-    def __init__(self, ridges: Ridges, *, channel: int = 0) -> None:
+    def __init__(self, ridges: "Ridges", *, channel: int = 0) -> None:
         self.ridges = ridges
         self.channel = channel
 
@@ -78,8 +80,8 @@ class RidgeDisplay:
         *steps, scheme = [step for _, step in getattr(estimator, "steps", [("", estimator)])]
         if not hasattr(scheme, "extract"):
             raise TypeError(
-                f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII or "
-                "RidgeTracker."
+                f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII, "
+                "RidgeTracker or RidgeExtractor."
             )
         _check_index("signal", signal, len(X))
         X = getattr(X, "iloc", X)[signal : signal + 1]
@@ -88,8 +90,8 @@ class RidgeDisplay:
 
     def plot(self, ax: Any = None) -> "RidgeDisplay":
         """Draw on ``ax``, or in a new figure, and return this display."""
-        _check_index("channel", self.channel, len(self.ridges._channels))
-        channel = self.ridges._channels[self.channel]
+        _check_index("channel", self.channel, len(self.ridges.channels))
+        channel = self.ridges.channels[self.channel]
         grid, timeline = channel.layer.grid, channel.layer.timeline
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")

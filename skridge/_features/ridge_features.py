@@ -6,14 +6,15 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._components.measure import Components
+from .._components.ridges import Ridges
 from .._core.batch import Batch
 from .._core.checks import check_workers
 from .._core.estimator import Step
 from .._core.storage import public
+from .._input.validation import check_signals, forget_width
 from .._schemes.base import Scheme, column_names
 from .._schemes.tracker import RidgeTracker
-from .measure import Components
-from .ridges import Ridges
 
 _NAMES = (
     *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),
@@ -35,7 +36,7 @@ def describe(channel: Components, k: int) -> list[float]:
         return [np.nan] * 4 + [0.0] * 7
     times, frequency = samples[present] / timeline.fs, layer.grid.frequency(position[present])
     measured = np.arange(0, timeline.n_times, channel.hop)
-    amplitude = np.interp(samples[present], measured, channel.amplitude[k])
+    amplitude = np.interp(samples[present], measured, np.nan_to_num(channel.amplitude[k]))
     resolution = layer.grid.bandwidth * (frequency.mean() if layer.grid.log else 1)
     level, spread, trend, modulation = _summary(times, amplitude, amplitude.mean())
     energy = np.sum(amplitude**2) / 2 / recorded.sum()
@@ -86,14 +87,15 @@ class RidgeFeatures(Step):
     ``presence``             The share of the time for which the ridge is present.
     ======================== ===================================================================
 
-    For a ridge that is never present, the frequency features are NaN and the others 0.
+    For a ridge that is never present, the frequency features are NaN and the others 0. An
+    amplitude that is unknown, outside the transform's band, counts as 0.
 
     This step takes the place of a scheme in a pipeline: it follows `PeakFinder`. After a scheme
     it would take the ridge frequencies for signals.
 
     Parameters
     ----------
-    scheme : SchemeI, SchemeII or RidgeTracker, optional
+    scheme : SchemeI, SchemeII, RidgeTracker or RidgeExtractor, optional
         What finds the ridges; by default ``RidgeTracker()``.
     n_jobs : int, optional
         Workers to spread the signals over; by default the scheme's.
@@ -139,15 +141,15 @@ class RidgeFeatures(Step):
         check_workers(self.n_jobs, self.verbose)
         if not isinstance(self.scheme, Scheme | None):
             raise TypeError(
-                f"scheme={self.scheme!r} is not valid: give SchemeI(), SchemeII(), RidgeTracker() "
-                "or None."
+                f"scheme={self.scheme!r} is not valid: give SchemeI(), SchemeII(), RidgeTracker(), "
+                "RidgeExtractor() or None."
             )
-        self._forget_width()
+        forget_width(self)
         if _holds_ridges(X):
             self.scheme_, self._layout = None, _layout(X[0])
             return self
         if not isinstance(X, Batch):
-            self._check_signals(X, reset=True)
+            X = check_signals(self, X, reset=True)
         scheme = RidgeTracker() if self.scheme is None else clone(self.scheme)
         scheme.set_params(
             n_jobs=self.n_jobs or scheme.n_jobs, verbose=self.verbose or scheme.verbose
@@ -173,14 +175,14 @@ class RidgeFeatures(Step):
         elif self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
         else:
-            index = (X if isinstance(X, Batch) else self._check_signals(X, reset=False))._index
-            results = self.scheme_.extract(X)
+            batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
+            results, index = self.scheme_.extract(batch), batch.row_index
         if (layouts := set(map(_layout, results))) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "
                 f"{self._layout}. Give every signal the same channels."
             )
-        channels = [channel for ridges in results for channel in ridges._channels]
+        channels = [channel for ridges in results for channel in ridges.channels]
         rows = np.array(self._map(_describe_all, channels), dtype=float)
         return self._table(rows.reshape(len(results), -1), index)
 
@@ -196,4 +198,4 @@ def _holds_ridges(X: Any) -> bool:
 
 
 def _layout(ridges: Ridges) -> tuple[int | None, int]:
-    return len(ridges._channels) if ridges._has_channels else None, len(ridges._channels[0].tracks)
+    return len(ridges.channels) if ridges.has_channel_axis else None, len(ridges.channels[0].tracks)

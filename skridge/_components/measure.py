@@ -7,11 +7,12 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
-from .._schemes.track import Track, interpolate
-from .._transforms.background import estimate_background
+from .._data.axes import Grid
+from .._data.layer import Layer, blocks, groups
+from .._data.track import Finding, Track, interpolate
+from .._noise.background import estimate_background
 from .._transforms.base import natural_hop
 from .._transforms.filterbank import Filtered
-from .._transforms.layer import Layer, blocks, groups
 
 _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
 _SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
@@ -27,19 +28,19 @@ class Components(Record):
     tracks: Sequence[Track]
     snr: np.ndarray  # (n_ridges, n_frames), in dB
     hop: int  # of the next two, which may be finer than the layer's
-    amplitude: np.ndarray  # (n_ridges, n), in units of the source's gain
+    amplitude: np.ndarray  # (n_ridges, n), in units of the source's gain; NaN if unknown
     phase: np.ndarray
 
 
-def measure(items: Sequence[tuple[Layer, Sequence[Track]]]) -> list[Components]:
+def measure(items: Sequence[Finding]) -> list[Components]:
     """Measure the components along the tracks of each layer.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
     steps that helped to find a ridge nor the user's grid and hop affect them.
     """
     results: list[Components] = []
-    for group in groups([layer for layer, _ in items]):
-        tracks = [tracks for _, tracks in items[len(results) : len(results) + len(group)]]
+    for group in groups([item.layer for item in items]):
+        tracks = [item.tracks for item in items[len(results) : len(results) + len(group)]]
         probes = _probes(group)
         line = probes[0].timeline
         frequency = np.empty((len(group), len(tracks[0]), line.n_frames))
@@ -51,10 +52,18 @@ def measure(items: Sequence[tuple[Layer, Sequence[Track]]]) -> list[Components]:
         phase = _integrate_frequency(frequency / line.frame_rate)
         if probes[0].has_phase:  # unwrapping about that lets frames be many cycles apart
             phase += np.unwrap(np.angle(values) - phase)
+        phase[[layer.source.has_foreign_phase for layer in group]] = np.nan
+        amplitude = np.where(_is_outside(group[0].source.grid, frequency), np.nan, abs(values))
         for k, (layer, noise) in enumerate(zip(group, estimate_background(group))):
             snr = np.array([noise.snr(t.position, t.level) for t in tracks[k]]) * (20 / np.log(10))
-            results.append(Components(layer, tracks[k], snr, line.hop, abs(values[k]), phase[k]))
+            results.append(Components(layer, tracks[k], snr, line.hop, amplitude[k], phase[k]))
     return results
+
+
+def _is_outside(grid: Grid, frequency: np.ndarray) -> np.ndarray:
+    """Tell where a fundamental that its orders revealed lies beyond the rows of the transform."""
+    position = grid.position(frequency)
+    return (position < -_ROW_STEP) | (position > grid.rows[-1] + _ROW_STEP)
 
 
 def _probes(group: Sequence[Layer]) -> list[Layer]:
@@ -82,7 +91,8 @@ def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
                 values[k, :, frames] = weight * _integrate(block[k], row[k, :, frames].copy())
             else:  # the window and the phase convention are unknown, so rows cannot be summed
                 nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
-                values[k, :, frames] = 2 * block[k, np.arange(block.shape[1]), nearest]
+                weight = 1 if source.squeezed else 2
+                values[k, :, frames] = weight * block[k, np.arange(block.shape[1]), nearest]
     return np.where(np.isnan(frequency), 0, values)
 
 

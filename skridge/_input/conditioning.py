@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core.axes import NO_GAPS, runs
+from .._core.intervals import NO_GAPS, runs
 from .._core.jit import kernel
 from .prediction import predict_gaps
 

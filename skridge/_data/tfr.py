@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._core.axes import Timeline
 from .._core.batch import Batch, count
 from .._core.memory import check_fits
 from .._core.parallel import fan_out
 from .._core.storage import public
-from .given import import_layers
+from .axes import Timeline
+from .imported import import_layers
 from .layer import Layer, blocks, groups
 
 
@@ -41,7 +41,7 @@ class TFR(Batch[Layer]):
         self, items: Sequence[Layer], n_channels: int | None, index: Any, n_jobs: int | None = None
     ) -> None:
         super().__init__(items, n_channels, index)
-        self._n_jobs = n_jobs
+        self.n_jobs = n_jobs
 
     @classmethod
     def from_array(
@@ -54,6 +54,18 @@ class TFR(Batch[Layer]):
         f0: float | Literal["auto"] = "auto",
     ) -> "TFR":
         """Wrap a transform from another library.
+
+        Ridge frequencies need only the magnitudes, in any unit. The rest assumes two things.
+
+        *Scale.* A cosine of amplitude 1 has a peak of height 1/2 (1 if synchrosqueezed), or else
+        `Ridges.amplitude` is off by the same factor. For an STFT, divide by the sum of the window,
+        as SciPy's ``scale_to="magnitude"`` does.
+
+        *Phase.* A value's phase is the oscillation's at the centre of the window, as in
+        ``scipy.signal.ShortTimeFFT``. That is checked: if it does not hold, `Ridges.phase` is NaN
+        and `Ridges.reconstruct` refuses. librosa counts from the start of the window, so multiply
+        its row ``k`` by ``(-1) ** k``. With magnitudes alone, the phase is the integral of the
+        frequency from an arbitrary start.
 
         Parameters
         ----------
@@ -68,7 +80,7 @@ class TFR(Batch[Layer]):
             rows are more even.
         f0 : float or "auto", default="auto"
             The resolution, as for `WFTransformer` on a linear axis and `WaveletTransformer` on a
-            log axis. "auto" measures it from the width of the first signal's peaks.
+            log axis. "auto" measures it from the width of each signal's own peaks.
 
         Returns
         -------
@@ -80,7 +92,7 @@ class TFR(Batch[Layer]):
     @property
     def freqs(self) -> np.ndarray:
         """The frequency of each row in Hz, ascending."""
-        return self._items[0].grid.freqs.copy()
+        return self.channels[0].grid.freqs.copy()
 
     @property
     def times(self) -> np.ndarray:
@@ -90,28 +102,31 @@ class TFR(Batch[Layer]):
     @property
     def scale(self) -> Literal["linear", "log"]:
         """The frequency scale: "linear" for windows and "log" for wavelets."""
-        return "log" if self._items[0].grid.log else "linear"
+        return "log" if self.channels[0].grid.log else "linear"
 
     @property
     def frequency_resolution(self) -> float:
-        """The width that holds half of the window's spectrum, in Hz or log Hz (see `scale`)."""
-        return self._items[0].grid.bandwidth
+        """The width that holds half of the window's spectrum, in Hz or log Hz (see `scale`).
+
+        Where `from_array` measured it for each signal, this and `time_resolution` are medians.
+        """
+        return float(np.median([layer.grid.bandwidth for layer in self.channels]))
 
     @property
     def time_resolution(self) -> np.ndarray:
         """The seconds that hold half of the window, for each row."""
-        grid = self._items[0].grid
-        return np.full(len(grid.freqs), grid.duration_at(grid.freqs))
+        grids = {layer.grid for layer in self.channels}
+        return np.median([grid.durations for grid in grids], axis=0)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of ``np.asarray(tfr)``."""
-        return (*self._layout, len(self._items[0].grid.freqs), self._longest.n_frames)
+        return (*self.leading_shape, len(self.channels[0].grid.freqs), self._longest.n_frames)
 
     @property
     def dtype(self) -> np.dtype:
         """complex64, the precision of the computation, unless the values exceed its range."""
-        fits = all(1e-25 < layer.gain < 1e25 for layer in self._items)
+        fits = all(1e-25 < layer.gain < 1e25 for layer in self.channels)
         return np.dtype(np.complex64 if fits else np.complex128)
 
     def cone_of_influence(self, signal: int = 0, channel: int = 0) -> np.ndarray:
@@ -122,12 +137,11 @@ class TFR(Batch[Layer]):
         ndarray of bool, of shape (n_freqs, n_frames)
             True where the value depends on the padding.
         """
-        timeline = self[signal]._items[channel].timeline
-        samples = timeline.frame_samples()
-        return timeline.in_cone(samples, self.time_resolution[:, None])
+        layer = self[signal].channels[channel]
+        return layer.timeline.in_cone(layer.timeline.frame_samples(), layer.grid.durations[:, None])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        if len({layer.timeline.n_frames for layer in self._items}) > 1:
+        if len({layer.timeline.n_frames for layer in self.channels}) > 1:
             raise ValueError("The signals differ in length: take np.asarray(tfr[k]) of each.")
         if dtype is not None and np.dtype(dtype).kind not in "cO":
             raise TypeError(
@@ -135,30 +149,30 @@ class TFR(Batch[Layer]):
                 "abs(np.asarray(tfr)); in a pipeline, a scheme or RidgeFeatures is missing."
             )
         check_fits(
-            np.prod(self.shape, dtype=float) * self.dtype.itemsize * min(len(self._items), 2),
+            np.prod(self.shape, dtype=float) * self.dtype.itemsize * min(len(self.channels), 2),
             f"Computing a TFR of shape {self.shape} whole",
             "Select signals by tfr[k], raise hop, narrow the band, or pass the TFR to "
             "PeakFinder, which reads it in blocks.",
         )
-        parts = fan_out(partial(_compute, dtype=self.dtype), self._items, self._n_jobs)
+        parts = fan_out(partial(_compute, dtype=self.dtype), self.channels, self.n_jobs)
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        values = values.reshape(*self._layout, *values.shape[1:]).swapaxes(-1, -2)
+        values = values.reshape(*self.leading_shape, *values.shape[1:]).swapaxes(-1, -2)
         return values if dtype is None else values.astype(dtype, copy=False)
 
     def __repr__(self) -> str:
         n_rows, n_frames = self.shape[-2:]
         return (
-            f"<TFR of {self._describe_layout()}: {n_rows} rows, "
-            f"{self._items[0].grid.describe()}, {count(n_frames, 'frame')}>"
+            f"<TFR of {self.describe_layout()}: {n_rows} rows, "
+            f"{self.channels[0].grid.describe()}, {count(n_frames, 'frame')}>"
         )
 
-    def _with(self, layers: Sequence[Layer], n_jobs: int | None) -> "TFR":
+    def with_layers(self, layers: Sequence[Layer], n_jobs: int | None) -> "TFR":
         """Return the same signals with other layers."""
-        return TFR(layers, self._n_channels, self._index, n_jobs or self._n_jobs)
+        return TFR(layers, self.n_channels, self.row_index, n_jobs or self.n_jobs)
 
     @property
     def _longest(self) -> Timeline:
-        return max((layer.timeline for layer in self._items), key=lambda line: line.n_times)
+        return max((layer.timeline for layer in self.channels), key=lambda line: line.n_times)
 
 
 def _compute(layers: Sequence[Layer], dtype: np.dtype) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.running import running_quantile
-from .layer import ROUNDING, Layer, blocks
+from .._data.layer import ROUNDING, Layer, blocks
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise

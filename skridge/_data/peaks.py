@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.batch import Batch, count
 from .._core.storage import Record, public
-from .._transforms.layer import Layer
+from .layer import Layer
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +40,13 @@ class Peaks(Batch[PeakList]):
     @property
     def times(self) -> np.ndarray:
         """The time of each frame in seconds; of the longest signal, if they differ."""
-        timeline = max(self._items, key=lambda peaks: len(peaks.offsets)).layer.timeline
+        timeline = max(self.channels, key=lambda peaks: len(peaks.offsets)).layer.timeline
         return timeline.times(timeline.hop)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """``(n_signals, [n_channels,] n_frames)``."""
-        return (*self._layout, max(len(peaks.offsets) for peaks in self._items) - 1)
+        return (*self.leading_shape, max(len(peaks.offsets) for peaks in self.channels) - 1)
 
     def ragged(
         self, signal: int = 0, channel: int = 0
@@ -62,7 +62,7 @@ class Peaks(Batch[PeakList]):
         height : ndarray of shape (n_peaks,)
             The magnitude of the transform.
         """
-        peaks = self[signal]._items[channel]
+        peaks = self[signal].channels[channel]
         height = np.exp(peaks.level, dtype=float) * peaks.layer.gain
         return peaks.offsets.copy(), peaks.layer.grid.frequency(peaks.position), height
 
@@ -73,9 +73,9 @@ class Peaks(Batch[PeakList]):
         )
 
     def __repr__(self) -> str:
-        n_peaks = sum(len(peaks.level) for peaks in self._items)
-        n_frames = sum(len(peaks.offsets) - 1 for peaks in self._items)
+        n_peaks = sum(len(peaks.level) for peaks in self.channels)
+        n_frames = sum(len(peaks.offsets) - 1 for peaks in self.channels)
         return (
-            f"<Peaks of {self._describe_layout()}: {self._items[0].layer.grid.describe()}, "
+            f"<Peaks of {self.describe_layout()}: {self.channels[0].layer.grid.describe()}, "
             f"{count(self.shape[-1], 'frame')}, {n_peaks / n_frames:.1f} peaks a frame>"
         )

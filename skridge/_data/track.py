@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
-from .._peaks.peaks import PeakList
-from .._transforms.layer import Layer
+from .layer import Layer
+from .peaks import PeakList
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,13 @@ class Track(Record):
             start, stop = (max(math.ceil((sample - 0.5) / (step or 1)), 0) for sample in gap)
             out[start:stop] = np.nan
         return out
+
+
+class Finding(NamedTuple):
+    """The ridges of one channel, strongest first, and the transform that they lie in."""
+
+    layer: Layer
+    tracks: Sequence[Track]
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,1 @@
+"""Ridge curves to components and pictures."""

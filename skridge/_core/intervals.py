@@ -1,0 +1,10 @@
+"""Stretches of an array, as rows of a first index and the one after the last."""
+
+import numpy as np
+
+NO_GAPS = np.empty((0, 2), dtype=np.int64)
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the start and stop of each run of True, as an array of shape (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

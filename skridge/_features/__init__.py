@@ -1,0 +1,1 @@
+"""Ridges to tables for classifiers."""

@@ -1,0 +1,1 @@
+"""Users' containers to plain arrays; their gaps and trends."""

@@ -1,0 +1,1 @@
+"""The background under the components."""

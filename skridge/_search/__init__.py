@@ -1,0 +1,1 @@
+"""Peaks to ridge curves: functions and kernels."""

@@ -1,0 +1,60 @@
+"""Rules of the package that no linter knows."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+import skridge
+from skridge._core.memory import memory_limit
+
+SOURCES = sorted(Path(skridge.__path__[0]).rglob("*.py"))
+
+
+def foreign_names_in_kernels(source):
+    tree = ast.parse(source)
+    imported = {
+        alias.asname or alias.name
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.level
+        for alias in node.names
+    }
+    for node in tree.body:  # a constant computed from an imported one is just as stale
+        if isinstance(node, ast.Assign) and names(node.value) & imported:
+            imported |= names(*node.targets)
+    kernels = [n for n in tree.body if "kernel" in names(*getattr(n, "decorator_list", []))]
+    return imported & names(*(statement for kernel in kernels for statement in kernel.body))
+
+
+def names(*nodes):
+    return {n.id for node in nodes for n in ast.walk(node) if isinstance(n, ast.Name)}
+
+
+def test_no_kernel_caches_a_value_from_another_file():
+    assert foreign_names_in_kernels("from .a import B\nC = B\n@kernel\ndef f(): return C") == {"C"}
+    for path in SOURCES:
+        assert not foreign_names_in_kernels(path.read_text()), path
+
+
+@pytest.mark.parametrize("name", sorted(set(skridge.__all__) - {"datasets", "metrics"}))
+def test_the_source_of_a_public_name_is_found(name):
+    assert name in inspect.getsource(getattr(skridge, name))
+
+
+@pytest.mark.parametrize(
+    "group, file",
+    [
+        ("0::/", "memory.max"),
+        ("0::/job/step", "job/memory.max"),
+        ("4:memory:/docker/abc", "memory/memory.limit_in_bytes"),
+        ("4:cpu,memory:/job/step", "memory/job/step/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_limit_follows_either_version_of_cgroups(tmp_path, group, file):
+    unlimited = memory_limit(tmp_path)
+    files = {"proc/self/cgroup": group, "sys/fs/cgroup/job/step/memory.max": "max"}
+    for path, text in {**files, f"sys/fs/cgroup/{file}": "2000000"}.items():
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text + "\n")
+    assert unlimited > memory_limit(tmp_path) == 1_000_000
