@@ -3,10 +3,7 @@
 from . import datasets, metrics
 from ._components.display import RidgeDisplay
 from ._components.ridges import Ridges
-from ._core.storage import (
-    _create,  # noqa: F401 (pickles name these)
-    _restore,  # noqa: F401 (pickles name these)
-)
+from ._core.storage import _create, _restore  # noqa: F401 (pickles name these)
 from ._data.peaks import Peaks
 from ._data.tfr import TFR
 from ._enhancers.harmonics import HarmonicSum
@@ -20,8 +17,8 @@ from ._schemes.extractor import RidgeExtractor
 from ._schemes.scheme_i import SchemeI
 from ._schemes.scheme_ii import SchemeII
 from ._schemes.tracker import RidgeTracker
-from ._transforms.fourier import WFTransformer
-from ._transforms.wavelet import WaveletTransformer
+from ._transformers.fourier import WFTransformer
+from ._transformers.wavelet import WaveletTransformer
 
 __version__ = "0.2.0"
 

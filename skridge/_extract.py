@@ -22,6 +22,7 @@ def extract_ridges(
     orders: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     transient: bool = False,
+    false_alarm_rate: float = 0.001,
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
 
@@ -71,6 +72,7 @@ def extract_ridges(
         n_ridges=n_ridges,
         orders=orders,
         transient=transient,
+        false_alarm_rate=false_alarm_rate,
     )
     if reference is not None:
         signal = np.vstack([signal, _references(reference, signal)])

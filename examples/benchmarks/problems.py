@@ -71,7 +71,9 @@ def course(rng: np.random.Generator, kind: str, n: int, low: float, high: float)
 def envelope(rng: np.random.Generator, kind: str, n: int) -> np.ndarray:
     u = np.linspace(0, 1, n)
     if kind == "beating":
-        return 1 + rng.uniform(0.2, 0.6) * np.cos(2 * np.pi * (rng.uniform(2, 8) * u + rng.random()))
+        return 1 + rng.uniform(0.2, 0.6) * np.cos(
+            2 * np.pi * (rng.uniform(2, 8) * u + rng.random())
+        )
     return np.exp(-rng.uniform(0.5, 1.5) * u) if kind == "decaying" else np.ones(n)
 
 
@@ -129,7 +131,10 @@ def random_problem(seed: int, kind: str = "single") -> Problem:
     x, truth, windows = under.samples.copy(), [], []
     for low, high in ranges:
         tags.update(course=str(rng.choice(COURSES)), envelope=str(rng.choice(ENVELOPES)))
-        frequency, shape = course(rng, tags["course"], n, low, high), envelope(rng, tags["envelope"], n)
+        frequency, shape = (
+            course(rng, tags["course"], n, low, high),
+            envelope(rng, tags["envelope"], n),
+        )
         f0 = suited_f0(frequency * orders.mean(), n / 16)
         if kind == "bursts":
             n_bursts, options = rng.integers(1, 7), {"transient": True}

@@ -92,13 +92,14 @@ class RidgeDisplay:
         """Draw on ``ax``, or in a new figure, and return this display."""
         _check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
-        grid, timeline = channel.layer.grid, channel.layer.timeline
+        picture = channel.main or channel.layer
+        grid, timeline = picture.grid, picture.timeline
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
 
-        samples, freqs, decibels = _thumbnail(channel.layer)
+        samples, freqs, decibels = _thumbnail(picture)
         times = timeline.start + samples / timeline.fs
         duration = np.full(len(freqs), grid.duration_at(freqs))[:, None]
         veil = np.ma.masked_equal(timeline.in_cone(samples, duration), False).astype(float)
@@ -117,7 +118,8 @@ class RidgeDisplay:
             self.lines_ += ax.plot(np.linspace(timeline.start, end, n_points), curve, **look)
 
         ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)", yscale="log" if grid.log else "linear")
-        ax.set(xlim=(timeline.start, end), ylim=grid.freqs[[0, -1]])
+        lowest = np.nanmin([grid.freqs[0], *(y for line in self.lines_ for y in line.get_ydata())])
+        ax.set(xlim=(timeline.start, end), ylim=(lowest, grid.freqs[-1]))
         if grid.log:  # 2 and 5, not 2x10^0
             ticker = optional("matplotlib.ticker", "Plotting")
             if grid.freqs[-1] > 3 * grid.freqs[0]:

@@ -7,12 +7,14 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
-from .._data.axes import Grid
+from .._data.axes import Timeline, nearest_frames
 from .._data.layer import Layer, blocks, groups
 from .._data.track import Finding, Track, interpolate
+from .._enhancers.summed import Summed
 from .._noise.background import estimate_background
-from .._transforms.base import natural_hop
+from .._noise.evidence import signal_to_noise
 from .._transforms.filterbank import Filtered
+from .._transforms.layers import natural_hop
 
 _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
 _SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
@@ -30,51 +32,109 @@ class Components(Record):
     hop: int  # of the next two, which may be finer than the layer's
     amplitude: np.ndarray  # (n_ridges, n), in units of the source's gain; NaN if unknown
     phase: np.ndarray
+    main: Layer | None = None  # under the window that was used most, if there was a choice
 
 
-def measure(items: Sequence[Finding]) -> list[Components]:
+def measure(findings: Sequence[Finding]) -> list[Components]:
     """Measure the components along the tracks of each layer.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
     steps that helped to find a ridge nor the user's grid and hop affect them.
     """
     results: list[Components] = []
-    for group in groups([item.layer for item in items]):
-        tracks = [item.tracks for item in items[len(results) : len(results) + len(group)]]
-        probes = _probes(group)
-        line = probes[0].timeline
-        frequency = np.empty((len(group), len(tracks[0]), line.n_frames))
-        for ridges, rows in zip(tracks, frequency):
-            for track, row in zip(ridges, rows):
-                at_frames = group[0].grid.frequency(track.position)
-                interpolate(at_frames, line.hop / group[0].timeline.hop, row)
-        values = _read(probes, frequency)
-        phase = _integrate_frequency(frequency / line.frame_rate)
-        if probes[0].has_phase:  # unwrapping about that lets frames be many cycles apart
-            phase += np.unwrap(np.angle(values) - phase)
+    for group in groups([found.layer for found in findings]):
+        alike = findings[len(results) : len(results) + len(group)]
+        line = group[0].timeline
+        line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
+        frequency = _frequencies(alike, line)
+        values, phase = _complex_amplitudes(alike, frequency, line)
+        if group[0].source.has_phase:  # unwrapping about that lets frames be many cycles apart
+            phase += np.unwrap(np.angle(values))
         phase[[layer.source.has_foreign_phase for layer in group]] = np.nan
-        amplitude = np.where(_is_outside(group[0].source.grid, frequency), np.nan, abs(values))
-        for k, (layer, noise) in enumerate(zip(group, estimate_background(group))):
-            snr = np.array([noise.snr(t.position, t.level) for t in tracks[k]]) * (20 / np.log(10))
-            results.append(Components(layer, tracks[k], snr, line.hop, amplitude[k], phase[k]))
+        low, high = group[0].source.usable_band()
+        amplitude = np.where(
+            (frequency < low * 0.999) | (frequency > high * 1.001), np.nan, abs(values)
+        )
+        for found, *arrays in zip(alike, _snr(alike), amplitude, phase):
+            snr, *curves = arrays
+            results.append(
+                Components(found.layer, found.tracks, snr, line.hop, *curves, found.main)
+            )
     return results
 
 
-def _is_outside(grid: Grid, frequency: np.ndarray) -> np.ndarray:
-    """Tell where a fundamental that its orders revealed lies beyond the rows of the transform."""
-    position = grid.position(frequency)
-    return (position < -_ROW_STEP) | (position > grid.rows[-1] + _ROW_STEP)
+def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
+    """Return the frequencies on the frames of a timeline, as (layers, ridges, frames)."""
+    frequency = np.empty((len(findings), len(findings[0].tracks), line.n_frames))
+    for (layer, tracks, *_), rows in zip(findings, frequency):
+        for track, row in zip(tracks, rows):
+            interpolate(layer.grid.frequency(track.position), line.hop / layer.timeline.hop, row)
+    return frequency
 
 
-def _probes(group: Sequence[Layer]) -> list[Layer]:
-    """Return the plain transforms to read the components from."""
-    grid, timeline = group[0].source.grid, group[0].timeline
-    low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *grid.freqs[[0, -1]]))
-    hop = min(timeline.hop, natural_hop(grid, timeline.fs))
+def _complex_amplitudes(
+    findings: Sequence[Finding], frequency: np.ndarray, line: Timeline
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each component over ``exp(i phase)``, and that phase: the integral of its frequency.
+
+    Each stretch is read under the window that it was found with.
+    """
+    phase = _integrate_frequency(frequency / line.frame_rate)
+    layers, scale = [found.layer for found in findings], np.ones(frequency.shape)
+    for found, rows in zip(findings, scale):
+        for track, row in zip(found.tracks, rows):
+            if track.scale is not None:
+                row[:] = track.scale[nearest_frames(line, found.layer.timeline)]
+    values = np.zeros(frequency.shape, complex)
+    for width in np.unique(scale):
+        step = round(width)
+        probes = _probes(layers, width, line.hop * step)
+        coarse = _read(probes, frequency[..., ::step]) * np.exp(-1j * phase[..., ::step])
+        values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
+    return values, phase
+
+
+def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
+    """Interpolate the last axis linearly. Beside a 0, where a ridge is absent, hold the other."""
+    if step == 1:
+        return values
+    index, share = np.divmod(np.arange(n_frames), step)
+    below, above = values[..., index], values.take(index + 1, axis=-1, mode="clip")
+    return np.where(below * above == 0, below + above, below + share / step * (above - below))
+
+
+def _snr(findings: Sequence[Finding]) -> list[np.ndarray]:
+    """Return the dB over the noise along each track; 0 where it is on no peak."""
+    layers = [found.layer for found in findings]
+    is_known = all(track.snr is not None for track in findings[0].tracks)
+    noises = [] if is_known or layers[0].combines_rows else estimate_background(layers)
+    results = []
+    for k, (layer, tracks, *_) in enumerate(findings):
+        snr = np.empty((len(tracks), layer.timeline.n_frames))
+        for track, row in zip(tracks, snr):
+            if is_known:
+                row[:] = track.snr
+            elif isinstance(layer, Summed):
+                row[:] = layer.read(layer.grid.frequency(track.position)).snr
+            else:
+                points = np.nan_to_num(track.position).astype(np.float32), track.level
+                row[:] = signal_to_noise(layer, np.arange(len(row) + 1), *points, noises[k])
+            row[np.isnan(row + track.level)] = 0
+        results.append(snr * (20 / np.log(10)))
+    return results
+
+
+def _probes(layers: Sequence[Layer], scale: float, hop: int) -> list[Layer]:
+    """Return the plain transforms to read the components from, under a window so much longer."""
+    first, source = layers[0], layers[0].source
+    grid = replace(
+        source.grid, bandwidth=source.grid.bandwidth / scale, duration=source.grid.duration * scale
+    )
+    low, high = grid.position(np.clip(first.grid.freqs[[0, -1]], *source.usable_band()))
     # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
-    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
+    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT * scale
     grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
-    return [layer.resampled(grid, hop) for layer in group]
+    return [layer.resampled(grid, hop) for layer in layers]
 
 
 def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:

@@ -98,13 +98,26 @@ class Ridges:
     @cached_property
     def edge(self) -> np.ndarray:
         """True within two time resolutions of an end or a missing sample, where padding matters."""
-        frequency = self.frequency.reshape(len(self.channels), -1, len(self.times))
+        frequency = self.frequency if self.has_channel_axis else self.frequency[None]
         edge = np.empty(frequency.shape, bool)
         for channel, ridges, out in zip(self.channels, frequency, edge):
-            grid = channel.layer.grid
-            duration = grid.duration_at(np.nan_to_num(ridges, nan=grid.freqs[-1]))
-            out[:] = channel.layer.timeline.in_cone(np.arange(len(self.times)), duration)
+            grid, timeline = channel.layer.grid, channel.layer.timeline
+            samples = np.arange(timeline.n_times)
+            for track, ridge, row in zip(channel.tracks, ridges, out):
+                duration = grid.duration_at(np.nan_to_num(ridge, nan=grid.freqs[-1]))
+                scale = 1 if track.scale is None else track.scale[samples // timeline.hop]
+                row[:] = timeline.in_cone(samples, duration * scale)
         return edge.reshape(self.frequency.shape)
+
+    @property
+    def f0(self) -> Any:
+        """The width of the window, to pass as ``f0`` again; an array if there are channels.
+
+        With ``f0="auto"`` a ridge may change its window on the way. This is then the one that was
+        used most, and the repr shows the range.
+        """
+        widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
+        return np.array(widths) if self.has_channel_axis else widths[0]
 
     def reconstruct(self) -> np.ndarray:
         """Return the real component of each ridge, from the transform summed over its support."""
@@ -158,9 +171,18 @@ class Ridges:
         else:
             where = f"near {', '.join(f'{median:.4g}' for median in medians)} Hz"
         return (
-            f"<Ridges: {count(len(first.tracks), 'ridge')} {where}, "
-            f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s>"
+            f"<Ridges: {count(len(medians), 'ridge')}{f' {where}' if medians else ''}, "
+            f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s, "
+            f"{self._describe_windows()}>"
         )
+
+    def _describe_windows(self) -> str:
+        first = self.channels[0]
+        unit = "cycles" if first.layer.grid.log else "s"
+        text = f"f0={(first.main or first.layer).source.f0:.4g} {unit}"
+        scales = [t.scale[~np.isnan(t.position)] for t in first.tracks if t.scale is not None]
+        widths = first.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
+        return text if len(widths) < 2 else f"{text} ({widths[0]:.4g} to {widths[-1]:.4g})"
 
     def _fill(self, write: Callable[[Components, int, np.ndarray], Any]) -> np.ndarray:
         """Have each ridge of each channel written at every sample, and mark the gaps."""

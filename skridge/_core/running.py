@@ -1,6 +1,7 @@
-"""A running quantile. SciPy's rank filter costs more to call than a short signal does to track."""
+"""Running statistics. SciPy's rank filter costs more to call than a short signal to track."""
 
 import numpy as np
+import scipy.ndimage
 
 from .jit import kernel
 
@@ -40,3 +41,8 @@ def _running_rank(values: np.ndarray, half: int, rank: int) -> np.ndarray:
         if t >= 0:
             result[t] = window[rank]
     return result
+
+
+def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
+    """Return the greatest of the ``span`` values around each, where NaN is the least of all."""
+    return scipy.ndimage.maximum_filter1d(np.nan_to_num(values, nan=-np.inf), span)

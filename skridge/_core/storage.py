@@ -46,11 +46,16 @@ def current_names(state: dict[str, Any]) -> dict[str, Any]:
 class Record:
     """Base of the private dataclasses inside results, pickled as a class name and its fields.
 
-    A field that is added later needs a default, which old pickles get.
+    A field that is added later needs a default, or a `from_stored` that works it out.
     """
 
     def __init_subclass__(cls) -> None:
         _CLASSES[cls.__name__] = cls
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> Any:
+        """Return the record of some pickled fields, which may be an earlier release's."""
+        return cls(**state)
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
         state = {field.name: _standard_layout(getattr(self, field.name)) for field in fields(self)}
@@ -75,7 +80,8 @@ def _restore(name: str, state: dict[str, Any]) -> Record:
         # Process workers get read-only memory maps, for which Numba would compile again.
         if isinstance(value, np.ndarray) and not value.flags.writeable:
             state[key] = np.array(value)
-    return _CLASSES[_RENAMED_RECORDS.get(name, name)](**state)
+    record: Any = _CLASSES[_RENAMED_RECORDS.get(name, name)]
+    return record.from_stored(state)
 
 
 _create.__module__ = _restore.__module__ = "skridge"

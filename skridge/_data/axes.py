@@ -13,6 +13,10 @@ from .._core.storage import Record
 GAUSSIAN_DURATION = 2 * float(scipy.special.ndtri(0.75))  # from quartile to quartile: 1.349
 GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 
+#: The side of a *cell*, in durations or in bandwidths: 1.858. A cell has an area of one second by
+#: one Hz, so the power of noise is independent from cell to cell.
+CELL = float(np.sqrt(2 * np.pi) / GAUSSIAN_DURATION)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid(Record):
@@ -108,3 +112,9 @@ class Timeline(Record):
         The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.
         """
         return self.distance_to_edge(samples) < 2 * duration
+
+
+def nearest_frames(wanted: Timeline, given: Timeline) -> np.ndarray:
+    """Return the frame of one timeline that is nearest to each frame of another."""
+    frames = (2 * wanted.frame_samples() + given.hop) // (2 * given.hop)
+    return np.minimum(frames, given.n_frames - 1)

@@ -78,13 +78,26 @@ class Layer(Record):
         """Whether a value is a vote of several frequencies, not an amplitude."""
         return False
 
+    @property
+    def f0(self) -> float:
+        """The width of a `source`'s window, in the unit of the transformers' ``f0``."""
+        return self.grid.duration / GAUSSIAN_DURATION
+
     def frames_per_duration(self, frequency: float) -> float:
         """Return the time resolution in frames; a wavelet's depends on the frequency."""
         return float(self.grid.duration_at(frequency) * self.timeline.frame_rate)
 
     def resampled(self, grid: Grid, hop: int) -> "Layer":
-        """Return the signal's plain transform on other rows and frames, if it can be redone."""
+        """Return the signal's plain transform on another grid and hop, if it can be redone."""
         return self
+
+    def usable_band(self) -> tuple[float, float]:
+        """Return the lowest and highest frequency at which a `source` can be `resampled`."""
+        return self.grid.freqs[0], self.grid.freqs[-1]
+
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+        """Return the log of a peak's height here over its height in the `resampled` layer."""
+        return 0.0
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         """Return the share of a peak's height that it can leak so many bandwidths away."""
@@ -114,6 +127,9 @@ class Derived(Layer):
 
     def resampled(self, grid: Grid, hop: int) -> Layer:
         return self.inner.resampled(grid, hop)
+
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+        return self.inner.emphasis(position)
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         return self.inner.envelope(distance)

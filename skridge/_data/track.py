@@ -23,6 +23,8 @@ class Track(Record):
 
     position: np.ndarray
     level: np.ndarray
+    snr: np.ndarray | None = None  # in nepers, if the scheme has measured it
+    scale: np.ndarray | None = None  # the window's width over the layer's, if the scheme chose it
 
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
@@ -30,11 +32,11 @@ class Track(Record):
         return cls(*_follow(peaks.position, peaks.level, path))
 
     @classmethod
-    def bridging(cls, position: np.ndarray, level: np.ndarray) -> "Track":
+    def bridging(cls, position: np.ndarray, *others: np.ndarray) -> "Track":
         """Return the track that runs straight through the NaNs of ``position``."""
         position = position.copy()
         _bridge(position)
-        return cls(position, level)
+        return cls(position, *others)
 
     def frequency(self, layer: Layer, out: np.ndarray) -> np.ndarray:
         """Write the frequency at ``len(out)`` even times from the first sample to the last."""
@@ -48,10 +50,13 @@ class Track(Record):
 
 
 class Finding(NamedTuple):
-    """The ridges of one channel, strongest first, and the transform that they lie in."""
+    """The ridges of one channel, strongest first, and the transform on whose grid they lie."""
 
     layer: Layer
     tracks: Sequence[Track]
+    main: Layer | None = None  # under the window that was used most, if there was a choice
+    evidence: float = np.nan  # in nats, if the scheme weighs it
+    is_clear: bool = True
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
@@ -103,3 +108,11 @@ def interpolate(values: np.ndarray, step: float, out: np.ndarray) -> None:
             for i in range(len(part)):
                 part[i] = here + min(max(first + i * step, 0.0), 1.0) * (there - here)
         start = stop
+
+
+def exchange(tracks: Sequence[Track], reads: np.ndarray) -> list[Track]:
+    """Return tracks that follow ``tracks[reads[k, t]]`` in frame ``t``, bridged where it has no peak."""
+    columns = [*as_arrays(tracks)]
+    if tracks[0].snr is not None:
+        columns += [np.array([t.snr for t in tracks]), np.array([t.scale for t in tracks])]
+    return list(map(Track.bridging, *(np.take_along_axis(c, reads, 0) for c in columns)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
+from .._core import tuning
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
@@ -15,10 +16,7 @@ from .._data.layer import Derived, Layer, blocks
 from .._data.tfr import TFR
 from .._transforms.step import TFRStep
 
-_TILE = 2.0, 1.0  # durations by bandwidths
-_MEMORY = 1.5  # tiles over which the coupling is taken to hold, as a standard deviation
-_SIGNIFICANCE = 3.0  # times what chance explains, below which nothing is subtracted
-_DAMPING = 0.1  # of the references' power, nearby and overall; it keeps noise from being fitted
+_TILE = 2.0, 1.0  # durations by bandwidths: the least that has several frames and rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +62,7 @@ def _interpolate(
     return low + share * (high - low)
 
 
-def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
+def suppress(channels: Sequence[Layer], channel: int) -> Layer:
     """Regress one channel on the others, tile by tile."""
     target, references = channels[channel], [*channels[:channel], *channels[channel + 1 :]]
     grid, timeline = target.grid, target.timeline
@@ -79,7 +77,9 @@ def _suppress(channels: Sequence[Layer], channel: int) -> Layer:
 def _regress(products: np.ndarray) -> np.ndarray:
     """Return the multiples of channels 1, 2, ... that best explain channel 0 around each tile."""
     n_references = products.shape[-1] - 1
-    memory = _MEMORY * np.sqrt(max(n_references / 3, 1))  # more references need more evidence
+    memory = tuning.COUPLING_SPAN * np.sqrt(
+        max(n_references / 3, 1)
+    )  # more references need more evidence
     products = scipy.ndimage.gaussian_filter(products, memory, axes=(0, 1))
 
     # Each reference counts alike, whatever its unit.
@@ -87,14 +87,18 @@ def _regress(products: np.ndarray) -> np.ndarray:
     scale = np.where(power > 0, np.maximum(power, 1e-30) ** -0.5, 0)
     covariance = products[..., 1:, 1:] * np.outer(scale, scale)
     cross = products[..., 1:, :1] * scale[:, None]
-    damping = _DAMPING * (np.einsum("tfcc->tf", covariance).real + n_references)[..., None, None]
+    damping = (
+        tuning.DAMPING * (np.einsum("tfcc->tf", covariance).real + n_references)[..., None, None]
+    )
     inverse = np.linalg.inv(covariance + damping * np.eye(n_references))
     coupling = inverse @ cross
     coupling += inverse @ (damping * coupling)  # a second step undoes the bias on what is strong
 
     # Unrelated references explain a share of the power by chance. Keep only a fit well above it.
     explained = (cross.conj() * coupling).real.sum(axis=(2, 3)) / (products[..., 0, 0].real + 1e-30)
-    least = _SIGNIFICANCE * n_references / (4 * np.pi * memory**2 * _TILE[0] * _TILE[1])
+    least = (
+        tuning.COUPLING_SIGNIFICANCE * n_references / (4 * np.pi * memory**2 * _TILE[0] * _TILE[1])
+    )
     trust = 1 - (least / np.maximum(explained, least)) ** 2
     return (np.moveaxis(coupling[..., 0] * scale, -1, 0) * trust).astype(np.complex64)
 
@@ -156,7 +160,7 @@ class ReferenceSuppressor(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform of the cleaned channel."""
         self._check(X)
-        layers = self._map(partial(_suppress, channel=self.channel), X.by_signal(X.channels))
+        layers = self._map(partial(suppress, channel=self.channel), X.by_signal(X.channels))
         return TFR(layers, None, X.row_index, self.n_jobs or X.n_jobs)
 
     def _check(self, X: Any) -> None:

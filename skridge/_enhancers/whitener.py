@@ -27,6 +27,10 @@ class Whitened(Derived):
             block *= weights
             yield block
 
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+        own = np.interp(position, self.grid.rows, np.log(self.weights))
+        return self.inner.emphasis(position) + own
+
     @property
     def unsqueezed(self) -> Layer:
         inner = self.inner.unsqueezed
@@ -39,7 +43,7 @@ def _whiten(layers: Sequence[Layer]) -> list[Layer]:
     whitened: list[Layer] = []
     for group in groups(layers):
         for layer, noise in zip(group, estimate_background(group)):
-            rms = np.exp(noise.colour(layer.grid.rows) + np.median(noise.loudness))
+            rms = np.exp(noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows))
             rms = np.maximum(rms, rms.max() / _MAX_BOOST)
             weights = (rms.min() / rms).astype(np.float32)
             whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))

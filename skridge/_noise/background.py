@@ -1,100 +1,207 @@
-"""The noise under the components of a transform."""
+"""The noise under the components of a transform.
 
+Its log level is a smooth spectrum, plus a loudness in time, plus whatever patches are clearly
+louder than those two say. Each is a low quantile of the cells, which components leave alone.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
 
+from .._core import tuning
+from .._core.jit import kernel
 from .._core.running import running_quantile
-from .._data.layer import ROUNDING, Layer, blocks
+from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.layer import Layer
+from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 
-_QUANTILE = 0.25  # components may fill the other three quarters
-_LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise
-_WIDEST_COMPONENT = 9  # bandwidths: a tone 80 dB above the noise is this wide at its foot
-_STEEPEST_SLOPE = 0.7  # nepers a bandwidth; anything steeper is the skirt of a component
-_MIN_CELLS = 100  # of one bandwidth by one duration, behind each estimate
+#: The median change, from one cell in time to the next, of the log of the highest of three rows. It
+#: is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
+_NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """The log of the RMS magnitude of the noise, as a spectrum plus a loudness in time."""
+    """The log of the RMS magnitude of the noise in a plain transform."""
 
-    rows: np.ndarray  # the positions at which `spectrum` is known
-    spectrum: np.ndarray
-    loudness: np.ndarray  # in each frame
+    grid: Grid
+    rows: np.ndarray  # evenly spaced positions on that grid
+    spectra: np.ndarray  # (spans, rows)
+    span: int  # the frames that each spectrum holds for
+    loudness: np.ndarray  # added to the spectrum, in each frame
 
-    def colour(self, position: np.ndarray | float) -> np.ndarray:
-        """Return the spectrum at some positions."""
-        return np.asarray(np.interp(position, self.rows, self.spectrum))
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The median level of each row."""
+        return _median(self.spectra) + _median(self.loudness)
 
-    def snr(self, position: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """Return how far a ridge's level is above the noise in each frame; 0 if it has none."""
-        snr = level - self.colour(position) - self.loudness
-        snr[np.isnan(snr)] = 0
-        return snr
+    def colour(self, position: Any) -> np.ndarray:
+        """Return the usual level at some positions."""
+        return np.interp(position, self.rows, self.usual)
 
+    def under(self, offsets: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """Return the level at ragged positions: ``offsets[t]:offsets[t + 1]`` are in frame t."""
+        first, step = self.rows[0], self.rows[1] - self.rows[0]
+        return _look_up(offsets, position, first, step, self.spectra, self.span, self.loudness)
 
-def estimate_background(group: Sequence[Layer]) -> list[Background]:
-    """Estimate the noise of each of some like layers, from a coarse pass over them."""
-    # Squeezing sums a peak of height 1/2 to the amplitude 1.
-    boost = 0.0 if group[0].unsqueezed is group[0] else np.log(2)
-    grid, timeline = group[0].grid, group[0].timeline
-    duration = group[0].frames_per_duration(grid.freqs[-1])
-    stride = max(1, min(round(duration), timeline.n_frames // 8))
-    row_step = max(1, int(0.5 * (len(grid.rows) - 1) / grid.rows[-1]))
-    columns = np.append(np.arange(0, len(grid.rows) - 1, row_step), len(grid.rows) - 1)
-    rows = grid.rows[columns]
-    parts = [abs(b[:, :, columns]) for b in blocks([one.unsqueezed for one in group], stride)]
-    sketch = np.concatenate(parts, axis=1)  # (layers, frames, rows)
-    del parts
-    np.log(np.maximum(sketch, 4 * ROUNDING, out=sketch), out=sketch)
-
-    # Digital silence and gaps say nothing of the spectrum.
-    frames = np.arange(timeline.n_frames)
-    known = sketch.max(axis=2) > np.log(5 * ROUNDING)
-    for layer, row in zip(group, known):
-        if len(layer.timeline.gaps):
-            row &= ~layer.timeline.missing(timeline.frame_samples(stride))
-    known |= ~known.any(axis=1, keepdims=True)
-    by_row = np.where(known[:, None], sketch.swapaxes(1, 2), np.inf)
-    spectra = _low(by_row, known.sum(axis=1)[:, None, None])
-    del by_row
-    spectra = _lower_envelope(spectra, rows, _MIN_CELLS * duration / timeline.n_frames)
-
-    sketch -= spectra[:, None]
-    loudness = _low(sketch, np.full((1, 1, 1), len(rows))) + _LOG_RMS_OVER_QUANTILE + boost
-    span = _MIN_CELLS / max(rows[-1], 1) * max(duration / stride, 1)
-    return [
-        Background(
-            rows, spectrum, np.interp(frames, frames[::stride], running_quantile(loud, span))
-        )
-        for spectrum, loud in zip(spectra, loudness)
-    ]
+    def as_seen_on(self, grid: Grid, rows: np.ndarray) -> np.ndarray:
+        """Return the usual level of the same noise under another window."""
+        gain = 0.5 * np.log(grid.bandwidth / self.grid.bandwidth)
+        return self.colour(self.grid.position(grid.frequency(rows))) + gain
 
 
-def _low(values: np.ndarray, n_finite: np.ndarray) -> np.ndarray:
-    """Sort along the last axis, and return the quantile of its first ``n_finite`` values."""
-    values.sort()
-    rank = np.maximum((n_finite + 1) * _QUANTILE - 1, 0)
-    below, above = (
-        np.take_along_axis(values, f(rank).astype(int), -1) for f in (np.floor, np.ceil)
-    )
-    return (below + (rank % 1) * (above - below))[..., 0]
+def estimate_background(
+    group: Sequence[Layer], finer: Background | None = None
+) -> list[Background]:
+    """Estimate the noise of the plain transform beneath each of some like layers.
+
+    ``finer`` is the noise under a longer window, which shows humps that these cannot resolve.
+    """
+    picture = sketch(group)
+    return [_fit(picture, levels, layer, finer) for levels, layer in zip(picture.levels, group)]
 
 
-def _odd(size: float, n_rows: int) -> int:
-    return int(min(size, 4 * n_rows)) | 1
+def _fit(picture: Sketch, levels: np.ndarray, layer: Layer, finer: Background | None) -> Background:
+    known = _recorded(levels, layer.timeline, picture.stride)
+    observed = _row_levels(levels[known], picture)
+    spectrum = _shave_peaks(observed[None], WIDEST_COMPONENT)[0]
+    hump = _broad_part(observed) if finer is None else finer.as_seen_on(layer.grid, picture.rows)
+    hump = np.minimum(observed, hump)
+    if (hump > spectrum).any():
+        is_noise = _fluctuation(levels[known], picture) > _NOISY_FLUCTUATION
+        spectrum = np.where(is_noise, np.maximum(spectrum, hump), spectrum)
+    levels = levels - spectrum
+    loudness = _loudness(levels, known, picture)
+    levels -= loudness[:, None]
+    patches, span = _loud_patches(levels, picture)
+    frames = np.arange(layer.timeline.n_frames)
+    loudness = np.interp(frames, frames[:: picture.stride], loudness)
+    spectra = (spectrum + patches).astype(np.float32)
+    return Background(layer.grid, picture.rows, spectra, span * picture.stride, loudness)
 
 
-def _lower_envelope(spectra: np.ndarray, rows: np.ndarray, pooled: float) -> np.ndarray:
-    """Keep only the gentle slopes of spectra, averaged over ``pooled`` bandwidths."""
-    width = _odd(_WIDEST_COMPONENT * (len(rows) - 1) / rows[-1], len(rows))
-    padded = np.pad(spectra, [(0, 0), (width, width)], "edge")
-    opened = scipy.ndimage.grey_opening(padded, (1, width))[:, width:-width]  # peaks shaved off
-    ramp = _STEEPEST_SLOPE * rows
-    from_below = np.minimum.accumulate(opened - ramp, axis=1) + ramp
-    from_above = np.minimum.accumulate((opened + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
-    return scipy.ndimage.uniform_filter1d(
-        np.minimum(from_below, from_above), _odd(pooled * len(rows) / rows[-1], len(rows))
-    )
+def _recorded(levels: np.ndarray, timeline: Timeline, stride: int) -> np.ndarray:
+    """Tell which frames say something of the noise, as digital silence and gaps do not."""
+    known = levels.max(axis=1) > SILENCE
+    if len(timeline.gaps):
+        known &= ~timeline.missing(timeline.frame_samples(stride))
+    return known if known.any() else ~known
+
+
+def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return the level of each row, pooled with its neighbours if the signal is short.
+
+    A running median keeps slopes and cliffs. At the ends, the louder of two guesses is the safer.
+    """
+    level = _level(levels.T)
+    n_cells = max(len(levels) / picture.frames_per_cell, 1)
+    half = int(min(tuning.POOL / n_cells * picture.rows_per_cell, len(level)) / 2)
+    if not half:
+        return level
+    held = level.take(np.arange(-half, len(level) + half), mode="clip")
+    held, mirrored = (running_quantile(values, 2 * half + 1) for values in (held, level))
+    return np.maximum(held[half:-half], mirrored).astype(np.float32)
+
+
+def _shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
+    """Remove whatever is narrower than so many columns, and keep slopes and cliffs as they are."""
+    width = int(width) | 1
+    padded = spectra.take(np.arange(-width, spectra.shape[1] + width), axis=1, mode="clip")
+    eroded = scipy.ndimage.minimum_filter1d(padded, width)
+    return scipy.ndimage.maximum_filter1d(eroded, width)[:, width:-width]
+
+
+def _broad_part(spectrum: np.ndarray) -> np.ndarray:
+    """Return a spectrum, but minus infinity around each summit that is half as sharp as a tone's."""
+    fall = spectrum - _shave_peaks(spectrum[None], 3)[0]
+    is_sharp = fall > _SH * GAUSSIAN_DURATION**2 / 4
+    return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
+
+
+_SH = 1.0
+
+
+def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return how much the steadiest thing near each row changes from one cell to the next."""
+    lag = max(round(picture.frames_per_cell), 1)
+    if len(levels) <= lag:
+        return np.zeros(levels.shape[1])
+    highest = scipy.ndimage.maximum_filter1d(levels, 3)
+    change = _median(abs(highest[lag:] - highest[:-lag]))
+    return scipy.ndimage.minimum_filter1d(change, WIDEST_COMPONENT // 2 + 1)
+
+
+def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return the level of each frame: a running median, but for frames that are clearly louder."""
+    own, n_cells = _level(levels), max(levels.shape[1] / picture.rows_per_cell, 1)
+    usual = running_quantile(own[known], tuning.POOL / n_cells * picture.frames_per_cell)
+    usual = np.interp(np.arange(len(own)), np.flatnonzero(known), usual).astype(np.float32)
+    # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
+    # without those over 1 neper, which noise is in one cell of 1,600.
+    rest = (levels - usual[:, None])[known]
+    rest = rest[rest < 1]
+    usual += _level(rest) if len(rest) else 0
+    return np.where(own - usual > _chance(n_cells), own, usual)
+
+
+def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
+    """Return the excess of each row in each span of frames, and the frames in a span.
+
+    A patch has the shape of the whole picture, as nothing says along which axis noise will change.
+    """
+    n_frames, n_rows = levels.shape
+    aspect = (n_frames / picture.frames_per_cell) / (n_rows / picture.rows_per_cell)
+    length = min(max(math.sqrt(tuning.POOL * aspect), 1), tuning.POOL)
+    span = min(max(round(length * picture.frames_per_cell), 1), n_frames)
+    width = min(max(round(tuning.POOL / length * picture.rows_per_cell), 1), n_rows)
+    shape = n_frames // span, n_rows // width
+    tiles = levels[: shape[0] * span, : shape[1] * width].reshape(shape[0], span, shape[1], width)
+    excess = _level(tiles.swapaxes(1, 2).reshape(*shape, -1))
+    excess = _shave_peaks(excess, WIDEST_COMPONENT / width)
+    excess[excess < _chance(tuning.POOL)] = 0
+    excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=0)  # it may start anywhere in a patch
+    return excess.take(np.arange(n_rows) // width, axis=1, mode="clip"), span
+
+
+def _level(values: np.ndarray) -> np.ndarray:
+    """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
+    values, quiet = np.sort(values), tuning.QUIET
+    rank = max((values.shape[-1] + 1) * quiet - 1, 0)
+    below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
+    return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
+
+
+def _chance(n_cells: float) -> float:
+    """Return how far `_level` of so many cells may err, from the standard error of a quantile."""
+    quiet = tuning.QUIET
+    return tuning.SIGNIFICANCE * math.sqrt(quiet / (1 - quiet) / n_cells) / -math.log1p(-quiet) / 2
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Return the lower median along the first axis, at a tenth of the overhead of NumPy's."""
+    return np.sort(values.T)[..., (len(values) - 1) // 2]
+
+
+@kernel
+def _look_up(
+    offsets: np.ndarray,
+    position: np.ndarray,
+    first: float,
+    step: float,
+    spectra: np.ndarray,
+    span: int,
+    loudness: np.ndarray,
+) -> np.ndarray:
+    level, last = np.empty(len(position), np.float32), spectra.shape[1] - 1
+    for t in range(len(offsets) - 1):
+        spectrum = spectra[min(t // span, len(spectra) - 1)]
+        for m in range(offsets[t], offsets[t + 1]):
+            row = min(max((position[m] - first) / step, 0.0), last)
+            k = min(int(row), last - 1)
+            level[m] = spectrum[k] + (row - k) * (spectrum[k + 1] - spectrum[k]) + loudness[t]
+    return level

@@ -131,10 +131,10 @@ class Scheme(Step):
         )
 
     def _check_parameters(self) -> None:
-        check_number("n_ridges", self.n_ridges, integer=True)
+        check_number("n_ridges", self.n_ridges, integer=True, alias=["auto"])
         check_number("n_points", self.n_points, integer=True, alias=[None])
         check_workers(self.n_jobs, self.verbose)
-        if self.n_ridges > _MAX_RIDGES:
+        if self.n_ridges != "auto" and self.n_ridges > _MAX_RIDGES:
             raise ValueError(f"n_ridges={self.n_ridges} is too many: give {_MAX_RIDGES} or fewer.")
 
     def _fit_input(self, X: Any) -> Batch[Any]:

@@ -1,5 +1,6 @@
 """The whole method as one estimator: signals in, ridges out."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,15 +10,15 @@ from .._core.batch import Batch
 from .._core.checks import check_choice, check_number, check_sampled_band
 from .._core.problems import warn_once
 from .._core.storage import public
-from .._data.axes import GAUSSIAN_DURATION
 from .._data.track import Finding
-from .._enhancers.harmonics import HarmonicSum, check_orders
-from .._enhancers.suppressor import ReferenceSuppressor
-from .._input.signals import Signals
+from .._enhancers.harmonics import check_orders
+from .._input.outliers import remove_outliers
 from .._input.validation import check_signals
-from .._peaks.collect import find_peaks
-from .._search.tracking import track_ridges
-from .._transforms.fourier import WFTransformer
+from .._peaks.collect import NO_OSCILLATION
+from .._search.proposal import Settings
+from .._search.survey import Search
+from .._search.tracking import NO_BETTER_THAN_NOISE
+from .._transforms.layers import Band
 from .base import Scheme
 
 
@@ -76,6 +77,7 @@ class RidgeExtractor(Scheme):
         n_ridges: int = 1,
         orders: ArrayLike | None = None,
         transient: bool = False,
+        false_alarm_rate: float = 0.001,
         n_points: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -87,6 +89,7 @@ class RidgeExtractor(Scheme):
         self.n_ridges = n_ridges
         self.orders = orders
         self.transient = transient
+        self.false_alarm_rate = false_alarm_rate
         self.n_points = n_points
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -104,67 +107,39 @@ class RidgeExtractor(Scheme):
         return check_signals(self, X, reset=reset)
 
     def _find(self, batch: Batch[Any]) -> list[Finding]:
-        found, problems = zip(*self._map(self._find_one, batch.channels))
+        fs, fmin = float(self.fs), None if self.fmin is None else float(self.fmin)
+        fmax = float(self.fmax or fs / 2)
+        search = Search(
+            Band(fs, fmin, fmax, (bool(fmin), fmax < fs / 2)),
+            None if self.orders is None else check_orders(self.orders),
+            Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate)),
+        )
+        width = None if isinstance(self.f0, str) else float(self.f0) * fs
+        found, problems = zip(*self._map(partial(_extract, search, width), batch.channels))
         warn_once(batch, problems)
         return list(found)
 
-    def _find_one(self, recording: np.ndarray) -> tuple[Finding, str | None]:
-        rows = list(np.atleast_2d(recording))
-        signal, X = Signals(rows[:1], None, None), Signals(rows, len(rows), None)
-        transformer = WFTransformer(self.fs, fmin=self.fmin, fmax=self.fmax, f0=self.f0, n_jobs=1)
 
-        def track() -> tuple[Finding, str | None]:
-            tfr = transformer.transform(X)
-            if len(rows) > 1:
-                tfr = ReferenceSuppressor().transform(tfr)
-            if self.orders is not None:
-                tfr = HarmonicSum(self.orders, fmin=self.fmin or None, fmax=self.fmax).transform(
-                    tfr
-                )
-            peaks, problem = find_peaks(tfr.channels)[0]
-            tracks = track_ridges([peaks], self.n_ridges, self.transient)[0]
-            return Finding(peaks.layer, tracks), problem
-
-        if self.orders is None:
-            transformer.fit(signal)
-            return track()
-        _fit_to_orders(transformer, signal, check_orders(self.orders))
-        found, longest = track(), min(3 * transformer.f0_, len(rows[0]) / float(self.fs) / 12)
-        # The loudest orders chose the window. The weak ones gain from as long a one as the ridge,
-        # now known, allows; but that would blur the onsets of a transient one.
-        while isinstance(self.f0, str) and not self.transient:
-            longer = min(_unsmeared_f0(found[0]), longest)
-            if longer < 1.25 * transformer.f0_:
-                break
-            transformer.set_params(f0=longer).fit(signal)
-            found = track()
-        return found
+def _extract(
+    search: Search, width: float | None, recording: np.ndarray
+) -> tuple[Finding, str | None]:
+    """Search one signal. If it has outliers, the evidence says whether they belong to it."""
+    signal, *references = np.atleast_2d(recording)
+    found, problem = search.run([signal, *references], width)
+    if (cleaned := remove_outliers(signal)) is not signal:
+        other = search.run([cleaned, *references], width)
+        found, problem = other if other[0].evidence > found.evidence else (found, problem)
+    if problem == NO_OSCILLATION or (problem and _is_on_edge(found)):
+        return found, problem
+    return (
+        found,
+        None if found.is_clear or search.settings.may_be_empty else problem or NO_BETTER_THAN_NOISE,
+    )
 
 
-def _fit_to_orders(transformer: WFTransformer, x: Signals, orders: tuple[float, ...]) -> None:
-    """Fit a transformer whose band is the fundamental's to hold, and to resolve, the orders."""
-    fmin, fmax, steps = transformer.fmin, transformer.fmax, np.diff(orders, prepend=0)
-    nyquist = float(transformer.fs) / 2
-    transformer.set_params(
-        fmin=min(fmin * min(orders[0] / 2, 1), nyquist / 2) if fmin else None,
-        fmax=min(fmax * max(orders[-1] + steps[-1], 1), nyquist) if fmax else None,
-    ).fit(x)
-    if fmin and isinstance(transformer.f0, str):
-        # Half a cycle of the closest orders' spacing, unless fmin is far below what is there.
-        resolving = min(
-            0.5 / (steps.min() * fmin), 4 * transformer.f0_, len(x.channels[0]) / nyquist / 24
-        )
-        transformer.set_params(f0=max(transformer.f0_, resolving)).fit(x)
-
-
-def _unsmeared_f0(found: Finding) -> float:
-    """Return the ``f0`` at which the first ridge's fast stretches move a bandwidth a duration."""
-    grid, position = found.layer.grid, found.tracks[0].position
-    duration = found.layer.frames_per_duration(grid.freqs[0])
-    lag = round(3 * duration)  # over which noise averages out
-    speed = abs(position[lag:] - position[:-lag]) * duration / lag
-    jumps = np.cumsum(~(abs(np.diff(position, prepend=position[0])) < 0.5))
-    speed = speed[jumps[lag:] == jumps[:-lag]]
-    if not len(speed):
-        return 0.0
-    return grid.duration / GAUSSIAN_DURATION / np.sqrt(np.quantile(speed, 0.95) + 1e-9)
+def _is_on_edge(found: Finding) -> bool:
+    """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
+    top = found.layer.grid.rows[-1]
+    return any(
+        np.mean(abs(t.position - top / 2) > top / 2 - 0.25 / t.scale) > 0.25 for t in found.tracks
+    )

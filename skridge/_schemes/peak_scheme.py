@@ -10,7 +10,7 @@ from .._data.track import Finding, Track
 from .._input.signals import Signals
 from .._input.validation import check_signals, forget_width
 from .._peaks.finder import PeakFinder
-from .._transforms.fourier import WFTransformer
+from .._transformers.fourier import WFTransformer
 from .base import Scheme
 
 

@@ -3,12 +3,16 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._core.batch import Batch
 from .._core.checks import check_choice
+from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.track import Finding
-from .._search.tracking import track_ridges
-from .peak_scheme import PeakScheme, findings
+from .._search.proposal import Settings
+from .._search.tracking import NO_BETTER_THAN_NOISE, track_each
+from .peak_scheme import PeakScheme
 
 
 @public
@@ -60,12 +64,14 @@ class RidgeTracker(PeakScheme):
         *,
         n_ridges: int = 1,
         transient: bool = False,
+        false_alarm_rate: float = 0.001,
         n_points: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.n_ridges = n_ridges
         self.transient = transient
+        self.false_alarm_rate = false_alarm_rate
         self.n_points = n_points
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -76,5 +82,9 @@ class RidgeTracker(PeakScheme):
 
     def _find(self, batch: Batch[Any]) -> list[Finding]:
         peaks = self._peaks(batch)
-        work = partial(track_ridges, n_ridges=self.n_ridges, transient=bool(self.transient))
-        return findings(peaks, self._fan_out(work, peaks.channels))
+        settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
+        found = self._fan_out(partial(track_each, settings=settings), peaks.channels)
+        if not settings.may_be_empty:
+            is_noise = [not one.is_clear and one.evidence > -np.inf for one in found]
+            warn_once(peaks, [NO_BETTER_THAN_NOISE if flag else None for flag in is_noise])
+        return found

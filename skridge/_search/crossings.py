@@ -6,16 +6,15 @@ from itertools import combinations
 import numpy as np
 import scipy.ndimage
 
+from .._core import tuning
 from .._core.intervals import runs
 from .._core.running import running_quantile
-from .._data.track import Track, as_arrays
+from .._data.track import Track, as_arrays, exchange
 
 _ENCOUNTER = 2.6  # bandwidths within which two components displace each other's peaks
 _PAUSE = 3.0  # durations; beats part two merging components for less than this
 _FLANK = 5.0  # durations on either side of an encounter that show where the ridges head
 _USUAL_SPAN, _STRAY_DROP = 100.0, 0.5  # durations, and nepers below the usual level over them
-_CLEAR_LEAD = 0.12  # nepers (1 dB) by which one component can be told from the other
-_CROSSING_ODDS = 8.0  # independent components cross far more often than they just touch
 
 
 def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
@@ -27,16 +26,21 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
     if len(tracks) == 1:
         return tracks, merged
     position, level = as_arrays(tracks)
+    reads = np.indices(level.shape)[0]
     for pair in map(list, combinations(range(len(tracks)), 2)):
         gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
         for before, after in _encounters(gap, level[pair].min(axis=0), duration):
             merged[pair, before[-1] + 1 : after[0]] = True
             crossed = gap[before[-1]] * gap[after[0]] < 0
             if _should_cross(before, after, gap, lead) != crossed:
-                for array in (position, level, merged):
+                for array in (position, level, merged, reads):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
-    position[merged] = np.nan
-    return list(map(Track.bridging, position, level)), merged
+    return [
+        Track.bridging(
+            np.where(hidden | np.isnan(t.level), np.nan, t.position), t.level, t.snr, t.scale
+        )
+        for t, hidden in zip(exchange(tracks, reads), merged)
+    ], merged
 
 
 def _encounters(
@@ -70,7 +74,7 @@ def _encounters(
 def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:
     """Tell whether the upper ridge before an encounter is the lower one after it."""
     upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
-    if min(map(abs, upper_leads)) > _CLEAR_LEAD:
+    if min(map(abs, upper_leads)) > tuning.LEAD:
         return bool(upper_leads[0] * upper_leads[1] < 0)
     # Equally high: does a parabola fit their distance better if it changes sign?
     frames = np.concatenate([before, after])
@@ -79,4 +83,4 @@ def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: 
     design = np.vander(np.interp(frames, frames[[0, -1]], [-1, 1]), 3)
     misfit = design @ np.linalg.lstsq(design, curves, rcond=None)[0] - curves
     touching, crossing = (misfit**2).sum(axis=0)
-    return bool(crossing < _CROSSING_ODDS * touching)
+    return bool(crossing < tuning.CROSSING_ODDS * touching)

@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._core.jit import kernel
+from .._data.layer import Layer
 from .._data.peaks import PeakList
-from .._data.track import Track, as_arrays
+from .._data.track import Track, as_arrays, exchange
 
-_CONTINUOUS = 1.0  # bandwidths from frame to frame
-_LEAP = 3.0  # bandwidths; noise alone moves a ridge to a neighbouring peak, which is nearer
+# In bandwidths from frame to frame. A peak within its own width is the same peak, and noise alone
+# moves a ridge to the next one, which is two to three widths away.
+_CONTINUOUS, _JUMP = 1.0, 3.0
 
 
 def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int) -> list[Track]:
@@ -22,12 +24,17 @@ def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int
 
 
 def remaining_peaks(track: Track, peaks: PeakList) -> PeakList:
-    """Return the peaks left when a ridge is taken out, with all that its window can leak.
+    """Return the peaks left when a ridge is taken out, with all that its window can leak."""
+    distance = abs(peaks.position - peaks.spread(track.position))
+    return peaks.select(~can_leak(peaks.layer, distance, peaks.level - peaks.spread(track.level)))
+
+
+def can_leak(layer: Layer, distance: np.ndarray, relative_level: np.ndarray) -> np.ndarray:
+    """Tell which peaks a ridge so many bandwidths away explains.
 
     A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
     """
-    leak = peaks.layer.envelope(abs(peaks.position - peaks.spread(track.position)))
-    return peaks.select(~(np.exp(peaks.level - peaks.spread(track.level)) <= 2 * leak))
+    return np.exp(relative_level) <= 2 * layer.envelope(distance)
 
 
 def strongest_first(tracks: Sequence[Track]) -> list[int]:
@@ -42,9 +49,7 @@ def undo_swaps(tracks: list[Track]) -> list[Track]:
     """Hand back the stretches that an earlier ridge took because they were the stronger."""
     if len(tracks) == 1:
         return tracks
-    position, level = as_arrays(tracks)
-    reads = _continuations(position)
-    return list(map(Track.bridging, *(np.take_along_axis(a, reads, 0) for a in (position, level))))
+    return exchange(tracks, _continuations(as_arrays(tracks)[0]))
 
 
 @kernel
@@ -62,11 +67,11 @@ def _continuations(position: np.ndarray) -> np.ndarray:
         leaps = False
         for r in range(n_ridges):
             here = position[source[r], t]
-            leaps |= not (np.isnan(here) or (active[r] and abs(here - last[r]) < _LEAP))
+            leaps |= not (np.isnan(here) or (active[r] and abs(here - last[r]) < _JUMP))
         if leaps:
             for r in range(n_ridges):
                 for s in range(n_ridges):
-                    distance = _LEAP if np.isnan(last[r]) else abs(position[s, t] - last[r])
+                    distance = _JUMP if np.isnan(last[r]) else abs(position[s, t] - last[r])
                     if np.isnan(position[s, t]):
                         cost[r, s] = 1e30
                     elif active[r] and (distance < _CONTINUOUS or s == source[r]):

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from .._core import tuning
 from .._core.jit import kernel
 from .._core.running import running_quantile
+from .._data.axes import CELL
 
-_BENDING = 0.7  # the cost of a curvature of one bandwidth per squared duration
-_MEDIAN_SPAN = 6.0  # durations; a shorter excursion is a stray
-_STRAY = 0.7  # bandwidths from the running median at which a peak counts half
-_STEP = 2.0  # bandwidths; a jump of the running median this large is real
+_ST = 2.6
 _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the conditioning
 
 
@@ -26,22 +25,24 @@ def smooth(position: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray
         kept = np.append(frames[: -1 : int(duration / _MAX_DENSITY) + 1], frames[-1])
         thinned = duration / (int(duration / _MAX_DENSITY) + 1)
         return np.interp(frames, kept, smooth(position[kept], snr[kept], thinned))
-    median = running_quantile(position, _MEDIAN_SPAN * duration)
-    typical = running_quantile(snr, _MEDIAN_SPAN * duration)  # noise raises peaks as well
-    return whittaker(position, *_weights(position, median, typical, _BENDING * duration**4))
+    median = running_quantile(position, tuning.CONTEXT * duration)
+    typical = running_quantile(snr, tuning.CONTEXT * duration)  # noise raises peaks as well
+    return whittaker(
+        position, *_weights(position, median, typical, tuning.BENDING * duration**4, CELL)
+    )
 
 
 @kernel
 def _weights(
-    y: np.ndarray, median: np.ndarray, snr: np.ndarray, stiffness: float
+    y: np.ndarray, median: np.ndarray, snr: np.ndarray, stiffness: float, cell: float
 ) -> tuple[np.ndarray, np.ndarray]:
     weight, bending = np.empty(len(y)), np.empty(len(y) - 2)
     for t in range(len(y)):
         reliability = np.exp(2 * min(max(snr[t], -2.0), 12.0))
-        weight[t] = reliability / (1 + ((y[t] - median[t]) / _STRAY) ** 2) + 1e-4
+        weight[t] = reliability / (1 + ((y[t] - median[t]) * _ST / cell) ** 2) + 1e-4
     for t in range(len(bending)):
         step = max(abs(median[t + 1] - median[t]), abs(median[t + 2] - median[t + 1]))
-        bending[t] = stiffness if step < _STEP else 0.0
+        bending[t] = stiffness if step < cell else 0.0
     return weight, bending
 
 

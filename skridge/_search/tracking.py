@@ -1,124 +1,105 @@
-"""RidgeTracker: one scheme for ridges that rest, move, cross, start and stop.
+"""Ridges one after another, each under the windows that suit it, and then as smooth tracks."""
 
-It searches the peaks as Scheme I does, but judges them against the noise, and then smooths the
-path by as much as that noise calls for. Distances are in bandwidths, times in durations (the two
-resolutions of the window), and levels in nepers.
-"""
-
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.ndimage
 
 from .._core.intervals import runs
-from .._core.jit import kernel
-from .._core.running import running_quantile
+from .._data.axes import Grid, Timeline
 from .._data.layer import groups
 from .._data.peaks import PeakList
-from .._data.track import Track
-from .._noise.background import Background, estimate_background
+from .._data.track import Finding, Track
+from .._noise.background import estimate_background
+from .candidates import Candidates, unexplained, weigh
 from .crossings import reconnect
-from .fixed_penalty import frames_per_duration
-from .identity import one_by_one, strongest_first
-from .path import highest_peaks, search
+from .identity import strongest_first, undo_swaps
+from .proposal import Settings, propose
+from .ridge import Ridge
 from .smoothing import smooth
-from .statistics import path_statistics
+from .splicing import splice
 
-_ALPHA = 0.3  # Scheme I's; low, so that a sweep costs less than it earns
-_LEAP = 8.0  # the most that any jump costs
+#: The most ridges that "auto" finds.
+_MAX_AUTO_RIDGES = 20
 
-_LOST, _CLEAR = 2.0, 3.5  # heights over the noise's RMS; the best path through noise has 1.5
-_DOUBT_SPAN = 6.0
-_CREDIT = 3.0  # noise RMS lent to the peaks at home, where the ridge is lost
-_MIN_HOME_WIDTH = 1.5
-
-_FALSE_ALARMS = 0.1  # the peaks of noise a frame that pass for present, before the cost of starting
-_PRESENT = 6.3  # but the power must be at least this many times the noise's: 8 dB
-_ONSET = 0.8  # the cost of starting, and of stopping
-_BLUR = 2.0  # the reach of the window beyond the end of a burst
+NO_BETTER_THAN_NOISE = (
+    "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
+    "the component should be, name its orders, or set transient=True if it comes and goes."
+)
 
 
-def track_ridges(channels: Sequence[PeakList], n_ridges: int, transient: bool) -> list[list[Track]]:
-    """Return the ridges of each channel, strongest first."""
+def find_ridges(windows: Sequence[Candidates], settings: Settings) -> list[Ridge]:
+    """Find the best ridge, take it out of every window, and repeat. Windows come shortest first."""
+    layers = [candidates.layer for candidates in windows]
+    is_open = settings.n_ridges == "auto"
+    ridges: list[Ridge] = []
+    for _ in range(_MAX_AUTO_RIDGES if is_open else int(settings.n_ridges)):
+        if ridges:
+            windows = [unexplained(one, ridges[-1], layers[0].timeline) for one in windows]
+        ridge = splice([propose(one, settings) for one in windows], layers, settings.transient)
+        if is_open and not ridge.present.any():
+            break
+        ridges.append(ridge)
+    return ridges
+
+
+def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
+    """Return the ridges of one channel as tracks on its shortest window, strongest first."""
+    layer, ridges = windows[0].layer, find_ridges(windows, settings)
+    if not ridges:
+        return Finding(layer, [])
+    # Ridges meet at the resolution of the blunter one.
+    duration = min(map(usual_duration, ridges))
+    main = next(one.layer for one in windows if one.layer.grid.duration == duration)
+    tracks = [_as_track(ridge, main.grid, settings.transient) for ridge in ridges]
+    frames = min(_frames_per_duration(one, main.grid, layer.timeline) for one in tracks)
+    tracks, merged = reconnect(undo_swaps(tracks), frames)
+    for k, one in enumerate(tracks):
+        present = ~np.isnan(one.level) | merged[k] | (not settings.transient)
+        position = _smoothed(one, present, _frames_per_duration(one, main.grid, layer.timeline))
+        lowest = windows[-1].layer.grid.freqs[0]
+        frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
+        scale = one.scale * (duration / layer.grid.duration)
+        tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
+    order = range(len(tracks)) if layer.combines_rows else strongest_first(tracks)
+    evidence = sum(ridge.evidence for ridge in ridges)
+    is_clear = any(ridge.present.any() for ridge in ridges)
+    return Finding(layer, [tracks[k] for k in order], main, evidence, is_clear)
+
+
+def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
+    """Return the ridges of each of some channels, under the one window that each has."""
     layers = [peaks.layer for peaks in channels]
-    noises = (noise for group in groups(layers) for noise in estimate_background(group))
-    results = []
-    for peaks, noise in zip(channels, noises):
-        duration = frames_per_duration(peaks)
-        find = partial(_bursts if transient else _lasting_ridge, noise=noise, duration=duration)
-        tracks, merged = reconnect(one_by_one(find, peaks, n_ridges), duration)
-        for k, track in enumerate(tracks):
-            whole = [(0, len(track.level))]
-            stretches = runs(~np.isnan(track.level) | merged[k]) if transient else whole
-            tracks[k] = _smoothed(track, stretches, noise, duration)
-        results.append([tracks[k] for k in strongest_first(tracks)])
-    return results
+    noises = (
+        noise
+        for group in groups(layers)
+        for noise in ([None] * len(group) if group[0].combines_rows else estimate_background(group))
+    )
+    return [track([weigh(peaks, noise)], settings) for peaks, noise in zip(channels, noises)]
 
 
-def _lasting_ridge(peaks: PeakList, noise: Background, duration: float) -> Track:
-    """Follow the strongest ridge wherever it is clear, and favour its home where it is not.
-
-    Scheme II owes its tolerance of noise to a pull toward the median frequency, and its failures
-    to that pull being unbounded. Here it is a credit in units of the noise, so no clear ridge
-    feels it.
-    """
-    stiffness, switch = _ALPHA * duration, _LEAP / 2 * duration
-    best_path = partial(search, peaks.offsets, peaks.position, stiffness=stiffness, switch=switch)
-    free = Track.along(peaks, best_path(peaks.level))
-    height = np.exp(running_quantile(noise.snr(free.position, free.level), _DOUBT_SPAN * duration))
-    doubt = np.interp(height, [_LOST, _CLEAR], [1, 0])
-    if not (doubt.any() and len(peaks.level)):
-        return free
-    credit = _CREDIT * doubt * np.exp(noise.loudness)
-    arrays = peaks.offsets, peaks.position, peaks.level
-    path = highest_peaks(peaks.offsets, peaks.level)
-    for _ in range(2):  # the highest peaks vote for a home, and the path found there refines it
-        home, spread, *_ = path_statistics([peaks.position], [path])
-        width = max(0.74 * spread, _MIN_HOME_WIDTH)  # as a standard deviation
-        path = best_path(_credited(*arrays, credit * np.exp(noise.colour(home)), home, width))
-    return Track.along(peaks, path)
+def usual_duration(ridge: Ridge) -> float:
+    """Return the median of the windows that a ridge is present under."""
+    durations = np.sort(ridge.duration[ridge.present] if ridge.present.any() else ridge.duration)
+    return float(durations[(len(durations) - 1) // 2])
 
 
-@kernel
-def _credited(
-    offsets: np.ndarray,
-    position: np.ndarray,
-    level: np.ndarray,
-    credit: np.ndarray,
-    home: float,
-    width: float,
-) -> np.ndarray:
-    reward = level.copy()
-    for t in range(len(credit)):
-        for m in range(offsets[t], offsets[t + 1] if credit[t] > 0 else 0):
-            distance = (position[m] - home) / width
-            if abs(distance) < 4:
-                reward[m] += np.log1p(credit[t] * np.exp(-level[m])) * np.exp(-0.5 * distance**2)
-    return reward
+def _as_track(ridge: Ridge, grid: Grid, transient: bool) -> Track:
+    kept = ridge.present | (not transient)
+    position, level = np.where(kept, [grid.position(ridge.frequency), ridge.level], np.nan)
+    return Track.bridging(position, level, np.nan_to_num(ridge.snr), ridge.duration / grid.duration)
 
 
-def _bursts(peaks: PeakList, noise: Background, duration: float) -> Track:
-    """Follow a ridge wherever it earns more than being absent does.
-
-    Only clear peaks can, so noise is no danger and steps may be cheaper still.
-    """
-    snr = peaks.level - noise.colour(peaks.position).astype(np.float32)
-    snr -= peaks.spread(noise.loudness.astype(np.float32))
-    absent = 0.5 * np.log(max(np.log(noise.rows[-1] / _FALSE_ALARMS), _PRESENT))
-    stiffness, switch = _ALPHA / 2 * duration, _ONSET * duration
-    path = search(peaks.offsets, peaks.position, snr, stiffness, switch=switch, away=absent)
-    if not peaks.layer.combines_rows:
-        # The window blurs an onset evenly to both sides: it lies where the height is half.
-        level = np.nan_to_num(Track.along(peaks, path).level, nan=-np.inf)
-        crest = scipy.ndimage.maximum_filter1d(level, int(2 * _BLUR * duration) | 1)
-        path[level < crest - np.log(2)] = -1
-    return Track.along(peaks, path)
+def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> float:
+    """Return the time resolution of a grid; a wavelet's is taken where the track is."""
+    middle = np.nan_to_num(np.median(one.position)) if grid.log else 0
+    return float(grid.duration_at(grid.frequency(middle)) * frames.frame_rate)
 
 
-def _smoothed(track: Track, stretches: Iterable, noise: Background, duration: float) -> Track:
-    """Smooth each stretch in which a ridge is present, and blank the rest."""
-    snr, position = noise.snr(track.position, track.level), np.full(len(track.level), np.nan)
-    for start, stop in stretches:
-        position[start:stop] = smooth(track.position[start:stop], snr[start:stop], duration)
-    return Track(np.minimum(np.maximum(position, 0), noise.rows[-1]), track.level)
+def _smoothed(one: Track, present: np.ndarray, duration: float) -> np.ndarray:
+    """Smooth each stretch that is present under one window, and blank the rest."""
+    position = np.full(len(present), np.nan)
+    for scale in np.unique(one.scale[present]):
+        for start, stop in runs(present & (one.scale == scale)):
+            part = one.position[start:stop] * scale
+            position[start:stop] = smooth(part, one.snr[start:stop], duration * scale) / scale
+    return position

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._core.jit import kernel
 from .._core.memory import check_fits
 from .._data.axes import Grid
 from .._data.layer import BLOCK_CELLS, Layer
@@ -59,7 +60,24 @@ class Filtered(Layer):
         return self.baseband.deviation**2
 
     def resampled(self, grid: Grid, hop: int) -> Layer:
-        return replace(self, grid=grid, timeline=replace(self.timeline, hop=hop))
+        atom = self.atom
+        if grid.duration != self.grid.duration:
+            atom = replace(atom, f0=atom.f0 * grid.duration / self.grid.duration)
+        return replace(self, grid=grid, timeline=replace(self.timeline, hop=hop), atom=atom)
+
+    def usable_band(self) -> tuple[float, float]:
+        fs, baseband, (low, high) = self.timeline.fs, self.baseband, self.grid.freqs[[0, -1]]
+        # A wavelet lengthens as it gets lower, and the padding does not.
+        floor = low / 2 if self.grid.log else 0.0
+        if baseband.factor == 1:
+            return floor, fs / 2
+        # The decimator's gain is a half at the ends of its period, and 1 within 1% halfway there.
+        below, above = fs * baseband.lowest, fs * (baseband.lowest + 1 / baseband.factor)
+        return max((low + below) / 2, floor), min((high + above) / 2, fs / 2)
+
+    @property
+    def f0(self) -> float:
+        return self.atom.f0
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         return np.interp(distance, *self.atom.response.envelope, right=0)
@@ -109,8 +127,31 @@ def _bank(
     counts = np.searchsorted(rows, axis - response.offsets[0]) - first_rows
     starts = np.concatenate([[0], np.cumsum(counts)])
     check_fits(48.0 * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows.")
-    row = np.arange(starts[-1]) + np.repeat(first_rows - starts[:-1], counts)
-    weights = response(np.repeat(axis, counts) - rows[row])
+    lowest, step = response.offsets[0], response.offsets[1] - response.offsets[0]
+    weights = _interpolate_gains(
+        (axis - lowest) / step, rows / step, first_rows, starts, response.gains
+    )
     if derivative:
+        row = np.arange(starts[-1]) + np.repeat(first_rows - starts[:-1], counts)
         weights *= (np.repeat(frequency, counts) - freqs[row]) / fs
-    return Bank(first, first_rows, starts, weights.astype(np.float32), *fft_tables(length // hop))
+    return Bank(first, first_rows, starts, weights, *fft_tables(length // hop))
+
+
+@kernel
+def _interpolate_gains(
+    bins: np.ndarray,
+    rows: np.ndarray,
+    first_rows: np.ndarray,
+    starts: np.ndarray,
+    gains: np.ndarray,
+) -> np.ndarray:
+    """Return the gain from each bin to each of its rows, at the index ``bin - row`` of a table."""
+    weights = np.empty(starts[-1], np.float32)
+    for j in range(len(bins)):
+        for k in range(starts[j + 1] - starts[j]):
+            index = bins[j] - rows[first_rows[j] + k]
+            below = min(max(int(index), 0), len(gains) - 2)
+            weights[starts[j] + k] = gains[below] + (index - below) * (
+                gains[below + 1] - gains[below]
+            )
+    return weights

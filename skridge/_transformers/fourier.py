@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_number
 from .._core.storage import public
-from .atom import Atom, Response
-from .base import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH, Auto, Transformer, check_distinct, count_rows
-from .baseband import Padding
-from .resolution import choose_f0
-from .shapes import check_shape
+from .._search.survey import choose_width
+from .._transforms.atom import Atom, Response
+from .._transforms.baseband import Padding
+from .._transforms.layers import Band, count_steps
+from .._transforms.shapes import check_shape
+from .base import Auto, Transformer, check_distinct, count_rows
 
 
 @public
@@ -117,7 +118,7 @@ class WFTransformer(Transformer):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         fs = float(self.fs)
         if isinstance(self.f0, str):
-            return choose_f0(signals, None if fmin is None else fmin / fs, fmax / fs) / fs
+            return choose_width(signals, Band(fs, fmin, fmax)) / fs
         if self.f0 * fs < 0.5:
             raise ValueError(
                 f"f0={self.f0!r} is in seconds, and under half a sample at fs={fs:g}: raise it."
@@ -129,8 +130,7 @@ class WFTransformer(Transformer):
 
     def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         if isinstance(self.fstep, str):
-            n_steps = np.ceil((fmax - fmin) / response.bandwidth * ROWS_PER_BANDWIDTH - 1e-6)
-            fstep = (fmax - fmin) / max(n_steps, MIN_AUTO_ROWS)
+            fstep = (fmax - fmin) / count_steps((fmax - fmin) / response.bandwidth)
         else:
             fstep = float(self.fstep)
         setting = f"fstep={fstep:g} and f0={self.f0_:g}"

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_number
 from .._core.storage import public
-from .atom import Atom, Response
-from .base import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH, Auto, Transformer, check_distinct, count_rows
-from .baseband import Padding
-from .shapes import check_shape
+from .._transforms.atom import Atom, Response
+from .._transforms.baseband import Padding
+from .._transforms.layers import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH
+from .._transforms.shapes import check_shape
+from .base import Auto, Transformer, check_distinct, count_rows
 
 _MAX_AUTO_OCTAVES = 10
 

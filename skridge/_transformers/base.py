@@ -2,40 +2,28 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import check_choice, check_number, check_sampled_band, check_workers
 from .._core.estimator import MiddleStep
-from .._core.intervals import NO_GAPS
-from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.axes import Grid
 from .._data.imported import check_freqs
-from .._data.layer import BLOCK_CELLS, Layer
 from .._data.tfr import TFR
 from .._input.validation import check_signals
-from .atom import Atom, Response
-from .baseband import Padding, Passband
-from .filterbank import Filtered
+from .._transforms.atom import Atom, Response
+from .._transforms.baseband import Padding, Passband
+from .._transforms.layers import filter_signals, natural_hop
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
 
-ROWS_PER_BANDWIDTH = 5
-MIN_AUTO_ROWS, _MAX_ROWS = 16, 200_000
+_MAX_ROWS = 200_000
 _MAX_WINDOW_PER_SIGNAL = 20
-
-
-def natural_hop(grid: Grid, fs: float) -> int:
-    """Return the samples between frames that lose nothing: a quarter of a Gaussian's ``f0``."""
-    hop = round(grid.duration_at(grid.freqs[-1]) * fs / (4 * GAUSSIAN_DURATION))
-    return scipy.fft.prev_fast_len(max(hop, 1))
 
 
 class Transformer(MiddleStep):
@@ -119,7 +107,7 @@ class Transformer(MiddleStep):
         if (problem := self._check_length(atom, grid.freqs[0], shortest)) is not None:
             warnings.warn(problem, stacklevel=2)
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend)
-        work = partial(_filter, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
+        work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
         layers = self._fan_out(work, signals.channels)
         return TFR(layers, signals.n_channels, signals.row_index, self.n_jobs)
 
@@ -170,20 +158,6 @@ def count_rows(n_steps: float, setting: str, coarser: str, finer: str) -> np.nda
             + (f"Widen the band or {finer}." if n_steps < 3 else f"Narrow the band, {coarser}.")
         )
     return np.arange(int(n_steps + 1e-9) + 1)
-
-
-def _filter(
-    signals: Sequence[np.ndarray], band: Passband, grid: Grid, atom: Atom, fs: float, hop: int
-) -> list[Layer]:
-    layers: list[Layer] = []
-    for n_times, alike in groupby(signals, key=len):
-        run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
-        whole = Timeline(n_times, fs, hop, 0.0, NO_GAPS)
-        for start in range(0, len(run), size):
-            for baseband in band.extract(run[start : start + size]):
-                timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
-                layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
-    return layers
 
 
 def check_distinct(freqs: np.ndarray, resolution: float) -> np.ndarray:

@@ -1,0 +1,176 @@
+"""The evidence of several orders, added up at their fundamental."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import tuning
+from .._core.memory import check_fits
+from .._data.axes import CELL, Grid
+from .._data.layer import BLOCK_CELLS, ROUNDING, Derived, Layer
+from .._data.peaks import PeakList
+from .._noise.background import Background, estimate_background
+from .._noise.evidence import cell_evidence, signal_to_noise
+from .._peaks.collect import find_peaks
+from .._transforms.layers import MIN_AUTO_ROWS
+from .votes import FINE, nearest_peaks, vote
+
+#: What an order earns from noise alone, on average; measured on white noise.
+_CHANCE_VOTE = 0.3
+
+
+class Reading(NamedTuple):
+    """What the orders of a fundamental hold, in each frame."""
+
+    frequency: np.ndarray  # that fits their peaks best
+    level: np.ndarray  # the log of their joint height, with every octave weighted alike
+    snr: np.ndarray
+    surplus: np.ndarray  # the evidence that they were lent for standing over the trend
+
+
+@dataclass(frozen=True, eq=False)
+class Summed(Derived):
+    """For each fundamental, the evidence of its orders, as ``exp(evidence / (2 * TRUST))``.
+
+    That is in proportion to the height of one strong peak with the same evidence.
+    """
+
+    orders: tuple[float, ...]
+    partials: PeakList  # the peaks of the inner layer that can vote
+    snr: np.ndarray  # of each, over the noise beside it
+    prominence: np.ndarray  # and the height that it votes with
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> Any:
+        if "partials" in state:
+            return cls(**state)
+        noise = estimate_background([state["inner"]])[0]  # 0.1.0 stored the recipe alone
+        return sum_orders(state["inner"], state["grid"], state["orders"], noise)
+
+    @staticmethod
+    def blocks(group: Sequence["Summed"], stride: int = 1) -> Iterator[np.ndarray]:
+        points, weights, baseline = group[0].tables
+        frames = np.arange(0, group[0].timeline.n_frames, stride)
+        step = max(1, BLOCK_CELLS // len(baseline))
+        voters = [
+            (one.partials.offsets, one.partials.position, _earnings(one.prominence))
+            for one in group
+        ]
+        for start in range(0, len(frames), step):
+            part = frames[start : start + step]
+            block = np.tile(baseline, (len(group), len(part), 1))
+            for peaks, out in zip(voters, block):
+                vote(part, *peaks, points, weights, tuning.BETWEEN, out)
+            yield np.exp(np.minimum(block / np.float32(2 * tuning.TRUST), 40)).astype(np.complex64)
+
+    @property
+    def combines_rows(self) -> bool:
+        return True
+
+    @property
+    def order_weights(self) -> np.ndarray:
+        """With unit norm, so that the votes of noise spread as much as one cell's do."""
+        weights = np.array(self.orders) ** -tuning.ORDER_DECAY
+        return weights / np.linalg.norm(weights)
+
+    @cached_property
+    def tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The arguments of `vote`, and the baseline that gives noise the mean of one cell."""
+        inner, orders = self.inner.grid, np.array(self.orders)
+        steps = np.diff(orders, prepend=0)
+        sides = np.column_stack(
+            [orders, orders - steps / 2, orders + [*steps[1:], steps[-1]] / np.float64(2)]
+        )
+        position = inner.position(sides[:, :, None] * self.grid.freqs)
+        is_inside = abs(position[:, 0] - inner.rows[-1] / 2) < inner.rows[-1] / 2 + 1e-6
+        is_resolved = 2 * (position[:, 0] - position[:, 1]) > CELL
+        weights = (self.order_weights[:, None] * (is_inside & is_resolved)).astype(np.float32)
+        points = np.rint(FINE * position.clip(0, inner.rows[-1] + 2)).astype(np.uint32)
+        baseline = tuning.CELL_COST - _CHANCE_VOTE * (weights.sum(axis=0) - 1)
+        return points, weights, baseline
+
+    def read(self, frequency: np.ndarray) -> Reading:
+        """Return what the orders hold along a fundamental. With no peaks, it is silent."""
+        found, level, snr, prominence, at = self._orders_of(frequency)
+        orders = np.array(self.orders)
+        earned = _earnings(prominence)
+        precision = earned * (1 if self.grid.log else orders**2) + 1e-9
+        fitted = np.where(found, at / orders, frequency[:, None])
+        power = np.exp(2 * level) * at / self.timeline.fs
+        return Reading(
+            np.average(fitted, axis=1, weights=precision),
+            0.5 * np.log(power.sum(axis=1) + ROUNDING**2),
+            0.5 * np.log(np.maximum(np.exp(2 * snr).sum(axis=1), 1)),
+            (earned - _earnings(snr)) @ self.order_weights,
+        )
+
+    def less(self, frequency: np.ndarray) -> "Summed":
+        """Return what is left for other sources when the orders of a fundamental are taken out.
+
+        A source's orders vary smoothly, so what one has over both neighbours is another's.
+        """
+        index, level = self._match(frequency), self._orders_of(frequency)[1]
+        beside = np.pad(level, [(0, 0), (1, 1)], constant_values=(np.inf, -np.inf))
+        own = np.maximum(beside[:, :-2], beside[:, 2:])[index >= 0] - level[index >= 0]
+        change = np.zeros_like(self.snr)
+        change[index[index >= 0]] = 0.5 * np.log(ROUNDING**2 - np.expm1(2 * np.minimum(own, 0)))
+        return replace(self, snr=self.snr + change, prominence=self.prominence + change)
+
+    def _match(self, frequency: np.ndarray) -> np.ndarray:
+        target = self.inner.grid.position(np.outer(frequency, self.orders))
+        return nearest_peaks(self.partials.offsets, self.partials.position, target)
+
+    def _orders_of(self, frequency: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return whether each order has a peak, its level, snr, prominence and frequency."""
+        index, peaks = self._match(frequency), self.partials
+        heights = (np.append(v, -np.inf)[index] for v in (peaks.level, self.snr, self.prominence))
+        return index >= 0, *heights, self.inner.grid.frequency(np.append(peaks.position, 0)[index])
+
+
+def sum_orders(inner: Layer, grid: Grid, orders: tuple[float, ...], noise: Background) -> Summed:
+    """Return the layer of the fundamentals on a grid, given the noise of the inner one."""
+    peaks = find_peaks([inner])[0][0]
+    snr = signal_to_noise(inner, peaks.offsets, peaks.position, peaks.level, noise)
+    # In a mixture, the sources themselves fill the background where they are strongest. So a
+    # peak votes with its height over the noise's trend, as far as it is clear of the noise itself:
+    # from 1 neper up, it may be lent twice its excess.
+    plain = peaks.level - inner.emphasis(peaks.position)
+    over_trend = plain - _trend(noise, peaks.position) - peaks.spread(noise.loudness)
+    prominence = np.minimum(over_trend, snr + 2 * np.maximum(snr - 1, 0)).astype(np.float32)
+    kept = _earnings(prominence) > 0
+    return Summed(
+        grid, inner.timeline, 1.0, inner, orders, peaks.select(kept), snr[kept], prominence[kept]
+    )
+
+
+def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: float) -> Grid:
+    """Return the rows of the fundamental, three to a bandwidth of its highest order.
+
+    On a linear axis, order k moves k times as fast and so locates the fundamental k times as finely.
+    """
+    present = np.array([order for order in orders if order * fmin <= grid.freqs[-1]] or orders[:1])
+    finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
+    start, stop = grid.position(np.array([fmin, fmax]))
+    n_steps = max(3 * finest * (stop - start), MIN_AUTO_ROWS)
+    check_fits(50.0 * n_steps * len(orders), "The rows of the fundamental", "Narrow its band.")
+    freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
+    return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))
+
+
+def _earnings(snr: np.ndarray) -> np.ndarray:
+    """Return what peaks earn over the cost of a cell. An order that does not is absent, for free."""
+    return np.maximum(cell_evidence(snr) - np.float32(tuning.CELL_COST), 0)
+
+
+def _trend(noise: Background, position: np.ndarray) -> np.ndarray:
+    """Return the power law that fits the noise's spectrum, less its loudness, at some positions."""
+    lowest = noise.grid.frequency(0.5)  # which keeps 0 Hz off the logarithmic axis
+    axis, wanted = (
+        np.log(noise.grid.frequency(p).clip(lowest / 2)) for p in (noise.rows, position)
+    )
+    spectrum, centred = noise.usual - np.median(noise.loudness), axis - axis.mean()
+    slope = centred @ spectrum / (centred @ centred + 1e-30)
+    return slope * wanted + np.median(spectrum - slope * axis)

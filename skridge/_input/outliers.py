@@ -1,0 +1,34 @@
+"""Clicks, dropped frames and steps of the baseline."""
+
+import numpy as np
+import scipy.ndimage
+
+#: Samples over which the usual change from one to the next is measured. It is the ninth decile, so
+#: a disturbance of over a tenth of these is usual, and anything briefer may be an outlier.
+_SPAN = 64
+_BRIEF = _SPAN // 10
+#: Times that decile. It makes 5.4 deviations of Gaussian noise: one sample in 15 million.
+_LIMIT = 3.3
+
+
+def remove_outliers(x: np.ndarray) -> np.ndarray:
+    """Bridge each abrupt, brief excursion, and level each abrupt step. Return ``x`` if it has none."""
+    n_spans = (len(x) - 1) // _SPAN
+    if n_spans < 2:
+        return x
+    change = np.nan_to_num(abs(np.diff(x / 2)), copy=False)
+    usual = np.sort(change[: n_spans * _SPAN].reshape(n_spans, _SPAN))[:, -_BRIEF - 1]
+    limit = _LIMIT * scipy.ndimage.maximum_filter1d(usual, 3)
+    abrupt = np.flatnonzero(
+        change > np.repeat(limit, [_SPAN] * (n_spans - 1) + [len(change) - (n_spans - 1) * _SPAN])
+    )
+    if not len(abrupt):
+        return x
+    cleaned, steps = x.copy(), np.zeros_like(x)
+    for event in np.split(abrupt, np.flatnonzero(np.diff(abrupt) > _BRIEF) + 1):
+        before, after = event[0], event[-1] + 1
+        cleaned[before : after + 1] = np.linspace(x[before], x[after], after - before + 1)
+        if abs(x[after] / 2 - x[before] / 2) > limit[min(before // _SPAN, n_spans - 1)]:
+            cleaned[before:after] = x[before]
+            steps[after] = np.nanmedian(x[after:][:_BRIEF]) - np.nanmedian(x[before::-1][:_BRIEF])
+    return cleaned - np.cumsum(steps, out=steps)

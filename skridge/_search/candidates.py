@@ -1,0 +1,78 @@
+"""The peaks of one window, weighed against its noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import tuning
+from .._core.running import running_maximum
+from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.layer import Layer
+from .._data.peaks import PeakList
+from .._enhancers.summed import Summed
+from .._noise.background import Background
+from .._noise.evidence import cell_evidence, signal_to_noise
+from .._peaks.collect import find_peaks
+from .identity import can_leak
+from .ridge import Ridge
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Peaks, with the height of each over the noise in nepers, and its evidence for one cell."""
+
+    peaks: PeakList
+    snr: np.ndarray
+    evidence: np.ndarray
+    noise: Background | None  # None for fundamentals, whose orders have been weighed already
+
+    @property
+    def layer(self) -> Layer:
+        return self.peaks.layer
+
+    def frames_per_cell(self, position: Any) -> Any:
+        """Return the length of a cell; a wavelet's depends on the position."""
+        grid = self.layer.grid
+        duration = grid.duration_at(grid.frequency(position)) if grid.log else grid.duration
+        return np.maximum(CELL * duration * self.layer.timeline.frame_rate, 1)
+
+    def select(self, kept: np.ndarray) -> "Candidates":
+        """Return the candidates that a mask keeps."""
+        return Candidates(self.peaks.select(kept), self.snr[kept], self.evidence[kept], self.noise)
+
+
+def weigh(peaks: PeakList, noise: Background | None) -> Candidates:
+    """Return the candidates of some peaks. ``noise`` is not needed for those of a harmonic sum."""
+    if noise is None or peaks.layer.combines_rows:
+        return Candidates(peaks, peaks.level, np.float32(2 * tuning.TRUST) * peaks.level, None)
+    snr = signal_to_noise(peaks.layer, peaks.offsets, peaks.position, peaks.level, noise)
+    # A point on an edge of the band is the skirt of something outside it, and no evidence.
+    is_inside = (peaks.position > 0) & (peaks.position < np.float32(peaks.layer.grid.rows[-1]))
+    return Candidates(peaks, snr, cell_evidence(snr) * is_inside, noise)
+
+
+def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candidates:
+    """Return what is left of one window's candidates when a ridge on other frames is taken out."""
+    layer, peaks = candidates.layer, candidates.peaks
+    at = nearest_frames(layer.timeline, frames)
+    if isinstance(layer, Summed):
+        return weigh(find_peaks([layer.less(ridge.frequency[at])])[0][0], None)
+
+    # A window longer than the ridge's own smears it over all that it does in that time, and
+    # resolves its modulation into side bands as far off as its own bandwidth.
+    sharpness = np.minimum(ridge.duration[at] / layer.grid.duration, 1)
+    span = 2 * int(layer.grid.duration * frames.frame_rate) + 1
+    position = layer.grid.position(ridge.frequency)
+    below, above, level = (
+        np.where(sharpness < 1, running_maximum(values, span)[at], values[at])
+        if (sharpness < 1).any()
+        else values[at]
+        for values in (-position, position, ridge.level)
+    )
+    distance = np.maximum(
+        -peaks.spread(below) - peaks.position, peaks.position - peaks.spread(above)
+    )
+    distance = distance.clip(0) * peaks.spread(sharpness)
+    is_leak = can_leak(layer, distance, peaks.level - peaks.spread(level))
+    return candidates.select(~(is_leak | (distance < 1)))

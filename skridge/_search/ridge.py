@@ -1,0 +1,17 @@
+"""A ridge while it is being chosen, in units that all windows share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Ridge(NamedTuple):
+    """Arrays with one value a frame. The first two are NaN where the path is on no peak."""
+
+    frequency: np.ndarray  # Hz
+    level: np.ndarray  # the log of the height
+    snr: np.ndarray  # nepers
+    present: np.ndarray  # where the evidence is more than noise gives
+    merit: np.ndarray  # the log of the power that the window captures; NaN where not present
+    duration: np.ndarray  # of the window, as in Grid
+    evidence: float  # the nats over the cost of starting; below 0 if it is nowhere present

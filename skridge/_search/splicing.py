@@ -1,0 +1,106 @@
+"""One ridge from the proposals of several windows.
+
+Among the windows in which a ridge is present, the best is the longest that still captures its
+power: a longer one has less noise, until it smears the ridge. Power is compared as a logarithm. The
+mean log of a beating sum is that of its stronger part (Jensen's formula), so a short window gains
+nothing by swallowing a neighbour. Bursts are compared by their energy instead, which a long window
+cannot raise by stretching them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core import tuning
+from .._core.jit import kernel
+from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.layer import Layer
+from .._data.track import interpolate
+from .ridge import Ridge
+
+_ABS = 3.0
+_OLB = 0.0
+_DIS = 30.0
+_TSW = 2.0
+
+
+def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool) -> Ridge:
+    """Return the best window's proposal in each frame of the first layer, which is the shortest."""
+    if len(proposals) == 1:
+        return proposals[0]
+    frames = layers[0].timeline
+    fine = [_on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
+    columns = [np.array(column) for column in zip(*fine)]
+    frequency, _, _, present, merit, duration, evidence = columns
+    each = np.arange(frames.n_frames)
+    if not present.any():
+        return fine[evidence.argmax()]
+
+    cells = CELL * duration[:, 0] * frames.frame_rate
+    bandwidths = np.array([layer.grid.bandwidth for layer in layers])
+    if transient:
+        value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
+        costs = _TSW * np.maximum.outer(cells, cells)
+    else:
+        merit = (
+            merit
+            + (_OLB if layers[0].combines_rows else tuning.OCTAVE_BONUS) * np.log2(cells)[:, None]
+        )
+        value, stake = np.fmax(merit - np.fmax.reduce(merit), -_ABS), np.ones_like(merit)
+        costs = tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
+    seen = np.where(present, frequency, np.nan)
+    window = _best_windows(value, stake, seen, costs, cells, bandwidths, _DIS)
+    known = np.flatnonzero(present[window, each])
+    if len(known) and not transient:  # where the ridge is lost, keep the nearest window that had it
+        window = window[known[np.rint(np.interp(each, known, np.arange(len(known)))).astype(int)]]
+    chosen = [column[window, each] for column in columns[:-1]]
+    return Ridge(*chosen, evidence.max())  # type: ignore[call-arg]
+
+
+def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:
+    """Return a ridge on finer frames. Its frequency is interpolated, except across a jump."""
+    nearest = nearest_frames(frames, layer.timeline)
+    held = Ridge(*(column[nearest] for column in ridge[:-1]), ridge.evidence)  # type: ignore
+    frequency = np.empty(frames.n_frames)
+    interpolate(ridge.frequency, frames.hop / layer.timeline.hop, frequency)
+    is_jump = abs(frequency - held.frequency) > CELL * layer.grid.bandwidth
+    return held._replace(frequency=np.where(is_jump, held.frequency, frequency))
+
+
+@kernel
+def _best_windows(
+    value: np.ndarray,
+    stake: np.ndarray,
+    frequency: np.ndarray,
+    costs: np.ndarray,
+    cells: np.ndarray,
+    bandwidths: np.ndarray,
+    most: float,
+) -> np.ndarray:
+    """Maximise the sum of ``value[window[t], t]``, less the cost of each change of window.
+
+    A change costs more by the squared distance between the two ridges for one long cell, so that
+    it does not pass from one component to another. All costs are in units of the greater ``stake``.
+    """
+    n_windows, n_frames = value.shape
+    origin = np.empty((n_frames, n_windows), np.int8)
+    score, before = np.zeros(n_windows), np.zeros(n_windows)
+    for t in range(n_frames):
+        score, before, last = before, score, max(t - 1, 0)
+        for k in range(n_windows):
+            best, origin[t, k] = before[k], k
+            for j in range(n_windows):
+                if before[j] > best:
+                    apart = (frequency[j, last] - frequency[k, t]) / bandwidths[min(j, k)]
+                    leap = 0.0 if np.isnan(apart) else min(apart**2, most) * cells[max(j, k)]
+                    unit = max(stake[j, last], stake[j, t], stake[k, last], stake[k, t])
+                    if before[j] - unit * (costs[j, k] + leap) > best:
+                        best, origin[t, k] = before[j] - unit * (costs[j, k] + leap), j
+            score[k] = best + value[k, t]
+    window, k = np.empty(n_frames, np.int64), 0
+    for j in range(n_windows):
+        k = j if score[j] > score[k] else k
+    for t in range(n_frames - 1, -1, -1):
+        window[t] = k
+        k = origin[t, k]
+    return window

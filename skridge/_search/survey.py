@@ -1,0 +1,123 @@
+"""The search over windows: a coarse survey of all, then a close look under those that it chose.
+
+Widths are in samples.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._core import tuning
+from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.layer import Layer
+from .._data.track import Finding
+from .._enhancers.summed import fundamental_grid, sum_orders
+from .._enhancers.suppressor import suppress
+from .._noise.background import Background, estimate_background
+from .._peaks.collect import find_peaks
+from .._transforms.layers import Band, window_bank
+from .candidates import Candidates, weigh
+from .proposal import Settings
+from .ridge import Ridge
+from .tracking import find_ridges, track
+
+_LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
+_LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
+_MAX_CYCLES = 10_000  # of the band's width in one window, which then has 230,000 rows
+_MAX_EXAMPLES = 16  # signals that choose a window for a whole batch
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to look and for what. With orders, the band is their fundamental's."""
+
+    band: Band
+    orders: tuple[float, ...] | None = None
+    settings: Settings = field(default_factory=Settings)
+
+    def run(
+        self, channels: Sequence[np.ndarray], width: float | None
+    ) -> tuple[Finding, str | None]:
+        """Return the ridges of the first channel, less the others, and any problem with its peaks."""
+        settings, noises, widths = self.settings, {}, [width or 0.0]
+        if width is None:
+            widths = self.ladder(len(channels[0]))
+            settings = replace(settings, n_windows=len(widths))
+            ridges, noises = self.survey(channels, widths, settings)
+            used = {w for ridge in ridges for w in self._widths_of(ridge, widths)}
+            widths = sorted(used or [widths[len(widths) // 2]])
+        bank = window_bank(channels, self._transform_band(), widths, coarse=False)
+        looks = [self._look(layers, noises.get(w)) for layers, w in zip(bank, widths)]
+        return track([look[0] for look in looks], settings), looks[-1][2]
+
+    def ladder(self, n_times: int) -> list[float]:
+        """Return the widths to try, an octave apart."""
+        fs, fmin, fmax = self.band.fs, self.band.fmin or 0, self.band.fmax
+        outer = self._transform_band()
+        longest = n_times / (_LEAST_CELLS * math.sqrt(2 * math.pi))
+        longest = max(min(longest, _MAX_CYCLES * fs / (outer.fmax - (outer.fmin or 0))), 1)
+        shortest = 2.0 ** math.ceil(
+            math.log2(max(tuning.SHORTEST * fs / (fmax - fmin), _LEAST_WIDTH))
+        )
+        if self.orders:  # a band of over four octaves says little of where the fundamental is
+            spacing = max(fmin, fmax / 16) * np.diff(self.orders, prepend=0).min()
+            shortest = max(shortest, tuning.RESOLVING * fs / spacing)
+        if shortest > longest:
+            return [2.0 ** math.floor(math.log2(longest))]
+        return [shortest * 2**k for k in range(int(math.log2(longest / shortest)) + 1)]
+
+    def survey(
+        self, channels: Sequence[np.ndarray], widths: Sequence[float], settings: Settings
+    ) -> tuple[list[Ridge], dict[float, Background]]:
+        """Return rough ridges, and the noise under each window."""
+        bank = window_bank(channels, self._transform_band(), widths, coarse=True)
+        windows, noises, noise = [], {}, None
+        for width, layers in zip(widths[::-1], bank[::-1]):  # long ones tell short ones of humps
+            candidates, noise, _ = self._look(layers, noise)
+            windows.append(candidates)
+            noises[width] = noise
+        return find_ridges(windows[::-1], replace(settings, thorough=False)), noises
+
+    def _widths_of(self, ridge: Ridge, widths: Sequence[float]) -> list[float]:
+        durations = ridge.duration[ridge.present] if ridge.present.any() else ridge.duration
+        octaves = np.log2(np.unique(durations) * self.band.fs / GAUSSIAN_DURATION / widths[0])
+        return [widths[round(k)] for k in octaves]
+
+    def _look(
+        self, layers: Sequence[Layer], finer: Background | None
+    ) -> tuple[Candidates, Background, str | None]:
+        layer = suppress(layers, 0) if len(layers) > 1 else layers[0]
+        (noise,) = estimate_background([layer], finer)
+        if self.orders:
+            resolved = CELL * layer.grid.bandwidth / np.diff(self.orders, prepend=0).max()
+            fmin, fmax = self.band.fmin or min(resolved, self.band.fmax / 2), self.band.fmax
+            layer = sum_orders(
+                layer, fundamental_grid(layer.grid, self.orders, fmin, fmax), self.orders, noise
+            )
+        peaks, problem = find_peaks([layer])[0]
+        return weigh(peaks, noise), noise, problem
+
+    def _transform_band(self) -> Band:
+        """Return the band that holds the fundamental, its orders, and the midpoints beside them."""
+        if not self.orders:
+            return self.band
+        fs, fmin, fmax = self.band.fs, self.band.fmin, self.band.fmax
+        beyond = self.orders[-1] + np.diff(self.orders, prepend=0)[-1]
+        lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
+        return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2))
+
+
+def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
+    """Return one window for a batch of signals."""
+    picks = np.unique(np.linspace(0, len(signals) - 1, _MAX_EXAMPLES).round().astype(int))
+    search, chosen = Search(band), []
+    for x in (signals[k] for k in picks):
+        widths = search.ladder(len(x))
+        (ridge,), _ = search.survey([x], widths, Settings(n_windows=len(widths)))
+        chosen.append(np.log2(ridge.duration[ridge.present] * band.fs / GAUSSIAN_DURATION))
+    octaves = np.concatenate(chosen)
+    if not len(octaves):
+        return widths[len(widths) // 3]
+    return float(2 ** np.quantile(octaves, 0.25, method="lower"))

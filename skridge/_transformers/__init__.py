@@ -1,0 +1,1 @@
+"""The estimators that turn signals into a TFR."""

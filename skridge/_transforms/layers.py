@@ -1,0 +1,88 @@
+"""Signals to lazy transforms, under one window or under several."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+import scipy.fft
+
+from .._core.intervals import NO_GAPS
+from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.layer import BLOCK_CELLS, Layer
+from .atom import Atom
+from .baseband import Passband
+from .filterbank import Filtered
+
+ROWS_PER_BANDWIDTH = 5
+MIN_AUTO_ROWS = 16
+
+
+def natural_hop(grid: Grid, fs: float) -> int:
+    """Return the samples between frames that lose nothing: a quarter of a Gaussian's ``f0``."""
+    hop = round(grid.duration_at(grid.freqs[-1]) * fs / (4 * GAUSSIAN_DURATION))
+    return scipy.fft.prev_fast_len(max(hop, 1))
+
+
+def filter_signals(
+    signals: Sequence[np.ndarray], band: Passband, grid: Grid, atom: Atom, fs: float, hop: int
+) -> list[Layer]:
+    """Return the lazy transform of each signal."""
+    layers: list[Layer] = []
+    for n_times, alike in groupby(signals, key=len):
+        run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
+        whole = Timeline(n_times, fs, hop, 0.0, NO_GAPS)
+        for start in range(0, len(run), size):
+            for baseband in band.extract(run[start : start + size]):
+                timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
+                layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
+    return layers
+
+
+def count_steps(n_bandwidths: float, density: float = ROWS_PER_BANDWIDTH) -> int:
+    """Return the even steps between rows that cover a band at so many rows a bandwidth."""
+    return max(
+        math.ceil(n_bandwidths * density - 1e-6),
+        round(MIN_AUTO_ROWS * density / ROWS_PER_BANDWIDTH),
+    )
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where to look, in Hz. With no ``fmin``, each window looks as low as it can resolve."""
+
+    fs: float
+    fmin: float | None
+    fmax: float
+    movable_edges: tuple[bool, bool] = (False, False)
+
+    def grid(self, f0: float, density: float) -> Grid:
+        """Return the rows for a Gaussian window of ``f0`` seconds."""
+        response = Atom(False, "gaussian", f0).response
+        fmin = min(response.bandwidth, self.fmax / 2) if self.fmin is None else self.fmin
+        n_steps = count_steps((self.fmax - fmin) / response.bandwidth, density)
+        freqs = np.linspace(fmin, self.fmax, n_steps + 1)
+        return Grid(freqs, False, response.bandwidth, response.duration, self.movable_edges)
+
+
+def window_bank(
+    channels: Sequence[np.ndarray], band: Band, widths: Sequence[float], coarse: bool
+) -> list[list[Layer]]:
+    """Return the transforms of some channels under each of some Gaussian windows, shortest first.
+
+    ``widths`` are in samples. The windows share each channel's baseband. A coarse transform has a
+    tenth of the cells, which is enough to find its peaks but not to place them well.
+    """
+    fs, atoms = band.fs, [Atom(False, "gaussian", width / band.fs) for width in widths]
+    grids = [band.grid(atom.f0, 2 if coarse else ROWS_PER_BANDWIDTH) for atom in atoms]
+    short, long = (
+        Passband.around(grids[k], atoms[k].response, fs, "predictive", True) for k in (0, -1)
+    )
+    passband = replace(long, low=min(short.low, long.low), high=short.high, shortest=short.shortest)
+    shared = filter_signals(channels, passband, grids[0], atoms[0], fs, 1)
+    hops = [
+        2 ** max(round(np.log2(width * (1 if coarse else 0.25))), 0)
+        for width, g in zip(widths, grids)
+    ]
+    return [[layer.resampled(grid, hop) for layer in shared] for grid, hop in zip(grids, hops)]
