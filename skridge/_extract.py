@@ -18,7 +18,7 @@ def extract_ridges(
     fmin: float | None = None,
     fmax: float | None = None,
     f0: float | Literal["auto"] = "auto",
-    n_ridges: int = 1,
+    n_ridges: int | Literal["auto"] = 1,
     orders: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     transient: bool = False,
@@ -39,19 +39,28 @@ def extract_ridges(
         The band to search, by default all of it. With ``orders``, the band of the fundamental.
     f0 : float or "auto", default="auto"
         The window's width in seconds. Raise it for noise or close components, lower it for fast
-        changes.
-    n_ridges : int, default=1
-        Components to find, strongest first.
+        changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
+    n_ridges : int or "auto", default=1
+        Components to find, strongest first. "auto" finds all that are better than noise, up to
+        20 and perhaps none.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
     reference : array of shape ([n_channels,] n_times), optional
         Recordings of interference to cancel, such as an accelerometer's.
     transient : bool, default=False
         Let ridges start and stop. The frequency is NaN where one is absent.
+    false_alarm_rate : float, default=0.001
+        With ``transient=True``, the share of the time for which noise alone passes for present.
+        Raise it to find fainter events. With orders, noise passes less often than this.
 
     Returns
     -------
     Ridges
+
+    Warns
+    -----
+    UserWarning
+        If the best ridge is no better than noise.
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """The amplitude, phase and signal-to-noise ratio along ridges."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,8 @@ from .._data.axes import Timeline, nearest_frames
 from .._data.layer import Layer, blocks, groups
 from .._data.track import Finding, Track, interpolate
 from .._enhancers.summed import Summed
-from .._noise.background import estimate_background
-from .._noise.evidence import signal_to_noise
+from .._noise.background import Background
+from .._noise.evidence import snr_along
 from .._transforms.filterbank import Filtered
 from .._transforms.layers import natural_hop
 
@@ -20,6 +20,8 @@ _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
 _SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
 _LOWEST_LOG = 1.2  # log Hz
 _CLIMB = 3  # rows that the support's summit may lie from the ridge
+
+Estimate = Callable[[Sequence[Layer]], list[Background]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Components(Record):
     main: Layer | None = None  # under the window that was used most, if there was a choice
 
 
-def measure(findings: Sequence[Finding]) -> list[Components]:
+def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]:
     """Measure the components along the tracks of each layer.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
@@ -55,10 +57,11 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
         amplitude = np.where(
             (frequency < low * 0.999) | (frequency > high * 1.001), np.nan, abs(values)
         )
-        for found, *arrays in zip(alike, _snr(alike), amplitude, phase):
-            snr, *curves = arrays
+        for found, snr, *curves in zip(alike, _snr(alike, estimate), amplitude, phase):
+            on_peaks = [np.where(np.isnan(t.level), 0, row) for t, row in zip(found.tracks, snr)]
+            decibels = np.array(on_peaks) * (20 / np.log(10))
             results.append(
-                Components(found.layer, found.tracks, snr, line.hop, *curves, found.main)
+                Components(found.layer, found.tracks, decibels, line.hop, *curves, found.main)
             )
     return results
 
@@ -103,25 +106,21 @@ def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
     return np.where(below * above == 0, below + above, below + share / step * (above - below))
 
 
-def _snr(findings: Sequence[Finding]) -> list[np.ndarray]:
-    """Return the dB over the noise along each track; 0 where it is on no peak."""
+def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[np.ndarray]]:
+    """Yield the nepers over the noise along each layer's tracks, unless the scheme knows them."""
     layers = [found.layer for found in findings]
-    is_known = all(track.snr is not None for track in findings[0].tracks)
-    noises = [] if is_known or layers[0].combines_rows else estimate_background(layers)
-    results = []
-    for k, (layer, tracks, *_) in enumerate(findings):
-        snr = np.empty((len(tracks), layer.timeline.n_frames))
-        for track, row in zip(tracks, snr):
-            if is_known:
-                row[:] = track.snr
-            elif isinstance(layer, Summed):
-                row[:] = layer.read(layer.grid.frequency(track.position)).snr
-            else:
-                points = np.nan_to_num(track.position).astype(np.float32), track.level
-                row[:] = signal_to_noise(layer, np.arange(len(row) + 1), *points, noises[k])
-            row[np.isnan(row + track.level)] = 0
-        results.append(snr * (20 / np.log(10)))
-    return results
+    if all(track.snr is not None for track in findings[0].tracks):
+        return ([track.snr for track in found.tracks] for found in findings)  # type: ignore[misc]
+    if isinstance(layers[0], Summed):
+        return (
+            [layer.read(layer.grid.frequency(t.position)).snr for t in tracks]
+            for layer, tracks, *_ in findings
+        )  # type: ignore[attr-defined]
+    noises = estimate(layers)
+    return (
+        [snr_along(t, found.layer, noise) for t in found.tracks]
+        for found, noise in zip(findings, noises)
+    )
 
 
 def _probes(layers: Sequence[Layer], scale: float, hop: int) -> list[Layer]:

@@ -30,7 +30,7 @@ class Ridges:
     >>> x = 3 * np.cos(2 * np.pi * 5 * np.arange(1000) / 100)
     >>> ridges = extract_ridges(x, fs=100)
     >>> ridges
-    <Ridges: 1 ridge near 5 Hz, 1000 samples over 10 s>
+    <Ridges: 1 ridge near 5 Hz, 1000 samples over 10 s, f0=0.64 s>
     >>> bool(abs(ridges.reconstruct()[0] - x)[~ridges.edge[0]].max() < 0.01)
     True
     """

@@ -41,6 +41,13 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"{name}={value!r} is not valid: give one of {list(choices)}.")
 
 
+def check_rate(name: str, value: Any) -> None:
+    """Require a share of the time."""
+    check_number(name, value)
+    if not 1e-12 <= value <= 0.5:
+        raise ValueError(f"{name}={value!r} is not valid: give a share from 1e-12 to 0.5.")
+
+
 def check_workers(n_jobs: Any, verbose: Any) -> None:
     """Check the two parameters that every step has."""
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):

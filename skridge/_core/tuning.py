@@ -53,7 +53,7 @@ SWITCH_COST = 2.0
 ORDER_DECAY = 0.45
 #: What a peak halfway between two orders takes from them, which is how twice the fundamental
 #: pays. At 1, another source could veto an order.
-BETWEEN = 0.5
+BETWEEN = 0.8
 
 # Smoothing and crossings
 

@@ -107,25 +107,17 @@ class Summed(Derived):
             (earned - _earnings(snr)) @ self.order_weights,
         )
 
-    def less(self, frequency: np.ndarray) -> "Summed":
-        """Return what is left for other sources when the orders of a fundamental are taken out.
-
-        A source's orders vary smoothly, so what one has over both neighbours is another's.
-        """
-        index, level = self._match(frequency), self._orders_of(frequency)[1]
-        beside = np.pad(level, [(0, 0), (1, 1)], constant_values=(np.inf, -np.inf))
-        own = np.maximum(beside[:, :-2], beside[:, 2:])[index >= 0] - level[index >= 0]
-        change = np.zeros_like(self.snr)
-        change[index[index >= 0]] = 0.5 * np.log(ROUNDING**2 - np.expm1(2 * np.minimum(own, 0)))
-        return replace(self, snr=self.snr + change, prominence=self.prominence + change)
-
-    def _match(self, frequency: np.ndarray) -> np.ndarray:
-        target = self.inner.grid.position(np.outer(frequency, self.orders))
-        return nearest_peaks(self.partials.offsets, self.partials.position, target)
+    def keeping(self, kept: np.ndarray) -> "Summed":
+        """Return the sum of only those partials that a mask keeps."""
+        partials = self.partials.select(kept)
+        return replace(
+            self, partials=partials, snr=self.snr[kept], prominence=self.prominence[kept]
+        )
 
     def _orders_of(self, frequency: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return whether each order has a peak, its level, snr, prominence and frequency."""
-        index, peaks = self._match(frequency), self.partials
+        peaks, target = self.partials, self.inner.grid.position(np.outer(frequency, self.orders))
+        index = nearest_peaks(peaks.offsets, peaks.position, target)
         heights = (np.append(v, -np.inf)[index] for v in (peaks.level, self.snr, self.prominence))
         return index >= 0, *heights, self.inner.grid.frequency(np.append(peaks.position, 0)[index])
 
@@ -140,21 +132,19 @@ def sum_orders(inner: Layer, grid: Grid, orders: tuple[float, ...], noise: Backg
     plain = peaks.level - inner.emphasis(peaks.position)
     over_trend = plain - _trend(noise, peaks.position) - peaks.spread(noise.loudness)
     prominence = np.minimum(over_trend, snr + 2 * np.maximum(snr - 1, 0)).astype(np.float32)
-    kept = _earnings(prominence) > 0
-    return Summed(
-        grid, inner.timeline, 1.0, inner, orders, peaks.select(kept), snr[kept], prominence[kept]
-    )
+    whole = Summed(grid, inner.timeline, 1.0, inner, orders, peaks, snr, prominence)
+    return whole.keeping(_earnings(prominence) > 0)
 
 
 def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: float) -> Grid:
-    """Return the rows of the fundamental, three to a bandwidth of its highest order.
+    """Return the rows of the fundamental, two to a bandwidth of its highest order.
 
     On a linear axis, order k moves k times as fast and so locates the fundamental k times as finely.
     """
     present = np.array([order for order in orders if order * fmin <= grid.freqs[-1]] or orders[:1])
     finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
     start, stop = grid.position(np.array([fmin, fmax]))
-    n_steps = max(3 * finest * (stop - start), MIN_AUTO_ROWS)
+    n_steps = max(2 * finest * (stop - start), MIN_AUTO_ROWS)
     check_fits(50.0 * n_steps * len(orders), "The rows of the fundamental", "Narrow its band.")
     freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
     return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))

@@ -1,5 +1,6 @@
 """A short row of numbers for each ridge."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._core.storage import public
 from .._input.validation import check_signals, forget_width
 from .._schemes.base import Scheme, column_names
 from .._schemes.tracker import RidgeTracker
+from .._search.tracking import NO_BETTER_THAN_NOISE
 
 _NAMES = (
     *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),
@@ -176,7 +178,9 @@ class RidgeFeatures(Step):
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
         else:
             batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
-            results, index = self.scheme_.extract(batch), batch.row_index
+            with warnings.catch_warnings():  # the snr column says so, and a classifier can use it
+                warnings.filterwarnings("ignore", f".*{NO_BETTER_THAN_NOISE[:30]}")
+                results, index = self.scheme_.extract(batch), batch.row_index
         if (layouts := set(map(_layout, results))) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "

@@ -24,11 +24,15 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
     )
     if not len(abrupt):
         return x
-    cleaned, steps = x.copy(), np.zeros_like(x)
+    cleaned, steps, n_outliers = x.copy(), np.zeros_like(x), 0
     for event in np.split(abrupt, np.flatnonzero(np.diff(abrupt) > _BRIEF) + 1):
         before, after = event[0], event[-1] + 1
+        around = x[max(before - _BRIEF, 0) : after + _BRIEF] / 2
+        if change[event].max() < (np.nanmax(around) - np.nanmin(around)) / 2:
+            continue  # it takes several samples to rise, as a heartbeat does
+        n_outliers += 1
         cleaned[before : after + 1] = np.linspace(x[before], x[after], after - before + 1)
         if abs(x[after] / 2 - x[before] / 2) > limit[min(before // _SPAN, n_spans - 1)]:
             cleaned[before:after] = x[before]
             steps[after] = np.nanmedian(x[after:][:_BRIEF]) - np.nanmedian(x[before::-1][:_BRIEF])
-    return cleaned - np.cumsum(steps, out=steps)
+    return cleaned - np.cumsum(steps, out=steps) if n_outliers else x

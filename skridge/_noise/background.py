@@ -119,11 +119,8 @@ def _shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each summit that is half as sharp as a tone's."""
     fall = spectrum - _shave_peaks(spectrum[None], 3)[0]
-    is_sharp = fall > _SH * GAUSSIAN_DURATION**2 / 4
+    is_sharp = fall > GAUSSIAN_DURATION**2 / 4
     return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
-
-
-_SH = 1.0
 
 
 def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
@@ -170,7 +167,7 @@ def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]
 
 def _level(values: np.ndarray) -> np.ndarray:
     """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
-    values, quiet = np.sort(values), tuning.QUIET
+    values, quiet = _sorted(values), tuning.QUIET
     rank = max((values.shape[-1] + 1) * quiet - 1, 0)
     below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
     return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
@@ -184,7 +181,14 @@ def _chance(n_cells: float) -> float:
 
 def _median(values: np.ndarray) -> np.ndarray:
     """Return the lower median along the first axis, at a tenth of the overhead of NumPy's."""
-    return np.sort(values.T)[..., (len(values) - 1) // 2]
+    return _sorted(values.T)[..., (len(values) - 1) // 2]
+
+
+def _sorted(values: np.ndarray) -> np.ndarray:
+    """Sort the last axis of a copy in which it is contiguous, which is several times as fast."""
+    values = np.array(values, order="C")
+    values.sort()
+    return values
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._core import tuning
 from .._data.layer import Layer
+from .._data.track import Track
 from .background import Background
 
 
@@ -14,6 +15,13 @@ def signal_to_noise(
     snr = level - noise.under(offsets, position)
     snr -= layer.emphasis(position)
     return snr
+
+
+def snr_along(track: Track, layer: Layer, noise: Background) -> np.ndarray:
+    """Return the nepers by which a track stands over the noise; 0 where it is on no peak."""
+    offsets, position = np.arange(len(track.level) + 1), np.nan_to_num(track.position)
+    snr = signal_to_noise(layer, offsets, position.astype(np.float32), track.level, noise)
+    return np.nan_to_num(snr)
 
 
 def cell_evidence(snr: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What all that find ridges share: frequencies, Ridges or a score out."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
@@ -18,6 +19,8 @@ from .._core.memory import check_fits
 from .._data.peaks import PeakList
 from .._data.track import Finding
 from .._input.signals import Signals
+from .._legacy.noise import legacy_background
+from .._noise.background import estimate_background
 
 S = TypeVar("S", bound="Scheme")
 
@@ -27,8 +30,15 @@ _MAX_RIDGES = 100
 class Scheme(Step):
     """Base of the estimators that find ridges."""
 
-    n_ridges: int
+    n_ridges: Any
     n_points: int | None
+    _n_ridges_aliases: tuple[str, ...] = ()
+    _is_legacy = False  # fitted by 0.1.0, whose numbers the steps after it have learned
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Since 0.2.0, fit records that it is not. One that is fitted again no longer is.
+        is_legacy = state.get("_is_legacy", "n_channels_" in state)
+        super().__setstate__({**state, "_is_legacy": True} if is_legacy else state)
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         """Check the parameters and the input; with ``reset``, also learn from it what is cheap."""
@@ -96,7 +106,8 @@ class Scheme(Step):
             One for each signal, with one value a sample whatever ``n_points`` is.
         """
         batch = self._check_input(X, reset=False)
-        channels = self._fan_out(measure, self._find(batch))
+        estimate = legacy_background if self._is_legacy else estimate_background
+        channels = self._fan_out(partial(measure, estimate=estimate), self._find(batch))
         return [Ridges(group, batch.n_channels is not None) for group in batch.by_signal(channels)]
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -131,7 +142,7 @@ class Scheme(Step):
         )
 
     def _check_parameters(self) -> None:
-        check_number("n_ridges", self.n_ridges, integer=True, alias=["auto"])
+        check_number("n_ridges", self.n_ridges, integer=True, alias=self._n_ridges_aliases)
         check_number("n_points", self.n_points, integer=True, alias=[None])
         check_workers(self.n_jobs, self.verbose)
         if self.n_ridges != "auto" and self.n_ridges > _MAX_RIDGES:
@@ -140,8 +151,13 @@ class Scheme(Step):
     def _fit_input(self, X: Any) -> Batch[Any]:
         """Check the training input, and note the columns of its ridges."""
         batch = self._check_input(X, reset=True)
+        if self.n_ridges == "auto":
+            raise ValueError(
+                "n_ridges='auto' gives each signal its own number of ridges, which makes no table. "
+                "Give a number, or call extract, which needs no fit."
+            )
         lengths = _lengths(batch)
-        self.n_channels_ = batch.n_channels
+        self.n_channels_, self._is_legacy = batch.n_channels, False
         self._n_columns = self.n_points or (lengths.pop() if len(lengths) == 1 else None)
         return batch
 

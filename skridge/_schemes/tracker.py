@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._core.batch import Batch
-from .._core.checks import check_choice
+from .._core.checks import check_choice, check_rate
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.track import Finding
+from .._legacy.tracker import legacy_tracks
 from .._search.proposal import Settings
 from .._search.tracking import NO_BETTER_THAN_NOISE, track_each
 from .peak_scheme import PeakScheme
@@ -19,18 +20,21 @@ from .peak_scheme import PeakScheme
 class RidgeTracker(PeakScheme):
     """The recommended scheme: it needs no tuning, and goes past the limits of the paper's two.
 
-    It follows components that rest and then move, keeps the identity of ones that cross (with
-    ``n_ridges`` of 2 or more), and can tell when they are absent. Its ridge is smoothed in
-    proportion to the noise, so it may lie between peaks.
+    It follows the strongest oscillation, judged against the noise around it, so a slope or a hump
+    of noise does not win by being loud. It follows components that rest and then move, keeps the
+    identity of ones that cross (with ``n_ridges`` of 2 or more), and can tell when they are absent.
+    Its ridge is smoothed in proportion to the noise, so it may lie between peaks. It warns if the
+    best ridge is no better than noise.
 
     Parameters
     ----------
     n_ridges : int, default=1
         Ridges to find, strongest first.
     transient : bool, default=False
-        Let a ridge start and stop: its frequency is NaN where it is under 8 to 10 dB over the
-        noise around it. The band should be several frequency resolutions wider than the
-        components, so that the noise can be seen.
+        Let a ridge start and stop. Its frequency is NaN where it is absent.
+    false_alarm_rate : float, default=0.001
+        With ``transient=True``, the share of the time for which noise alone passes for present.
+        Raise it to find fainter events. With orders, noise passes less often than this.
     n_points : int, optional
         Resample each ridge to this many values, for long or unequal signals.
     n_jobs : int, optional
@@ -79,10 +83,13 @@ class RidgeTracker(PeakScheme):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("transient", self.transient, (False, True))
+        check_rate("false_alarm_rate", self.false_alarm_rate)
 
     def _find(self, batch: Batch[Any]) -> list[Finding]:
         peaks = self._peaks(batch)
         settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
+        if self._is_legacy and not peaks.channels[0].layer.combines_rows:
+            return self._fan_out(partial(legacy_tracks, settings=settings), peaks.channels)
         found = self._fan_out(partial(track_each, settings=settings), peaks.channels)
         if not settings.may_be_empty:
             is_noise = [not one.is_clear and one.evidence > -np.inf for one in found]

@@ -54,25 +54,39 @@ def weigh(peaks: PeakList, noise: Background | None) -> Candidates:
 
 def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candidates:
     """Return what is left of one window's candidates when a ridge on other frames is taken out."""
-    layer, peaks = candidates.layer, candidates.peaks
-    at = nearest_frames(layer.timeline, frames)
-    if isinstance(layer, Summed):
-        return weigh(find_peaks([layer.less(ridge.frequency[at])])[0][0], None)
+    layer = candidates.layer
+    if not isinstance(layer, Summed):
+        distance, level = _distance(candidates.peaks, ridge, frames, 1.0)
+        is_leak = can_leak(layer, distance, candidates.peaks.level - level)
+        return candidates.select(~(is_leak | (distance < 1)))
 
-    # A window longer than the ridge's own smears it over all that it does in that time, and
-    # resolves its modulation into side bands as far off as its own bandwidth.
-    sharpness = np.minimum(ridge.duration[at] / layer.grid.duration, 1)
-    span = 2 * int(layer.grid.duration * frames.frame_rate) + 1
-    position = layer.grid.position(ridge.frequency)
-    below, above, level = (
-        np.where(sharpness < 1, running_maximum(values, span)[at], values[at])
-        if (sharpness < 1).any()
-        else values[at]
-        for values in (-position, position, ridge.level)
-    )
-    distance = np.maximum(
-        -peaks.spread(below) - peaks.position, peaks.position - peaks.spread(above)
-    )
-    distance = distance.clip(0) * peaks.spread(sharpness)
-    is_leak = can_leak(layer, distance, peaks.level - peaks.spread(level))
-    return candidates.select(~(is_leak | (distance < 1)))
+    # A source goes with all its harmonics, named or not, or they would pass for a higher one.
+    partials, at = layer.partials, nearest_frames(layer.timeline, frames)
+    ratio = partials.layer.grid.frequency(partials.position) / partials.spread(ridge.frequency[at])
+    orders = np.array(layer.orders)
+    named, whole = orders[np.searchsorted((orders[1:] + orders[:-1]) / 2, ratio)], np.rint(ratio)
+    order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
+    rest = layer.keeping(~(_distance(partials, ridge, frames, order)[0] < 0.5))
+    return weigh(find_peaks([rest])[0][0], None)
+
+
+def _distance(
+    peaks: PeakList, ridge: Ridge, frames: Timeline, order: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bandwidths from each peak to an order of a ridge, and the ridge's level there.
+
+    A window longer than the ridge's own smears it over all that it does in that time, and resolves
+    its modulation into side bands as far off as its own, wider, bandwidth.
+    """
+    grid, at = peaks.layer.grid, nearest_frames(peaks.layer.timeline, frames)
+    sharpness = np.minimum(ridge.duration[at] / grid.duration, 1)
+    span = 2 * int(grid.duration * frames.frame_rate) + 1
+
+    def greatest(values: np.ndarray) -> np.ndarray:
+        if (sharpness == 1).all():
+            return peaks.spread(values[at])
+        return peaks.spread(np.where(sharpness < 1, running_maximum(values, span)[at], values[at]))
+
+    low, high = (grid.position(order * sign * greatest(sign * ridge.frequency)) for sign in (-1, 1))
+    distance = np.maximum(low - peaks.position, peaks.position - high).clip(0)
+    return distance * peaks.spread(sharpness), greatest(ridge.level)

@@ -49,11 +49,12 @@ def undo_swaps(tracks: list[Track]) -> list[Track]:
     """Hand back the stretches that an earlier ridge took because they were the stronger."""
     if len(tracks) == 1:
         return tracks
-    return exchange(tracks, _continuations(as_arrays(tracks)[0]))
+    scale = np.array([np.ones(len(t.level)) if t.scale is None else t.scale for t in tracks])
+    return exchange(tracks, _continuations(as_arrays(tracks)[0], scale))
 
 
 @kernel
-def _continuations(position: np.ndarray) -> np.ndarray:
+def _continuations(position: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Return which of the given ridges each should read in each frame.
 
     Where one leaps or starts, a peak goes to the ridge that it continues; failing that it stays
@@ -67,11 +68,17 @@ def _continuations(position: np.ndarray) -> np.ndarray:
         leaps = False
         for r in range(n_ridges):
             here = position[source[r], t]
-            leaps |= not (np.isnan(here) or (active[r] and abs(here - last[r]) < _JUMP))
+            leaps |= not (
+                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < _JUMP)
+            )
         if leaps:
             for r in range(n_ridges):
                 for s in range(n_ridges):
-                    distance = _JUMP if np.isnan(last[r]) else abs(position[s, t] - last[r])
+                    distance = (
+                        _JUMP
+                        if np.isnan(last[r])
+                        else abs(position[s, t] - last[r]) * min(scale[s, t], scale[source[r], t])
+                    )
                     if np.isnan(position[s, t]):
                         cost[r, s] = 1e30
                     elif active[r] and (distance < _CONTINUOUS or s == source[r]):

@@ -16,7 +16,7 @@ from .ridge import Ridge
 
 _TMOVE = 1.0
 _OH = 1.2
-_MU = 0.6
+_MU = 1.0
 _TMU = 0.3
 _HALF = 0.58
 
@@ -85,8 +85,8 @@ def _burst_path(candidates: Candidates, cell_cost: float, start_cost: float) -> 
     reward = (candidates.evidence - cell_cost) / candidates.frames_per_cell(peaks.position)
     reward = reward.astype(np.float32, copy=False)
     return search(
-        peaks.offsets, peaks.position, reward, _TMOVE, switch=max(start_cost, _MINSW) / 2, away=0.0
+        peaks.offsets, peaks.position, reward, _TMOVE, switch=max(start_cost, _MINSW * candidates.layer.combines_rows) / 2, away=0.0
     )
 
 
-_MINSW = 0.0
+_MINSW = 12.0

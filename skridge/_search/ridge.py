@@ -14,4 +14,5 @@ class Ridge(NamedTuple):
     present: np.ndarray  # where the evidence is more than noise gives
     merit: np.ndarray  # the log of the power that the window captures; NaN where not present
     duration: np.ndarray  # of the window, as in Grid
-    evidence: float  # the nats over the cost of starting; below 0 if it is nowhere present
+    evidence: float  # the nats over the cost of starting; below 0 if it is nowhere present.
+    # Over several windows it is a geometric mean, as short ones have far more cells.

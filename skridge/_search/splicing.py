@@ -54,7 +54,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     if len(known) and not transient:  # where the ridge is lost, keep the nearest window that had it
         window = window[known[np.rint(np.interp(each, known, np.arange(len(known)))).astype(int)]]
     chosen = [column[window, each] for column in columns[:-1]]
-    return Ridge(*chosen, evidence.max())  # type: ignore[call-arg]
+    return Ridge(*chosen, np.expm1(np.log1p(evidence.clip(0)).mean()))  # type: ignore[call-arg]
 
 
 def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:

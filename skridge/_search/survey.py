@@ -4,7 +4,7 @@ Widths are in samples.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,7 +26,8 @@ from .tracking import find_ridges, track
 _LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
 _LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
 _MAX_CYCLES = 10_000  # of the band's width in one window, which then has 230,000 rows
-_MAX_EXAMPLES = 16  # signals that choose a window for a whole batch
+# Bounds on the cost of choosing one window for a batch. The second is in cycles of the band's width.
+_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 40_000
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,38 @@ class Search:
     settings: Settings = field(default_factory=Settings)
 
     def run(
-        self, channels: Sequence[np.ndarray], width: float | None
+        self, versions: Sequence[Sequence[np.ndarray]], width: float | None
     ) -> tuple[Finding, str | None]:
-        """Return the ridges of the first channel, less the others, and any problem with its peaks."""
-        settings, noises, widths = self.settings, {}, [width or 0.0]
-        if width is None:
-            widths = self.ladder(len(channels[0]))
-            settings = replace(settings, n_windows=len(widths))
-            ridges, noises = self.survey(channels, widths, settings)
-            used = {w for ridge in ridges for w in self._widths_of(ridge, widths)}
-            widths = sorted(used or [widths[len(widths) // 2]])
-        bank = window_bank(channels, self._transform_band(), widths, coarse=False)
-        looks = [self._look(layers, noises.get(w)) for layers, w in zip(bank, widths)]
+        """Return the ridges of a recording, and any problem with its peaks.
+
+        A recording is a signal and its references. Of several versions, that with the most
+        evidence is taken.
+        """
+        if width is not None:
+            results = [self._track(version, [width], {}, self.settings) for version in versions]
+            return max(results, key=lambda result: result[0].evidence)
+        widths = self.ladder(len(versions[0][0]))
+        settings = replace(self.settings, n_windows=len(widths))
+        surveys = [(*self.survey(version, widths, settings), version) for version in versions]
+        ridges, noises, version = max(surveys, key=lambda s: sum(ridge.evidence for ridge in s[0]))
+        used = {width for ridge in ridges for width in self._widths_of(ridge, widths)}
+        return self._track(version, sorted(used or [widths[len(widths) // 2]]), noises, settings)
+
+    def _track(
+        self,
+        channels: Sequence[np.ndarray],
+        widths: Sequence[float],
+        noises: dict[float, Background],
+        settings: Settings,
+    ) -> tuple[Finding, str | None]:
+        bank = window_bank(channels, self.transform_band(), widths, coarse=False)
+        looks = [self._look(layers, noises.get(width)) for layers, width in zip(bank, widths)]
         return track([look[0] for look in looks], settings), looks[-1][2]
 
     def ladder(self, n_times: int) -> list[float]:
         """Return the widths to try, an octave apart."""
         fs, fmin, fmax = self.band.fs, self.band.fmin or 0, self.band.fmax
-        outer = self._transform_band()
+        outer = self.transform_band()
         longest = n_times / (_LEAST_CELLS * math.sqrt(2 * math.pi))
         longest = max(min(longest, _MAX_CYCLES * fs / (outer.fmax - (outer.fmin or 0))), 1)
         shortest = 2.0 ** math.ceil(
@@ -72,7 +87,7 @@ class Search:
         self, channels: Sequence[np.ndarray], widths: Sequence[float], settings: Settings
     ) -> tuple[list[Ridge], dict[float, Background]]:
         """Return rough ridges, and the noise under each window."""
-        bank = window_bank(channels, self._transform_band(), widths, coarse=True)
+        bank = window_bank(channels, self.transform_band(), widths, coarse=True)
         windows, noises, noise = [], {}, None
         for width, layers in zip(widths[::-1], bank[::-1]):  # long ones tell short ones of humps
             candidates, noise, _ = self._look(layers, noise)
@@ -99,7 +114,7 @@ class Search:
         peaks, problem = find_peaks([layer])[0]
         return weigh(peaks, noise), noise, problem
 
-    def _transform_band(self) -> Band:
+    def transform_band(self) -> Band:
         """Return the band that holds the fundamental, its orders, and the midpoints beside them."""
         if not self.orders:
             return self.band
@@ -110,14 +125,34 @@ class Search:
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
-    """Return one window for a batch of signals."""
-    picks = np.unique(np.linspace(0, len(signals) - 1, _MAX_EXAMPLES).round().astype(int))
-    search, chosen = Search(band), []
-    for x in (signals[k] for k in picks):
+    """Return one window for a whole batch: the median of some excerpts' own choices."""
+    search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
+    chosen = []
+    for x in _excerpts(signals, math.ceil(_EXCERPT_CYCLES / n_cycles)):
         widths = search.ladder(len(x))
         (ridge,), _ = search.survey([x], widths, Settings(n_windows=len(widths)))
-        chosen.append(np.log2(ridge.duration[ridge.present] * band.fs / GAUSSIAN_DURATION))
-    octaves = np.concatenate(chosen)
-    if not len(octaves):
-        return widths[len(widths) // 3]
-    return float(2 ** np.quantile(octaves, 0.25, method="lower"))
+        if ridge.present.any():  # a window must suit the stretches that move, which may be few
+            duration = np.quantile(ridge.duration[ridge.present], _Q, method="lower")
+            chosen.append(float(duration) * band.fs / GAUSSIAN_DURATION)
+    if not chosen:  # as many cells along the signal as across the band
+        square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
+        chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
+    return 2.0 ** round(math.log2(np.quantile(chosen, 0.25, method="lower")))
+
+
+_Q = 0.1
+
+
+def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Yield a few stretches, spread evenly over the signals, so that the cost is bounded."""
+    picks = _spread(len(signals), _MAX_EXCERPTS)
+    for x in (signals[k] for k in picks):
+        size = min(length, len(x))
+        n_excerpts = min(len(x) // size, max(_MAX_EXCERPTS // 4 // len(picks), 1))
+        yield from (x[start : start + size] for start in _spread(len(x) - size + 1, n_excerpts))
+
+
+def _spread(n: int, most: int) -> np.ndarray:
+    """Return at most so many indices, evenly spread over ``range(n)``."""
+    most = min(n, most)
+    return (2 * np.arange(most) + 1) * n // (2 * most)

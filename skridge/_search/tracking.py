@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.intervals import runs
-from .._data.axes import Grid, Timeline
+from .._data.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .._data.layer import groups
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
@@ -50,7 +50,10 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
     # Ridges meet at the resolution of the blunter one.
     duration = min(map(usual_duration, ridges))
     main = next(one.layer for one in windows if one.layer.grid.duration == duration)
-    tracks = [_as_track(ridge, main.grid, settings.transient) for ridge in ridges]
+    tracks = [
+        _as_track(ridge, main.grid, _is_trusted(k, ridges, settings.transient))
+        for k, ridge in enumerate(ridges)
+    ]
     frames = min(_frames_per_duration(one, main.grid, layer.timeline) for one in tracks)
     tracks, merged = reconnect(undo_swaps(tracks), frames)
     for k, one in enumerate(tracks):
@@ -83,8 +86,25 @@ def usual_duration(ridge: Ridge) -> float:
     return float(durations[(len(durations) - 1) // 2])
 
 
-def _as_track(ridge: Ridge, grid: Grid, transient: bool) -> Track:
-    kept = ridge.present | (not transient)
+def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:
+    """Tell where a ridge's peaks count. Elsewhere it is absent, or bridged.
+
+    Among several ridges, a stray or a copy of an earlier one would mislead the others.
+    """
+    ridge = ridges[k]
+    is_strict = transient or (len(ridges) > 1 and ridge.present.mean() > 0.5)
+    trusted = ridge.present | (not is_strict)
+    for other in ridges[:k]:
+        bandwidth = (
+            GAUSSIAN_BANDWIDTH * GAUSSIAN_DURATION / np.maximum(ridge.duration, other.duration)
+        )
+        trusted &= ~(abs(ridge.frequency - other.frequency) < bandwidth) | (
+            ridge.duration == other.duration
+        )
+    return trusted
+
+
+def _as_track(ridge: Ridge, grid: Grid, kept: np.ndarray) -> Track:
     position, level = np.where(kept, [grid.position(ridge.frequency), ridge.level], np.nan)
     return Track.bridging(position, level, np.nan_to_num(ridge.snr), ridge.duration / grid.duration)
 

@@ -81,7 +81,7 @@ class Transformer(MiddleStep):
             fmin = min(self._lowest_row(atom.response, fmax, n_times / fs), fmax / 2)
         if atom.log and fmin == 0:
             raise ValueError("A wavelet has no row at 0 Hz: raise fmin, or the lowest of freqs.")
-        self._check_length(atom, fmin, n_times)
+        _check_length(atom, fs, fmin, n_times)
         self.freqs_ = self._fit_rows(atom.response, fmin, fmax) if freqs is None else freqs
         self.hop_ = natural_hop(self._grid(), fs) if isinstance(self.hop, str) else int(self.hop)
         if not isinstance(self.hop, str) and self.hop_ > n_times:
@@ -103,9 +103,7 @@ class Transformer(MiddleStep):
         check_is_fitted(self, "hop_")
         signals = check_signals(self, X, reset=False)
         atom, grid, fs = self._atom(self.f0_), self._grid(), float(self.fs)
-        shortest = min(map(len, signals.channels))
-        if (problem := self._check_length(atom, grid.freqs[0], shortest)) is not None:
-            warnings.warn(problem, stacklevel=2)
+        warn_if_too_short(atom, fs, grid.freqs[0], min(map(len, signals.channels)))
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend)
         work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
         layers = self._fan_out(work, signals.channels)
@@ -127,26 +125,33 @@ class Transformer(MiddleStep):
         check_sampled_band(self.fs, freqs[0], freqs[-1], "max(freqs)")
         return freqs[0], freqs[-1]
 
-    def _check_length(self, atom: Atom, fmin: float, n_times: int) -> str | None:
-        """Refuse a window far longer than the signal; describe one that is merely longer."""
-        window = atom.response.duration / (fmin if atom.log else 1) * float(self.fs)
-        if window <= max(n_times, 8):
-            return None
-        problem = (
-            f"With f0={atom.f0:g}{f' and fmin={fmin:g}' if atom.log else ' s'}, the window lasts "
-            f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
-            f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
-        )
-        if window > _MAX_WINDOW_PER_SIGNAL * n_times:
-            raise ValueError(problem)
-        return problem
-
     def _grid(self) -> Grid:
         atom = self._atom(self.f0_)
         response, freqs = atom.response, self.freqs_.copy()
         lowest, highest = (self.fmin, self.fmax) if self.freqs is None else freqs[[0, -1]]
         movable = bool(lowest), highest is not None and bool(highest < float(self.fs) / 2)
         return Grid(freqs, atom.log, response.bandwidth, response.duration, movable)
+
+
+def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | None:
+    """Refuse a window far longer than the signal; describe one that is merely longer."""
+    window = atom.response.duration / (fmin if atom.log else 1) * fs
+    if window <= max(n_times, 8):
+        return None
+    problem = (
+        f"With f0={atom.f0:g}{f' and fmin={fmin:g}' if atom.log else ' s'}, the window lasts "
+        f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
+        f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
+    )
+    if window > _MAX_WINDOW_PER_SIGNAL * n_times:
+        raise ValueError(problem)
+    return problem
+
+
+def warn_if_too_short(atom: Atom, fs: float, fmin: float, n_times: int) -> None:
+    """Warn of a signal that is shorter than the window."""
+    if (problem := _check_length(atom, fs, fmin, n_times)) is not None:
+        warnings.warn(problem, stacklevel=3)
 
 
 def count_rows(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:

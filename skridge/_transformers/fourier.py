@@ -28,8 +28,8 @@ class WFTransformer(Transformer):
         The band. By default, from one frequency resolution up to the Nyquist frequency.
     f0 : float or "auto", default="auto"
         The window's width **in seconds**: the standard deviation of a Gaussian. Raise it for
-        noise or close components, lower it for fast changes. "auto" takes the width at which
-        the transform of the training signals is sharpest.
+        noise or close components, lower it for fast changes. "auto" takes the longest that still
+        captures the strongest ridge of the training signals.
     fstep : float or "auto", default="auto"
         The rows are ``fmin + k * fstep``. "auto" is a fifth of the frequency resolution.
     freqs : array, optional
