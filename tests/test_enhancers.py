@@ -10,6 +10,7 @@ from skridge import (
     HarmonicSum,
     ReferenceSuppressor,
     RidgeTracker,
+    SchemeI,
     Synchrosqueezer,
     WaveletTransformer,
     WFTransformer,
@@ -35,7 +36,8 @@ def test_whitening_finds_a_steady_tone_under_a_louder_background(steps):
     tfr = WFTransformer(100, fmin=1, f0=0.5).fit_transform(
         [RED + 0.6 * oscillation(30, 100, 20_000)]
     )
-    assert np.median(RidgeTracker().fit_transform(tfr)) < 5
+    assert np.median(SchemeI().fit_transform(tfr)) < 5
+    assert np.median(SchemeI().fit_transform(make_pipeline(*steps).fit_transform(tfr))) > 29
     (ridges,) = RidgeTracker().extract(make_pipeline(*steps).fit_transform(tfr))
     assert np.mean(abs(ridges.frequency - 30) < 0.5) > 0.98
     assert np.median(ridges.amplitude) == pytest.approx(0.6, rel=0.1)
@@ -147,11 +149,20 @@ def test_squeezing_takes_the_phase_of_the_cleaned_signal(between):
     assert np.median(found) == pytest.approx(2, abs=0.02)
 
 
-@pytest.mark.parametrize("orders, band", [([2, 3, 4], (50, 300)), ([0.25, 0.5], (4, 20))])
-def test_a_fundamental_outside_the_transform_has_no_amplitude(orders, band):
-    x = sum(oscillation(30 * k, 1000, 8000) for k in (1, *orders)) + 0.05 * noise(8000)
-    tfr = WFTransformer(1000, fmin=band[0], fmax=band[1], f0=0.3).fit_transform([x])
-    (ridges,) = RidgeTracker().extract(HarmonicSum(orders).transform(tfr))
+@pytest.mark.parametrize(
+    "transformer, orders, amplitude",
+    [
+        (WFTransformer(1000, fmin=50, fmax=300, f0=0.1), [2, 3, 4], 1),
+        (WFTransformer(1000, fmin=85, fmax=125, f0=1), [3, 4], np.nan),
+        (WFTransformer(1000, fmin=6, fmax=17, f0=1.5), [0.25, 0.5], np.nan),
+        (WaveletTransformer(1000, fmin=80, fmax=130, f0=4), [3, 4], np.nan),
+    ],
+)
+def test_a_fundamental_outside_the_transform_is_measured_or_unknown(transformer, orders, amplitude):
+    x = sum(oscillation(30 * k, 1000, 30_000) for k in (1, *orders)) + 0.05 * noise(30_000)
+    (ridges,) = RidgeTracker().extract(
+        HarmonicSum(orders).transform(transformer.fit_transform([x]))
+    )
     assert np.median(ridges.frequency) == pytest.approx(30, rel=0.01)
-    for values in (ridges.amplitude, ridges.phase, ridges.reconstruct()):
-        assert np.isnan(values[~ridges.edge]).all()
+    assert_allclose(np.median(ridges.amplitude), amplitude, rtol=0.03)
+    assert np.isnan(np.median(ridges.reconstruct())) == np.isnan(amplitude)

@@ -9,10 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skridge._core.intervals import runs
 from skridge._core.jit import kernel
 from skridge._core.running import running_quantile
 from skridge._data.track import interpolate
+from skridge._enhancers.votes import nearest_peaks
 from skridge._search.path import search
+from skridge._search.presence import lasting_presence
 from skridge._search.smoothing import whittaker
 from skridge._search.statistics import path_statistics
 from skridge._transforms.synthesis import Bank, fft_tables, synthesise
@@ -118,3 +121,27 @@ def test_interpolation_equals_numpys_and_never_overshoots(hop, n):
     interpolate(values, 1 / hop, out)
     assert_allclose(out, np.interp(np.arange(n) / hop, np.arange(len(values)), values), atol=1e-12)
     assert out.min() >= 0
+
+
+@given(seeds, st.sampled_from([0.0, 0.7, 3.0]))
+def test_best_stretches_equal_enumeration(seed, start_cost):
+    gain = np.random.default_rng(seed).normal(size=8)
+
+    def value(on):
+        return gain[on].sum() - start_cost * len(runs(on))
+
+    best = max(value(np.array(on)) for on in product([False, True], repeat=8))
+    present, evidence = lasting_presence(gain, start_cost)
+    assert value(present) == pytest.approx(best)
+    assert evidence == pytest.approx(best) if present.any() else evidence <= 0
+
+
+@given(seeds)
+def test_nearest_peaks_equal_brute_force(seed):
+    offsets, position, _ = random_peaks(seed)
+    target = np.sort(np.random.default_rng(seed).uniform(-2, 8, (6, 3)))
+    for t, found in enumerate(nearest_peaks(offsets, position, target)):
+        distance = abs(position[offsets[t] : offsets[t + 1], None] - target[t])
+        least = distance.min(axis=0, initial=np.inf)
+        assert_array_equal(found >= 0, least < 1)
+        assert_allclose(abs(position[found[found >= 0]] - target[t, found >= 0]), least[least < 1])

@@ -10,6 +10,8 @@ from sklearn.pipeline import make_pipeline, make_union
 import skridge
 from skridge._core import parallel
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*better than noise")
+
 X = oscillation(np.linspace(0.1, 0.2, 1000), 1) + noise((32, 2, 1000))
 
 

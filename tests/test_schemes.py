@@ -110,6 +110,7 @@ def test_n_points_resamples_unequal_signals(scheme):
     assert_allclose(ridges, [np.linspace(1, 2, 11)] * 2, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*better than noise")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_row_does_not_depend_on_the_others(scheme):
     batch = np.vstack([X[:, :600], 1e9 * noise((2, 600))])

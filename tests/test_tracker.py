@@ -14,7 +14,7 @@ def track(case, **options):
     return extract_ridges(case.x, setting.fs, fmin=setting.fmin, fmax=setting.fmax, **options)
 
 
-@pytest.mark.filterwarnings("ignore:.*edge of the band")
+@pytest.mark.filterwarnings("ignore:.*edge of the band", "ignore:.*better than noise")
 def test_it_tolerates_noise_that_scheme_ii_does_not():
     ideal = SchemeII().fit_transform(paper_peaks(make_paper_signal()[0]))
     peaks = paper_peaks(make_paper_signal(40, noise=0.95, random_state=1)[0])

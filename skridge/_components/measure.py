@@ -61,7 +61,14 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
             on_peaks = [np.where(np.isnan(t.level), 0, row) for t, row in zip(found.tracks, snr)]
             decibels = np.array(on_peaks) * (20 / np.log(10))
             results.append(
-                Components(found.layer, found.tracks, decibels, line.hop, *curves, found.main)
+                Components(
+                    found.layer,
+                    found.tracks,
+                    decibels,
+                    line.hop,
+                    *curves,
+                    next(iter(found.windows), None),
+                )
             )
     return results
 
@@ -83,7 +90,7 @@ def _complex_amplitudes(
     Each stretch is read under the window that it was found with.
     """
     phase = _integrate_frequency(frequency / line.frame_rate)
-    layers, scale = [found.layer for found in findings], np.ones(frequency.shape)
+    scale = np.ones(frequency.shape)
     for found, rows in zip(findings, scale):
         for track, row in zip(found.tracks, rows):
             if track.scale is not None:
@@ -91,7 +98,7 @@ def _complex_amplitudes(
     values = np.zeros(frequency.shape, complex)
     for width in np.unique(scale):
         step = round(width)
-        probes = _probes(layers, width, line.hop * step)
+        probes = _probes([found.under(width) for found in findings], line.hop * step)
         coarse = _read(probes, frequency[..., ::step]) * np.exp(-1j * phase[..., ::step])
         values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
     return values, phase
@@ -123,17 +130,15 @@ def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[np.nd
     )
 
 
-def _probes(layers: Sequence[Layer], scale: float, hop: int) -> list[Layer]:
-    """Return the plain transforms to read the components from, under a window so much longer."""
-    first, source = layers[0], layers[0].source
-    grid = replace(
-        source.grid, bandwidth=source.grid.bandwidth / scale, duration=source.grid.duration * scale
-    )
-    low, high = grid.position(np.clip(first.grid.freqs[[0, -1]], *source.usable_band()))
+def _probes(group: Sequence[Layer], hop: int) -> list[Layer]:
+    """Return the plain transforms to read the components from."""
+    source = group[0].source
+    grid = source.grid
+    low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *source.usable_band()))
     # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
-    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT * scale
+    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
     grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
-    return [layer.resampled(grid, hop) for layer in layers]
+    return [layer.resampled(grid, hop) for layer in group]
 
 
 def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:

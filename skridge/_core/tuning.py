@@ -29,7 +29,7 @@ MOVE_COST = 1.5
 LEAP_COST = 60.0
 #: Under this many times the noise's amplitude a ridge is lost among its peaks, whose best path
 #: has half of that.
-LOST = 2.7
+LOST = 3.0
 #: The lead, in each cell, by which a clearer path replaces a stronger one. It is twice what an
 #: error of 3 dB in the noise level can give.
 MARGIN = 3.5
@@ -54,6 +54,9 @@ ORDER_DECAY = 0.45
 #: What a peak halfway between two orders takes from them, which is how twice the fundamental
 #: pays. At 1, another source could veto an order.
 BETWEEN = 0.8
+#: The evidence that one order alone can give, which is that of 16 dB. More would let a loud tone
+#: outvote a source of several orders.
+LONE_ORDER = 12.0
 
 # Smoothing and crossings
 

@@ -54,9 +54,14 @@ class Finding(NamedTuple):
 
     layer: Layer
     tracks: Sequence[Track]
-    main: Layer | None = None  # under the window that was used most, if there was a choice
+    windows: Sequence[Layer] = ()  # if there was a choice: all that were used, the main one first
     evidence: float = np.nan  # in nats, if the scheme weighs it
     is_clear: bool = True
+
+    def under(self, scale: float) -> Layer:
+        """Return the layer whose window is so many times as long as that of ``layer``."""
+        duration = scale * self.layer.grid.duration
+        return min(self.windows or [self.layer], key=lambda one: abs(one.grid.duration - duration))
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:

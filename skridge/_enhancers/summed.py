@@ -20,6 +20,9 @@ from .votes import FINE, nearest_peaks, vote
 
 #: What an order earns from noise alone, on average; measured on white noise.
 _CHANCE_VOTE = 0.3
+#: Nepers (26 dB) over the noise. An order that is past this, and half as far over all the others,
+#: adds no more to a source's height, so that a loud tone cannot choose the window.
+_LOUD = 3.0
 
 
 class Reading(NamedTuple):
@@ -28,7 +31,7 @@ class Reading(NamedTuple):
     frequency: np.ndarray  # that fits their peaks best
     level: np.ndarray  # the log of their joint height, with every octave weighted alike
     snr: np.ndarray
-    surplus: np.ndarray  # the evidence that they were lent for standing over the trend
+    lent: np.ndarray  # the share of their votes that the noise beside them does not bear out
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ class Summed(Derived):
     partials: PeakList  # the peaks of the inner layer that can vote
     snr: np.ndarray  # of each, over the noise beside it
     prominence: np.ndarray  # and the height that it votes with
+    timbre: tuple[float, ...] | None = None  # how far each order is expected, if that was learned
 
     @classmethod
     def from_stored(cls, state: dict[str, Any]) -> Any:
@@ -63,7 +67,7 @@ class Summed(Derived):
             part = frames[start : start + step]
             block = np.tile(baseline, (len(group), len(part), 1))
             for peaks, out in zip(voters, block):
-                vote(part, *peaks, points, weights, tuning.BETWEEN, out)
+                vote(part, *peaks, points, weights, tuning.BETWEEN, tuning.LONE_ORDER, out)
             yield np.exp(np.minimum(block / np.float32(2 * tuning.TRUST), 40)).astype(np.complex64)
 
     @property
@@ -73,7 +77,7 @@ class Summed(Derived):
     @property
     def order_weights(self) -> np.ndarray:
         """With unit norm, so that the votes of noise spread as much as one cell's do."""
-        weights = np.array(self.orders) ** -tuning.ORDER_DECAY
+        weights = np.array(self.orders) ** -tuning.ORDER_DECAY * (self.timbre or 1)
         return weights / np.linalg.norm(weights)
 
     @cached_property
@@ -90,22 +94,30 @@ class Summed(Derived):
         weights = (self.order_weights[:, None] * (is_inside & is_resolved)).astype(np.float32)
         points = np.rint(FINE * position.clip(0, inner.rows[-1] + 2)).astype(np.uint32)
         baseline = tuning.CELL_COST - _CHANCE_VOTE * (weights.sum(axis=0) - 1)
-        return points, weights, baseline
+        return np.ascontiguousarray(points.transpose(2, 0, 1)), weights.T.copy(), baseline
 
     def read(self, frequency: np.ndarray) -> Reading:
         """Return what the orders hold along a fundamental. With no peaks, it is silent."""
         found, level, snr, prominence, at = self._orders_of(frequency)
-        orders = np.array(self.orders)
+        orders, weights = np.array(self.orders), self.order_weights
         earned = _earnings(prominence)
         precision = earned * (1 if self.grid.log else orders**2) + 1e-9
         fitted = np.where(found, at / orders, frequency[:, None])
-        power = np.exp(2 * level) * at / self.timeline.fs
+        second = np.sort(np.column_stack([level, np.full(len(level), -np.inf)]))[:, -2:-1]
+        with np.errstate(invalid="ignore"):  # between orders that are absent
+            lone = np.fmax(np.minimum(snr - _LOUD, level - second - _LOUD / 2), 0)
+        power = np.exp(2 * (level - lone)) * at / self.timeline.fs
         return Reading(
             np.average(fitted, axis=1, weights=precision),
             0.5 * np.log(power.sum(axis=1) + ROUNDING**2),
             0.5 * np.log(np.maximum(np.exp(2 * snr).sum(axis=1), 1)),
-            (earned - _earnings(snr)) @ self.order_weights,
+            1 - (_earnings(snr) @ weights + 1e-9) / (earned @ weights + 1e-9),
         )
+
+    def usual_earnings(self, frequency: np.ndarray) -> np.ndarray:
+        """Return what each order earns along a fundamental, as a median."""
+        earned = _earnings(self._orders_of(frequency)[3])[~np.isnan(frequency)]
+        return np.median(earned, axis=0) if len(earned) else np.zeros(len(self.orders))
 
     def keeping(self, kept: np.ndarray) -> "Summed":
         """Return the sum of only those partials that a mask keeps."""

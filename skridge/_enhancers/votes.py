@@ -17,12 +17,14 @@ def vote(
     points: np.ndarray,
     weights: np.ndarray,
     between: float,
+    lone: float,
     out: np.ndarray,
 ) -> None:
     """Add to ``out[i, j]`` the evidence at the orders of fundamental ``j`` in ``frames[i]``.
 
-    ``points[k, :, j]`` are the places in the profile of order ``k`` and of the midpoints on either
+    ``points[j, k]`` are the places in the profile of order ``k`` and of the midpoints on either
     side. What lies at those counts against the order, but an order never counts against the rest.
+    What the best order has over the second, beyond ``lone``, counts a tenth.
     """
     # A peak half a bandwidth off its order counts 0.6; one at 8 dB errs by half as much.
     reach = 3 * FINE // 2
@@ -32,18 +34,22 @@ def vote(
     size = 0
     for point in points.ravel():
         size = max(size, point + 1)
-    profile, half = np.empty(size, np.float32), np.float32(between / 2)
+    profile, half, zero = np.empty(size, np.float32), np.float32(between / 2), np.float32(0)
     for i, t in enumerate(frames):
         profile[:] = 0
         for m in range(offsets[t], offsets[t + 1]):
             centre = int(position[m] * FINE + 0.5)
             for j in range(max(centre - reach, 0), min(centre + reach + 1, size)):
                 profile[j] = max(profile[j], evidence[m] * bell[j - centre + reach])
-        for k in range(len(points)):
-            at, below, above = points[k, 0], points[k, 1], points[k, 2]
-            for j in range(out.shape[1]):
-                net = profile[at[j]] - half * (profile[below[j]] + profile[above[j]])
-                out[i, j] += weights[k, j] * max(net, np.float32(0))
+        for j in range(out.shape[1]):
+            total = best = second = weight = zero
+            for k in range(points.shape[1]):
+                at, below, above = points[j, k, 0], points[j, k, 1], points[j, k, 2]
+                net = max(profile[at] - half * (profile[below] + profile[above]), zero)
+                total += weights[j, k] * net
+                weight = weights[j, k] if net > best else weight
+                best, second = max(best, net), max(second, min(best, net))
+            out[i, j] += total - 0.9 * weight * max(best - second - lone, 0)
 
 
 @kernel

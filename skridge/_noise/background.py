@@ -133,9 +133,14 @@ def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
     return scipy.ndimage.minimum_filter1d(change, WIDEST_COMPONENT // 2 + 1)
 
 
+_Z=0.
 def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:
     """Return the level of each frame: a running median, but for frames that are clearly louder."""
-    own, n_cells = _level(levels), max(levels.shape[1] / picture.rows_per_cell, 1)
+    n_cells = max(levels.shape[1] / picture.rows_per_cell, 1)
+    # A frame is only quieter than the spectrum if most rows are. Some may have lost a component.
+    ranked = _sorted(levels)
+    low, high = (_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
+    own = np.maximum(low, np.minimum(high, _Z))
     usual = running_quantile(own[known], tuning.POOL / n_cells * picture.frames_per_cell)
     usual = np.interp(np.arange(len(own)), np.flatnonzero(known), usual).astype(np.float32)
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
@@ -159,7 +164,7 @@ def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]
     shape = n_frames // span, n_rows // width
     tiles = levels[: shape[0] * span, : shape[1] * width].reshape(shape[0], span, shape[1], width)
     excess = _level(tiles.swapaxes(1, 2).reshape(*shape, -1))
-    excess = _shave_peaks(excess, WIDEST_COMPONENT / width)
+    excess = _shave_peaks(excess, WIDEST_COMPONENT / width + 2)  # a component may straddle tiles
     excess[excess < _chance(tuning.POOL)] = 0
     excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=0)  # it may start anywhere in a patch
     return excess.take(np.arange(n_rows) // width, axis=1, mode="clip"), span
@@ -167,8 +172,11 @@ def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]
 
 def _level(values: np.ndarray) -> np.ndarray:
     """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
-    values, quiet = _sorted(values), tuning.QUIET
-    rank = max((values.shape[-1] + 1) * quiet - 1, 0)
+    return _from_quantile(_sorted(values), tuning.QUIET)
+
+
+def _from_quantile(values: np.ndarray, quiet: float) -> np.ndarray:
+    rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)
     below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
     return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
 

@@ -1,6 +1,7 @@
 """The peaks of one window, weighed against its noise."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,28 @@ def weigh(peaks: PeakList, noise: Background | None) -> Candidates:
     return Candidates(peaks, snr, cell_evidence(snr) * is_inside, noise)
 
 
+_TB=4
+def with_learned_timbre(windows: Sequence[Candidates], ridge: Ridge) -> list[Candidates] | None:
+    """Weigh the orders as a ridge has shown them, if it mostly lacks the lowest. Else return None.
+
+    Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
+    """
+    layers: list[Any] = [one.layer for one in windows]
+    main = next(layer for layer in layers if layer.grid.duration == ridge.usual_duration)
+    if not isinstance(main, Summed):
+        return None
+    frequency = np.where(ridge.present, ridge.frequency, np.nan)
+    earned = main.usual_earnings(frequency[nearest_frames(main.timeline, layers[0].timeline)])
+    if not earned[0] < earned.max() / _TB:
+        return None
+    timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
+    return [_weigh_sum(replace(layer, timbre=timbre)) for layer in layers]
+
+
+def _weigh_sum(layer: Summed) -> Candidates:
+    return weigh(find_peaks([layer])[0][0], None)
+
+
 def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candidates:
     """Return what is left of one window's candidates when a ridge on other frames is taken out."""
     layer = candidates.layer
@@ -67,7 +90,7 @@ def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candi
     named, whole = orders[np.searchsorted((orders[1:] + orders[:-1]) / 2, ratio)], np.rint(ratio)
     order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
     rest = layer.keeping(~(_distance(partials, ridge, frames, order)[0] < 0.5))
-    return weigh(find_peaks([rest])[0][0], None)
+    return _weigh_sum(rest)
 
 
 def _distance(

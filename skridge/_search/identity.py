@@ -11,7 +11,7 @@ from .._data.track import Track, as_arrays, exchange
 
 # In bandwidths from frame to frame. A peak within its own width is the same peak, and noise alone
 # moves a ridge to the next one, which is two to three widths away.
-_CONTINUOUS, _JUMP = 1.0, 3.0
+_CONTINUOUS, JUMP = 1.0, 3.0
 
 
 def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int) -> list[Track]:
@@ -69,13 +69,13 @@ def _continuations(position: np.ndarray, scale: np.ndarray) -> np.ndarray:
         for r in range(n_ridges):
             here = position[source[r], t]
             leaps |= not (
-                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < _JUMP)
+                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < JUMP)
             )
         if leaps:
             for r in range(n_ridges):
                 for s in range(n_ridges):
                     distance = (
-                        _JUMP
+                        JUMP
                         if np.isnan(last[r])
                         else abs(position[s, t] - last[r]) * min(scale[s, t], scale[source[r], t])
                     )

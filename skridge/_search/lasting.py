@@ -13,14 +13,12 @@ from .._core.running import running_quantile
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.peaks import PeakList
 from .candidates import Candidates
+from .identity import JUMP
 from .path import highest_peaks, search
 from .presence import lasting_presence
 from .statistics import path_statistics
 
-_KS = 4.0
-_HW = 1.5
-_TIE = 0.5
-_AC = 1.0
+_FADE = 0.3  # nepers: the scatter of a peak at the height where a ridge is lost
 
 
 def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> np.ndarray:
@@ -47,20 +45,16 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     return _stay(candidates, path, start_cost)
 
 
-_STAY = 1.0
-_JJ = 3.0
-
-
 def _stay(candidates: Candidates, path: np.ndarray, start_cost: float) -> np.ndarray:
     """Undo each leap to another component and back, if the one that was left goes on meanwhile."""
     position = along(candidates.peaks.position, path)
-    if not _STAY or np.sum(abs(np.diff(position)) > _JJ) < 2:
+    if np.sum(abs(np.diff(position)) > JUMP) < 2:
         return path
-    steady = strongest_path(candidates, candidates.peaks.level, np.full(len(path), _STAY))
+    steady = strongest_path(candidates, candidates.peaks.level, np.ones(len(path)))
     gap = np.nan_to_num(position - along(candidates.peaks.position, steady))
     apart = runs(gap != 0)
     ends = np.append(gap, 0)
-    leaps = np.minimum(abs(ends[apart[:, 0]]), abs(ends[apart[:, 1] - 1])) > _JJ
+    leaps = np.minimum(abs(ends[apart[:, 0]]), abs(ends[apart[:, 1] - 1])) > JUMP
     inside = (apart[:, 0] > 0) & (apart[:, 1] < len(path))
     goes_on = sum_over(gains(candidates, steady), apart) > 0
     return np.where(covered(apart[leaps & inside & goes_on], len(path)), steady, path)
@@ -77,14 +71,14 @@ def strongest_path(candidates: Candidates, level: np.ndarray, doubt: np.ndarray)
     path = highest_peaks(peaks.offsets, level.astype(np.float32))
     if doubt.max() < 0.05:
         centre = np.median(peaks.position[path[path >= 0]])
-        return _best_path(peaks, 2 * _KS * level / candidates.frames_per_cell(centre))
+        return _best_path(peaks, tuning.TRUST * level / candidates.frames_per_cell(centre))
     for _ in range(2):  # the highest peaks suggest the frequency, and the path there refines it
         centre, spread, *_ = path_statistics([peaks.position], [path])
-        distance = (peaks.position - centre) / max(spread / GAUSSIAN_DURATION, _HW)
+        distance = (peaks.position - centre) / max(spread / GAUSSIAN_DURATION, CELL)
         noise_there = noise.colour(centre) - noise.colour(peaks.position) - candidates.snr
         loan = np.log1p(tuning.LOST * peaks.spread(doubt) * np.exp(np.minimum(noise_there, 9)))
         height = level + loan * np.exp(-0.5 * distance**2)
-        path = _best_path(peaks, 2 * _KS * height / candidates.frames_per_cell(centre))
+        path = _best_path(peaks, tuning.TRUST * height / candidates.frames_per_cell(centre))
     return path
 
 
@@ -117,10 +111,7 @@ def _doubt(candidates: Candidates, path: np.ndarray) -> np.ndarray:
         candidates.frames_per_cell(np.nanmedian(along(candidates.peaks.position, path))) / CELL
     )
     height = running_quantile(np.nan_to_num(along(candidates.snr, path)), tuning.CONTEXT * duration)
-    return np.interp(height - np.log(tuning.LOST), [-_DW, _DW], [1, 0])
-
-
-_DW = 0.3
+    return np.interp(height - np.log(tuning.LOST), [-_FADE, _FADE], [1, 0])
 
 
 def _merge(
@@ -131,7 +122,5 @@ def _merge(
     own, rival = (sum_over(gains(candidates, path), apart) for path in (strongest, clearest))
     cell = candidates.frames_per_cell(along(candidates.peaks.position, clearest))
     n_cells = sum_over(np.broadcast_to(np.nan_to_num(1 / cell), len(clearest)), apart)
-    is_replaced = (own + _AC * n_cells < start_cost) & (
-        rival - own > start_cost * _TIE + tuning.MARGIN * n_cells
-    )
+    is_replaced = (own < start_cost) & (rival - own > start_cost / 2 + tuning.MARGIN * n_cells)
     return np.where(covered(apart[is_replaced], len(clearest)), clearest, strongest)

@@ -15,7 +15,7 @@ from .presence import burst_costs, burst_presence, is_blur, lasting_presence, la
 from .ridge import Ridge
 
 _TMOVE = 1.0
-_OH = 1.2
+_OH = 1.4
 _MU = 1.0
 _TMU = 0.3
 _HALF = 0.58
@@ -60,7 +60,8 @@ def propose(candidates: Candidates, settings: Settings) -> Ridge:
     level, snr = along(peaks.level, path), along(candidates.snr, path)
     gain = gains(candidates, path, cell_cost)
     if isinstance(layer, Summed):
-        frequency, level, snr, surplus = layer.read(frequency)
+        frequency, level, snr, lent = layer.read(frequency)
+        surplus = lent * np.maximum(evidence - tuning.CELL_COST, 0)
         level[path < 0] = np.nan
         evidence -= surplus
         gain -= np.nan_to_num(surplus / cell)
@@ -85,8 +86,13 @@ def _burst_path(candidates: Candidates, cell_cost: float, start_cost: float) -> 
     reward = (candidates.evidence - cell_cost) / candidates.frames_per_cell(peaks.position)
     reward = reward.astype(np.float32, copy=False)
     return search(
-        peaks.offsets, peaks.position, reward, _TMOVE, switch=max(start_cost, _MINSW * candidates.layer.combines_rows) / 2, away=0.0
+        peaks.offsets,
+        peaks.position,
+        reward,
+        _TMOVE,
+        switch=max(start_cost, _MINSW * candidates.layer.combines_rows) / 2,
+        away=0.0,
     )
 
 
-_MINSW = 12.0
+_MINSW = 24.0

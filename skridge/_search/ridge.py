@@ -16,3 +16,9 @@ class Ridge(NamedTuple):
     duration: np.ndarray  # of the window, as in Grid
     evidence: float  # the nats over the cost of starting; below 0 if it is nowhere present.
     # Over several windows it is a geometric mean, as short ones have far more cells.
+
+    @property
+    def usual_duration(self) -> float:
+        """The median of the windows that it is present under."""
+        durations = np.sort(self.duration[self.present] if self.present.any() else self.duration)
+        return float(durations[(len(durations) - 1) // 2])

@@ -7,7 +7,7 @@ from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import CELL
 
-_ST = 2.6
+_STRAY = 0.7  # bandwidths, one standard deviation of a peak's shape; there a peak counts half
 _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the conditioning
 
 
@@ -39,7 +39,7 @@ def _weights(
     weight, bending = np.empty(len(y)), np.empty(len(y) - 2)
     for t in range(len(y)):
         reliability = np.exp(2 * min(max(snr[t], -2.0), 12.0))
-        weight[t] = reliability / (1 + ((y[t] - median[t]) * _ST / cell) ** 2) + 1e-4
+        weight[t] = reliability / (1 + ((y[t] - median[t]) / _STRAY) ** 2) + 1e-4
     for t in range(len(bending)):
         step = max(abs(median[t + 1] - median[t]), abs(median[t + 2] - median[t + 1]))
         bending[t] = stiffness if step < cell else 0.0

@@ -18,8 +18,6 @@ from .._data.layer import Layer
 from .._data.track import interpolate
 from .ridge import Ridge
 
-_ABS = 3.0
-_OLB = 0.0
 _DIS = 30.0
 _TSW = 2.0
 
@@ -38,23 +36,38 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
 
     cells = CELL * duration[:, 0] * frames.frame_rate
     bandwidths = np.array([layer.grid.bandwidth for layer in layers])
+    seen = np.where(present, frequency, np.nan)
     if transient:
         value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
         costs = _TSW * np.maximum.outer(cells, cells)
     else:
-        merit = (
-            merit
-            + (_OLB if layers[0].combines_rows else tuning.OCTAVE_BONUS) * np.log2(cells)[:, None]
-        )
-        value, stake = np.fmax(merit - np.fmax.reduce(merit), -_ABS), np.ones_like(merit)
+        bonus = 0 if layers[0].combines_rows else _bonus(merit, seen, bandwidths)
+        value, stake = _shortfall(merit + bonus), np.ones_like(merit)
         costs = tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
-    seen = np.where(present, frequency, np.nan)
     window = _best_windows(value, stake, seen, costs, cells, bandwidths, _DIS)
     known = np.flatnonzero(present[window, each])
     if len(known) and not transient:  # where the ridge is lost, keep the nearest window that had it
         window = window[known[np.rint(np.interp(each, known, np.arange(len(known)))).astype(int)]]
     chosen = [column[window, each] for column in columns[:-1]]
     return Ridge(*chosen, np.expm1(np.log1p(evidence.clip(0)).mean()))  # type: ignore[call-arg]
+
+
+def _shortfall(merit: np.ndarray) -> np.ndarray:
+    """Return each window's merit less the best of its frame. A window that sees nothing is 13 dB down."""
+    return np.fmax(merit - np.fmax.reduce(merit), -3)
+
+
+def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Return what each window earns for its length.
+
+    Only those that follow the same component as the most powerful one earn anything. Otherwise a
+    weak steady tone would beat a strong one that moves.
+    """
+    best = _shortfall(merit).mean(axis=1).argmax()
+    apart = abs(frequency - frequency[best]) / np.maximum(bandwidths, bandwidths[best])[:, None]
+    agrees = (apart < 1).sum(axis=1) >= (apart >= 1).sum(axis=1)
+    octaves = np.log2(bandwidths[best] / bandwidths)
+    return tuning.OCTAVE_BONUS * np.where(agrees, octaves, np.minimum(octaves, 0))[:, None]
 
 
 def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:

@@ -25,9 +25,9 @@ from .tracking import find_ridges, track
 
 _LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
 _LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
-_MAX_CYCLES = 10_000  # of the band's width in one window, which then has 230,000 rows
+_MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 rows
 # Bounds on the cost of choosing one window for a batch. The second is in cycles of the band's width.
-_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 40_000
+_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 100_000
 
 
 @dataclass(frozen=True)
@@ -125,22 +125,22 @@ class Search:
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
-    """Return one window for a whole batch: the median of some excerpts' own choices."""
+    """Return one window for a whole batch: from the choices of some excerpts."""
     search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
     chosen = []
     for x in _excerpts(signals, math.ceil(_EXCERPT_CYCLES / n_cycles)):
         widths = search.ladder(len(x))
-        (ridge,), _ = search.survey([x], widths, Settings(n_windows=len(widths)))
-        if ridge.present.any():  # a window must suit the stretches that move, which may be few
-            duration = np.quantile(ridge.duration[ridge.present], _Q, method="lower")
-            chosen.append(float(duration) * band.fs / GAUSSIAN_DURATION)
+        ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
+        # A window must suit whichever of them moves, in the stretches where it does.
+        clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
+        durations = [np.quantile(r.duration[r.present], 0.1, method="lower") for r in clear]
+        chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
     if not chosen:  # as many cells along the signal as across the band
         square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
         chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
-    return 2.0 ** round(math.log2(np.quantile(chosen, 0.25, method="lower")))
-
-
-_Q = 0.1
+    # One window must serve every signal and scheme, and too short a one costs less than too long.
+    octave = round(math.log2(np.quantile(chosen, 0.25, method="lower")))
+    return max(2.0 ** (octave - 0.5), 1.0)
 
 
 def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
@@ -148,7 +148,7 @@ def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray
     picks = _spread(len(signals), _MAX_EXCERPTS)
     for x in (signals[k] for k in picks):
         size = min(length, len(x))
-        n_excerpts = min(len(x) // size, max(_MAX_EXCERPTS // 4 // len(picks), 1))
+        n_excerpts = min(len(x) // size, max(2 // len(picks), 1))
         yield from (x[start : start + size] for start in _spread(len(x) - size + 1, n_excerpts))
 
 

@@ -10,7 +10,7 @@ from .._data.layer import groups
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
 from .._noise.background import estimate_background
-from .candidates import Candidates, unexplained, weigh
+from .candidates import Candidates, unexplained, weigh, with_learned_timbre
 from .crossings import reconnect
 from .identity import strongest_first, undo_swaps
 from .proposal import Settings, propose
@@ -35,11 +35,18 @@ def find_ridges(windows: Sequence[Candidates], settings: Settings) -> list[Ridge
     for _ in range(_MAX_AUTO_RIDGES if is_open else int(settings.n_ridges)):
         if ridges:
             windows = [unexplained(one, ridges[-1], layers[0].timeline) for one in windows]
-        ridge = splice([propose(one, settings) for one in windows], layers, settings.transient)
+        ridge = _best_ridge(windows, settings)
+        if (relearned := with_learned_timbre(windows, ridge)) is not None:
+            ridge = _best_ridge(relearned, settings)
         if is_open and not ridge.present.any():
             break
         ridges.append(ridge)
     return ridges
+
+
+def _best_ridge(windows: Sequence[Candidates], settings: Settings) -> Ridge:
+    proposals = [propose(one, settings) for one in windows]
+    return splice(proposals, [one.layer for one in windows], settings.transient)
 
 
 def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
@@ -48,7 +55,7 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
     if not ridges:
         return Finding(layer, [])
     # Ridges meet at the resolution of the blunter one.
-    duration = min(map(usual_duration, ridges))
+    duration = min(ridge.usual_duration for ridge in ridges)
     main = next(one.layer for one in windows if one.layer.grid.duration == duration)
     tracks = [
         _as_track(ridge, main.grid, _is_trusted(k, ridges, settings.transient))
@@ -63,10 +70,11 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
         frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
+    layers = [main, *(one.layer for one in windows if one.layer is not main)]
     order = range(len(tracks)) if layer.combines_rows else strongest_first(tracks)
     evidence = sum(ridge.evidence for ridge in ridges)
     is_clear = any(ridge.present.any() for ridge in ridges)
-    return Finding(layer, [tracks[k] for k in order], main, evidence, is_clear)
+    return Finding(layer, [tracks[k] for k in order], layers, evidence, is_clear)
 
 
 def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
@@ -78,12 +86,6 @@ def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding
         for noise in ([None] * len(group) if group[0].combines_rows else estimate_background(group))
     )
     return [track([weigh(peaks, noise)], settings) for peaks, noise in zip(channels, noises)]
-
-
-def usual_duration(ridge: Ridge) -> float:
-    """Return the median of the windows that a ridge is present under."""
-    durations = np.sort(ridge.duration[ridge.present] if ridge.present.any() else ridge.duration)
-    return float(durations[(len(durations) - 1) // 2])
 
 
 def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -71,18 +72,33 @@ def window_bank(
 ) -> list[list[Layer]]:
     """Return the transforms of some channels under each of some Gaussian windows, shortest first.
 
-    ``widths`` are in samples. The windows share each channel's baseband. A coarse transform has a
-    tenth of the cells, which is enough to find its peaks but not to place them well.
+    ``widths`` are in samples, whole octaves apart. A coarse transform has a tenth of the cells and
+    shares its padding, which is enough to find its peaks but not to place them well.
     """
     fs, atoms = band.fs, [Atom(False, "gaussian", width / band.fs) for width in widths]
     grids = [band.grid(atom.f0, 2 if coarse else ROWS_PER_BANDWIDTH) for atom in atoms]
-    short, long = (
-        Passband.around(grids[k], atoms[k].response, fs, "predictive", True) for k in (0, -1)
-    )
-    passband = replace(long, low=min(short.low, long.low), high=short.high, shortest=short.shortest)
-    shared = filter_signals(channels, passband, grids[0], atoms[0], fs, 1)
-    hops = [
-        2 ** max(round(np.log2(width * (1 if coarse else 0.25))), 0)
-        for width, g in zip(widths, grids)
+    hops = [2 ** max(round(math.log2(width if coarse else width / 4)), 0) for width in widths]
+    passbands = [
+        Passband.around(g, a.response, fs, "predictive", True) for g, a in zip(grids, atoms)
     ]
-    return [[layer.resampled(grid, hop) for layer in shared] for grid, hop in zip(grids, hops)]
+    first, last = passbands[0], passbands[-1]
+    if coarse:
+        widest = replace(
+            last, low=min(first.low, last.low), high=first.high, shortest=first.shortest
+        )
+        shared = filter_signals(channels, widest, grids[0], atoms[0], fs, 1)
+        return [[layer.resampled(grid, hop) for layer in shared] for grid, hop in zip(grids, hops)]
+    bank = [
+        filter_signals(channels, replace(passband, fmin=last.fmin), grid, atom, fs, hop)
+        for passband, grid, atom, hop in zip(passbands, grids, atoms, hops)
+    ]
+    return [[_with_gain(*pair) for pair in zip(layers, bank[0])] for layers in bank]
+
+
+def _with_gain(layer: Any, model: Layer) -> Layer:
+    """Return a plain transform in the units of another, so that their levels can be compared."""
+    ratio, baseband = layer.gain / model.gain, layer.baseband
+    if ratio != 1:
+        samples, deviation = baseband.samples * np.float32(ratio), baseband.deviation * ratio
+        baseband = replace(baseband, samples=samples, deviation=deviation, gain=model.gain)
+    return replace(layer, gain=model.gain, baseband=baseband)
