@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 from helpers import noise, oscillation
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import skridge
+
+pytestmark = pytest.mark.small
 
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
 
@@ -29,11 +32,17 @@ def everything():
             np.asarray(plain)[0, 0], freqs=plain.freqs, times=plain.times
         ),
     }
-    estimators = [skridge.SchemeI(), skridge.SchemeII(adapt="pooled"), skridge.RidgeTracker()]
+    estimators = [
+        skridge.SchemeI(),
+        skridge.SchemeII(adapt="pooled"),
+        skridge.RidgeTracker(),
+        skridge.RidgeExtractor(),
+    ]
     return {
         "tfrs": tfrs,
         "peaks": skridge.PeakFinder().transform(tfrs["summed"]),
         "ridges": skridge.RidgeTracker().extract(tfrs["summed"])[0],
+        "extracted": skridge.extract_ridges(X[0, 0], 1, orders=[1, 2]),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -58,9 +67,23 @@ def test_stored_objects_still_work(path):
     assert_allclose(
         stored["ridges"].reconstruct()[0, 50:-50], oscillation(0.1, 1, 300)[50:-50], atol=0.4
     )
+    for ridges in (stored["ridges"], stored.get("extracted", stored["ridges"])):
+        assert f"f0={ridges.f0:.4g} s" in repr(ridges) and len(ridges.to_frame()) == 300
+        assert np.median(ridges.frequency) == pytest.approx(0.1, abs=0.003)
     for estimator in stored["estimators"]:
+        assert clone(estimator).get_params() == estimator.get_params()
         assert estimator.transform(X[:, 0]).shape == (1, len(estimator.get_feature_names_out()))
         assert np.isclose(estimator.transform(X[:, 0])[0, 0], [0.1, 0.2], atol=0.01).any()
+
+
+def test_a_tracker_of_the_first_release_keeps_its_method_until_it_is_fitted_again():
+    path = Path(__file__).parent / "data" / "stored_0.1.0.pickle"
+    old = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())["estimators"][2]))
+    x = noise(1000).cumsum() + oscillation(0.3, 1, 1000)
+    tfr = skridge.WFTransformer(f0=20).fit_transform([x])
+    assert np.median(old.transform(tfr)) < 0.05  # the highest ridge, which is noise
+    new = pickle.loads(pickle.dumps(old.fit(tfr)))
+    assert np.median(new.transform(tfr)) == pytest.approx(0.3, abs=0.005)
 
 
 if __name__ == "__main__":

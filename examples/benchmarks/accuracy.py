@@ -3,7 +3,7 @@
     pip install ".[benchmark]"
     python examples/benchmarks/accuracy.py [folder of recordings]
 
-docs/accuracy.md describes the folder. RidgeTracker is run through extract_ridges. The others get
+docs/accuracy.md describes the folder. Beside extract_ridges, the others get
 the same transform, with the same help from references and orders unless a row says otherwise, so
 the table compares the search for ridges. ssqueezepy gets its best penalty for each row.
 """
@@ -46,7 +46,9 @@ def on_transform(find: Callable[[TFR, int], np.ndarray]) -> Method:
             X, steps = np.vstack([x, reference])[None], [skridge.ReferenceSuppressor()]
         if orders := options.get("orders"):
             steps = [skridge.HarmonicSum(orders, fmin=fmin, fmax=fmax)]
-            f0 = (0.5 if options.get("transient") else 1.2) / fmin  # about what RidgeTracker gets
+            f0 = (
+                0.5 if options.get("transient") else 1.2
+            ) / fmin  # about what extract_ridges takes
             fmin, fmax = fmin / 2, fmax * (orders[-1] + 1)
         tfr = make_pipeline(WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0), *steps).fit_transform(X)
         return np.array(
@@ -83,7 +85,7 @@ def by_ssqueezepy(penalty: float, tfr: TFR, n_ridges: int) -> np.ndarray:
 
 
 METHODS: dict[str, list[Method]] = {
-    "RidgeTracker": [tracker],
+    "extract_ridges": [tracker],
     "SchemeII": [on_transform(partial(by_scheme, skridge.SchemeII))],
     "SchemeI": [on_transform(partial(by_scheme, skridge.SchemeI))],
     "fastmoda": [on_transform(by_fastmoda)],
@@ -153,11 +155,11 @@ def voicing(method: Method, data: list[Recording], **options: Any) -> float:
     return 100 * np.mean(np.isnan(truth) == np.isnan(found))
 
 
-def beats_error(method: Method, data: list[Recording], accelerometer: bool) -> float:
+def beats_error(method: Method, data: list[Recording], accelerometer: bool, f0: Any = 2.5) -> float:
     errors = []
     for one in data:
         fs, reference = float(one["fs"]), one["accel"] if accelerometer else None
-        ridge = method(one["signal"], fs, fmin=0.8, fmax=3.3, f0=2.5, reference=reference)[0]
+        ridge = method(one["signal"], fs, fmin=0.8, fmax=3.3, f0=f0, reference=reference)[0]
         means = [ridge[round((t - 4) * fs) : round((t + 4) * fs)].mean() for t in one["truth_t"]]
         errors.append(60 * np.mean(abs(means - one["truth_f"])))
     return float(np.mean(errors))
@@ -192,12 +194,12 @@ def classification(one: Recording) -> None:
         print(f"Classification by {name}, 5 forests: {min(scores):.3f} to {max(scores):.3f}")
 
 
-def main(folder: Path | None) -> None:
-    def load(kind: str) -> list[Recording]:
-        return (
-            [dict(np.load(path)) for path in sorted(folder.glob(f"{kind}/*.npz"))] if folder else []
-        )
+def load_recordings(folder: Path | None, kind: str) -> list[Recording]:
+    return [dict(np.load(path)) for path in sorted(folder.glob(f"{kind}/*.npz"))] if folder else []
 
+
+def main(folder: Path | None) -> None:
+    load = partial(load_recordings, folder)
     print("| Case | " + " | ".join(METHODS) + " |\n|" + " --- |" * (len(METHODS) + 1))
     row("Paper's noise test: sigma_max", sigma_max, digits=2)
     row("Rest and move: % of the time within 5%", moves)
@@ -207,7 +209,7 @@ def main(folder: Path | None) -> None:
     for f0 in (2, "auto") if (data := load("ecg")) else ():
         row(f"ECG, f0={f0}: % within 5%", partial(right, data=data, fmin=0.6, fmax=1.9, f0=f0))
     for used in (True, False) if (data := load("ppg")) else ():
-        name = f"Wrist pulse {'with' if used else 'without'} accelerometer: error in beats a minute"
+        name = f"Wrist pulse {'with' if used else 'without'} accelerometer, f0=2.5: beats a minute"
         row(name, partial(beats_error, data=data, accelerometer=used), min, 2)
     for orders in ([1, 2, 4, 6, 8], None) if (data := load("machine")) else ():
         measure = partial(right, data=data, tolerance=0.03, fmin=12, fmax=90, orders=orders)
@@ -219,8 +221,8 @@ def main(folder: Path | None) -> None:
                 row(f"{kind.title()}: % {name}", partial(measure, data=data, **voice))
                 notes.append(f"librosa's pyin, {kind}: {measure(pyin, data, **voice):.1f}% {name}")
     print("", *notes, sep="\n")
-    for one in load("labelled"):
-        classification(one)
+    for path in folder.glob("labelled/epilepsy.npz") if folder else ():
+        classification(dict(np.load(path)))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,9 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+from unittest import mock
 
+import numba
 import numpy as np
 import scipy.fft
 import threadpoolctl
@@ -90,16 +92,59 @@ def fastmoda() -> None:
     dense, default = pipeline(X, exact), pipeline(X, WFTransformer(**PAPER))
     tracker = pipeline(X, WFTransformer(**PAPER), scheme=skridge.RidgeTracker())
     auto = pipeline(X, WFTransformer(**{**PAPER, "f0": "auto"}))
+
+    def one_line() -> np.ndarray:
+        return skridge.extract_ridges(X[0], 20, fmin=0.25, fmax=2.25).frequency
+
     checks = [agreement(dense(), peer(), 0.001, 0.99), agreement(default(), dense(), 0.005, 0.98)]
-    checks += [agreement(job(), default(), 0.05, 0.95) for job in (tracker, auto)]
+    checks += [agreement(job(), default(), 0.05, 0.95) for job in (tracker, auto, one_line)]
     grid = np.ones((len(exact.freqs_), X.shape[1]), np.complex64)
-    slow, floor, *ours = race(peer, lambda: scipy.fft.ifft(grid), dense, default, tracker, auto)
+    jobs = dense, default, tracker, auto, one_line
+    slow, floor, *ours = race(peer, lambda: scipy.fft.ifft(grid), *jobs)
     report("fastmoda", slow, "")
     ratio = f"{slow / ours[0]:.0f}x fastmoda, {ours[0] / floor:.2f}x the FFT floor"
     report("hop=1, 250 rows", ours[0], ratio, checks[0])
     report("default grid and hop", ours[1], f"{slow / ours[1]:.0f}x fastmoda", checks[1])
     report("  with RidgeTracker", ours[2], f"{ours[2] / ours[1]:.1f}x SchemeII's time", checks[2])
     report("  with f0='auto'", ours[3], f"{ours[3] / ours[1]:.1f}x the time", checks[3])
+    report("extract_ridges", ours[4], f"{slow / ours[4]:.0f}x fastmoda", checks[4])
+
+
+def own_fft() -> None:
+    """Time whole jobs with skridge's inverse FFT, and with SciPy's in its place."""
+
+    @numba.njit(fastmath=True)
+    def fold(spectra: Any, first_bin: int, rows: Any, starts: Any, weights: Any, out: Any) -> None:
+        for layer in range(len(spectra)):
+            for j in range(len(rows)):
+                value = spectra[layer, (first_bin + j) % spectra.shape[1]]
+                cells = out[layer, (first_bin + j) % out.shape[1], 2 * rows[j] :]
+                for k, weight in enumerate(weights[starts[j] : starts[j + 1]]):
+                    cells[2 * k] += weight * value.real
+                    cells[2 * k + 1] += weight * value.imag
+
+    def by_scipy(spectra: np.ndarray, bank: Any, first: int, shape: tuple[int, int]) -> np.ndarray:
+        work = np.zeros((len(spectra), len(bank.roots), shape[1]), np.complex64)
+        fold(spectra, *bank[:4], work.view(np.float32))
+        return scipy.fft.ifft(work, axis=1, norm="forward", overwrite_x=True)[:, first:][
+            :, : shape[0]
+        ]
+
+    dense = WFTransformer(**PAPER, fstep=0.008, hop=1)
+    for name, job in {
+        "windowed pipeline": pipeline(X, WFTransformer(**PAPER)),
+        "wavelet pipeline": pipeline(X, WaveletTransformer(**PAPER)),
+        "windowed pipeline, hop=1": pipeline(X, dense),
+        "np.asarray, hop=1": lambda: np.asarray(dense.fit_transform(X)),
+    }.items():
+
+        def swapped(job: Job = job) -> np.ndarray:
+            with mock.patch("skridge._transforms.filterbank.synthesise", by_scipy):
+                return job()
+
+        check = agreement(job(), swapped(), 0.001, 0.99)
+        ours, theirs = race(job, swapped, rounds=10)
+        report(f"own FFT: {name}", ours, f"{theirs / ours:.2f}x as fast as with SciPy's", check)
 
 
 def ssqueezepy() -> None:
@@ -220,7 +265,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (fastmoda, ssqueezepy, many, long, start)}
+    sections = {job.__name__: job for job in (fastmoda, own_fft, ssqueezepy, many, long, start)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; all by default")
     warnings.simplefilter("ignore", UserWarning)

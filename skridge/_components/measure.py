@@ -2,24 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Timeline, nearest_frames
-from .._data.layer import Layer, blocks, groups
+from .._data.layer import Layer, groups
 from .._data.track import Finding, Track, interpolate
 from .._enhancers.summed import Summed
 from .._noise.background import Background
 from .._noise.evidence import snr_along
-from .._transforms.filterbank import Filtered
 from .._transforms.layers import natural_hop
-
-_ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
-_SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
-_LOWEST_LOG = 1.2  # log Hz
-_CLIMB = 3  # rows that the support's summit may lie from the ridge
+from .support import probes, read_along
 
 Estimate = Callable[[Sequence[Layer]], list[Background]]
 
@@ -57,17 +52,12 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
         amplitude = np.where(
             (frequency < low * 0.999) | (frequency > high * 1.001), np.nan, abs(values)
         )
-        for found, snr, *curves in zip(alike, _snr(alike, estimate), amplitude, phase):
+        for k, (found, snr) in enumerate(zip(alike, _snr(alike, estimate))):
             on_peaks = [np.where(np.isnan(t.level), 0, row) for t, row in zip(found.tracks, snr)]
-            decibels = np.array(on_peaks) * (20 / np.log(10))
+            decibels, main = np.array(on_peaks) * (20 / np.log(10)), next(iter(found.windows), None)
             results.append(
                 Components(
-                    found.layer,
-                    found.tracks,
-                    decibels,
-                    line.hop,
-                    *curves,
-                    next(iter(found.windows), None),
+                    found.layer, found.tracks, decibels, line.hop, amplitude[k], phase[k], main
                 )
             )
     return results
@@ -98,8 +88,8 @@ def _complex_amplitudes(
     values = np.zeros(frequency.shape, complex)
     for width in np.unique(scale):
         step = round(width)
-        probes = _probes([found.under(width) for found in findings], line.hop * step)
-        coarse = _read(probes, frequency[..., ::step]) * np.exp(-1j * phase[..., ::step])
+        plain = probes([found.under(width) for found in findings], line.hop * step)
+        coarse = read_along(plain, frequency[..., ::step]) * np.exp(-1j * phase[..., ::step])
         values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
     return values, phase
 
@@ -113,91 +103,18 @@ def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
     return np.where(below * above == 0, below + above, below + share / step * (above - below))
 
 
-def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[np.ndarray]]:
+def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[Any]]:
     """Yield the nepers over the noise along each layer's tracks, unless the scheme knows them."""
-    layers = [found.layer for found in findings]
+    layers: list[Any] = [found.layer for found in findings]
     if all(track.snr is not None for track in findings[0].tracks):
-        return ([track.snr for track in found.tracks] for found in findings)  # type: ignore[misc]
-    if isinstance(layers[0], Summed):
-        return (
-            [layer.read(layer.grid.frequency(t.position)).snr for t in tracks]
-            for layer, tracks, *_ in findings
-        )  # type: ignore[attr-defined]
-    noises = estimate(layers)
-    return (
-        [snr_along(t, found.layer, noise) for t in found.tracks]
-        for found, noise in zip(findings, noises)
-    )
-
-
-def _probes(group: Sequence[Layer], hop: int) -> list[Layer]:
-    """Return the plain transforms to read the components from."""
-    source = group[0].source
-    grid = source.grid
-    low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *source.usable_band()))
-    # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
-    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
-    grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
-    return [layer.resampled(grid, hop) for layer in group]
-
-
-def _read(probes: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
-    """Return ``A exp(i phase)`` along each ridge, as (layers, ridges, frames)."""
-    first = probes[0]
-    row = np.interp(first.grid.position(frequency), first.grid.rows, range(len(first.grid.rows)))
-    values, start = np.zeros(frequency.shape, np.complex64), 0
-    for block in blocks(probes):
-        frames = slice(start, start + block.shape[1])
-        start = frames.stop
-        for k in range(len(probes)):
-            if isinstance(source := first.source, Filtered):
-                weight = 2 * _ROW_STEP / source.atom.response.main_lobe_area
-                values[k, :, frames] = weight * _integrate(block[k], row[k, :, frames].copy())
-            else:  # the window and the phase convention are unknown, so rows cannot be summed
-                nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
-                weight = 1 if source.squeezed else 2
-                values[k, :, frames] = weight * block[k, np.arange(block.shape[1]), nearest]
-    return np.where(np.isnan(frequency), 0, values)
-
-
-@kernel
-def _integrate(block: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """Sum each frame over each ridge's support: the widest unimodal region around it.
-
-    Ridges that share a region, as at a crossing, split it halfway between them.
-    """
-    sums = np.zeros(row.shape, np.complex64)
-    power = np.empty(block.shape[1], np.float32)
-    for t in range(len(block)):
-        for k in range(len(power)):
-            power[k] = block[t, k].real ** 2 + block[t, k].imag ** 2
-        for ridge in range(len(row)):
-            here = row[ridge, t]
-            if np.isnan(here):
-                continue
-            first, last = 0, len(power) - 1
-            for other in range(len(row)):
-                there = row[other, t]
-                if there < here or (there == here and other < ridge):
-                    first = max(first, int((here + there) / 2) + 1)
-                elif there >= here and other != ridge:
-                    last = min(last, int((here + there) / 2))
-            if first > last:
-                continue
-            top = min(max(int(here + 0.5), first), last)
-            for _ in range(_CLIMB):
-                if top < last and power[top + 1] > power[top]:
-                    top += 1
-                elif top > first and power[top - 1] > power[top]:
-                    top -= 1
-            low = high = top
-            while low > first and power[low - 1] <= power[low]:
-                low -= 1
-            while high < last and power[high + 1] <= power[high]:
-                high += 1
-            for k in range(low, high + 1):
-                sums[ridge, t] += block[t, k]
-    return sums
+        for found in findings:
+            yield [track.snr for track in found.tracks]
+    elif isinstance(layers[0], Summed):
+        for found, layer in zip(findings, layers):
+            yield [layer.read(layer.grid.frequency(track.position)).snr for track in found.tracks]
+    else:
+        for found, noise in zip(findings, estimate(layers)):
+            yield [snr_along(track, found.layer, noise) for track in found.tracks]
 
 
 def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:

@@ -36,10 +36,6 @@ MARGIN = 3.5
 
 # The window
 
-#: The shortest window, in cycles of the band's width: three cells across the band.
-SHORTEST = 1.2
-#: With orders, the shortest window in cycles of their least spacing: two cells between them.
-RESOLVING = 0.75
 #: The loss in log power that twice the window is worth. A sweep loses this at 0.8 of the window
 #: that shows it highest over the noise.
 OCTAVE_BONUS = 0.15
@@ -50,13 +46,13 @@ SWITCH_COST = 2.0
 
 #: Order ``k`` counts ``k ** -ORDER_DECAY``, which is how half the fundamental pays for needing
 #: higher orders to explain the same peaks.
-ORDER_DECAY = 0.45
+ORDER_DECAY = 0.6
 #: What a peak halfway between two orders takes from them, which is how twice the fundamental
 #: pays. At 1, another source could veto an order.
-BETWEEN = 0.8
-#: The evidence that one order alone can give, which is that of 16 dB. More would let a loud tone
+BETWEEN = 0.7
+#: The evidence that one order alone can give, which is that of 17 dB. More would let a loud tone
 #: outvote a source of several orders.
-LONE_ORDER = 12.0
+LONE_ORDER = 14.0
 
 # Smoothing and crossings
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,8 @@ class Track(Record):
 
     position: np.ndarray
     level: np.ndarray
-    snr: np.ndarray | None = None  # in nepers, if the scheme has measured it
-    scale: np.ndarray | None = None  # the window's width over the layer's, if the scheme chose it
+    snr: Any = None  # in nepers, if the scheme has measured it
+    scale: Any = None  # the window's width over the layer's, if the scheme chose it
 
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
@@ -116,7 +116,7 @@ def interpolate(values: np.ndarray, step: float, out: np.ndarray) -> None:
 
 
 def exchange(tracks: Sequence[Track], reads: np.ndarray) -> list[Track]:
-    """Return tracks that follow ``tracks[reads[k, t]]`` in frame ``t``, bridged where it has no peak."""
+    """Return tracks that follow ``tracks[reads[k, t]]`` in each frame, and bridge gaps."""
     columns = [*as_arrays(tracks)]
     if tracks[0].snr is not None:
         columns += [np.array([t.snr for t in tracks]), np.array([t.scale for t in tracks])]

@@ -46,9 +46,9 @@ class HarmonicSum(TFRStep):
     """Gather the evidence of several orders at their fundamental, which may itself be missing.
 
     Each order adds the evidence of its peak against the noise, and one that is absent adds nothing.
-    So the ridge holds when the loudest order changes or a loud tone crosses one. The result is a TFR of unitless
-    magnitudes whose rows are fundamentals. `Ridges` reports the amplitude and phase that the
-    signal has at the fundamental itself.
+    So the ridge holds when the loudest order changes or a loud tone crosses one. The result is a
+    TFR of unitless magnitudes whose rows are fundamentals. `Ridges` reports the amplitude and phase
+    that the signal has at the fundamental itself.
 
     The window must resolve the orders: ``f0`` should be at least half a cycle of ``fmin``.
 

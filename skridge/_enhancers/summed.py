@@ -20,9 +20,6 @@ from .votes import FINE, nearest_peaks, vote
 
 #: What an order earns from noise alone, on average; measured on white noise.
 _CHANCE_VOTE = 0.3
-#: Nepers (26 dB) over the noise. An order that is past this, and half as far over all the others,
-#: adds no more to a source's height, so that a loud tone cannot choose the window.
-_LOUD = 3.0
 
 
 class Reading(NamedTuple):
@@ -86,7 +83,7 @@ class Summed(Derived):
         inner, orders = self.inner.grid, np.array(self.orders)
         steps = np.diff(orders, prepend=0)
         sides = np.column_stack(
-            [orders, orders - steps / 2, orders + [*steps[1:], steps[-1]] / np.float64(2)]
+            [orders, orders - steps / 2, orders + np.append(steps[1:], steps[-1]) / 2]
         )
         position = inner.position(sides[:, :, None] * self.grid.freqs)
         is_inside = abs(position[:, 0] - inner.rows[-1] / 2) < inner.rows[-1] / 2 + 1e-6
@@ -103,10 +100,7 @@ class Summed(Derived):
         earned = _earnings(prominence)
         precision = earned * (1 if self.grid.log else orders**2) + 1e-9
         fitted = np.where(found, at / orders, frequency[:, None])
-        second = np.sort(np.column_stack([level, np.full(len(level), -np.inf)]))[:, -2:-1]
-        with np.errstate(invalid="ignore"):  # between orders that are absent
-            lone = np.fmax(np.minimum(snr - _LOUD, level - second - _LOUD / 2), 0)
-        power = np.exp(2 * (level - lone)) * at / self.timeline.fs
+        power = np.exp(2 * level) * at / self.timeline.fs
         return Reading(
             np.average(fitted, axis=1, weights=precision),
             0.5 * np.log(power.sum(axis=1) + ROUNDING**2),
@@ -151,7 +145,7 @@ def sum_orders(inner: Layer, grid: Grid, orders: tuple[float, ...], noise: Backg
 def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: float) -> Grid:
     """Return the rows of the fundamental, two to a bandwidth of its highest order.
 
-    On a linear axis, order k moves k times as fast and so locates the fundamental k times as finely.
+    On a linear axis, order k moves k times as fast and so locates it k times as finely.
     """
     present = np.array([order for order in orders if order * fmin <= grid.freqs[-1]] or orders[:1])
     finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
@@ -163,7 +157,7 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
 
 
 def _earnings(snr: np.ndarray) -> np.ndarray:
-    """Return what peaks earn over the cost of a cell. An order that does not is absent, for free."""
+    """Return what peaks earn over the cost of a cell. An absent order costs nothing."""
     return np.maximum(cell_evidence(snr) - np.float32(tuning.CELL_COST), 0)
 
 

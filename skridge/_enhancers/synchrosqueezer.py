@@ -42,7 +42,7 @@ class Squeezed(Derived):
     def squeezed(self) -> bool:
         return True
 
-    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+    def emphasis(self, position: Any) -> np.ndarray | float:
         return self.inner.emphasis(position) + np.log(2)  # a peak of 1/2 sums to the amplitude 1
 
     @property

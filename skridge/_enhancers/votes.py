@@ -24,7 +24,7 @@ def vote(
 
     ``points[j, k]`` are the places in the profile of order ``k`` and of the midpoints on either
     side. What lies at those counts against the order, but an order never counts against the rest.
-    What the best order has over the second, beyond ``lone``, counts a tenth.
+    The best order's peak counts for at most ``lone`` more than the second order.
     """
     # A peak half a bandwidth off its order counts 0.6; one at 8 dB errs by half as much.
     reach = 3 * FINE // 2
@@ -34,22 +34,25 @@ def vote(
     size = 0
     for point in points.ravel():
         size = max(size, point + 1)
-    profile, half, zero = np.empty(size, np.float32), np.float32(between / 2), np.float32(0)
+    profile, summit = np.empty(size, np.float32), np.ones(size, np.float32)
     for i, t in enumerate(frames):
         profile[:] = 0
         for m in range(offsets[t], offsets[t + 1]):
             centre = int(position[m] * FINE + 0.5)
             for j in range(max(centre - reach, 0), min(centre + reach + 1, size)):
-                profile[j] = max(profile[j], evidence[m] * bell[j - centre + reach])
+                if evidence[m] * bell[j - centre + reach] > profile[j]:
+                    profile[j], summit[j] = evidence[m] * bell[j - centre + reach], evidence[m]
         for j in range(out.shape[1]):
-            total = best = second = weight = zero
+            total = best = second = 0.0
+            leader = 0
             for k in range(points.shape[1]):
                 at, below, above = points[j, k, 0], points[j, k, 1], points[j, k, 2]
-                net = max(profile[at] - half * (profile[below] + profile[above]), zero)
+                net = max(profile[at] - between / 2 * (profile[below] + profile[above]), 0.0)
                 total += weights[j, k] * net
-                weight = weights[j, k] if net > best else weight
+                leader = k if net > best else leader
                 best, second = max(best, net), max(second, min(best, net))
-            out[i, j] += total - 0.9 * weight * max(best - second - lone, 0)
+            excess = max(1 - (second + lone) / summit[points[j, leader, 0]], 0.0)
+            out[i, j] += total - excess * weights[j, leader] * best
 
 
 @kernel

@@ -12,7 +12,7 @@ _LIMIT = 3.3
 
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:
-    """Bridge each abrupt, brief excursion, and level each abrupt step. Return ``x`` if it has none."""
+    """Bridge each abrupt, brief excursion and level each step; return ``x`` if it has none."""
     n_spans = (len(x) - 1) // _SPAN
     if n_spans < 2:
         return x

@@ -1,4 +1,4 @@
-"""RidgeTracker as 0.1.0 had it. Distances are in bandwidths, times in durations, levels in nepers."""
+"""RidgeTracker as 0.1.0 had it, in bandwidths, durations and nepers."""
 
 from collections.abc import Sequence
 from functools import partial

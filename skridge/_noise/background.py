@@ -18,6 +18,7 @@ from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
 from .._data.layer import Layer
+from .quantiles import chance_excess, level_from_quantile, median, noise_level, ranked_copy
 from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 
 #: The median change, from one cell in time to the next, of the log of the highest of three rows. It
@@ -38,7 +39,7 @@ class Background:
     @cached_property
     def usual(self) -> np.ndarray:
         """The median level of each row."""
-        return _median(self.spectra) + _median(self.loudness)
+        return median(self.spectra) + median(self.loudness)
 
     def colour(self, position: Any) -> np.ndarray:
         """Return the usual level at some positions."""
@@ -98,7 +99,7 @@ def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
 
     A running median keeps slopes and cliffs. At the ends, the louder of two guesses is the safer.
     """
-    level = _level(levels.T)
+    level = noise_level(levels.T)
     n_cells = max(len(levels) / picture.frames_per_cell, 1)
     half = int(min(tuning.POOL / n_cells * picture.rows_per_cell, len(level)) / 2)
     if not half:
@@ -117,7 +118,7 @@ def _shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
 
 
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
-    """Return a spectrum, but minus infinity around each summit that is half as sharp as a tone's."""
+    """Return a spectrum, but minus infinity around each summit half as sharp as a tone's."""
     fall = spectrum - _shave_peaks(spectrum[None], 3)[0]
     is_sharp = fall > GAUSSIAN_DURATION**2 / 4
     return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
@@ -129,26 +130,25 @@ def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
     if len(levels) <= lag:
         return np.zeros(levels.shape[1])
     highest = scipy.ndimage.maximum_filter1d(levels, 3)
-    change = _median(abs(highest[lag:] - highest[:-lag]))
+    change = median(abs(highest[lag:] - highest[:-lag]))
     return scipy.ndimage.minimum_filter1d(change, WIDEST_COMPONENT // 2 + 1)
 
 
-_Z=0.
 def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:
     """Return the level of each frame: a running median, but for frames that are clearly louder."""
     n_cells = max(levels.shape[1] / picture.rows_per_cell, 1)
     # A frame is only quieter than the spectrum if most rows are. Some may have lost a component.
-    ranked = _sorted(levels)
-    low, high = (_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
-    own = np.maximum(low, np.minimum(high, _Z))
+    ranked = ranked_copy(levels)
+    low, high = (level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
+    own = np.maximum(low, np.minimum(high, 0))
     usual = running_quantile(own[known], tuning.POOL / n_cells * picture.frames_per_cell)
     usual = np.interp(np.arange(len(own)), np.flatnonzero(known), usual).astype(np.float32)
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
     # without those over 1 neper, which noise is in one cell of 1,600.
     rest = (levels - usual[:, None])[known]
     rest = rest[rest < 1]
-    usual += _level(rest) if len(rest) else 0
-    return np.where(own - usual > _chance(n_cells), own, usual)
+    usual += noise_level(rest) if len(rest) else 0
+    return np.where(own - usual > chance_excess(n_cells), own, usual)
 
 
 def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
@@ -163,40 +163,11 @@ def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]
     width = min(max(round(tuning.POOL / length * picture.rows_per_cell), 1), n_rows)
     shape = n_frames // span, n_rows // width
     tiles = levels[: shape[0] * span, : shape[1] * width].reshape(shape[0], span, shape[1], width)
-    excess = _level(tiles.swapaxes(1, 2).reshape(*shape, -1))
+    excess = noise_level(tiles.swapaxes(1, 2).reshape(*shape, -1))
     excess = _shave_peaks(excess, WIDEST_COMPONENT / width + 2)  # a component may straddle tiles
-    excess[excess < _chance(tuning.POOL)] = 0
+    excess[excess < chance_excess(tuning.POOL)] = 0
     excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=0)  # it may start anywhere in a patch
     return excess.take(np.arange(n_rows) // width, axis=1, mode="clip"), span
-
-
-def _level(values: np.ndarray) -> np.ndarray:
-    """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
-    return _from_quantile(_sorted(values), tuning.QUIET)
-
-
-def _from_quantile(values: np.ndarray, quiet: float) -> np.ndarray:
-    rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)
-    below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
-    return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
-
-
-def _chance(n_cells: float) -> float:
-    """Return how far `_level` of so many cells may err, from the standard error of a quantile."""
-    quiet = tuning.QUIET
-    return tuning.SIGNIFICANCE * math.sqrt(quiet / (1 - quiet) / n_cells) / -math.log1p(-quiet) / 2
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """Return the lower median along the first axis, at a tenth of the overhead of NumPy's."""
-    return _sorted(values.T)[..., (len(values) - 1) // 2]
-
-
-def _sorted(values: np.ndarray) -> np.ndarray:
-    """Sort the last axis of a copy in which it is contiguous, which is several times as fast."""
-    values = np.array(values, order="C")
-    values.sort()
-    return values
 
 
 @kernel

@@ -59,7 +59,7 @@ def _wider_rows(layer: Layer) -> np.ndarray:
 
 
 def _missing_at_the_cuts(layer: Layer, rows: np.ndarray) -> np.ndarray:
-    """Return the nepers that white noise lacks in rows that reach past 0 Hz or the Nyquist frequency.
+    """Return the nepers that noise lacks in rows that reach past 0 Hz or the Nyquist frequency.
 
     Left as it is, that dip would make a bump of any slope beside it.
     """

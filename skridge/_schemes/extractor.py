@@ -163,17 +163,16 @@ def _extract(
     cleaned = remove_outliers(signal)
     versions = [signal] if cleaned is signal else [cleaned, signal]
     found, problem = search.run([[version, *references] for version in versions], width)
-    if problem == NO_OSCILLATION or (problem and _is_on_edge(found)):
+    is_noise = not (found.is_clear or search.settings.may_be_empty)
+    if problem == NO_OSCILLATION or (problem and (is_noise or _is_on_edge(found))):
         return found, problem
-    return (
-        found,
-        None if found.is_clear or search.settings.may_be_empty else problem or NO_BETTER_THAN_NOISE,
-    )
+    return found, NO_BETTER_THAN_NOISE if is_noise else None
 
 
 def _is_on_edge(found: Finding) -> bool:
     """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
-    top = found.layer.grid.rows[-1]
+    lowest, highest = found.layer.grid.rows[[0, -1]]
     return any(
-        np.mean(abs(t.position - top / 2) > top / 2 - 0.25 / t.scale) > 0.25 for t in found.tracks
+        np.mean(np.isclose(t.position, lowest, atol=0.01) | (t.position > highest - 0.01)) > 0.25
+        for t in found.tracks
     )

@@ -16,6 +16,7 @@ from .._noise.background import Background
 from .._noise.evidence import cell_evidence, signal_to_noise
 from .._peaks.collect import find_peaks
 from .identity import can_leak
+from .path import along, search
 from .ridge import Ridge
 
 
@@ -38,6 +39,24 @@ class Candidates:
         duration = grid.duration_at(grid.frequency(position)) if grid.log else grid.duration
         return np.maximum(CELL * duration * self.layer.timeline.frame_rate, 1)
 
+    def gains(self, path: np.ndarray, cell_cost: float | None = None) -> np.ndarray:
+        """Return the evidence of each frame of a path, less the cost of its cell and its step."""
+        cost = tuning.CELL_COST if cell_cost is None else cell_cost
+        position = along(self.peaks.position, path)
+        gain = (along(self.evidence, path) - cost) / self.frames_per_cell(position)
+        steps = np.nan_to_num(abs(np.diff(position)))
+        gain[1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
+        return np.nan_to_num(gain)
+
+    def best_path(self, reward: np.ndarray, switch: float, away: float = -np.inf) -> np.ndarray:
+        """Return the path with the most reward, less the cost of moving; see `search`."""
+        offsets, position, reward = (
+            self.peaks.offsets,
+            self.peaks.position,
+            reward.astype(np.float32),
+        )
+        return search(offsets, position, reward, tuning.MOVE_COST, switch=switch, away=away)
+
     def select(self, kept: np.ndarray) -> "Candidates":
         """Return the candidates that a mask keeps."""
         return Candidates(self.peaks.select(kept), self.snr[kept], self.evidence[kept], self.noise)
@@ -53,7 +72,6 @@ def weigh(peaks: PeakList, noise: Background | None) -> Candidates:
     return Candidates(peaks, snr, cell_evidence(snr) * is_inside, noise)
 
 
-_TB=4
 def with_learned_timbre(windows: Sequence[Candidates], ridge: Ridge) -> list[Candidates] | None:
     """Weigh the orders as a ridge has shown them, if it mostly lacks the lowest. Else return None.
 
@@ -65,7 +83,7 @@ def with_learned_timbre(windows: Sequence[Candidates], ridge: Ridge) -> list[Can
         return None
     frequency = np.where(ridge.present, ridge.frequency, np.nan)
     earned = main.usual_earnings(frequency[nearest_frames(main.timeline, layers[0].timeline)])
-    if not earned[0] < earned.max() / _TB:
+    if not earned[0] < earned.max() / 4:
         return None
     timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
     return [_weigh_sum(replace(layer, timbre=timbre)) for layer in layers]

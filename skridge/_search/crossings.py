@@ -1,6 +1,7 @@
 """Carrying ridges through the places where their components merge."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,12 +10,12 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.intervals import runs
 from .._core.running import running_quantile
+from .._data.axes import CELL
 from .._data.track import Track, as_arrays, exchange
 
-_ENCOUNTER = 2.6  # bandwidths within which two components displace each other's peaks
-_PAUSE = 3.0  # durations; beats part two merging components for less than this
-_FLANK = 5.0  # durations on either side of an encounter that show where the ridges head
-_USUAL_SPAN, _STRAY_DROP = 100.0, 0.5  # durations, and nepers below the usual level over them
+#: In bandwidths. Equal components merge within 1.5 (two deviations of a peak's shape), and
+#: displace each other's peaks for one more.
+_ENCOUNTER = 2.6
 
 
 def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
@@ -35,12 +36,12 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
             if _should_cross(before, after, gap, lead) != crossed:
                 for array in (position, level, merged, reads):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
-    return [
-        Track.bridging(
-            np.where(hidden | np.isnan(t.level), np.nan, t.position), t.level, t.snr, t.scale
-        )
-        for t, hidden in zip(exchange(tracks, reads), merged)
-    ], merged
+    return list(map(_straight_through, exchange(tracks, reads), merged)), merged
+
+
+def _straight_through(track: Track, merged: np.ndarray) -> Track:
+    position = np.where(merged | np.isnan(track.level), np.nan, track.position)
+    return replace(track, position=Track.bridging(position, track.level).position)
 
 
 def _encounters(
@@ -50,25 +51,41 @@ def _encounters(
 
     ``gap`` is the difference of their positions, and ``lower`` the lesser of their levels.
     """
-    clear = ~np.isnan(lower)
+    clear = _has_own_peak(lower, duration)
     if not clear.any():
         return
-    # A ridge whose peak is taken, or cancelled by a beat, strays to a far lower one.
-    usual = running_quantile(lower[clear], _USUAL_SPAN * duration, 0.75)
-    clear[clear] = lower[clear] > usual - _STRAY_DROP
     known = np.flatnonzero(clear)
-    close = np.interp(np.arange(len(gap)), known, abs(gap[known]), np.inf, np.inf) < _ENCOUNTER
-    close = scipy.ndimage.grey_closing(close, int(_PAUSE * duration) | 1, mode="constant") | close
-    encounters = runs(close)
+    encounters = runs(_is_close(gap, known, duration))
     limits = np.concatenate([[0], encounters.ravel(), [len(gap)]])
     for k, (start, stop) in enumerate(encounters):
-        if clear[start:stop].all() and abs(np.sign(gap[start:stop]).sum()) == stop - start:
-            continue  # they stayed resolved
-        reach = max(_FLANK * duration, (stop - start) / 2)
-        first, last = max(start - reach, limits[2 * k]), min(stop + reach, limits[2 * k + 3])
-        a, b, c, d = np.searchsorted(known, [first, start, stop, last])
-        if min(b - a, d - c) > 1:
-            yield known[a:b], known[c:d]
+        stayed_resolved = clear[start:stop].all() and np.ptp(np.sign(gap[start:stop])) == 0
+        if stayed_resolved:
+            continue
+        flank = max(tuning.CONTEXT * duration, (stop - start) / 2)
+        earliest, latest = max(start - flank, limits[2 * k]), min(stop + flank, limits[2 * k + 3])
+        bounds = np.searchsorted(known, [earliest, start, stop, latest])
+        _, before, _, after, _ = np.split(known, bounds)
+        if min(len(before), len(after)) > 1:
+            yield before, after
+
+
+def _has_own_peak(level: np.ndarray, duration: float) -> np.ndarray:
+    """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken.
+
+    Far is half a neper, twice the scatter at 9 dB, under its upper quartile.
+    """
+    clear = ~np.isnan(level)
+    if clear.any():
+        usual = running_quantile(level[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
+        clear[clear] = level[clear] > usual - 0.5
+    return clear
+
+
+def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray:
+    """Tell where two ridges are in an encounter, through the brief pauses that beats make."""
+    close = np.interp(np.arange(len(gap)), known, abs(gap[known]), np.inf, np.inf) < _ENCOUNTER
+    pause = int(tuning.CONTEXT / 2 * duration) | 1
+    return scipy.ndimage.grey_closing(close, pause, mode="constant") | close
 
 
 def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:

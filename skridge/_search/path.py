@@ -156,3 +156,8 @@ def highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
             if level[m] > best:
                 path[t], best = m, level[m]
     return path
+
+
+def along(values: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """Return the value of each peak on a path, and NaN in the frames where it has none."""
+    return np.where(path >= 0, values[path], np.float64(np.nan))

@@ -8,15 +8,10 @@ from .._core import tuning
 from .._core.intervals import covered, runs, sum_over
 from .._core.jit import kernel
 from .._core.running import running_maximum
+from .._data.axes import GAUSSIAN_DURATION
 
 #: The chance that noise alone passes for a lasting ridge, anywhere in a signal.
 _FALSE_RIDGE = 0.01
-
-# Fitted to white noise, so that it is present for the share of the time that is asked: the cost of
-# a cell and of a start, for each nat of surprise.
-_CELL_SLOPE, _CELL_0 = 0.25, 0.0
-_START_SLOPE, _START_0 = 0.33, 1.3
-_PAUSE = 1.0
 
 
 def lasting_start_cost(n_cells: float) -> float:
@@ -25,11 +20,13 @@ def lasting_start_cost(n_cells: float) -> float:
 
 
 def burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
-    """Return the cost of each cell of a burst and of its start, given the cells in one frame."""
-    surprise = math.log(max(n_cells, 1) / false_alarm_rate)
-    return tuning.CELL_COST + _CELL_0 + _CELL_SLOPE * surprise, max(
-        _START_SLOPE * (surprise - _START_0), 0
-    )
+    """Return the cost of each cell of a burst and of its start, given the cells in one frame.
+
+    Both rise with how unlikely a cell of noise must be to pass. The numbers are a calibration: with
+    them, simulated white noise is present for the share of the time that is asked.
+    """
+    surprise = max(math.log(n_cells / false_alarm_rate) - 1.5, 0)
+    return tuning.CELL_COST + surprise / 4, surprise / 3
 
 
 def lasting_presence(gain: np.ndarray, start_cost: float) -> tuple[np.ndarray, float]:
@@ -48,7 +45,7 @@ def burst_presence(
 
     ``reward`` is minus infinity where there is no path, and ``gain`` is less the cost of moving.
     """
-    parts = runs(_best_stretches(reward, _PAUSE)[0])
+    parts = runs(_best_stretches(reward, tuning.CELL_COST)[0])
     evidence = sum_over(gain, parts) - start_cost
     total = evidence[evidence > 0].sum() or evidence.max(initial=-start_cost)
     return covered(parts[evidence > 0], len(gain)), float(total)
@@ -57,13 +54,11 @@ def burst_presence(
 def is_blur(level: np.ndarray, frames_per_duration: float, drop: float) -> np.ndarray:
     """Tell which frames hold only the window's blur of an onset or an end.
 
-    A step is spread evenly to both sides, so it lies where the height is half of that one duration
-    further in. A decay is not blur until it too halves in that time.
+    A step is spread evenly to both sides, so it lies where the height has dropped to half of what
+    it reaches two standard deviations of the window further in. A decay that is slower is no blur.
     """
-    return level < running_maximum(level, 2 * round(_BL * frames_per_duration) + 1) - drop
-
-
-_BL = 1.3
+    reach = round(2 * frames_per_duration / GAUSSIAN_DURATION)
+    return level < running_maximum(level, 2 * reach + 1) - drop
 
 
 @kernel

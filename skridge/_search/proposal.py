@@ -1,7 +1,7 @@
 """The best ridge under one window, and where it is present."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,16 +9,10 @@ from .._core import tuning
 from .._data.axes import CELL
 from .._enhancers.summed import Summed
 from .candidates import Candidates
-from .lasting import along, gains, lasting_path
-from .path import search
+from .lasting import lasting_path
+from .path import along
 from .presence import burst_costs, burst_presence, is_blur, lasting_presence, lasting_start_cost
 from .ridge import Ridge
-
-_TMOVE = 1.0
-_OH = 1.4
-_MU = 1.0
-_TMU = 0.3
-_HALF = 0.58
 
 
 @dataclass(frozen=True)
@@ -37,62 +31,82 @@ class Settings:
         return self.transient or self.n_ridges == "auto"
 
 
+class _Points(NamedTuple):
+    """What a path meets in each frame."""
+
+    frequency: np.ndarray
+    level: np.ndarray
+    snr: np.ndarray
+    evidence: np.ndarray  # for a whole cell
+    gain: np.ndarray  # for the frame, less its costs
+    cell: np.ndarray  # in frames
+
+
 def propose(candidates: Candidates, settings: Settings) -> Ridge:
     """Return the best ridge through some candidates."""
-    layer, peaks = candidates.layer, candidates.peaks
-    n_frames = layer.timeline.n_frames
+    layer, n_frames = candidates.layer, candidates.layer.timeline.n_frames
     duration = np.full(n_frames, layer.grid.duration)
-    if not len(peaks.level):
+    if not len(candidates.peaks.level):
         blank = np.full(n_frames, np.nan)
         return Ridge(blank, blank, blank, np.zeros(n_frames, bool), blank, duration, -np.inf)
 
-    n_across = settings.n_windows * max(layer.grid.rows[-1] / CELL, 1)
-    if settings.transient:
-        cell_cost, start_cost = burst_costs(n_across, settings.false_alarm_rate)
-        path = _burst_path(candidates, cell_cost, start_cost)
-    else:
-        n_along = n_frames / candidates.frames_per_cell(layer.grid.rows[-1])
-        cell_cost, start_cost = tuning.CELL_COST, lasting_start_cost(n_across * n_along)
-        path = lasting_path(candidates, start_cost, settings.thorough)
+    # A peak needs half a cell on either side, inside the band.
+    n_across = settings.n_windows * max(layer.grid.rows[-1] / CELL - 1, 0.5)
+    follow = _bursts if settings.transient else _lasting
+    points, present, evidence = follow(candidates, n_across, settings)
+    merit = 2 * points.level
+    if layer.combines_rows:  # the power of orders rises as they merge, but their evidence falls
+        merit += np.log(np.maximum(points.evidence, 1))
+    merit[~present] = np.nan
+    return Ridge(points.frequency, points.level, points.snr, present, merit, duration, evidence)
 
-    position, evidence = along(peaks.position, path), along(candidates.evidence, path)
-    frequency, cell = layer.grid.frequency(position), candidates.frames_per_cell(position)
-    level, snr = along(peaks.level, path), along(candidates.snr, path)
-    gain = gains(candidates, path, cell_cost)
+
+def _lasting(
+    candidates: Candidates, n_across: float, settings: Settings
+) -> tuple[_Points, np.ndarray, float]:
+    layer = candidates.layer
+    n_along = layer.timeline.n_frames / candidates.frames_per_cell(layer.grid.rows[-1])
+    start_cost = lasting_start_cost(n_across * n_along)
+    path = lasting_path(candidates, start_cost, settings.thorough)
+    points = _read(candidates, path, tuning.CELL_COST)
+    return points, *lasting_presence(points.gain, start_cost)
+
+
+def _bursts(
+    candidates: Candidates, n_across: float, settings: Settings
+) -> tuple[_Points, np.ndarray, float]:
+    """Follow peaks wherever they earn more than being absent does."""
+    cell_cost, start_cost = burst_costs(n_across, settings.false_alarm_rate)
+    switch, drop = start_cost / 2, np.log(2)
+    if candidates.layer.combines_rows:
+        # Orders give several candidates for every real peak, so a cell and a jump must cost more.
+        # Their joint height wavers as they come and go, so an end must show more clearly.
+        cell_cost, switch, drop = (
+            cell_cost + 2 * tuning.CELL_COST,
+            tuning.LEAP_COST / 4,
+            np.log(5),
+        )
+    cell = candidates.frames_per_cell(candidates.peaks.position)
+    path = candidates.best_path((candidates.evidence - cell_cost) / cell, switch, away=0.0)
+    points = _read(candidates, path, cell_cost)
+    reward = np.nan_to_num((points.evidence - cell_cost) / points.cell, nan=-np.inf)
+    present, evidence = burst_presence(reward, points.gain, start_cost)
+    if present.any():
+        present &= ~is_blur(points.level, np.median(points.cell[present]) / CELL, drop)
+    return points, present, evidence
+
+
+def _read(candidates: Candidates, path: np.ndarray, cell_cost: float) -> _Points:
+    layer, peaks = candidates.layer, candidates.peaks
+    position, level, snr, evidence = (
+        along(values, path)
+        for values in (peaks.position, peaks.level, candidates.snr, candidates.evidence)
+    )
+    frequency, gain = layer.grid.frequency(position), candidates.gains(path, cell_cost)
+    cell = np.broadcast_to(candidates.frames_per_cell(position), len(path))
     if isinstance(layer, Summed):
         frequency, level, snr, lent = layer.read(frequency)
-        surplus = lent * np.maximum(evidence - tuning.CELL_COST, 0)
         level[path < 0] = np.nan
-        evidence -= surplus
-        gain -= np.nan_to_num(surplus / cell)
-
-    if settings.transient:
-        reward = np.nan_to_num((evidence - cell_cost) / cell, nan=-np.inf)
-        present, total = burst_presence(reward, gain, start_cost)
-        if present.any():
-            frames = np.median(np.broadcast_to(cell, n_frames)[present]) / CELL
-            present &= ~is_blur(level, frames, _OH if layer.combines_rows else _HALF)
-    else:
-        present, total = lasting_presence(gain, start_cost)
-    merit = 2 * level + (_TMU if settings.transient else _MU * layer.combines_rows) * np.log(
-        np.maximum(evidence, 1)
-    )
-    return Ridge(frequency, level, snr, present, np.where(present, merit, np.nan), duration, total)
-
-
-def _burst_path(candidates: Candidates, cell_cost: float, start_cost: float) -> np.ndarray:
-    """Follow peaks wherever they earn more than being absent does."""
-    peaks = candidates.peaks
-    reward = (candidates.evidence - cell_cost) / candidates.frames_per_cell(peaks.position)
-    reward = reward.astype(np.float32, copy=False)
-    return search(
-        peaks.offsets,
-        peaks.position,
-        reward,
-        _TMOVE,
-        switch=max(start_cost, _MINSW * candidates.layer.combines_rows) / 2,
-        away=0.0,
-    )
-
-
-_MINSW = 24.0
+        surplus = np.nan_to_num(lent * np.maximum(evidence - tuning.CELL_COST, 0) / cell)
+        evidence, gain = evidence - surplus * cell, gain - surplus
+    return _Points(frequency, level, snr, evidence, gain, cell)

@@ -18,7 +18,15 @@ class Ridge(NamedTuple):
     # Over several windows it is a geometric mean, as short ones have far more cells.
 
     @property
+    def used_durations(self) -> np.ndarray:
+        """The windows that it is present under."""
+        return np.unique(self._durations)
+
+    @property
     def usual_duration(self) -> float:
-        """The median of the windows that it is present under."""
-        durations = np.sort(self.duration[self.present] if self.present.any() else self.duration)
-        return float(durations[(len(durations) - 1) // 2])
+        """The median of those, over time."""
+        return float(np.quantile(self._durations, 0.5, method="lower"))
+
+    @property
+    def _durations(self) -> np.ndarray:
+        return self.duration[self.present] if self.present.any() else self.duration

@@ -16,10 +16,11 @@ from .._core.jit import kernel
 from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.layer import Layer
 from .._data.track import interpolate
+from .identity import JUMP
 from .ridge import Ridge
 
-_DIS = 30.0
-_TSW = 2.0
+#: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
+_BLIND = -3.0
 
 
 def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool) -> Ridge:
@@ -36,25 +37,41 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
 
     cells = CELL * duration[:, 0] * frames.frame_rate
     bandwidths = np.array([layer.grid.bandwidth for layer in layers])
-    seen = np.where(present, frequency, np.nan)
-    if transient:
+    seen, has_orders = np.where(present, frequency, np.nan), layers[0].combines_rows
+    if has_orders:
+        merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
+    bonus = _bonus(merit, seen, bandwidths)
+    if transient or has_orders:
+        # Such sources pause. A long window blurs their ends, so its length is worth less.
+        merit = merit + bonus / 3
         value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
-        costs = _TSW * np.maximum.outer(cells, cells)
+        costs = tuning.SWITCH_COST * np.maximum.outer(cells, cells)
     else:
-        bonus = 0 if layers[0].combines_rows else _bonus(merit, seen, bandwidths)
         value, stake = _shortfall(merit + bonus), np.ones_like(merit)
         costs = tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
-    window = _best_windows(value, stake, seen, costs, cells, bandwidths, _DIS)
+    window = _best_windows(value, stake, seen, costs, cells, bandwidths, JUMP)
     known = np.flatnonzero(present[window, each])
     if len(known) and not transient:  # where the ridge is lost, keep the nearest window that had it
         window = window[known[np.rint(np.interp(each, known, np.arange(len(known)))).astype(int)]]
     chosen = [column[window, each] for column in columns[:-1]]
-    return Ridge(*chosen, np.expm1(np.log1p(evidence.clip(0)).mean()))  # type: ignore[call-arg]
+    return Ridge._make([*chosen, np.expm1(np.log1p(evidence.clip(0)).mean())])
+
+
+def _demote_lone_tones(
+    merit: np.ndarray, frequency: np.ndarray, evidence: np.ndarray, bandwidths: np.ndarray
+) -> np.ndarray:
+    """Hold back windows that follow something else than the clearest, with less evidence a cell.
+
+    That is a loud tone which passes for one order, where the window has smeared the true source.
+    """
+    best, per_cell = evidence.argmax(), evidence / bandwidths
+    is_lone = ~_agrees(frequency, bandwidths, best) & (per_cell < per_cell[best])
+    return np.where(is_lone[:, None] & (merit > merit[best]), merit[best] - 1, merit)
 
 
 def _shortfall(merit: np.ndarray) -> np.ndarray:
-    """Return each window's merit less the best of its frame. A window that sees nothing is 13 dB down."""
-    return np.fmax(merit - np.fmax.reduce(merit), -3)
+    """Return each window's merit less the best of its frame."""
+    return np.fmax(merit - np.fmax.reduce(merit), _BLIND)
 
 
 def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
@@ -64,16 +81,20 @@ def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> 
     weak steady tone would beat a strong one that moves.
     """
     best = _shortfall(merit).mean(axis=1).argmax()
-    apart = abs(frequency - frequency[best]) / np.maximum(bandwidths, bandwidths[best])[:, None]
-    agrees = (apart < 1).sum(axis=1) >= (apart >= 1).sum(axis=1)
-    octaves = np.log2(bandwidths[best] / bandwidths)
+    octaves, agrees = np.log2(bandwidths[best] / bandwidths), _agrees(frequency, bandwidths, best)
     return tuning.OCTAVE_BONUS * np.where(agrees, octaves, np.minimum(octaves, 0))[:, None]
+
+
+def _agrees(frequency: np.ndarray, bandwidths: np.ndarray, best: np.intp) -> np.ndarray:
+    """Tell which windows mostly follow the same component as one of them."""
+    apart = abs(frequency - frequency[best]) / np.maximum(bandwidths, bandwidths[best])[:, None]
+    return (apart < 1).sum(axis=1) >= (apart >= 1).sum(axis=1)
 
 
 def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:
     """Return a ridge on finer frames. Its frequency is interpolated, except across a jump."""
     nearest = nearest_frames(frames, layer.timeline)
-    held = Ridge(*(column[nearest] for column in ridge[:-1]), ridge.evidence)  # type: ignore
+    held = Ridge._make([*(column[nearest] for column in ridge[:-1]), ridge.evidence])
     frequency = np.empty(frames.n_frames)
     interpolate(ridge.frequency, frames.hop / layer.timeline.hop, frequency)
     is_jump = abs(frequency - held.frequency) > CELL * layer.grid.bandwidth
@@ -88,7 +109,7 @@ def _best_windows(
     costs: np.ndarray,
     cells: np.ndarray,
     bandwidths: np.ndarray,
-    most: float,
+    jump: float,
 ) -> np.ndarray:
     """Maximise the sum of ``value[window[t], t]``, less the cost of each change of window.
 
@@ -105,7 +126,7 @@ def _best_windows(
             for j in range(n_windows):
                 if before[j] > best:
                     apart = (frequency[j, last] - frequency[k, t]) / bandwidths[min(j, k)]
-                    leap = 0.0 if np.isnan(apart) else min(apart**2, most) * cells[max(j, k)]
+                    leap = 0.0 if np.isnan(apart) else min(abs(apart), jump) ** 2 * cells[max(j, k)]
                     unit = max(stake[j, last], stake[j, t], stake[k, last], stake[k, t])
                     if before[j] - unit * (costs[j, k] + leap) > best:
                         best, origin[t, k] = before[j] - unit * (costs[j, k] + leap), j

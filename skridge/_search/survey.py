@@ -4,13 +4,12 @@ Widths are in samples.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._core import tuning
-from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
 from .._data.layer import Layer
 from .._data.track import Finding
 from .._enhancers.summed import fundamental_grid, sum_orders
@@ -23,11 +22,10 @@ from .proposal import Settings
 from .ridge import Ridge
 from .tracking import find_ridges, track
 
+_CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
 _LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
 _LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
 _MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 rows
-# Bounds on the cost of choosing one window for a batch. The second is in cycles of the band's width.
-_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 100_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,10 @@ class Search:
         settings = replace(self.settings, n_windows=len(widths))
         surveys = [(*self.survey(version, widths, settings), version) for version in versions]
         ridges, noises, version = max(surveys, key=lambda s: sum(ridge.evidence for ridge in s[0]))
-        used = {width for ridge in ridges for width in self._widths_of(ridge, widths)}
+        used = {self._width(one, widths) for ridge in ridges for one in ridge.used_durations}
+        if self.orders and len(ridges) > 1:  # sources share peaks, which only one window can show
+            used = {min(self._width(ridge.usual_duration, widths) for ridge in ridges)}
+            noises = {}  # and what a longer one shows as a hump is their crowd of orders
         return self._track(version, sorted(used or [widths[len(widths) // 2]]), noises, settings)
 
     def _track(
@@ -68,17 +69,22 @@ class Search:
         return track([look[0] for look in looks], settings), looks[-1][2]
 
     def ladder(self, n_times: int) -> list[float]:
-        """Return the widths to try, an octave apart."""
+        """Return the widths to try, an octave apart.
+
+        The shortest has three cells across the band, which a peak and its two flanks need, and two
+        from one order to the next, among those of all the sources.
+        """
         fs, fmin, fmax = self.band.fs, self.band.fmin or 0, self.band.fmax
         outer = self.transform_band()
-        longest = n_times / (_LEAST_CELLS * math.sqrt(2 * math.pi))
+        longest = n_times * _CELL_WIDTH / _LEAST_CELLS
         longest = max(min(longest, _MAX_CYCLES * fs / (outer.fmax - (outer.fmin or 0))), 1)
         shortest = 2.0 ** math.ceil(
-            math.log2(max(tuning.SHORTEST * fs / (fmax - fmin), _LEAST_WIDTH))
+            math.log2(max(3 * _CELL_WIDTH * fs / (fmax - fmin), _LEAST_WIDTH))
         )
         if self.orders:  # a band of over four octaves says little of where the fundamental is
             spacing = max(fmin, fmax / 16) * np.diff(self.orders, prepend=0).min()
-            shortest = max(shortest, tuning.RESOLVING * fs / spacing)
+            spacing /= 1 if self.settings.n_ridges == "auto" else self.settings.n_ridges
+            shortest = max(shortest, 2 * _CELL_WIDTH * fs / spacing)
         if shortest > longest:
             return [2.0 ** math.floor(math.log2(longest))]
         return [shortest * 2**k for k in range(int(math.log2(longest / shortest)) + 1)]
@@ -95,10 +101,9 @@ class Search:
             noises[width] = noise
         return find_ridges(windows[::-1], replace(settings, thorough=False)), noises
 
-    def _widths_of(self, ridge: Ridge, widths: Sequence[float]) -> list[float]:
-        durations = ridge.duration[ridge.present] if ridge.present.any() else ridge.duration
-        octaves = np.log2(np.unique(durations) * self.band.fs / GAUSSIAN_DURATION / widths[0])
-        return [widths[round(k)] for k in octaves]
+    def _width(self, duration: float, widths: Sequence[float]) -> float:
+        """Return the one of the widths that has a duration."""
+        return widths[round(math.log2(duration * self.band.fs / GAUSSIAN_DURATION / widths[0]))]
 
     def _look(
         self, layers: Sequence[Layer], finer: Background | None
@@ -122,37 +127,3 @@ class Search:
         beyond = self.orders[-1] + np.diff(self.orders, prepend=0)[-1]
         lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
         return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2))
-
-
-def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
-    """Return one window for a whole batch: from the choices of some excerpts."""
-    search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
-    chosen = []
-    for x in _excerpts(signals, math.ceil(_EXCERPT_CYCLES / n_cycles)):
-        widths = search.ladder(len(x))
-        ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
-        # A window must suit whichever of them moves, in the stretches where it does.
-        clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
-        durations = [np.quantile(r.duration[r.present], 0.1, method="lower") for r in clear]
-        chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
-    if not chosen:  # as many cells along the signal as across the band
-        square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
-        chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
-    # One window must serve every signal and scheme, and too short a one costs less than too long.
-    octave = round(math.log2(np.quantile(chosen, 0.25, method="lower")))
-    return max(2.0 ** (octave - 0.5), 1.0)
-
-
-def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
-    """Yield a few stretches, spread evenly over the signals, so that the cost is bounded."""
-    picks = _spread(len(signals), _MAX_EXCERPTS)
-    for x in (signals[k] for k in picks):
-        size = min(length, len(x))
-        n_excerpts = min(len(x) // size, max(2 // len(picks), 1))
-        yield from (x[start : start + size] for start in _spread(len(x) - size + 1, n_excerpts))
-
-
-def _spread(n: int, most: int) -> np.ndarray:
-    """Return at most so many indices, evenly spread over ``range(n)``."""
-    most = min(n, most)
-    return (2 * np.arange(most) + 1) * n // (2 * most)

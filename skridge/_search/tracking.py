@@ -97,12 +97,10 @@ def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:
     is_strict = transient or (len(ridges) > 1 and ridge.present.mean() > 0.5)
     trusted = ridge.present | (not is_strict)
     for other in ridges[:k]:
-        bandwidth = (
-            GAUSSIAN_BANDWIDTH * GAUSSIAN_DURATION / np.maximum(ridge.duration, other.duration)
-        )
-        trusted &= ~(abs(ridge.frequency - other.frequency) < bandwidth) | (
-            ridge.duration == other.duration
-        )
+        if (differ := ridge.duration != other.duration).any():  # else the peak was taken out
+            longer = np.maximum(ridge.duration, other.duration)
+            apart = abs(ridge.frequency - other.frequency) * longer / GAUSSIAN_DURATION
+            trusted &= ~(differ & (apart < GAUSSIAN_BANDWIDTH))
     return trusted
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_number
 from .._core.storage import public
-from .._search.survey import choose_width
+from .._search.batch_window import choose_width
 from .._transforms.atom import Atom, Response
 from .._transforms.baseband import Padding
 from .._transforms.layers import Band, count_steps

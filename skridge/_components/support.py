@@ -1,0 +1,85 @@
+"""A component read from the transform, as the sum over the rows that it occupies."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.jit import kernel
+from .._data.layer import Layer, blocks
+from .._transforms.filterbank import Filtered
+
+_ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
+_SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
+_LOWEST_LOG = 1.2  # log Hz
+_CLIMB = 3  # rows that the support's summit may lie from the ridge
+
+
+def probes(group: Sequence[Layer], hop: int) -> list[Layer]:
+    """Return the plain transforms to read the components from."""
+    source = group[0].source
+    grid = source.grid
+    low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *source.usable_band()))
+    # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
+    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
+    grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
+    return [layer.resampled(grid, hop) for layer in group]
+
+
+def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
+    """Return ``A exp(i phase)`` along each ridge, as (layers, ridges, frames)."""
+    first = layers[0]
+    row = np.interp(first.grid.position(frequency), first.grid.rows, range(len(first.grid.rows)))
+    values, start = np.zeros(frequency.shape, np.complex64), 0
+    for block in blocks(layers):
+        frames = slice(start, start + block.shape[1])
+        start = frames.stop
+        for k in range(len(layers)):
+            if isinstance(source := first.source, Filtered):
+                weight = 2 * _ROW_STEP / source.atom.response.main_lobe_area
+                values[k, :, frames] = weight * _integrate(block[k], row[k, :, frames].copy())
+            else:  # the window and the phase convention are unknown, so rows cannot be summed
+                nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
+                weight = 1 if source.squeezed else 2
+                values[k, :, frames] = weight * block[k, np.arange(block.shape[1]), nearest]
+    return np.where(np.isnan(frequency), 0, values)
+
+
+@kernel
+def _integrate(block: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Sum each frame over each ridge's support: the widest unimodal region around it.
+
+    Ridges that share a region, as at a crossing, split it halfway between them.
+    """
+    sums = np.zeros(row.shape, np.complex64)
+    power = np.empty(block.shape[1], np.float32)
+    for t in range(len(block)):
+        for k in range(len(power)):
+            power[k] = block[t, k].real ** 2 + block[t, k].imag ** 2
+        for ridge in range(len(row)):
+            here = row[ridge, t]
+            if np.isnan(here):
+                continue
+            first, last = 0, len(power) - 1
+            for other in range(len(row)):
+                there = row[other, t]
+                if there < here or (there == here and other < ridge):
+                    first = max(first, int((here + there) / 2) + 1)
+                elif there >= here and other != ridge:
+                    last = min(last, int((here + there) / 2))
+            if first > last:
+                continue
+            top = min(max(int(here + 0.5), first), last)
+            for _ in range(_CLIMB):
+                if top < last and power[top + 1] > power[top]:
+                    top += 1
+                elif top > first and power[top - 1] > power[top]:
+                    top -= 1
+            low = high = top
+            while low > first and power[low - 1] <= power[low]:
+                low -= 1
+            while high < last and power[high + 1] <= power[high]:
+                high += 1
+            for k in range(low, high + 1):
+                sums[ridge, t] += block[t, k]
+    return sums

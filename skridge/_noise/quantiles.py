@@ -1,0 +1,37 @@
+"""The level of Gaussian noise from quantiles of its log magnitudes."""
+
+import math
+
+import numpy as np
+
+from .._core import tuning
+
+
+def noise_level(values: np.ndarray) -> np.ndarray:
+    """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
+    return level_from_quantile(ranked_copy(values), tuning.QUIET)
+
+
+def level_from_quantile(values: np.ndarray, quiet: float) -> np.ndarray:
+    """Return that level from sorted values, of which a given share is taken to be noise."""
+    rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)
+    below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
+    return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
+
+
+def chance_excess(n_cells: float) -> float:
+    """Return how far the level of so many cells may err, from a quantile's standard error."""
+    quiet = tuning.QUIET
+    return tuning.SIGNIFICANCE * math.sqrt(quiet / (1 - quiet) / n_cells) / -math.log1p(-quiet) / 2
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Return the lower median along the first axis, at a tenth of the overhead of NumPy's."""
+    return ranked_copy(values.T)[..., (len(values) - 1) // 2]
+
+
+def ranked_copy(values: np.ndarray) -> np.ndarray:
+    """Sort the last axis of a copy in which it is contiguous, which is several times as fast."""
+    values = np.array(values, order="C")
+    values.sort()
+    return values

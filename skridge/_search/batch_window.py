@@ -1,0 +1,48 @@
+"""One window for a batch: a transformer's ``f0="auto"``. Widths are in samples."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._data.axes import GAUSSIAN_DURATION
+from .._transforms.layers import Band
+from .proposal import Settings
+from .survey import Search
+
+# Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
+_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 100_000
+
+
+def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
+    """Return one window for a whole batch: from the choices of some excerpts."""
+    search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
+    chosen = []
+    for x in _excerpts(signals, math.ceil(_EXCERPT_CYCLES / n_cycles)):
+        widths = search.ladder(len(x))
+        ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
+        # A window must suit whichever of them moves, in the stretches where it does.
+        clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
+        durations = [np.quantile(r.duration[r.present], 0.25, method="lower") for r in clear]
+        chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
+    if not chosen:  # as many cells along the signal as across the band
+        square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
+        chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
+    # One window must serve every signal and scheme, and too short a one costs less than too long.
+    octave = round(math.log2(np.quantile(chosen, 0.25, method="lower")))
+    return max(2.0 ** (octave - 0.5), widths[0])
+
+
+def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Yield a few stretches, spread evenly over the signals, so that the cost is bounded."""
+    picks = _spread(len(signals), _MAX_EXCERPTS)
+    for x in (signals[k] for k in picks):
+        size = min(length, len(x))
+        n_excerpts = min(len(x) // size, max(2 // len(picks), 1))
+        yield from (x[start : start + size] for start in _spread(len(x) - size + 1, n_excerpts))
+
+
+def _spread(n: int, most: int) -> np.ndarray:
+    """Return at most so many indices, evenly spread over ``range(n)``."""
+    most = min(n, most)
+    return (2 * np.arange(most) + 1) * n // (2 * most)
