@@ -79,7 +79,7 @@ def test_stored_objects_still_work(path):
 def test_a_tracker_of_the_first_release_keeps_its_method_until_it_is_fitted_again():
     path = Path(__file__).parent / "data" / "stored_0.1.0.pickle"
     old = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())["estimators"][2]))
-    x = noise(1000).cumsum() + oscillation(0.3, 1, 1000)
+    x = 2 * noise(1000).cumsum() + oscillation(0.3, 1, 1000)
     tfr = skridge.WFTransformer(f0=20).fit_transform([x])
     assert np.median(old.transform(tfr)) < 0.05  # the highest ridge, which is noise
     new = pickle.loads(pickle.dumps(old.fit(tfr)))

@@ -29,7 +29,7 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
         square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
         chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
     # One window must serve every signal and scheme, and too short a one costs less than too long.
-    octave = round(math.log2(np.quantile(chosen, 0.25, method="lower")))
+    octave = round(math.log2(np.quantile(chosen, 0.5, method="lower")))
     return max(2.0 ** (octave - 0.5), widths[0])
 
 

@@ -77,12 +77,14 @@ def _shortfall(merit: np.ndarray) -> np.ndarray:
 def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
     """Return what each window earns for its length.
 
-    Only those that follow the same component as the most powerful one earn anything. Otherwise a
-    weak steady tone would beat a strong one that moves.
+    Only those earn anything that follow the same component as the most powerful one, or one as
+    strong. Otherwise a weak steady tone would beat a strong one that moves.
     """
-    best = _shortfall(merit).mean(axis=1).argmax()
-    octaves, agrees = np.log2(bandwidths[best] / bandwidths), _agrees(frequency, bandwidths, best)
-    return tuning.OCTAVE_BONUS * np.where(agrees, octaves, np.minimum(octaves, 0))[:, None]
+    power = _shortfall(merit).mean(axis=1)
+    best = power.argmax()
+    earns = _agrees(frequency, bandwidths, best) | (power > power[best] - tuning.OCTAVE_BONUS)
+    octaves = np.log2(bandwidths[best] / bandwidths)
+    return tuning.OCTAVE_BONUS * np.where(earns, octaves, np.minimum(octaves, 0))[:, None]
 
 
 def _agrees(frequency: np.ndarray, bandwidths: np.ndarray, best: np.intp) -> np.ndarray:

@@ -41,16 +41,17 @@ class Search:
     ) -> tuple[Finding, str | None]:
         """Return the ridges of a recording, and any problem with its peaks.
 
-        A recording is a signal and its references. Of several versions, that with the most
-        evidence is taken.
+        A recording is a signal and its references. It comes without its outliers, if it has
+        any, and then as it is.
         """
         if width is not None:
             results = [self._track(version, [width], {}, self.settings) for version in versions]
-            return max(results, key=lambda result: result[0].evidence)
+            return results[_choose([found.evidence for found, _ in results])]
         widths = self.ladder(len(versions[0][0]))
         settings = replace(self.settings, n_windows=len(widths))
-        surveys = [(*self.survey(version, widths, settings), version) for version in versions]
-        ridges, noises, version = max(surveys, key=lambda s: sum(ridge.evidence for ridge in s[0]))
+        surveys = [self.survey(version, widths, settings) for version in versions]
+        choice = _choose([sum(ridge.evidence for ridge in ridges) for ridges, _ in surveys])
+        version, (ridges, noises) = versions[choice], surveys[choice]
         used = {self._width(one, widths) for ridge in ridges for one in ridge.used_durations}
         if self.orders and len(ridges) > 1:  # sources share peaks, which only one window can show
             used = {min(self._width(ridge.usual_duration, widths) for ridge in ridges)}
@@ -127,3 +128,8 @@ class Search:
         beyond = self.orders[-1] + np.diff(self.orders, prepend=0)[-1]
         lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
         return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2))
+
+
+def _choose(evidence: Sequence[float]) -> int:
+    """Take the version without outliers, unless they carry a third of the evidence, as beats do."""
+    return len(evidence) - 1 if evidence[-1] > 1.5 * max(evidence[0], 0) else 0
