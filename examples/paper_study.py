@@ -26,7 +26,8 @@ from skridge import (
 from skridge.datasets import make_paper_signal
 from skridge.metrics import relative_error
 
-warnings.filterwarnings("ignore", ".*edge of the band")  # the noise rises toward 0 Hz
+# The study raises noise, which is loudest at the lower edge, until every scheme fails.
+warnings.filterwarnings("ignore", ".*(edge of the band|better than noise)")
 
 SIGMAS = np.arange(0, 1.21, 0.05)
 SCHEMES = {

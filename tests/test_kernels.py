@@ -20,8 +20,6 @@ from skridge._search.smoothing import whittaker
 from skridge._search.statistics import path_statistics
 from skridge._transforms.synthesis import Bank, fft_tables, synthesise
 
-pytestmark = pytest.mark.small
-
 seeds = st.integers(0, 2**32 - 1)
 
 

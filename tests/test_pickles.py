@@ -13,8 +13,6 @@ from sklearn.base import clone
 
 import skridge
 
-pytestmark = pytest.mark.small
-
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
 
 

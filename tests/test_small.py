@@ -8,8 +8,6 @@ from sklearn.pipeline import make_pipeline
 
 import skridge
 
-pytestmark = pytest.mark.small
-
 U = np.linspace(0, 1, 600)
 X = oscillation(0.1, 1, 600) + 0.5 * oscillation(0.2, 1, 600) + 0.2 * noise(600)
 BAND = {"fmin": 0.05, "fmax": 0.25}

@@ -30,8 +30,8 @@ LEAP_COST = 60.0
 #: Under this many times the noise's amplitude a ridge is lost among its peaks, whose best path
 #: has half of that.
 LOST = 3.0
-#: The lead, in each cell, by which a clearer path replaces a stronger one. It is twice what an
-#: error of 3 dB in the noise level can give.
+#: The lead, in each cell, by which a clearer path replaces a stronger one. An error of 3 dB in
+#: the noise level can give half of it.
 MARGIN = 3.5
 
 # The window

@@ -1,8 +1,8 @@
 """From the spectrum of a segment to a block of the transform.
 
 This is where the time goes. Every row needs the same inverse FFT, so each butterfly here runs
-across all rows at once, which fills the widest vector unit: about three times the speed of
-``scipy.fft`` on the same block.
+across all rows at once, which fills the widest vector unit. The speed benchmark shows what that
+gains over ``scipy.fft``.
 """
 
 from typing import NamedTuple
