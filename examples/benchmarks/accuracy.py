@@ -9,6 +9,7 @@ the table compares the search for ridges. ssqueezepy gets its best penalty for e
 """
 
 import argparse
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -176,10 +177,14 @@ def pyin(x: np.ndarray, fs: float, fmin: float, fmax: float, **_: Any) -> np.nda
 def row(
     name: str, measure: Callable[[Method], float], best: Callable = max, digits: int = 1
 ) -> None:
-    figures = [best(map(measure, variants)) for variants in METHODS.values()]
-    print(
-        f"| {name} | " + " | ".join(f"{figure:.{digits}f}" for figure in figures) + " |", flush=True
-    )
+    """Print a row. ssqueezepy is quadratic in the rows, so it runs only where f0 keeps them few."""
+    figures = [
+        f"{best(map(measure, variants)):.{digits}f}"
+        if peer != "ssqueezepy" or re.search(r"f0=\d", name)
+        else ""
+        for peer, variants in METHODS.items()
+    ]
+    print(f"| {name} | " + " | ".join(figures) + " |", flush=True)
 
 
 def classification(one: Recording) -> None:
@@ -201,7 +206,7 @@ def load_recordings(folder: Path | None, kind: str) -> list[Recording]:
 def main(folder: Path | None) -> None:
     load = partial(load_recordings, folder)
     print("| Case | " + " | ".join(METHODS) + " |\n|" + " --- |" * (len(METHODS) + 1))
-    row("Paper's noise test: sigma_max", sigma_max, digits=2)
+    row("Paper's noise test, f0=1: sigma_max", sigma_max, digits=2)
     row("Rest and move: % of the time within 5%", moves)
     row("Crossings: % of trials with both identities kept", crossings)
     row("Bursts: % of the time with presence right", bursts)

@@ -23,7 +23,7 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
         ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
         # A window must suit whichever of them moves, in the stretches where it does.
         clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
-        durations = [np.quantile(r.duration[r.present], 0.25, method="lower") for r in clear]
+        durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]
         chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
     if not chosen:  # as many cells along the signal as across the band
         square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))

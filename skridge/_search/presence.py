@@ -26,7 +26,7 @@ def burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
     them, simulated white noise is present for the share of the time that is asked.
     """
     surprise = max(math.log(n_cells / false_alarm_rate) - 1.5, 0)
-    return tuning.CELL_COST + surprise / 4, surprise / 3
+    return tuning.CELL_COST + surprise / 4, surprise / 2.6
 
 
 def lasting_presence(gain: np.ndarray, start_cost: float) -> tuple[np.ndarray, float]:
