@@ -216,3 +216,12 @@ def test_a_louder_neighbour_outside_the_band_does_not_win():
 def test_a_bad_rate_is_refused(rate):
     with pytest.raises(ValueError, match="false_alarm_rate"):
         extract_ridges(noise(100), 1, false_alarm_rate=rate)
+
+
+def test_a_very_long_signal_is_surveyed_in_excerpts(monkeypatch):
+    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 600)
+    truth = 5 + 3 * U + 0.3 * np.sin(60 * U)
+    ridges = extract_ridges(oscillation(truth, 50) + 0.5 * noise(len(U)), 50)
+    assert right(truth, ridges) > 0.98 and " to " not in repr(ridges)
+    late = oscillation(7, 50, len(U)) * (abs(U - 0.5) < 0.05) + 0.5 * noise(len(U))  # between them
+    assert extract_ridges(late, 50, transient=True).frequency[0, 6000] == pytest.approx(7, abs=0.1)

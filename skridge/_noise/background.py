@@ -24,6 +24,7 @@ from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 #: The median change, from one cell in time to the next, of the log of the highest of three rows. It
 #: is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
 _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
+_ENOUGH_CELLS = 1 << 18  # these give a level to 0.03 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,8 @@ def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndar
     usual = np.interp(np.arange(len(own)), np.flatnonzero(known), usual).astype(np.float32)
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
     # without those over 1 neper, which noise is in one cell of 1,600.
-    rest = (levels - usual[:, None])[known]
+    frames = np.flatnonzero(known)[:: levels.size // _ENOUGH_CELLS + 1]
+    rest = levels[frames] - usual[frames, None]
     rest = rest[rest < 1]
     usual += noise_level(rest) if len(rest) else 0
     return np.where(own - usual > chance_excess(n_cells), own, usual)

@@ -26,6 +26,7 @@ _CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window'
 _LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
 _LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
 _MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 rows
+_N_EXCERPTS, _EXCERPT_CYCLES = 4, 40_000  # of the band's width; they bound the cost of a survey
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Search:
         if width is not None:
             results = [self._track(version, [width], {}, self.settings) for version in versions]
             return results[_choose([found.evidence for found, _ in results])]
+        if (found := self._track_by_excerpts(versions)) is not None:
+            return found
         widths = self.ladder(len(versions[0][0]))
         settings = replace(self.settings, n_windows=len(widths))
         surveys = [self.survey(version, widths, settings) for version in versions]
@@ -57,6 +60,36 @@ class Search:
             used = {min(self._width(ridge.usual_duration, widths) for ridge in ridges)}
             noises = {}  # and what a longer one shows as a hump is their crowd of orders
         return self._track(version, sorted(used or [widths[len(widths) // 2]]), noises, settings)
+
+    def _track_by_excerpts(
+        self, versions: Sequence[Sequence[np.ndarray]]
+    ) -> tuple[Finding, str | None] | None:
+        """Track a very long recording under one window: the shortest that its excerpts choose.
+
+        Return None if it is not so long, or if they show nothing.
+        """
+        band, n_times = self.transform_band(), len(versions[0][0])
+        length = math.ceil(_EXCERPT_CYCLES * band.fs / (band.fmax - (band.fmin or 0)))
+        if n_times < 2 * _N_EXCERPTS * length:
+            return None
+        widths = self.ladder(length)
+        settings = replace(self.settings, n_windows=len(widths))
+        starts = np.linspace(0, n_times - length, _N_EXCERPTS).astype(int)
+        surveys = [
+            [
+                ridge
+                for start in starts
+                for ridge in self.survey([x[start:][:length] for x in version], widths, settings)[0]
+            ]
+            for version in versions
+        ]
+        choice = _choose([sum(ridge.evidence for ridge in ridges) for ridges in surveys])
+        durations = [ridge.usual_duration for ridge in surveys[choice] if ridge.present.any()]
+        if not durations:
+            return None
+        return self._track(
+            versions[choice], [self._width(min(durations), widths)], {}, self.settings
+        )
 
     def _track(
         self,
