@@ -16,6 +16,11 @@ def sum_over(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return total[stretches[:, 1]] - total[stretches[:, 0]]
 
 
+def is_within(stretches: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Tell which indices lie in one of the stretches."""
+    return np.searchsorted(stretches.ravel(), indices, side="right") % 2 == 1
+
+
 def covered(stretches: np.ndarray, n: int) -> np.ndarray:
     """Return the mask of length ``n`` whose `runs` are these."""
-    return np.searchsorted(stretches.ravel(), np.arange(n), side="right") % 2 == 1
+    return is_within(stretches, np.arange(n))

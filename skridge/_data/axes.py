@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 
+from .._core.intervals import is_within
 from .._core.storage import Record
 
 #: The 50% widths of a Gaussian window with ``f0 = 1``, in seconds and in Hz.
@@ -97,7 +98,7 @@ class Timeline(Record):
     def missing(self, samples: np.ndarray, longer_than: float = 0) -> np.ndarray:
         """Tell which of the given sample numbers lie in a gap of more than so many samples."""
         gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > longer_than]
-        return np.searchsorted(gaps.ravel(), samples, side="right") % 2 == 1
+        return is_within(gaps, samples)
 
     def distance_to_edge(self, samples: np.ndarray) -> np.ndarray:
         """Return the seconds from each sample to the nearest end or missing sample."""

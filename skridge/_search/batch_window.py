@@ -11,14 +11,14 @@ from .proposal import Settings
 from .survey import Search
 
 # Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
-_MAX_EXCERPTS, _EXCERPT_CYCLES = 16, 100_000
+_MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 16, 100_000
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     """Return one window for a whole batch: from the choices of some excerpts."""
     search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
     chosen = []
-    for x in _excerpts(signals, math.ceil(_EXCERPT_CYCLES / n_cycles)):
+    for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
         widths = search.ladder(len(x))
         ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
         # A window must suit whichever of them moves, in the stretches where it does.

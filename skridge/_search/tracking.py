@@ -63,10 +63,10 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
     ]
     frames = min(_frames_per_duration(one, main.grid, layer.timeline) for one in tracks)
     tracks, merged = reconnect(undo_swaps(tracks), frames)
+    lowest = windows[-1].layer.grid.freqs[0]
     for k, one in enumerate(tracks):
         present = ~np.isnan(one.level) | merged[k] | (not settings.transient)
         position = _smoothed(one, present, _frames_per_duration(one, main.grid, layer.timeline))
-        lowest = windows[-1].layer.grid.freqs[0]
         frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
