@@ -58,7 +58,7 @@ def course(rng: np.random.Generator, kind: str, n: int, low: float, high: float)
         share = scipy.ndimage.zoom(knots, n / len(knots), mode="nearest")[:n]
         share = 0.5 + rng.uniform(0.05, 1) * ((share - share.min()) / np.ptp(share) - 0.5)
     elif kind == "vibrato":
-        turns = rng.uniform(3, min(40, n * low / 12)) * u + rng.random()
+        turns = rng.uniform(3, np.clip(n * low / 12, 3, 40)) * u + rng.random()
         share = 0.5 + rng.uniform(0.05, 0.5) * np.sin(2 * np.pi * turns)
     elif kind == "ramp and hold":
         start = rng.uniform(0, 0.6)

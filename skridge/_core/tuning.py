@@ -49,7 +49,7 @@ SWITCH_COST = 2.0
 ORDER_DECAY = 0.6
 #: What a peak halfway between two orders takes from them, which is how twice the fundamental
 #: pays. At 1, another source could veto an order.
-BETWEEN = 0.7
+BETWEEN = 0.6
 #: The evidence that one order alone can give, which is that of 17 dB. More would let a loud tone
 #: outvote a source of several orders.
 LONE_ORDER = 14.0

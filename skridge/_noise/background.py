@@ -1,10 +1,9 @@
 """The noise under the components of a transform.
 
-Its log level is a smooth spectrum, plus a loudness in time, plus whatever patches are clearly
-louder than those two say. Each is a low quantile of the cells, which components leave alone.
+Its log level is a smooth spectrum, plus a loudness in time, plus whatever patches clearly
+depart from those two. Each is a low quantile of the cells, which components leave alone.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +17,7 @@ from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
 from .._data.layer import Layer
+from .patches import local_excess, shave_peaks
 from .quantiles import chance_excess, level_from_quantile, median, noise_level, ranked_copy
 from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 
@@ -71,7 +71,7 @@ def estimate_background(
 def _fit(picture: Sketch, levels: np.ndarray, layer: Layer, finer: Background | None) -> Background:
     known = _recorded(levels, layer.timeline, picture.stride)
     observed = _row_levels(levels[known], picture)
-    spectrum = _shave_peaks(observed[None], WIDEST_COMPONENT)[0]
+    spectrum = shave_peaks(observed[None], WIDEST_COMPONENT)[0]
     hump = _broad_part(observed) if finer is None else finer.as_seen_on(layer.grid, picture.rows)
     hump = np.minimum(observed, hump)
     if (hump > spectrum).any():
@@ -80,7 +80,7 @@ def _fit(picture: Sketch, levels: np.ndarray, layer: Layer, finer: Background | 
     levels = levels - spectrum
     loudness = _loudness(levels, known, picture)
     levels -= loudness[:, None]
-    patches, span = _loud_patches(levels, picture)
+    patches, span = local_excess(levels, picture)
     frames = np.arange(layer.timeline.n_frames)
     loudness = np.interp(frames, frames[:: picture.stride], loudness)
     spectra = (spectrum + patches).astype(np.float32)
@@ -110,17 +110,9 @@ def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
     return np.maximum(held[half:-half], mirrored).astype(np.float32)
 
 
-def _shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
-    """Remove whatever is narrower than so many columns, and keep slopes and cliffs as they are."""
-    width = int(width) | 1
-    padded = spectra.take(np.arange(-width, spectra.shape[1] + width), axis=1, mode="clip")
-    eroded = scipy.ndimage.minimum_filter1d(padded, width)
-    return scipy.ndimage.maximum_filter1d(eroded, width)[:, width:-width]
-
-
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each summit half as sharp as a tone's."""
-    fall = spectrum - _shave_peaks(spectrum[None], 3)[0]
+    fall = spectrum - shave_peaks(spectrum[None], 3)[0]
     is_sharp = fall > GAUSSIAN_DURATION**2 / 4
     return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
 
@@ -151,25 +143,6 @@ def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndar
     rest = rest[rest < 1]
     usual += noise_level(rest) if len(rest) else 0
     return np.where(own - usual > chance_excess(n_cells), own, usual)
-
-
-def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
-    """Return the excess of each row in each span of frames, and the frames in a span.
-
-    A patch has the shape of the whole picture, as nothing says along which axis noise will change.
-    """
-    n_frames, n_rows = levels.shape
-    aspect = (n_frames / picture.frames_per_cell) / (n_rows / picture.rows_per_cell)
-    length = min(max(math.sqrt(tuning.POOL * aspect), 1), tuning.POOL)
-    span = min(max(round(length * picture.frames_per_cell), 1), n_frames)
-    width = min(max(round(tuning.POOL / length * picture.rows_per_cell), 1), n_rows)
-    shape = n_frames // span, n_rows // width
-    tiles = levels[: shape[0] * span, : shape[1] * width].reshape(shape[0], span, shape[1], width)
-    excess = noise_level(tiles.swapaxes(1, 2).reshape(*shape, -1))
-    excess = _shave_peaks(excess, WIDEST_COMPONENT / width + 2)  # a component may straddle tiles
-    excess[excess < chance_excess(tuning.POOL)] = 0
-    excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=0)  # it may start anywhere in a patch
-    return excess.take(np.arange(n_rows) // width, axis=1, mode="clip"), span
 
 
 @kernel

@@ -28,8 +28,12 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     where = peaks.layer.grid.rows[-1] / 2 if noise is None else peaks.position
     reward = (candidates.evidence - tuning.CELL_COST) / candidates.frames_per_cell(where)
     path = candidates.best_path(reward, tuning.LEAP_COST / 2)
+    if noise is None:  # the orders have no one height, so their evidence is drawn instead
+        pull = tuning.CELL_COST * _closeness(peaks.position, path)[0]
+        reward += pull / candidates.frames_per_cell(where)
+        return candidates.best_path(reward, tuning.LEAP_COST / 2)
     is_worth_it = thorough or lasting_presence(candidates.gains(path), start_cost)[0].any()
-    if noise is None or not is_worth_it:
+    if not is_worth_it:
         return path
 
     colour = noise.colour(peaks.position) + peaks.layer.emphasis(peaks.position)
@@ -78,17 +82,23 @@ def _strongest_path(
     path = highest_peaks(peaks.offsets, level.astype(np.float32))
     # The highest peaks suggest that frequency, and the path found there refines it.
     for _ in range(2 if doubt.any() else 1):
-        centre, spread, *_ = path_statistics([peaks.position], [path])
+        closeness, centre = _closeness(peaks.position, path)
         height = level
         if doubt.any():
-            distance = (peaks.position - centre) / max(spread / GAUSSIAN_DURATION, CELL)
             noise_there = noise.colour(centre) - noise.colour(peaks.position) - candidates.snr
             loan = tuning.LOST * peaks.spread(doubt) * np.exp(np.minimum(noise_there, 30))
-            height = level + np.log1p(loan) * np.exp(-0.5 * distance**2)
+            height = level + np.log1p(loan) * closeness
         # The evidence rises by this much for each neper where a ridge is about to be lost.
         reward = tuning.TRUST * height / candidates.frames_per_cell(centre)
         path = candidates.best_path(reward, tuning.LEAP_COST / 2)
     return path
+
+
+def _closeness(position: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return how near each peak is to a path's usual position, from 0 to 1, and that position."""
+    centre, spread, *_ = path_statistics([position], [path])
+    distance = (position - centre) / max(spread / GAUSSIAN_DURATION, CELL)
+    return np.exp(-0.5 * distance**2), centre
 
 
 def _doubt(candidates: Candidates, path: np.ndarray) -> np.ndarray:

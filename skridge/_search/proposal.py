@@ -83,7 +83,7 @@ def _bursts(
         # Their joint height wavers as they come and go, so an end must show more clearly.
         cell_cost, switch, drop = (
             cell_cost + 2 * tuning.CELL_COST,
-            tuning.LEAP_COST / 4,
+            tuning.LEAP_COST / 6,
             np.log(5),
         )
     cell = candidates.frames_per_cell(candidates.peaks.position)
