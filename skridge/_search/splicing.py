@@ -40,7 +40,6 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     seen, has_orders = np.where(present, frequency, np.nan), layers[0].combines_rows
     if has_orders:
         merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
-    merit = _demote_noisy_windows(merit, evidence)
     bonus = _bonus(merit, seen, bandwidths)
     if transient or has_orders:
         # Such sources pause. A long window blurs their ends, so its length is worth less.
@@ -68,16 +67,6 @@ def _demote_lone_tones(
     best, per_cell = evidence.argmax(), evidence / bandwidths
     is_lone = ~_agrees(frequency, bandwidths, best) & (per_cell < per_cell[best])
     return np.where(is_lone[:, None] & (merit > merit[best]), merit[best] - 1, merit)
-
-
-def _demote_noisy_windows(merit: np.ndarray, evidence: np.ndarray) -> np.ndarray:
-    """Hold back windows that are shorter than the clearest, wherever that has the ridge.
-
-    They have more cells. If they still have less evidence, their extra power is noise.
-    """
-    best = evidence.argmax()
-    ceiling = np.nan_to_num(merit[best] - 0.5, nan=np.inf)
-    return np.vstack([np.minimum(merit[:best], ceiling), merit[best:]])
 
 
 def _shortfall(merit: np.ndarray) -> np.ndarray:
