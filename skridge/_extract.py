@@ -23,6 +23,7 @@ def extract_ridges(
     reference: ArrayLike | None = None,
     transient: bool = False,
     false_alarm_rate: float = 0.001,
+    refine: bool = True,
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
 
@@ -82,6 +83,7 @@ def extract_ridges(
         orders=orders,
         transient=transient,
         false_alarm_rate=false_alarm_rate,
+        refine=refine,
     )
     if reference is not None:
         signal = np.vstack([signal, _references(reference, signal)])

@@ -1,7 +1,8 @@
 """The amplitude, phase and signal-to-noise ratio along ridges."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,9 @@ from .._core.storage import Record
 from .._data.axes import Timeline, nearest_frames
 from .._data.layer import Layer, groups
 from .._data.track import Finding, Track, interpolate
-from .._enhancers.summed import Summed
-from .._noise.background import Background
-from .._noise.evidence import snr_along
 from .._transforms.layers import natural_hop
 from .support import probes, read_along
-
-Estimate = Callable[[Sequence[Layer]], list[Background]]
+from .uncertainty import Estimate, with_snr
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +24,55 @@ class Components(Record):
     tracks: Sequence[Track]
     snr: np.ndarray  # (n_ridges, n_frames), in dB
     hop: int  # of the next two, which may be finer than the layer's
-    amplitude: np.ndarray  # (n_ridges, n), in units of the source's gain; NaN if unknown
+    amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
     phase: np.ndarray
     main: Layer | None = None  # under the window that was used most, if there was a choice
+    orders: tuple[float, ...] = (1.0,)  # that were measured
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> Any:
+        if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
+            state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
+        return cls(**state)
+
+    def write_amplitude(self, ridge: int, order: float, step: float, out: np.ndarray) -> None:
+        """Write the amplitude of one order at every ``step``-th sample, in units of the gain."""
+        k = self.orders.index(order)
+        interpolate(self.amplitude[ridge, k].astype(float), step / self.hop, out)
+        for fit in self.tracks[ridge].fits:
+            fit.write(fit.amplitude[0, k], step, out)
+        np.maximum(out, 0, out=out)
+
+    def write_phase(self, ridge: int, order: float, out: np.ndarray) -> None:
+        """Write the unwrapped phase of one order at every sample."""
+        from scipy.interpolate import make_interp_spline
+
+        k = self.orders.index(order)
+        phase = self.phase[ridge, k]
+        frames = np.arange(len(phase)) * self.hop
+        spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
+        out[:] = spline(np.arange(len(out)))
+        seams = []
+        for fit in self.tracks[ridge].fits:
+            ends = [fit.start, fit.stop - 1]
+            before = out[ends]
+            fit.write(fit.phase[0, k], 1, out)
+            shift = before - out[ends]
+            seams += [(fit.start, shift[0]), (fit.stop, -shift[1])]
+        _join_seams(seams, out)
+
+
+def _join_seams(seams: Sequence[tuple[int, float]], phase: np.ndarray) -> None:
+    """From each seam on, add the whole turns that come nearest to its shift."""
+    total = 0.0
+    for (start, shift), (stop, _) in pairwise([*seams, (len(phase), 0.0)]):
+        total += 2 * np.pi * round(shift / (2 * np.pi))
+        phase[start:stop] += total
+
+
+def measured_orders(layer: Layer) -> tuple[float, ...]:
+    """Return the orders that are named, and the fundamental, whose amplitude is always given."""
+    return tuple(sorted({1.0, *layer.named_orders}))
 
 
 def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]:
@@ -38,27 +81,25 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
     steps that helped to find a ridge nor the user's grid and hop affect them.
     """
+    findings = with_snr(findings, estimate)
     results: list[Components] = []
     for group in groups([found.layer for found in findings]):
-        alike = findings[len(results) : len(results) + len(group)]
+        alike, orders = findings[len(results) :][: len(group)], measured_orders(group[0])
         line = group[0].timeline
         line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
-        frequency = _frequencies(alike, line)
+        frequency = _frequencies(alike, line)[:, :, None] * np.array(orders)[:, None]
         values, phase = _complex_amplitudes(alike, frequency, line)
         if group[0].source.has_phase:  # unwrapping about that lets frames be many cycles apart
             phase += np.unwrap(np.angle(values))
         phase[[layer.source.has_foreign_phase for layer in group]] = np.nan
         low, high = group[0].source.usable_band()
-        amplitude = np.where(
-            (frequency < low * 0.999) | (frequency > high * 1.001), np.nan, abs(values)
-        )
-        for k, (found, snr) in enumerate(zip(alike, _snr(alike, estimate))):
-            on_peaks = [np.where(np.isnan(t.level), 0, row) for t, row in zip(found.tracks, snr)]
-            decibels, main = np.array(on_peaks) * (20 / np.log(10)), next(iter(found.windows), None)
+        is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
+        amplitude = np.where(is_outside, np.nan, abs(values))
+        for found, *waveform in zip(alike, amplitude, phase):
+            on_peaks = np.array([np.where(np.isnan(t.level), 0, t.snr) for t in found.tracks])
+            decibels, main = on_peaks * (20 / np.log(10)), next(iter(found.windows), None)
             results.append(
-                Components(
-                    found.layer, found.tracks, decibels, line.hop, amplitude[k], phase[k], main
-                )
+                Components(found.layer, found.tracks, decibels, line.hop, *waveform, main, orders)
             )
     return results
 
@@ -75,12 +116,13 @@ def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
 def _complex_amplitudes(
     findings: Sequence[Finding], frequency: np.ndarray, line: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each component over ``exp(i phase)``, and that phase: the integral of its frequency.
+    """Return each partial over ``exp(i phase)``, and that phase: the integral of its frequency.
 
-    Each stretch is read under the window that it was found with.
+    The axes are layers, ridges, orders and frames. Each stretch is read under the window that it
+    was found with.
     """
     phase = _integrate_frequency(frequency / line.frame_rate)
-    scale = np.ones(frequency.shape)
+    scale = np.ones(frequency[:, :, :1].shape)
     for found, rows in zip(findings, scale):
         for track, row in zip(found.tracks, rows):
             if track.scale is not None:
@@ -101,20 +143,6 @@ def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
     index, share = np.divmod(np.arange(n_frames), step)
     below, above = values[..., index], values.take(index + 1, axis=-1, mode="clip")
     return np.where(below * above == 0, below + above, below + share / step * (above - below))
-
-
-def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[Any]]:
-    """Yield the nepers over the noise along each layer's tracks, unless the scheme knows them."""
-    layers: list[Any] = [found.layer for found in findings]
-    if all(track.snr is not None for track in findings[0].tracks):
-        for found in findings:
-            yield [track.snr for track in found.tracks]
-    elif isinstance(layers[0], Summed):
-        for found, layer in zip(findings, layers):
-            yield [layer.read(layer.grid.frequency(track.position)).snr for track in found.tracks]
-    else:
-        for found, noise in zip(findings, estimate(layers)):
-            yield [snr_along(track, found.layer, noise) for track in found.tracks]
 
 
 def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.batch import count
 from .._core.checks import optional
@@ -12,6 +13,7 @@ from .._core.storage import current_names, public
 from .._data.track import interpolate
 from .display import RidgeDisplay
 from .measure import Components
+from .uncertainty import peak_error
 
 
 @public
@@ -53,34 +55,47 @@ class Ridges:
         return self._fill(lambda channel, k, out: channel.tracks[k].frequency(channel.layer, out))
 
     @cached_property
-    def amplitude(self) -> np.ndarray:
-        """The amplitude in the signal's units: 1 for a unit cosine.
+    def frequency_std(self) -> np.ndarray:
+        """One standard deviation of the error of `frequency`, in Hz.
 
-        It is NaN where a fundamental, found by its orders, lies outside the transform's band.
+        It is the fit's own where the ridge is refined, and otherwise follows from `snr` and the
+        window. Where the ridge is lost in the noise, it is that of a guess within the band.
         """
 
         def write(channel: Components, k: int, out: np.ndarray) -> None:
-            gain = channel.layer.source.gain
-            interpolate(channel.amplitude[k].astype(float) * gain, 1 / channel.hop, out)
+            track, snr = channel.tracks[k], channel.snr[k] * (np.log(10) / 20)
+            interpolate(peak_error(track, channel.layer, snr), 1 / channel.layer.timeline.hop, out)
+            for fit in track.fits:
+                fit.write_where_precise(fit.frequency_std, 1, out)
 
-        amplitude = self._fill(write)
-        amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
-        return amplitude
+        return self._where_present(abs(self._fill(write)))
+
+    @cached_property
+    def amplitude(self) -> np.ndarray:
+        """The amplitude in the signal's units: 1 for a unit cosine.
+
+        With orders it is the fundamental's, and NaN where that lies outside the transform's band.
+        """
+        return self._amplitude(1)
 
     @cached_property
     def phase(self) -> np.ndarray:
         """The unwrapped phase in radians; NaN where it is unknown (see `TFR.from_array`)."""
-        from scipy.interpolate import make_interp_spline
+        return self._phase(1, self.amplitude)
 
-        def write(channel: Components, k: int, out: np.ndarray) -> None:
-            phase = channel.phase[k]
-            frames = np.arange(len(phase)) * channel.hop
-            spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
-            out[:] = spline(np.arange(len(out)))
+    @property
+    def orders(self) -> np.ndarray:
+        """The orders that were named, ascending; just 1 if none were."""
+        first = self.channels[0]
+        return np.array([k for k in first.layer.named_orders if k in first.orders] or [1.0])
 
-        phase = self._where_present(self._fill(write))
-        phase[np.isnan(self.amplitude)] = np.nan
-        return phase
+    @cached_property
+    def order_amplitude(self) -> np.ndarray:
+        """The amplitude of each of `orders`: ``([n_channels,] n_ridges, n_orders, n_times)``.
+
+        It is NaN where an order lies outside the transform's band, or past the Nyquist frequency.
+        """
+        return np.stack([self._amplitude(order) for order in self.orders], axis=-2)
 
     @cached_property
     def snr(self) -> np.ndarray:
@@ -119,8 +134,19 @@ class Ridges:
         widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
         return np.array(widths) if self.has_channel_axis else widths[0]
 
-    def reconstruct(self) -> np.ndarray:
-        """Return the real component of each ridge, from the transform summed over its support."""
+    def reconstruct(self, orders: ArrayLike | Literal["all"] | None = None) -> np.ndarray:
+        """Return the waveform of each ridge. Subtract its sum over the ridges to remove them.
+
+        Parameters
+        ----------
+        orders : "all" or list of float, optional
+            Which of `orders` to add up; one outside the band adds nothing. By default, the
+            fundamental alone.
+
+        Returns
+        -------
+        ndarray of shape ([n_channels,] n_ridges, n_times)
+        """
         if any(channel.layer.source.has_foreign_phase for channel in self.channels):
             raise ValueError(
                 "The phase of the values given to TFR.from_array is not that of the oscillation at "
@@ -128,7 +154,25 @@ class Ridges:
                 "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
                 "WFTransformer."
             )
-        return self.amplitude * np.cos(np.nan_to_num(self.phase))
+        if orders is None:
+            return self.amplitude * np.cos(np.nan_to_num(self.phase))
+        total = self._fill(lambda channel, k, out: out.fill(0))
+        for order in self._chosen(orders):
+            amplitude = self._amplitude(order)
+            total += np.nan_to_num(amplitude * np.cos(self._phase(order, amplitude)))
+        return total
+
+    def _chosen(self, orders: Any) -> list[float]:
+        """Check the argument of `reconstruct`."""
+        if isinstance(orders, str) and orders == "all":
+            return list(self.orders)
+        known, wanted = self.channels[0].orders, np.ravel(orders).tolist()
+        if not wanted or not all(order in known for order in wanted):
+            raise ValueError(
+                f"orders={orders!r} is not valid: give 'all', or a list from {list(known)}. For "
+                "others, name them in the orders of extract_ridges."
+            )
+        return sorted(set(wanted))
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with one row for each sample of each ridge.
@@ -183,6 +227,20 @@ class Ridges:
         scales = [t.scale[~np.isnan(t.position)] for t in first.tracks if t.scale is not None]
         widths = first.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
         return text if len(widths) < 2 else f"{text} ({widths[0]:.4g} to {widths[-1]:.4g})"
+
+    def _amplitude(self, order: float) -> np.ndarray:
+        def write(channel: Components, k: int, out: np.ndarray) -> None:
+            channel.write_amplitude(k, order, 1, out)
+            out *= channel.layer.source.gain
+
+        amplitude = self._fill(write)
+        amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
+        return amplitude
+
+    def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
+        phase = self._fill(lambda channel, k, out: channel.write_phase(k, order, out))
+        phase[np.isnan(amplitude)] = np.nan
+        return self._where_present(phase)
 
     def _fill(self, write: Callable[[Components, int, np.ndarray], Any]) -> np.ndarray:
         """Have each ridge of each channel written at every sample, and mark the gaps."""

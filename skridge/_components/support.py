@@ -19,7 +19,8 @@ def probes(group: Sequence[Layer], hop: int) -> list[Layer]:
     """Return the plain transforms to read the components from."""
     source = group[0].source
     grid = source.grid
-    low, high = grid.position(np.clip(group[0].grid.freqs[[0, -1]], *source.usable_band()))
+    span = np.outer(group[0].grid.freqs[[0, -1]], [1, *group[0].named_orders])
+    low, high = grid.position(np.clip([span.min(), span.max()], *source.usable_band()))
     # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
     below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
     grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
@@ -27,8 +28,9 @@ def probes(group: Sequence[Layer], hop: int) -> list[Layer]:
 
 
 def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
-    """Return ``A exp(i phase)`` along each ridge, as (layers, ridges, frames)."""
-    first = layers[0]
+    """Return ``A exp(i phase)`` along each partial, as (layers, ridges, orders, frames)."""
+    first, shape = layers[0], frequency.shape
+    frequency = frequency.reshape(len(layers), -1, shape[-1])
     row = np.interp(first.grid.position(frequency), first.grid.rows, range(len(first.grid.rows)))
     values, start = np.zeros(frequency.shape, np.complex64), 0
     for block in blocks(layers):
@@ -42,7 +44,7 @@ def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
                 nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
                 weight = 1 if source.squeezed else 2
                 values[k, :, frames] = weight * block[k, np.arange(block.shape[1]), nearest]
-    return np.where(np.isnan(frequency), 0, values)
+    return np.where(np.isnan(frequency), 0, values).reshape(shape)
 
 
 @kernel

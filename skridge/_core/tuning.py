@@ -74,3 +74,21 @@ COUPLING_SPAN = 1.5
 COUPLING_SIGNIFICANCE = 3.0
 #: The share of the references' power that is added to it, which keeps noise from being fitted.
 DAMPING = 0.1
+
+# The fit
+
+#: Times the power that noise would leave beside a fit, past which the model does not hold there.
+#: Noise alone gets there for about a thousandth of the time.
+MISFIT = 2.5
+#: How many times as precise a fitted frequency must be to replace the one read off the peaks. An
+#: irregular rhythm gains less, and its peaks are then the safer reading.
+GAIN = 3.5
+FLOOR = 1e-3
+SPAN = 1.2
+LOCK = 0.4
+COST = 4
+OWN = 1
+LN = 0.4
+CL = 2
+SAFE = 1.15
+FC=3

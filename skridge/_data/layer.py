@@ -79,6 +79,16 @@ class Layer(Record):
         return False
 
     @property
+    def members(self) -> Sequence["Layer"]:
+        """The channels whose evidence this layer joins; by default it is the only one."""
+        return [self]
+
+    @property
+    def named_orders(self) -> tuple[float, ...]:
+        """The multiples of a row's frequency that its value stands for."""
+        return (1.0,)
+
+    @property
     def f0(self) -> float:
         """The width of a `source`'s window, in the unit of the transformers' ``f0``."""
         return self.grid.duration / GAUSSIAN_DURATION
@@ -124,6 +134,10 @@ class Derived(Layer):
     @property
     def combines_rows(self) -> bool:
         return self.inner.combines_rows
+
+    @property
+    def named_orders(self) -> tuple[float, ...]:
+        return self.inner.named_orders
 
     def resampled(self, grid: Grid, hop: int) -> Layer:
         return self.inner.resampled(grid, hop)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
+from .fit import Fit
 from .layer import Layer
 from .peaks import PeakList
 
@@ -25,6 +26,7 @@ class Track(Record):
     level: np.ndarray
     snr: Any = None  # in nepers, if the scheme has measured it
     scale: Any = None  # the window's width over the layer's, if the scheme chose it
+    fits: Sequence[Fit] = ()  # if it was refined
 
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
@@ -43,6 +45,8 @@ class Track(Record):
         timeline = layer.timeline
         step = (timeline.n_times - 1) / max(len(out) - 1, 1)
         interpolate(layer.grid.frequency(self.position), step / timeline.hop, out)
+        for fit in self.fits:
+            fit.write_where_precise(fit.frequency, step, out)
         for gap in timeline.gaps.tolist():
             start, stop = (max(math.ceil((sample - 0.5) / (step or 1)), 0) for sample in gap)
             out[start:stop] = np.nan

@@ -72,6 +72,10 @@ class Summed(Derived):
         return True
 
     @property
+    def named_orders(self) -> tuple[float, ...]:
+        return self.orders
+
+    @property
     def order_weights(self) -> np.ndarray:
         """With unit norm, so that the votes of noise spread as much as one cell's do."""
         weights = np.array(self.orders) ** -tuning.ORDER_DECAY * (self.timbre or 1)

@@ -36,9 +36,12 @@ def describe(channel: Components, k: int) -> list[float]:
     present = recorded & ~np.isnan(position)
     if not present.any():
         return [np.nan] * 4 + [0.0] * 7
-    times, frequency = samples[present] / timeline.fs, layer.grid.frequency(position[present])
-    measured = np.arange(0, timeline.n_times, channel.hop)
-    amplitude = np.interp(samples[present], measured, np.nan_to_num(channel.amplitude[k]))
+    frequency, amplitude = layer.grid.frequency(position), np.empty(len(samples))
+    for fit in channel.tracks[k].fits:
+        fit.write_where_precise(fit.frequency, timeline.hop, frequency)
+    channel.write_amplitude(k, 1, timeline.hop, amplitude)
+    times, frequency = samples[present] / timeline.fs, frequency[present]
+    amplitude = np.nan_to_num(amplitude[present])
     resolution = layer.grid.bandwidth * (frequency.mean() if layer.grid.log else 1)
     level, spread, trend, modulation = _summary(times, amplitude, amplitude.mean())
     energy = np.sum(amplitude**2) / 2 / recorded.sum()

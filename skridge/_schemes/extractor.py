@@ -14,6 +14,7 @@ from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.track import Finding, Track
 from .._enhancers.harmonics import check_orders
+from .._fitting.refine import refine_each
 from .._input.outliers import remove_outliers
 from .._input.signals import Signals
 from .._input.validation import check_signals
@@ -90,6 +91,7 @@ class RidgeExtractor(Scheme):
         orders: ArrayLike | None = None,
         transient: bool = False,
         false_alarm_rate: float = 0.001,
+        refine: bool = True,
         n_points: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -102,6 +104,7 @@ class RidgeExtractor(Scheme):
         self.orders = orders
         self.transient = transient
         self.false_alarm_rate = false_alarm_rate
+        self.refine = refine
         self.n_points = n_points
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -111,6 +114,7 @@ class RidgeExtractor(Scheme):
         check_sampled_band(self.fs, self.fmin, self.fmax)
         check_number("f0", self.f0, alias=["auto"])
         check_choice("transient", self.transient, (False, True))
+        check_choice("refine", self.refine, (False, True))
         check_rate("false_alarm_rate", self.false_alarm_rate)
         if self.orders is not None:
             check_orders(self.orders)
@@ -143,6 +147,8 @@ class RidgeExtractor(Scheme):
         width = None if isinstance(self.f0, str) else float(self.f0) * float(self.fs)
         found, problems = zip(*self._map(partial(_extract, self._search(), width), batch.channels))
         warn_once(batch, problems)
+        if self.refine:
+            found = self._fan_out(refine_each, found)
         return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]
 
 

@@ -30,7 +30,11 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
     reads = np.indices(level.shape)[0]
     for pair in map(list, combinations(range(len(tracks)), 2)):
         gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
-        for before, after in _encounters(gap, level[pair].min(axis=0), duration):
+        weaker = np.minimum(*(tracks[k].snr for k in pair))
+        weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration)
+        # A ridge that is only noise crosses nothing. Its best path has half a lost one's height.
+        lower = np.where(weaker > np.log(2 / 3 * tuning.LOST), level[pair].min(axis=0), np.nan)
+        for before, after in _encounters(gap, lower, duration):
             merged[pair, before[-1] + 1 : after[0]] = True
             crossed = gap[before[-1]] * gap[after[0]] < 0
             if _should_cross(before, after, gap, lead) != crossed:
@@ -88,7 +92,9 @@ def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray
     return scipy.ndimage.grey_closing(close, pause, mode="constant") | close
 
 
-def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:
+def _should_cross(
+    before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray
+) -> bool:
     """Tell whether the upper ridge before an encounter is the lower one after it."""
     upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
     if min(map(abs, upper_leads)) > tuning.LEAD:

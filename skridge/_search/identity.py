@@ -45,16 +45,16 @@ def strongest_first(tracks: Sequence[Track]) -> list[int]:
     return np.argsort(np.negative(energies), kind="stable").tolist()
 
 
-def undo_swaps(tracks: list[Track]) -> list[Track]:
+def undo_swaps(tracks: list[Track], leap: float = JUMP) -> list[Track]:
     """Hand back the stretches that an earlier ridge took because they were the stronger."""
     if len(tracks) == 1:
         return tracks
     scale = np.array([np.ones(len(t.level)) if t.scale is None else t.scale for t in tracks])
-    return exchange(tracks, _continuations(as_arrays(tracks)[0], scale))
+    return exchange(tracks, _continuations(as_arrays(tracks)[0], scale, leap))
 
 
 @kernel
-def _continuations(position: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _continuations(position: np.ndarray, scale: np.ndarray, leap: float) -> np.ndarray:
     """Return which of the given ridges each should read in each frame.
 
     Where one leaps or starts, a peak goes to the ridge that it continues; failing that it stays
@@ -69,7 +69,7 @@ def _continuations(position: np.ndarray, scale: np.ndarray) -> np.ndarray:
         for r in range(n_ridges):
             here = position[source[r], t]
             leaps |= not (
-                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < JUMP)
+                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < leap)
             )
         if leaps:
             for r in range(n_ridges):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.intervals import runs
-from .._data.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
+from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .._data.layer import groups
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
@@ -62,7 +62,7 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
         for k, ridge in enumerate(ridges)
     ]
     frames = min(_frames_per_duration(one, main.grid, layer.timeline) for one in tracks)
-    tracks, merged = reconnect(undo_swaps(tracks), frames)
+    tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), frames)
     lowest = windows[-1].layer.grid.freqs[0]
     for k, one in enumerate(tracks):
         present = ~np.isnan(one.level) | merged[k] | (not settings.transient)

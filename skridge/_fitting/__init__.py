@@ -1,0 +1,1 @@
+"""The model fitted to the signal itself, starting from the ridges that a scheme found."""

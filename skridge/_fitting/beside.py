@@ -1,0 +1,70 @@
+"""What lies beside a ridge: noise, or side bands that belong to it."""
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from .._core import tuning
+from .._core.running import running_quantile
+from .._noise.quantiles import median
+
+#: In cycles a node. Beyond it the demodulator passes under a seventh of the power.
+REACH = 3 / 8
+_LINE = 2.5  # times the median magnitude of a spectrum, which noise passes in one bin of 76
+_BRIEF = 16  # nodes, which hold 8 cells of the band beside a ridge
+_OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
+#: Standard errors by which side bands must be in step. The powers' tails are far from Gaussian.
+_IN_STEP = 6.0
+
+
+def without_lines(residual: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectrum of a demodulated residual, and which bins lie beside the ridge.
+
+    Those are the offsets that knots so many nodes apart cannot follow. Lines among them, such as a
+    neighbour, are cut down to the noise, and the demodulator's droop is undone.
+    """
+    offset = abs(np.fft.fftfreq(residual.shape[-1]))
+    is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
+    response = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
+    spectrum = np.fft.fft(residual) * ((offset <= REACH) / response)
+    magnitude = abs(spectrum[..., is_beside])
+    limit = _LINE * median(magnitude.T)[..., None] + 1e-100
+    spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
+    return spectrum, is_beside
+
+
+def noise_beside(residual: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the usual variance of the noise at each node, and that with its outbursts."""
+    spectrum, is_beside = without_lines(residual, spacing)
+    power = abs(np.fft.ifft(spectrum * is_beside)) ** 2 / is_beside.mean()
+    brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
+    usual = np.apply_along_axis(running_quantile, -1, brief, 4 * tuning.POOL)
+    # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
+    usual *= tuning.SAFE
+    return usual, np.where(brief > _OUTBURST * usual, brief, usual)
+
+
+def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> float:
+    """Return how far from a carrier its side bands reach, between limits in cycles a sample.
+
+    Noise and neighbours put as much power in phase with the carrier as in quadrature, and a
+    modulation of amplitude or of frequency does not. That is tested octave by octave, up to the
+    first in which a neighbour stands out.
+    """
+    n = len(envelope)
+    spectrum = np.fft.fft(envelope, scipy.fft.next_fast_len(n))
+    carrier = np.fft.ifft(spectrum * np.exp(-2 * (scipy.fft.fftfreq(len(spectrum)) / lowest) ** 2))
+    turned = envelope * (carrier[:n].conj() / (abs(carrier[:n]) + 1e-30)) * np.hanning(n)
+    inphase, quadrature = abs(np.fft.rfft([turned.real, turned.imag], len(spectrum))) ** 2
+    limit = low = lowest
+    while low < highest:
+        high = min(2 * low, highest)
+        octave = slice(int(low * len(spectrum)), int(high * len(spectrum)) + 1)
+        a, b = inphase[octave], quadrature[octave]
+        both = np.minimum(a, b)
+        if abs(np.sum(a - b)) > _IN_STEP * np.sqrt(4 * np.sum(a * b)):  # the taper pairs the bins
+            limit = min(2 * high, highest)
+        elif both.max() > 10 * _IN_STEP * np.median(both):
+            return min(limit, low)
+        low = high
+    return limit

@@ -1,0 +1,47 @@
+"""Where a ridge is cut into stretches that one smooth model can hold."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._core.intervals import runs
+from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Timeline
+from .._search.identity import JUMP
+
+_OCTAVES = 2  # by which a window may differ from the usual one of its stretch
+_LEAST_CELLS = 3  # a shorter stretch holds no more numbers than the stiffest model has
+
+
+def cut(
+    frequency: np.ndarray, widths: np.ndarray, is_clear: np.ndarray, timeline: Timeline
+) -> Iterator[tuple[slice, float]]:
+    """Yield runs of frames with no jump, long gap or great change of window, and their window.
+
+    A jump to where the ridge is not clear is no cut, as the component may well go on.
+    """
+    in_gap = timeline.missing(timeline.frame_samples(), longer_than=np.median(widths))
+    bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
+    is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
+    least = _LEAST_CELLS * CELL * GAUSSIAN_DURATION * widths / timeline.hop
+    pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, least))
+    while pending:
+        start, stop = pending.pop()
+        width = float(np.sort(widths[start:stop])[(stop - start - 1) // 2])
+        is_alike = abs(np.log2(widths[start:stop] / width)) < _OCTAVES + 0.01
+        pending += (start + runs(~is_alike)).tolist()
+        for first, last in (start + runs(is_alike)).tolist():
+            if last - first >= np.median(least[first:last]):
+                yield slice(first, last), width
+
+
+def _between_jumps(
+    stretches: np.ndarray, is_jump: np.ndarray, least: np.ndarray
+) -> Iterator[tuple[int, int]]:
+    """Cut at each jump that leaves enough frames on both sides."""
+    jumps = 1 + np.flatnonzero(is_jump)
+    for start, stop in stretches.tolist():
+        for jump in jumps[slice(*np.searchsorted(jumps, [start, stop]))].tolist():
+            if jump - start >= least[jump - 1] and stop - jump >= least[jump]:
+                yield start, jump
+                start = jump
+        yield start, stop

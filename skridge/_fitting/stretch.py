@@ -1,0 +1,146 @@
+"""One stretch of a ridge, laid out for a fit: its nodes, and what is known at them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .._components.measure import measured_orders
+from .._components.uncertainty import peak_error, usual_height, window_widths
+from .._core import tuning
+from .._data.axes import Timeline
+from .._data.nodes import Nodes
+from .._data.track import Finding
+from .beside import REACH, modulation_limit
+from .cuts import cut
+
+#: The finest knots, in windows. They pass what the window does, and cut off more sharply.
+_KNOT_SPACING = 1.5
+_NODES_PER_KNOT = 4  # so that twice their own band shows the noise beside it
+_LEAST_NODES = 256  # these measure that noise to a tenth
+_LEAST_SAMPLES = 16  # fewer show no noise at all
+_EXCERPT = 1 << 16  # samples that are searched for side bands
+
+
+class Recording(NamedTuple):
+    """The band of a signal that a transform was made from; see `Baseband`."""
+
+    samples: np.ndarray  # (channels, n), from the signal's first sample to its last
+    factor: int
+    low: float  # Hz
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Arrays have one value a node, or are (orders, nodes)."""
+
+    ridge: int
+    samples: slice  # of the signal
+    part: slice  # of the recording, from the first node to the last
+    nodes: Nodes
+    fs: float
+    window: float  # in nodes
+    spacing: float  # of the finest knots, in nodes
+    frequency: np.ndarray  # that the scheme found
+    error: np.ndarray  # and its standard error
+    is_clear: bool  # throughout
+    orders: np.ndarray
+    steers: np.ndarray  # for each order, whether it has a say in the phase
+    is_inside: np.ndarray  # whether a partial lies in the recording's band
+    room: np.ndarray  # the share of the offsets beside it that do
+    coverage: np.ndarray  # the share of a node's samples that show it
+
+    def overlaps(self, other: "Stretch") -> bool:
+        """Tell whether two stretches share any time."""
+        return self.part.start < other.part.stop and other.part.start < self.part.stop
+
+
+def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stretch]:
+    """Yield the stretches of one ridge that can be fitted."""
+    layer, track, factor = found.layer, found.tracks[ridge], recording.factor
+    timeline, orders = layer.timeline, np.array(measured_orders(layer))
+    frequency, error = layer.grid.frequency(track.position), peak_error(track, layer, track.snr)
+    is_clear = usual_height(track, layer, track.snr) > np.log(tuning.LOST)
+    for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):
+        samples = _samples_of(frames, timeline)
+        part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
+        if part.stop - part.start < _LEAST_SAMPLES:
+            continue
+        spacing = _finest_knots(found, ridge, frames, recording, part, width)
+        nodes = _nodes(part, factor, spacing)
+        rough, scatter = (
+            np.interp(nodes.samples(), timeline.frame_samples()[frames], values[frames])
+            for values in (frequency, error)
+        )
+        yield Stretch(
+            ridge,
+            samples,
+            part,
+            nodes,
+            timeline.fs,
+            width / nodes.step,
+            max(spacing / nodes.step, 2),
+            rough,
+            np.maximum(scatter, 1e-6 * timeline.fs / width),
+            bool(is_clear[frames].all()),
+            orders,
+            np.isin(orders, layer.named_orders),
+            *_visibility(orders[:, None] * rough, nodes, recording, timeline),
+        )
+
+
+def _samples_of(frames: slice, timeline: Timeline) -> slice:
+    """Return the samples that are nearest to some frames."""
+    start, stop = (k * timeline.hop - timeline.hop // 2 for k in (frames.start, frames.stop))
+    return slice(max(start, 0), timeline.n_times if frames.stop == timeline.n_frames else stop)
+
+
+def _nodes(part: slice, factor: int, spacing: float) -> Nodes:
+    n_steps = part.stop - 1 - part.start
+    wanted = max(math.ceil(n_steps * factor / spacing * _NODES_PER_KNOT), _LEAST_NODES)
+    count = min(scipy.fft.next_fast_len(wanted), n_steps + 1)
+    return Nodes(float(part.start * factor), n_steps * factor / (count - 1), count)
+
+
+def _finest_knots(
+    found: Finding, ridge: int, frames: slice, recording: Recording, part: slice, width: float
+) -> float:
+    """Return the samples between the finest knots: the window's, unless side bands need finer."""
+    timeline, factor = found.layer.timeline, recording.factor
+    frequency = found.layer.grid.frequency(found.tracks[ridge].position[frames])
+    lowest = 0.5 * factor / (_KNOT_SPACING * width)  # in cycles a sample of the recording
+    highest = min(_free_band(found, ridge, frames) * factor / timeline.fs, 0.25)
+    if highest > lowest:
+        first = max((part.start + part.stop - _EXCERPT) // 2, part.start)
+        at = np.arange(first, min(first + _EXCERPT, part.stop))
+        turns = np.interp(at * factor, timeline.frame_samples()[frames], frequency)
+        turns = np.cumsum(turns) * (found.layer.named_orders[0] * factor / timeline.fs)
+        envelopes = recording.samples[:, at] * np.exp(-2j * np.pi * turns)
+        lowest = max(modulation_limit(envelope, lowest, highest) for envelope in envelopes)
+    return 0.5 * factor / lowest
+
+
+def _free_band(found: Finding, ridge: int, frames: slice) -> float:
+    """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
+    curves = [found.layer.grid.frequency(track.position[frames]) for track in found.tracks]
+    own = curves.pop(ridge)
+    orders = np.diff(measured_orders(found.layer), prepend=0).min() * np.median(abs(own))
+    # Where ridges cross, the fit itself tells them apart.
+    apart = (np.sort(np.nan_to_num(abs(own - other), nan=np.inf)) for other in curves)
+    return float(min([orders, *(distance[len(own) // 10] for distance in apart)]) / 2)
+
+
+def _visibility(
+    partials: np.ndarray, nodes: Nodes, recording: Recording, timeline: Timeline
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the last three fields of a `Stretch`, given the frequency of each partial."""
+    margins = np.array([partials - recording.low, recording.high - partials])
+    margins /= REACH * timeline.fs / nodes.step
+    is_inside = margins.min(axis=0) > -1e-3
+    coverage = (is_inside & ~timeline.missing(nodes.samples(), nodes.step)).astype(float)
+    coverage[:, [0, -1]] /= 2
+    return is_inside, margins.clip(0, 1).mean(axis=0).clip(0.5), coverage
