@@ -14,6 +14,7 @@ from ._extract import extract_ridges
 from ._features.ridge_features import RidgeFeatures
 from ._peaks.finder import PeakFinder
 from ._schemes.extractor import RidgeExtractor
+from ._schemes.refiner import RidgeRefiner
 from ._schemes.scheme_i import SchemeI
 from ._schemes.scheme_ii import SchemeII
 from ._schemes.tracker import RidgeTracker
@@ -31,6 +32,7 @@ __all__ = [
     "RidgeDisplay",
     "RidgeExtractor",
     "RidgeFeatures",
+    "RidgeRefiner",
     "RidgeTracker",
     "Ridges",
     "SchemeI",

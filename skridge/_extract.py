@@ -53,6 +53,9 @@ def extract_ridges(
     false_alarm_rate : float, default=0.001
         With ``transient=True``, the share of the time for which noise alone passes for present.
         Raise it to find fainter events. With orders, noise passes less often than this.
+    refine : bool, default=True
+        Fit the ridges to the signal itself, as `RidgeRefiner` does. Without it they are read off
+        the transform, which is quicker but far less precise.
 
     Returns
     -------

@@ -78,7 +78,7 @@ def check(ridges, x, low, high):
     assert (ridges.frequency[found] >= low * 0.999).all() and (
         ridges.frequency[found] <= high * 1.001
     ).all()
-    assert np.isfinite(ridges.snr[found]).all()
+    assert np.isfinite(ridges.snr[found]).all() and (ridges.frequency_std[found] >= 0).all()
     layer = ridges.channels[0].layer
     measured = found & ~np.isnan(ridges.amplitude) if layer.combines_rows else found
     assert np.isfinite(ridges.amplitude[measured]).all()
@@ -105,6 +105,7 @@ def test_bounds_checks_are_on():
             "false_alarm_rate": mostly(0.5, 1e-6),
             "orders": mostly([1], [1, 2, 3], [0.5, 4], [1e-9, 1e9]),
             "transient": mostly(True),
+            "refine": mostly(False),
         },
     ),
     st.booleans(),
@@ -155,7 +156,8 @@ OPTIMIZER = mostly("path", "one-step")
         max_size=2,
     ),
     st.builds(skridge.PeakFinder, method=mostly("auto", "maxima", "integrated")),
-    st.builds(
+    st.builds(skridge.RidgeRefiner, st.sampled_from([None, skridge.SchemeI(n_ridges=2)]))
+    | st.builds(
         skridge.SchemeI,
         WEIGHT,
         optimizer=OPTIMIZER,

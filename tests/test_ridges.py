@@ -75,7 +75,16 @@ def test_to_frame_is_tidy_with_and_without_channels():
     assert ridges.frequency.shape == ridges.edge.shape == (2, 1, 6000)
     assert_allclose(ridges.to_frame().groupby("channel").frequency.median(), [3, 10], atol=0.05)
     table = extract_ridges(PARTS.sum(axis=0), 50, n_ridges=2).to_frame()
-    assert list(table) == ["ridge", "time", "frequency", "amplitude", "phase", "snr", "edge"]
+    assert list(table) == [
+        "ridge",
+        "time",
+        "frequency",
+        "amplitude",
+        "phase",
+        "snr",
+        "edge",
+        "frequency_std",
+    ]
     assert_allclose(table.groupby("ridge").amplitude.median(), [2, 1], atol=0.1)
 
 

@@ -6,7 +6,10 @@
 Every figure is that of extract_ridges with its defaults, beside the same with refine=False.
 """
 
+import argparse
 import warnings
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import accuracy
@@ -94,3 +97,62 @@ def mains_error(one: accuracy.Recording, **options: Any) -> float:
 
 def mean(job: Any, n: int) -> np.ndarray:
     return np.mean(Parallel(-1)(map(delayed(job), range(n))), axis=0)
+
+
+def by_acmd(x: np.ndarray, n_ridges: int) -> np.ndarray:
+    """PySDKit's adaptive chirp mode decomposition, started from skridge's unrefined ridges."""
+    from pysdkit import ACMD
+
+    peer, rest = ACMD(K=n_ridges, fs=1, alpha0=1e-3, beta=1e-4, tol=1e-8, max_iter=30), x.copy()
+    for start in extract_ridges(x, 1, n_ridges=n_ridges, refine=False).frequency:
+        rest -= peer.iter(rest, start, len(x), 1)[0]
+    return x - rest
+
+
+def figures(values: Any, digits: int = 1) -> str:
+    return ", ".join(f"{value:.{digits}f}" for value in values)
+
+
+def limits() -> None:
+    print("| Signal | Noise removed, dB | Unrefined | Error over the bound | % covered |")
+    for name in COURSES:
+        fitted = np.array([mean(partial(trial, name, level), 20) for level in LEVELS]).T
+        read = [mean(partial(trial, name, level, refine=False), 6)[0] for level in LEVELS]
+        columns = figures(fitted[0]), figures(read), figures(fitted[1] ** 0.5)
+        print(f"| {name} | {' | '.join(columns)} | {figures(100 * fitted[2], 0)} |", flush=True)
+    print(
+        "Three orders: amplitudes within {:.1f}%, waveform {:.1f} dB".format(
+            *mean(three_orders, 20)
+        )
+    )
+
+
+def eusipco() -> None:
+    from mcsm_benchs.SignalBank import SignalBank
+
+    methods = by_skridge, partial(by_skridge, refine=False), by_acmd
+    bank = SignalBank(N=1024, return_signal=True).signalDict
+    print("| Signal | extract_ridges | Unrefined | ACMD | Best published |")
+    for name, published in BEST_PUBLISHED.items():
+        known = np.array(bank[name]), int(bank[name].total_comps)
+        columns = [
+            figures(mean(partial(quality, method, *known, level), 30) for level in (0, 10, 20))
+            for method in methods
+        ]
+        print(f"| {name} | {' | '.join(columns)} | {figures(published or [])} |", flush=True)
+
+
+def main(folder: Path | None) -> None:
+    limits()
+    for kind, orders in [("mains", None), ("mains", [1, 2, 3]), ("hum", [2, 3, 4, 5, 6, 7])]:
+        if data := accuracy.load_recordings(folder, kind):
+            errors = figures((mains_error(one, orders=orders) for one in data), 2)
+            print(f"{kind.title()}, orders={orders}, mHz: {errors}", flush=True)
+    eusipco()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", nargs="?", type=Path, help="without it, synthetic cases only")
+    warnings.simplefilter("ignore")
+    main(parser.parse_args().folder)

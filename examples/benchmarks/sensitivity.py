@@ -13,6 +13,7 @@ from functools import partial
 import accuracy
 import cases
 import numpy as np
+import precision
 import problems
 from joblib import Parallel, delayed
 
@@ -45,11 +46,19 @@ def interference(k: int) -> bool:
     return frequency_accuracy(pulse, found) > 0.9
 
 
+def fit(k: int) -> bool:
+    """A fit that removes 20 dB of noise, and whose error bars cover 85% of the truth."""
+    names = list(precision.COURSES)
+    removed, _, covered = precision.trial(names[k % 4], 10 * (k % 3), FIRST_SEED + k)
+    return removed > 20 and covered > 0.85
+
+
 CROSSINGS = list(cases.crossings(FIRST_SEED))
 SETS: dict[str, tuple[Callable[[int], bool], int, str]] = {
     "orders": (partial(random_problem, "orders"), 40, "ORDER_DECAY BETWEEN LONE_ORDER"),
     "crossings": (crossing, len(CROSSINGS), "CONTEXT LEAD CROSSING_ODDS"),
     "references": (interference, 60, "COUPLING_SPAN COUPLING_SIGNIFICANCE DAMPING"),
+    "fits": (fit, 48, "MISFIT GAIN"),
     "one component": (partial(random_problem, "single"), 100, ""),
 }
 

@@ -81,7 +81,7 @@ class RidgeDisplay:
         if not hasattr(scheme, "extract"):
             raise TypeError(
                 f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII, "
-                "RidgeTracker or RidgeExtractor."
+                "RidgeTracker, RidgeRefiner or RidgeExtractor."
             )
         _check_index("signal", signal, len(X))
         X = getattr(X, "iloc", X)[signal : signal + 1]

@@ -177,13 +177,14 @@ class Ridges:
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with one row for each sample of each ridge.
 
-        The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, edge``.
+        The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, edge,
+        frequency_std``.
         """
         shape = self.frequency.shape
         labels = ["channel", "ridge"][3 - len(shape) :]
         columns: dict[str, Any] = dict(zip(labels, np.indices(shape)))
         columns["time"] = np.broadcast_to(self.times, shape)
-        for name in ("frequency", "amplitude", "phase", "snr", "edge"):
+        for name in ("frequency", "amplitude", "phase", "snr", "edge", "frequency_std"):
             columns[name] = getattr(self, name)
         table = {name: values.ravel() for name, values in columns.items()}
         return optional("pandas", "to_frame").DataFrame(table)

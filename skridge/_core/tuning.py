@@ -49,7 +49,7 @@ SWITCH_COST = 2.0
 ORDER_DECAY = 0.6
 #: What a peak halfway between two orders takes from them, which is how twice the fundamental
 #: pays. At 1, another source could veto an order.
-BETWEEN = 0.6
+BETWEEN = 0.7
 #: The evidence that one order alone can give, which is that of 17 dB. More would let a loud tone
 #: outvote a source of several orders.
 LONE_ORDER = 14.0
@@ -78,17 +78,8 @@ DAMPING = 0.1
 # The fit
 
 #: Times the power that noise would leave beside a fit, past which the model does not hold there.
-#: Noise alone gets there for about a thousandth of the time.
+#: Noise alone gets there in a rare moment, and then costs little.
 MISFIT = 2.5
 #: How many times as precise a fitted frequency must be to replace the one read off the peaks. An
 #: irregular rhythm gains less, and its peaks are then the safer reading.
 GAIN = 3.5
-FLOOR = 1e-3
-SPAN = 1.2
-LOCK = 0.4
-COST = 4
-OWN = 1
-LN = 0.4
-CL = 2
-SAFE = 1.15
-FC=3

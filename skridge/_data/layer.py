@@ -109,6 +109,10 @@ class Layer(Record):
         """Return the log of a peak's height here over its height in the `resampled` layer."""
         return 0.0
 
+    def cancelled_share(self, frequency: np.ndarray) -> float:
+        """Return the share of the power along a curve, one value a frame, that was subtracted."""
+        return 0.0
+
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         """Return the share of a peak's height that it can leak so many bandwidths away."""
         return np.exp(-0.5 * (GAUSSIAN_DURATION * distance) ** 2)  # a bandwidth is so many sigmas
@@ -144,6 +148,9 @@ class Derived(Layer):
 
     def emphasis(self, position: Any) -> np.ndarray | float:
         return self.inner.emphasis(position)
+
+    def cancelled_share(self, frequency: np.ndarray) -> float:
+        return self.inner.cancelled_share(frequency)
 
     def envelope(self, distance: np.ndarray) -> np.ndarray:
         return self.inner.envelope(distance)

@@ -46,10 +46,25 @@ class Suppressed(Derived):
         references = [one.derivative() for one in self.references]
         return replace(self, inner=self.inner.derivative(), references=references)
 
+    def cancelled_share(self, frequency: np.ndarray) -> float:
+        row = np.searchsorted(self.grid.freqs, frequency).clip(0, len(self.grid.freqs) - 1)
+        before, after = (_along(layer, row)[~np.isnan(frequency)] for layer in (self.inner, self))
+        return float(np.sum(abs(before - after) ** 2) / (np.sum(abs(before) ** 2) + 1e-30))
+
     def resampled(self, grid: Grid, hop: int) -> Layer:
         inner, *references = (one.resampled(grid, hop) for one in (self.inner, *self.references))
         timeline = replace(self.timeline, hop=inner.timeline.hop)
         return replace(self, grid=inner.grid, timeline=timeline, inner=inner, references=references)
+
+
+def _along(layer: Layer, row: np.ndarray) -> np.ndarray:
+    """Return the value of one row in each frame."""
+    values, start = np.empty(len(row), np.complex64), 0
+    for (block,) in blocks([layer]):
+        frames = np.arange(len(block))
+        values[start + frames] = block[frames, row[start + frames]]
+        start += len(block)
+    return values
 
 
 def _interpolate(

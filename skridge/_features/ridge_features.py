@@ -4,7 +4,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._components.measure import Components
@@ -15,7 +14,7 @@ from .._core.estimator import Step
 from .._core.storage import public
 from .._input.validation import check_signals, forget_width
 from .._schemes.base import Scheme, column_names
-from .._schemes.tracker import RidgeTracker
+from .._schemes.refiner import own_copy
 from .._search.tracking import NO_BETTER_THAN_NOISE
 
 _NAMES = (
@@ -144,21 +143,13 @@ class RidgeFeatures(Step):
         self
         """
         check_workers(self.n_jobs, self.verbose)
-        if not isinstance(self.scheme, Scheme | None):
-            raise TypeError(
-                f"scheme={self.scheme!r} is not valid: give SchemeI(), SchemeII(), RidgeTracker(), "
-                "RidgeExtractor() or None."
-            )
+        scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
         if _holds_ridges(X):
             self.scheme_, self._layout = None, _layout(X[0])
             return self
         if not isinstance(X, Batch):
             X = check_signals(self, X, reset=True)
-        scheme = RidgeTracker() if self.scheme is None else clone(self.scheme)
-        scheme.set_params(
-            n_jobs=self.n_jobs or scheme.n_jobs, verbose=self.verbose or scheme.verbose
-        )
         self.scheme_ = scheme.fit(X)
         self._layout = scheme.n_channels_, scheme.n_ridges
         return self

@@ -1,5 +1,7 @@
 """What lies beside a ridge: noise, or side bands that belong to it."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 import scipy.ndimage
@@ -10,6 +12,7 @@ from .._noise.quantiles import median
 
 #: In cycles a node. Beyond it the demodulator passes under a seventh of the power.
 REACH = 3 / 8
+_ERROR = 0.1  # of the level of the noise, from the fewest nodes that a stretch has
 _LINE = 2.5  # times the median magnitude of a spectrum, which noise passes in one bin of 76
 _BRIEF = 16  # nodes, which hold 8 cells of the band beside a ridge
 _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
@@ -17,30 +20,37 @@ _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once 
 _IN_STEP = 6.0
 
 
-def without_lines(residual: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spectrum of a demodulated residual, and which bins lie beside the ridge.
+class Beside(NamedTuple):
+    """A demodulated residual without its lines."""
 
-    Those are the offsets that knots so many nodes apart cannot follow. Lines among them, such as a
-    neighbour, are cut down to the noise, and the demodulator's droop is undone.
+    misfit: np.ndarray  # at each node
+    spectrum: np.ndarray  # of that, with the demodulator's droop undone
+    bins: np.ndarray  # which of its offsets the knots cannot follow
+
+
+def split_lines(residual: np.ndarray, spacing: float) -> Beside:
+    """Take a demodulated residual apart, given the nodes from one knot to the next.
+
+    Lines that the knots cannot follow, such as a neighbour, are cut down to the noise. Left in,
+    they would bend the ends of a fit.
     """
     offset = abs(np.fft.fftfreq(residual.shape[-1]))
     is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
-    response = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
-    spectrum = np.fft.fft(residual) * ((offset <= REACH) / response)
+    droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
+    spectrum = np.fft.fft(residual) * ((offset <= REACH) / droop)
     magnitude = abs(spectrum[..., is_beside])
     limit = _LINE * median(magnitude.T)[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
-    return spectrum, is_beside
+    return Beside(np.fft.ifft(spectrum * droop), spectrum, is_beside)
 
 
-def noise_beside(residual: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
     """Return the usual variance of the noise at each node, and that with its outbursts."""
-    spectrum, is_beside = without_lines(residual, spacing)
-    power = abs(np.fft.ifft(spectrum * is_beside)) ** 2 / is_beside.mean()
+    power = abs(np.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
     brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
     usual = np.apply_along_axis(running_quantile, -1, brief, 4 * tuning.POOL)
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
-    usual *= tuning.SAFE
+    usual *= 1 + 1.5 * _ERROR
     return usual, np.where(brief > _OUTBURST * usual, brief, usual)
 
 

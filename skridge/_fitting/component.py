@@ -11,11 +11,12 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._data.nodes import add_partial, demodulate
-from .beside import noise_beside, without_lines
+from .beside import Beside, noise_beside, split_lines
 from .smoother import ORDERS, Curve, fit_curve
 from .stretch import Stretch
 
 _PHASE_ORDERS = tuple(order + 1 for order in ORDERS)
+_READING_ERROR = 1e-3  # of its power: what is read off the transform is no closer than 30 dB
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
 
@@ -35,12 +36,12 @@ class Component:
         turns = frequency * (stretch.nodes.step / stretch.fs)
         self.cycles = np.cumsum(turns) - turns / 2
         self.envelope = np.zeros((len(residual), *stretch.coverage.shape), complex)
-        self._fit_envelopes(self._look(), in_quadrature=True)
+        self._fit_envelopes(self._look().misfit, in_quadrature=True)
         self.subtract()
 
     def improve(self) -> float:
         """Take one step. Return how far the phase moved, in squares of its standard error."""
-        misfit = self._look()
+        misfit = self._look().misfit
         self.subtract(-1)
         seen, precision = self._observe_phase(misfit)
         self.phase = fit_curve(seen, precision, self.stretch.spacing, _PHASE_ORDERS)
@@ -56,14 +57,12 @@ class Component:
         There the model does not hold, as at a step or a click. Return by how much, for each node.
         """
         spacing = self.stretch.spacing
-        spectrum, _ = without_lines(self._look(), spacing)
+        spectrum = self._look().spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
         response = np.exp(-2 * (np.pi * width * np.fft.fftfreq(len(self.cycles))) ** 2)
         near = np.fft.ifft(spectrum * response)
-        allowed = self.noise * np.mean(response**2) + tuning.FLOOR * abs(self.envelope) ** 2
-        left, allowed = scipy.ndimage.gaussian_filter1d(
-            [abs(near) ** 2, allowed], tuning.SPAN * spacing
-        )
+        allowed = self.noise * np.mean(response**2) + _READING_ERROR * abs(self.envelope) ** 2
+        left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         self.subtract(-1)
         self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
@@ -76,16 +75,17 @@ class Component:
             for order, envelope in zip(self.orders, envelopes):
                 add_partial(z, order * self.cycles, -times * envelope)
 
-    def _look(self) -> np.ndarray:
+    def _look(self) -> Beside:
         """Return the demodulated residual, and note the noise in it."""
         stretch = self.stretch
         misfit = [[demodulate(z, k * self.cycles) for k in self.orders] for z in self.residual]
         recorded = np.where(stretch.is_inside, misfit, 0)
         power = np.mean(abs(self.envelope + recorded) ** 2, axis=2, keepdims=True)
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
-        self.noise, loudest = noise_beside(recorded, stretch.spacing) / stretch.room + floor
+        beside = split_lines(recorded, stretch.spacing)
+        self.noise, loudest = noise_beside(beside) / stretch.room + floor
         self.weight = 2 * stretch.coverage / loudest  # of the real or of the imaginary part
-        return recorded
+        return beside
 
     def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the cycles that the data show at each node, and their precision.

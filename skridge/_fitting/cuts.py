@@ -22,26 +22,32 @@ def cut(
     in_gap = timeline.missing(timeline.frame_samples(), longer_than=np.median(widths))
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
     is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
-    least = _LEAST_CELLS * CELL * GAUSSIAN_DURATION * widths / timeline.hop
-    pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, least))
+    cell = CELL * GAUSSIAN_DURATION * widths / timeline.hop
+    least = _LEAST_CELLS * cell
+    pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, cell))
     while pending:
         start, stop = pending.pop()
         width = float(np.sort(widths[start:stop])[(stop - start - 1) // 2])
-        is_alike = abs(np.log2(widths[start:stop] / width)) < _OCTAVES + 0.01
-        pending += (start + runs(~is_alike)).tolist()
-        for first, last in (start + runs(is_alike)).tolist():
+        octaves = np.log2(widths[start:stop] / width)
+        is_other = abs(octaves) > _OCTAVES + 0.01
+        # Frames that are too few for their own, longer, window can be fitted under this one.
+        for first, last in runs(is_other).tolist():
+            if last - first < least[start + first] and octaves[first:last].min() > 0:
+                is_other[first:last] = False
+        pending += (start + runs(is_other)).tolist()
+        for first, last in (start + runs(~is_other)).tolist():
             if last - first >= np.median(least[first:last]):
                 yield slice(first, last), width
 
 
 def _between_jumps(
-    stretches: np.ndarray, is_jump: np.ndarray, least: np.ndarray
+    stretches: np.ndarray, is_jump: np.ndarray, cell: np.ndarray
 ) -> Iterator[tuple[int, int]]:
-    """Cut at each jump that leaves enough frames on both sides."""
+    """Cut at each jump that leaves a cell on both sides."""
     jumps = 1 + np.flatnonzero(is_jump)
     for start, stop in stretches.tolist():
         for jump in jumps[slice(*np.searchsorted(jumps, [start, stop]))].tolist():
-            if jump - start >= least[jump - 1] and stop - jump >= least[jump]:
+            if jump - start >= cell[jump - 1] and stop - jump >= cell[jump]:
                 yield start, jump
                 start = jump
         yield start, stop

@@ -13,8 +13,7 @@ from .._components.uncertainty import with_snr
 from .._core import tuning
 from .._data.fit import Fit
 from .._data.layer import Layer
-from .._data.track import Finding
-from .._transforms.filterbank import Filtered
+from .._data.track import Finding, Track
 from .component import Component
 from .smoother import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
@@ -25,15 +24,17 @@ _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 _LOCKED = 0.4
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
+#: The share of a ridge's power that references which explain nothing may still cancel.
+_BY_CHANCE = 0.01
 
 
 def refine_each(findings: Sequence[Finding]) -> list[Finding]:
-    """Add fits to the tracks of each channel whose own signal is at hand."""
+    """Add fits to the tracks of each channel. Its transform must have been made here."""
     return [_refine(found) for found in with_snr(findings)]
 
 
 def _refine(found: Finding) -> Finding:
-    if (recording := _recording(found.layer)) is None:
+    if any(t.fits for t in found.tracks) or (recording := _recording(found)) is None:
         return found
     ridges = range(len(found.tracks))
     pieces = [stretch for ridge in ridges for stretch in stretches(found, ridge, recording)]
@@ -44,16 +45,22 @@ def _refine(found: Finding) -> Finding:
         moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
     fits: list[list[Fit]] = [[] for _ in ridges]
     for component in sorted(components, key=lambda one: one.stretch.samples.start):
-        fits[component.stretch.ridge].append(_finish(component))
+        fit, ridge = _finish(component, found.layer.grid.freqs), component.stretch.ridge
+        if not _misses_the_peaks(fit, found.tracks[ridge], found.layer):
+            fits[ridge].append(fit)
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return found._replace(tracks=tracks)
 
 
-def _recording(layer: Layer) -> Recording | None:
-    """Return a copy of the signal beneath a layer. One that is imported or cancelled has none."""
-    plain: Any = layer.resampled(layer.source.grid, layer.timeline.hop).members
-    if not all(isinstance(member, Filtered) for member in plain):
+def _recording(found: Finding) -> Recording | None:
+    """Return a copy of the signal beneath the ridges, unless interference was cancelled at them."""
+    layer = found.layer
+    partials = [
+        k * layer.grid.frequency(t.position) for t in found.tracks for k in layer.named_orders
+    ]
+    if any(layer.cancelled_share(frequency) > _BY_CHANCE for frequency in partials):
         return None
+    plain: Any = [member.source for member in layer.members]
     origin, factor = plain[0].baseband.origin, plain[0].baseband.factor
     n_samples = (layer.timeline.n_times - 1) // factor + 1
     samples = np.array([member.baseband.samples[origin:][:n_samples] for member in plain])
@@ -75,7 +82,7 @@ def _start(stretch: Stretch, residual: np.ndarray) -> Component:
 
     def cost(trial: Component) -> float:
         misfit = np.sum(precision * np.sum(abs(trial.residual) ** 2, axis=1, dtype=float))
-        return misfit + tuning.COST * sum(one.freedom for one in (trial.phase, *trial.curves))
+        return misfit + _FREEDOM_COST * sum(one.freedom for one in (trial.phase, *trial.curves))
 
     best = min(trials, key=cost)
     residual[:], best.residual = best.residual, residual
@@ -83,7 +90,7 @@ def _start(stretch: Stretch, residual: np.ndarray) -> Component:
 
 
 def _smooth_course(stretch: Stretch) -> np.ndarray:
-    """Smooth the scheme's ridge. Its errors are alike for a window and a half; strays count less."""
+    """Smooth the scheme's ridge. Its errors are alike for 1.5 windows. Strays count less."""
     frequency, spacing = stretch.frequency, max(1.5 * stretch.window, 2)
     weight = 1 / (spacing * stretch.error**2)
     course = fit_curve(frequency, weight, spacing, ORDERS).values
@@ -91,11 +98,12 @@ def _smooth_course(stretch: Stretch) -> np.ndarray:
     return fit_curve(frequency, weight, spacing, ORDERS).values
 
 
-def _finish(component: Component) -> Fit:
+def _finish(component: Component, band: np.ndarray) -> Fit:
     stretch, misfit = component.stretch, component.absorb_misfit()
     slope, variance = component.phase.slope()
     frequency, std = np.array([slope, np.sqrt(variance)]) * (stretch.fs / stretch.nodes.step)
-    holds = (misfit < 2) & (2 * np.pi * np.sqrt(component.phase.variance()) < tuning.LOCK)
+    holds = (misfit < 2) & (2 * np.pi * np.sqrt(component.phase.variance()) < _LOCKED)
+    holds &= (frequency >= band[0]) & (frequency <= band[-1])
     is_precise = holds & _is_a_gain(stretch, frequency, std, holds)
     amplitude = np.where(stretch.is_inside, 2 * abs(component.envelope), np.nan)
     phase = 2 * np.pi * component.orders * component.cycles + np.unwrap(
@@ -109,3 +117,17 @@ def _is_a_gain(stretch: Stretch, frequency: np.ndarray, std: np.ndarray, holds: 
     """Tell whether the scheme's ridge is far less precise than a fit, or is shown to be wrong."""
     error = np.maximum(stretch.error, abs(stretch.frequency - frequency))
     return bool(holds.any() and np.median((error / std)[holds]) > tuning.GAIN)
+
+
+def _misses_the_peaks(fit: Fit, track: Track, layer: Layer) -> bool:
+    """Tell whether a fit has under half of a clear peak's height for over a tenth of its time.
+
+    It has then lost the component, which noise and crossings do not make it do.
+    """
+    if layer.combines_rows:
+        return False
+    frames, amplitude = fit.span(layer.timeline.hop), np.empty(len(track.level))
+    fit.write(np.linalg.norm(fit.amplitude[:, 0], axis=0), layer.timeline.hop, amplitude)
+    peak = 2 * np.exp(track.level - layer.emphasis(track.position))[frames]
+    is_clear = track.snr[frames] > np.log(2 * tuning.LOST)
+    return bool(np.mean(is_clear & (amplitude[frames] < peak / 2)) > 0.1)

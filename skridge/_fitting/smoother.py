@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core import tuning
 from . import splines
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
@@ -27,9 +26,9 @@ _CUTOFFS, _FINEST, _COARSEST = (1.2, 0.85), (4.8, 2.4, 1.7), (0.5, 0.2, 0.02)
 _HOPELESS = 40.0
 #: Of the mean weight. Less would leave the equations singular in a long stretch with no data.
 _LEAST_WEIGHT = 1e-7
-#: What a degree of freedom costs, in choosing among orders. At Akaike's 2, chance would win one
-#: time in six.
-_FREEDOM_COST = 3.0
+#: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
+#: Akaike's 2 and 0, chance would bend a straight line one time in six.
+_FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
 
 _DIFFERENCES = [np.diff(np.eye(order + 1), order)[:, 0] for order in range(splines.WIDTH)]
 
@@ -87,7 +86,11 @@ def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequenc
                 hopeful.append(order)
         if not (orders := hopeful):
             break
-    return min(best.values(), key=lambda curve: curve.misfit + _FREEDOM_COST * curve.freedom)
+    return min(best.values(), key=_cost)
+
+
+def _cost(curve: Curve) -> float:
+    return curve.misfit + _FREEDOM_COST * curve.freedom + _SIMPLICITY * math.log(curve.freedom)
 
 
 def _ladder(n_points: int, spacing: float) -> Iterator[tuple[int, tuple[float, ...]]]:

@@ -22,6 +22,7 @@ _KNOT_SPACING = 1.5
 _NODES_PER_KNOT = 4  # so that twice their own band shows the noise beside it
 _LEAST_NODES = 256  # these measure that noise to a tenth
 _LEAST_SAMPLES = 16  # fewer show no noise at all
+_LEAST_CYCLES = 12  # of fewer, detrending has taken a part, which a fit would chase
 _EXCERPT = 1 << 16  # samples that are searched for side bands
 
 
@@ -68,7 +69,8 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
     for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
-        if part.stop - part.start < _LEAST_SAMPLES:
+        n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
+        if part.stop - part.start < _LEAST_SAMPLES or n_cycles < _LEAST_CYCLES:
             continue
         spacing = _finest_knots(found, ridge, frames, recording, part, width)
         nodes = _nodes(part, factor, spacing)

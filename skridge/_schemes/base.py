@@ -48,23 +48,28 @@ class Scheme(Step):
         """Return the ridges of each channel of each signal."""
         raise NotImplementedError
 
+    def _learn(self, batch: Batch[Any]) -> None:
+        """Learn what there is to learn from the ridges themselves; by default, nothing."""
+
     def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
-        """Learn what there is to learn, and return the ridges found on the way."""
+        """Learn, and return the ridges found on the way."""
         return self._find(batch)
 
     def fit(self: S, X: Any, y: Any = None) -> S:
-        """Check the parameters, and note the layout of the input.
+        """Check the parameters and the input. `SchemeII` also runs its fixed-point iteration.
 
         Parameters
         ----------
         X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
+            A scheme passes a TFR through ``PeakFinder()``, and plain signals through
+            ``WFTransformer()`` as well, so that their frequencies are in cycles a sample.
         y : ignored
 
         Returns
         -------
         self
         """
-        self._fit_input(X)
+        self._learn(self._fit_input(X))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:

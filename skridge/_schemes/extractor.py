@@ -55,6 +55,9 @@ class RidgeExtractor(Scheme):
     false_alarm_rate : float, default=0.001
         With ``transient=True``, the share of the time for which noise alone passes for present.
         Raise it to find fainter events. With orders, noise passes less often than this.
+    refine : bool, default=True
+        Fit the ridges to the signal itself, as `RidgeRefiner` does. Without it they are read off
+        the transform, which is quicker but far less precise.
     n_points : int, optional
         Resample each ridge to this many values, for long or unequal signals.
     n_jobs : int, optional

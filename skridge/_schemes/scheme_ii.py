@@ -110,22 +110,8 @@ class SchemeII(PeakScheme):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> "SchemeII":
-        """Run the fixed-point iteration, and keep its medians and ranges.
-
-        Parameters
-        ----------
-        X : Peaks, TFR, array of shape (n_signals, [n_channels,] n_times), or list of signals
-            A TFR goes through ``PeakFinder()``, and plain signals through ``WFTransformer()``
-            as well, so that their frequencies are in cycles a sample.
-        y : ignored
-
-        Returns
-        -------
-        self
-        """
-        self._fit_find(self._fit_input(X))
-        return self
+    def _learn(self, batch: Batch[Any]) -> None:
+        self._fit_find(batch)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -28,14 +28,10 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     where = peaks.layer.grid.rows[-1] / 2 if noise is None else peaks.position
     reward = (candidates.evidence - tuning.CELL_COST) / candidates.frames_per_cell(where)
     path = candidates.best_path(reward, tuning.LEAP_COST / 2)
-    if noise is None:  # the orders have no one height, so their evidence is drawn instead
-        pull = tuning.CELL_COST * _closeness(peaks.position, path)[0]
-        reward += pull / candidates.frames_per_cell(where)
-        return candidates.best_path(reward, tuning.LEAP_COST / 2)
-    is_worth_it = thorough or lasting_presence(candidates.gains(path), start_cost)[0].any()
-    if not is_worth_it:
+    if noise is None:  # the orders have no one height
         return path
-
+    if not (thorough or lasting_presence(candidates.gains(path), start_cost)[0].any()):
+        return path
     colour = noise.colour(peaks.position) + peaks.layer.emphasis(peaks.position)
     doubt = _doubt(candidates, path)
     for ceiling in _ceilings(colour.max(), np.median(colour[path[path >= 0]])):

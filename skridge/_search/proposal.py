@@ -57,8 +57,6 @@ def propose(candidates: Candidates, settings: Settings) -> Ridge:
     merit = 2 * points.level
     if layer.combines_rows:  # the power of orders rises as they merge, but their evidence falls
         merit += np.log(np.maximum(points.evidence, 1))
-    elif not settings.transient:  # the noise's own power grows as the window shortens
-        merit += np.log(np.maximum(1 - np.exp(-2 * points.snr.clip(0)), 1 / 3))
     merit[~present] = np.nan
     return Ridge(points.frequency, points.level, points.snr, present, merit, duration, evidence)
 

@@ -30,7 +30,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     frames = layers[0].timeline
     fine = [_on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
     columns = [np.array(column) for column in zip(*fine)]
-    frequency, _, _, present, merit, duration, evidence = columns
+    frequency, _, snr, present, merit, duration, evidence = columns
     each = np.arange(frames.n_frames)
     if not present.any():
         return fine[evidence.argmax()]
@@ -47,6 +47,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
         value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
         costs = tuning.SWITCH_COST * np.maximum.outer(cells, cells)
     else:
+        bonus = bonus + _noise_discount(merit, snr, seen, bandwidths)
         value, stake = _shortfall(merit + bonus), np.ones_like(merit)
         costs = tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
     window = _best_windows(value, stake, seen, costs, cells, bandwidths, JUMP)
@@ -85,6 +86,15 @@ def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> 
     earns = _agrees(frequency, bandwidths, best) | (power > power[best] - tuning.OCTAVE_BONUS)
     octaves = np.log2(bandwidths[best] / bandwidths)
     return tuning.OCTAVE_BONUS * np.where(earns, octaves, np.minimum(octaves, 0))[:, None]
+
+
+def _noise_discount(
+    merit: np.ndarray, snr: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray
+) -> np.ndarray:
+    """Take the noise's own power out of the comparison of windows that follow one component."""
+    best = _shortfall(merit).mean(axis=1).argmax()
+    net = np.log(np.maximum(1 - np.exp(-2 * np.nan_to_num(snr).clip(0)), 1 / 3))
+    return (net - net[best]) * _agrees(frequency, bandwidths, best)[:, None]
 
 
 def _agrees(frequency: np.ndarray, bandwidths: np.ndarray, best: np.intp) -> np.ndarray:

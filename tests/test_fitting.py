@@ -1,0 +1,132 @@
+"""The fit of the model: against closed forms and dense algebra, and never worse than no fit."""
+
+import numpy as np
+import precision
+import pytest
+from helpers import SCHEMES, noise, oscillation
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import BSpline
+from sklearn.pipeline import make_pipeline
+
+from skridge import TFR, RidgeRefiner, WaveletTransformer, WFTransformer, extract_ridges
+from skridge._fitting import splines
+from skridge._fitting.smoother import ORDERS, fit_curve
+
+U = np.arange(5000) / 5000
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def test_the_banded_solve_equals_a_dense_one():
+    y, weight, stencil = noise(60), 1 + noise(60, 1) ** 2, np.array([3.0, -6, 3])
+    design = BSpline.design_matrix(np.linspace(0, 7, 60), np.arange(-5.0, 13), 5).toarray()
+    penalty = 3 * np.diff(np.eye(12), 2, axis=0)
+    covariance = np.linalg.inv(design.T * weight @ design + penalty.T @ penalty)
+    basis = splines.basis(60, 7)
+    found, factors, _ = splines.solve(*splines.normal_equations(*basis, y, weight), stencil)
+    assert_allclose(splines.evaluate(*basis, found), design @ covariance @ design.T @ (weight * y))
+    variance = splines.variance(*basis, splines.invert(factors))
+    assert_allclose(variance, np.diag(design @ covariance @ design.T))
+
+
+@pytest.mark.parametrize("truth, most", [(0 * U, 3), (5 * U, 4), (np.sin(40 * U), 60)])
+def test_a_curve_takes_only_the_freedom_that_it_needs(truth, most):
+    curve = fit_curve(truth + noise(5000), np.ones(5000), 10, ORDERS)
+    assert curve.freedom < most and rms(curve.values - truth) < np.sqrt(most / 5000)
+
+
+@pytest.mark.parametrize("level", [0, 30])
+@pytest.mark.parametrize("name, least", list(zip(precision.COURSES, [27, 27, 24, 18])))
+def test_the_fit_nears_the_statistical_limit_and_knows_its_error(name, least, level):
+    trials = [precision.trial(name, level, seed) for seed in range(100, 104)]
+    removed, squared_ratio, covered = np.mean(trials, axis=0)
+    assert removed > least and covered > 0.8
+    assert squared_ratio < 9 or name not in ("tone", "linear chirp")
+
+
+def test_error_bars_are_not_needlessly_wide():
+    std = extract_ridges(oscillation(0.05 + 0.2 * U, 1) + noise(5000) / 2, 1).frequency_std
+    assert 0.5 < rms(std) / precision.chirp_bound(5000, 2) < 4
+
+
+def test_error_bars_are_wide_where_a_ridge_has_faded():
+    truth = 0.1 + 0.1 * U**2
+    ridges = extract_ridges(np.exp(-9 * U) * oscillation(truth, 1) + 0.05 * noise(5000), 1)
+    assert np.mean(abs(ridges.frequency - truth) < 3 * ridges.frequency_std) > 0.85
+    assert np.median(ridges.frequency_std[0, -500:]) > 100 * np.median(
+        ridges.frequency_std[0, :500]
+    )
+
+
+def test_each_order_has_its_own_amplitude():
+    percent, decibels = np.mean([precision.three_orders(seed) for seed in range(3)], axis=0)
+    assert percent < 4 and decibels > 28
+
+
+def test_a_hum_is_subtracted_with_the_orders_that_are_asked_for():
+    mains = 50 + 0.02 * np.sin(7 * U)
+    parts = np.array([oscillation(k * mains, 1000) / k for k in (1, 3, 5)])
+    x = parts.sum(axis=0) + 0.1 * noise(5000)
+    ridges = extract_ridges(x, 1000, fmin=45, fmax=55, orders=[1, 3, 5, 11])
+    assert ridges.order_amplitude.shape == (1, 4, 5000)
+    assert np.isnan(ridges.order_amplitude[0, 3]).all()  # past the Nyquist frequency
+    for orders, wanted in [(None, parts[0]), ([3, 5], parts[1] + parts[2]), ("all", sum(parts))]:
+        assert rms(ridges.reconstruct(orders)[0] - wanted) < 0.015
+    with pytest.raises(ValueError, match=r"orders=\[2\]"):
+        ridges.reconstruct([2])
+
+
+def test_side_bands_are_a_flutter_and_a_neighbour_is_not():
+    flutter = 0.2 + 0.0005 * np.sin(2 * np.pi * 0.003 * np.arange(20_000))
+    x = oscillation(flutter, 1) + 0.01 * noise(20_000)
+    assert rms(extract_ridges(x, 1, f0=1000).frequency - flutter) < 0.1 * flutter.std()
+    x = oscillation(0.2, 1, 20_000) + 0.1 * oscillation(0.203, 1, 20_000) + 0.01 * noise(20_000)
+    assert extract_ridges(x, 1, f0=1000).frequency.std() < 1e-6
+
+
+@pytest.mark.parametrize("n", [400, 500, 1000, 2000])
+@pytest.mark.parametrize("neighbour", [0, 0.7])
+def test_the_ends_of_a_clean_tone_are_no_worse_for_the_fit(n, neighbour):
+    x = oscillation(20, 1000, n) + neighbour * oscillation(50, 1000, n)
+    fitted, read = (
+        abs(extract_ridges(x, 1000, refine=r).frequency - 20).max() for r in (True, False)
+    )
+    assert fitted <= 1.1 * read + 0.002
+
+
+@pytest.mark.parametrize(
+    "frequency, amplitude",
+    [
+        (np.select([U < 0.3, U < 0.7], [0.1, 0.2], 0.13), 1),
+        (0.1 + 0 * U, (U * 5) % 1 < 0.5),
+        (0.1 + np.repeat(0.004 * noise(50), 100), 1),
+    ],
+    ids=["steps", "bursts", "irregular"],
+)
+def test_the_fit_is_no_worse_where_the_model_does_not_hold(frequency, amplitude):
+    clean = amplitude * oscillation(frequency, 1)
+    fitted, read = (
+        rms(extract_ridges(clean + 0.2 * noise(5000), 1, refine=refine).reconstruct() - clean)
+        for refine in (True, False)
+    )
+    assert fitted < 1.06 * read
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("transformer", [WFTransformer(f0=40), WaveletTransformer(fmin=0.05, f0=4)])
+def test_any_scheme_can_be_refined(transformer, scheme):
+    truth = 0.1 + 0.05 * U
+    X = [oscillation(truth, 1) + 0.3 * noise(5000)]
+    model = make_pipeline(transformer, RidgeRefiner(scheme()))
+    fitted, read = model.fit_transform(X), make_pipeline(transformer, scheme()).fit_transform(X)
+    assert rms(fitted - truth) < rms(read - truth) / 20
+    assert_array_equal(model.transform(X), fitted)
+
+
+def test_an_imported_transform_cannot_be_refined():
+    tfr = WFTransformer(f0=20).fit_transform([oscillation(0.1, 1, 500)])
+    given = TFR.from_array(np.asarray(tfr), freqs=tfr.freqs, times=tfr.times)
+    with pytest.raises(ValueError, match="needs the signal"):
+        RidgeRefiner().fit_transform(given)
