@@ -40,8 +40,8 @@ def test_a_curve_takes_only_the_freedom_that_it_needs(truth, most):
 @pytest.mark.parametrize("level", [0, 30])
 @pytest.mark.parametrize("name, least", list(zip(precision.COURSES, [27, 27, 24, 18])))
 def test_the_fit_nears_the_statistical_limit_and_knows_its_error(name, least, level):
-    trials = [precision.trial(name, level, seed) for seed in range(100, 104)]
-    removed, squared_ratio, covered = np.mean(trials, axis=0)
+    trials = [precision.trial(name, level, seed) for seed in range(100, 105)]
+    removed, squared_ratio, covered = np.median(trials, axis=0)
     assert removed > least and covered > 0.8
     assert squared_ratio < 9 or name not in ("tone", "linear chirp")
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import filled
 from .._core.storage import Record
 from .._data.axes import Timeline, nearest_frames
-from .._data.layer import Layer, groups
+from .._data.layer import Layer, stacks
 from .._data.track import Finding, Track, interpolate
 from .._transforms.layers import natural_hop
 from .support import probes, read_along
@@ -83,8 +84,11 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
     """
     findings = with_snr(findings, estimate)
     results: list[Components] = []
-    for group in groups([found.layer for found in findings]):
-        alike, orders = findings[len(results) :][: len(group)], measured_orders(group[0])
+    for group in stacks([found.layer for found in findings]):
+        alike, orders = (
+            findings[len(results) : len(results) + len(group)],
+            measured_orders(group[0]),
+        )
         line = group[0].timeline
         line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
         frequency = _frequencies(alike, line)[:, :, None] * np.array(orders)[:, None]
@@ -95,21 +99,34 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
         low, high = group[0].source.usable_band()
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
         amplitude = np.where(is_outside, np.nan, abs(values))
-        for found, *waveform in zip(alike, amplitude, phase):
-            on_peaks = np.array([np.where(np.isnan(t.level), 0, t.snr) for t in found.tracks])
-            decibels, main = on_peaks * (20 / np.log(10)), next(iter(found.windows), None)
+        decibels = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
+        for found, snr, heights, angles in zip(
+            alike, decibels * (20 / np.log(10)), amplitude, phase
+        ):
+            main = next(iter(found.windows), None)
             results.append(
-                Components(found.layer, found.tracks, decibels, line.hop, *waveform, main, orders)
+                Components(found.layer, found.tracks, snr, line.hop, heights, angles, main, orders)
             )
     return results
 
 
+def _stacked(findings: Sequence[Finding], field: str) -> np.ndarray:
+    """Return one field of all tracks, as (layers, ridges, frames)."""
+    rows = [getattr(track, field) for found in findings for track in found.tracks]
+    return np.reshape(
+        rows, (len(findings), len(findings[0].tracks), findings[0].layer.timeline.n_frames)
+    )
+
+
 def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
     """Return the frequencies on the frames of a timeline, as (layers, ridges, frames)."""
-    frequency = np.empty((len(findings), len(findings[0].tracks), line.n_frames))
-    for (layer, tracks, *_), rows in zip(findings, frequency):
-        for track, row in zip(tracks, rows):
-            interpolate(layer.grid.frequency(track.position), line.hop / layer.timeline.hop, row)
+    layer = findings[0].layer
+    own = layer.grid.frequency(_stacked(findings, "position"))
+    if line.hop == layer.timeline.hop:
+        return own
+    frequency = np.empty((*own.shape[:2], line.n_frames))
+    for index in np.ndindex(own.shape[:2]):
+        interpolate(own[index], line.hop / layer.timeline.hop, frequency[index])
     return frequency
 
 
@@ -123,10 +140,9 @@ def _complex_amplitudes(
     """
     phase = _integrate_frequency(frequency / line.frame_rate)
     scale = np.ones(frequency[:, :, :1].shape)
-    for found, rows in zip(findings, scale):
-        for track, row in zip(found.tracks, rows):
-            if track.scale is not None:
-                row[:] = track.scale[nearest_frames(line, found.layer.timeline)]
+    if any(len(found.windows) > 1 for found in findings):
+        frames = nearest_frames(line, findings[0].layer.timeline)
+        scale = _stacked(findings, "scale")[:, :, None, frames]
     values = np.zeros(frequency.shape, complex)
     for width in np.unique(scale):
         step = round(width)
@@ -147,5 +163,5 @@ def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
 
 def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
     """Return the phase that so many cycles a frame add up to."""
-    cycles = np.nan_to_num(cycles)
+    cycles = filled(cycles)
     return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)

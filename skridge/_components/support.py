@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.arrays import filled
 from .._core.jit import kernel
-from .._data.layer import Layer, blocks
+from .._data.layer import Layer, all_blocks
 from .._transforms.filterbank import Filtered
 
 _ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
@@ -32,56 +33,59 @@ def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
     first, shape = layers[0], frequency.shape
     frequency = frequency.reshape(len(layers), -1, shape[-1])
     row = np.interp(first.grid.position(frequency), first.grid.rows, range(len(first.grid.rows)))
-    values, start = np.zeros(frequency.shape, np.complex64), 0
-    for block in blocks(layers):
-        frames = slice(start, start + block.shape[1])
-        start = frames.stop
-        for k in range(len(layers)):
-            if isinstance(source := first.source, Filtered):
-                weight = 2 * _ROW_STEP / source.atom.response.main_lobe_area
-                values[k, :, frames] = weight * _integrate(block[k], row[k, :, frames].copy())
-            else:  # the window and the phase convention are unknown, so rows cannot be summed
-                nearest = np.rint(np.nan_to_num(row[k, :, frames])).astype(int)
-                weight = 1 if source.squeezed else 2
-                values[k, :, frames] = weight * block[k, np.arange(block.shape[1]), nearest]
+    values, source = np.zeros(frequency.shape, np.complex64), first.source
+    for part, frames, block in all_blocks(layers):
+        rows = row[part, :, frames]
+        if isinstance(source, Filtered):
+            sums = np.zeros(rows.shape, np.complex64)
+            _integrate(block, rows.copy(), sums)
+            values[part, :, frames] = sums * (2 * _ROW_STEP / source.atom.response.main_lobe_area)
+        else:  # the window and the phase convention are unknown, so rows cannot be summed
+            nearest = np.take_along_axis(block.swapaxes(1, 2), np.rint(filled(rows)).astype(int), 1)
+            values[part, :, frames] = nearest * (1 if source.squeezed else 2)
     return np.where(np.isnan(frequency), 0, values).reshape(shape)
 
 
 @kernel
-def _integrate(block: np.ndarray, row: np.ndarray) -> np.ndarray:
+def _integrate(block: np.ndarray, row: np.ndarray, sums: np.ndarray) -> None:
     """Sum each frame over each ridge's support: the widest unimodal region around it.
 
     Ridges that share a region, as at a crossing, split it halfway between them.
     """
-    sums = np.zeros(row.shape, np.complex64)
-    power = np.empty(block.shape[1], np.float32)
-    for t in range(len(block)):
-        for k in range(len(power)):
-            power[k] = block[t, k].real ** 2 + block[t, k].imag ** 2
-        for ridge in range(len(row)):
-            here = row[ridge, t]
-            if np.isnan(here):
-                continue
-            first, last = 0, len(power) - 1
-            for other in range(len(row)):
-                there = row[other, t]
-                if there < here or (there == here and other < ridge):
-                    first = max(first, int((here + there) / 2) + 1)
-                elif there >= here and other != ridge:
-                    last = min(last, int((here + there) / 2))
-            if first > last:
-                continue
-            top = min(max(int(here + 0.5), first), last)
-            for _ in range(_CLIMB):
-                if top < last and power[top + 1] > power[top]:
-                    top += 1
-                elif top > first and power[top - 1] > power[top]:
-                    top -= 1
-            low = high = top
-            while low > first and power[low - 1] <= power[low]:
-                low -= 1
-            while high < last and power[high + 1] <= power[high]:
-                high += 1
-            for k in range(low, high + 1):
-                sums[ridge, t] += block[t, k]
-    return sums
+    _, n_ridges, n_frames = row.shape
+    for index in range(row.size):
+        layer, ridge, t = (
+            index // (n_ridges * n_frames),
+            index // n_frames % n_ridges,
+            index % n_frames,
+        )
+        here, frame = row[layer, ridge, t], block[layer, t]
+        if np.isnan(here):
+            continue
+        first, last = 0, len(frame) - 1
+        for other in range(n_ridges):
+            there = row[layer, other, t]
+            if there < here or (there == here and other < ridge):
+                first = max(first, int((here + there) / 2) + 1)
+            elif there >= here and other != ridge:
+                last = min(last, int((here + there) / 2))
+        if first > last:
+            continue
+        top = min(max(int(here + 0.5), first), last)
+        for _ in range(_CLIMB):
+            if top < last and _power(frame[top + 1]) > _power(frame[top]):
+                top += 1
+            elif top > first and _power(frame[top - 1]) > _power(frame[top]):
+                top -= 1
+        low = high = top
+        while low > first and _power(frame[low - 1]) <= _power(frame[low]):
+            low -= 1
+        while high < last and _power(frame[high + 1]) <= _power(frame[high]):
+            high += 1
+        for k in range(low, high + 1):
+            sums[layer, ridge, t] += frame[k]
+
+
+@kernel
+def _power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag

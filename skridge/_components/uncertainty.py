@@ -10,10 +10,11 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.running import running_quantile
 from .._data.axes import GAUSSIAN_DURATION
-from .._data.layer import Layer, groups
+from .._data.layer import Layer, stacks
 from .._data.track import Finding, Track
 from .._enhancers.summed import Summed
-from .._noise.background import Background, estimate_background
+from .._noise.background import Background
+from .._noise.estimate import estimate_background
 from .._noise.evidence import snr_along
 
 Estimate = Callable[[Sequence[Layer]], list[Background]]
@@ -37,7 +38,7 @@ def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[Any]]
         for found, layer in zip(findings, layers):
             yield [layer.read(layer.grid.frequency(track.position)).snr for track in found.tracks]
     else:
-        noises = (noise for group in groups(layers) for noise in estimate(group))
+        noises = (noise for stack in stacks(layers) for noise in estimate(stack))
         for found, noise in zip(findings, noises):
             yield [snr_along(track, found.layer, noise) for track in found.tracks]
 

@@ -84,6 +84,12 @@ class Timeline(Record):
     def frame_rate(self) -> float:
         return self.fs / self.hop
 
+    def with_hop(self, hop: int) -> "Timeline":
+        """Return the same samples with other frames."""
+        return (
+            self if hop == self.hop else Timeline(self.n_times, self.fs, hop, self.start, self.gaps)
+        )
+
     def frame_samples(self, stride: int = 1) -> np.ndarray:
         """Return the sample at the centre of every ``stride``-th frame."""
         return np.arange(0, self.n_times, self.hop * stride)

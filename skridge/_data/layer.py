@@ -15,6 +15,7 @@ L = TypeVar("L", bound="Layer")
 #: Cells in a block: 2 MB in single precision, so that a block stays near the processor.
 BLOCK_CELLS = 1 << 18
 
+_BLOCKS_PER_STACK = 24  # there is about one peak to so many cells
 #: Values in a block that are smaller than this are rounding errors and cut-off tails.
 ROUNDING = 2e-6
 
@@ -161,11 +162,28 @@ def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
     return group[0].blocks(group, stride)
 
 
-def groups(layers: Sequence[L]) -> Iterator[Sequence[L]]:
-    """Split into runs of equally long layers on one grid, few enough to share one block."""
+def groups(layers: Sequence[L], n_blocks: int = 1) -> Iterator[Sequence[L]]:
+    """Split into runs of equally long layers on one grid, few enough to fill so many blocks."""
     for _, alike in groupby(layers, key=lambda layer: (layer.timeline.n_times, layer.grid)):
         run = list(alike)
         cells = (run[0].timeline.n_frames + 64) * len(run[0].source.grid.freqs)  # with margins
-        size = max(1, BLOCK_CELLS // cells)
+        size = max(1, n_blocks * BLOCK_CELLS // cells)
         for start in range(0, len(run), size):
             yield run[start : start + size]
+
+
+def stacks(layers: Sequence[L]) -> Iterator[Sequence[L]]:
+    """Split into runs whose peaks, ridges and sketches are few enough to work on as one array."""
+    return groups(layers, _BLOCKS_PER_STACK)
+
+
+def all_blocks(
+    stack: Sequence[Layer], stride: int = 1
+) -> Iterator[tuple[slice, slice, np.ndarray]]:
+    """Yield the blocks of any number of like layers, after the layers and frames that each has."""
+    part = slice(0, 0)
+    for group in groups(stack):
+        part, frames = slice(part.stop, part.stop + len(group)), slice(0, 0)
+        for block in blocks(group, stride):
+            frames = slice(frames.stop, frames.stop + block.shape[1])
+            yield part, frames, block

@@ -1,5 +1,6 @@
 """The peaks of a batch of signals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,15 @@ class PeakList(Record):
     offsets: np.ndarray
     position: np.ndarray  # float32, ascending within a frame; see Grid
     level: np.ndarray  # float32, the log of the height in units of the layer's gain
+
+    @staticmethod
+    def end_to_end(parts: Sequence["PeakList"]) -> "PeakList":
+        """Return the frames of some like channels one after another, on the first one's layer."""
+        offsets = np.array([part.offsets for part in parts])
+        offsets += np.cumsum(offsets[:, -1:], axis=0) - offsets[:, -1:]
+        position = np.concatenate([part.position for part in parts])
+        level = np.concatenate([part.level for part in parts])
+        return PeakList(parts[0].layer, np.append(0, offsets[:, 1:]), position, level)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value a frame for each of its peaks."""

@@ -31,13 +31,15 @@ class Track(Record):
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
         """Return the track through the peaks of a path."""
-        return cls(*_follow(peaks.position, peaks.level, path))
+        position, level = _follow(peaks.position, peaks.level, path)
+        _bridge(position[None])
+        return cls(position, level)
 
     @classmethod
-    def bridging(cls, position: np.ndarray, *others: np.ndarray) -> "Track":
+    def bridging(cls, position: np.ndarray, *others: Any) -> "Track":
         """Return the track that runs straight through the NaNs of ``position``."""
         position = position.copy()
-        _bridge(position)
+        _bridge(position.reshape(-1, position.shape[-1]))
         return cls(position, *others)
 
     def frequency(self, layer: Layer, out: np.ndarray) -> np.ndarray:
@@ -59,13 +61,15 @@ class Finding(NamedTuple):
     layer: Layer
     tracks: Sequence[Track]
     windows: Sequence[Layer] = ()  # if there was a choice: all that were used, the main one first
-    evidence: float = np.nan  # in nats, if the scheme weighs it
-    is_clear: bool = True
+    evidence: Any = np.nan  # in nats, if the scheme weighs it
+    is_clear: Any = True
 
     def under(self, scale: float) -> Layer:
         """Return the layer whose window is so many times as long as that of ``layer``."""
+        if len(self.windows) < 2:
+            return self.layer
         duration = scale * self.layer.grid.duration
-        return min(self.windows or [self.layer], key=lambda one: abs(one.grid.duration - duration))
+        return min(self.windows, key=lambda one: abs(one.grid.duration - duration))
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
@@ -83,22 +87,22 @@ def _follow(
         positions[t], levels[t] = np.nan, np.nan
         if m >= 0:
             positions[t], levels[t] = position[m], level[m]
-    _bridge(positions)
     return positions, levels
 
 
 @kernel
-def _bridge(values: np.ndarray) -> None:
+def _bridge(rows: np.ndarray) -> None:
     """Replace each run of NaNs by a line, or at the ends by the nearest value."""
-    last = -1
-    for t in range(len(values)):
-        if not np.isnan(values[t]):
-            origin = values[last] if last >= 0 else values[t]
-            for k in range(last + 1, t):
-                values[k] = origin + (values[t] - origin) * (k - last) / (t - last)
-            last = t
-    for k in range(last + 1, len(values)):
-        values[k] = values[last]
+    for values in rows:
+        last = -1
+        for t in range(len(values)):
+            if not np.isnan(values[t]):
+                origin = values[last] if last >= 0 else values[t]
+                for k in range(last + 1, t):
+                    values[k] = origin + (values[t] - origin) * (k - last) / (t - last)
+                last = t
+        for k in range(last + 1, len(values)):
+            values[k] = values[last]
 
 
 @kernel

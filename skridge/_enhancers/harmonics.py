@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._core.checks import check_band, check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.layer import Layer, groups
+from .._data.layer import Layer, stacks
 from .._data.tfr import TFR
 from .._input.signals import as_samples
-from .._noise.background import estimate_background
+from .._noise.estimate import estimate_background
 from .._transforms.step import TFRStep
 from .summed import fundamental_grid, sum_orders
 
@@ -36,7 +36,7 @@ def _sum_group(
 ) -> list[Layer]:
     return [
         sum_orders(layer.unsqueezed, fundamentals[layer.grid], orders, noise)
-        for group in groups(layers)
+        for group in stacks(layers)
         for layer, noise in zip(group, estimate_background(group))
     ]
 

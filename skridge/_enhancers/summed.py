@@ -12,7 +12,8 @@ from .._core.memory import check_fits
 from .._data.axes import CELL, Grid
 from .._data.layer import BLOCK_CELLS, ROUNDING, Derived, Layer
 from .._data.peaks import PeakList
-from .._noise.background import Background, estimate_background
+from .._noise.background import Background
+from .._noise.estimate import estimate_background
 from .._noise.evidence import cell_evidence, signal_to_noise
 from .._peaks.collect import find_peaks
 from .._transforms.layers import MIN_AUTO_ROWS

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.storage import public
-from .._data.layer import Derived, Layer, blocks, groups
+from .._data.layer import Derived, Layer, blocks, stacks
 from .._data.tfr import TFR
-from .._noise.background import estimate_background
+from .._noise.estimate import estimate_background
 from .._transforms.step import TFRStep
 
 _MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
@@ -42,7 +42,7 @@ class Whitened(Derived):
 
 def _whiten(layers: Sequence[Layer]) -> list[Layer]:
     whitened: list[Layer] = []
-    for group in groups(layers):
+    for group in stacks(layers):
         for layer, noise in zip(group, estimate_background(group)):
             rms = np.exp(noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows))
             rms = np.maximum(rms, rms.max() / _MAX_BOOST)

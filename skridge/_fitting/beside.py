@@ -39,7 +39,7 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
     spectrum = np.fft.fft(residual) * ((offset <= REACH) / droop)
     magnitude = abs(spectrum[..., is_beside])
-    limit = _LINE * median(magnitude.T)[..., None] + 1e-100
+    limit = _LINE * median(magnitude)[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
     return Beside(np.fft.ifft(spectrum * droop), spectrum, is_beside)
 
@@ -48,7 +48,7 @@ def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
     """Return the usual variance of the noise at each node, and that with its outbursts."""
     power = abs(np.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
     brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
-    usual = np.apply_along_axis(running_quantile, -1, brief, 4 * tuning.POOL)
+    usual = running_quantile(brief, 4 * tuning.POOL)
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
     usual *= 1 + 1.5 * _ERROR
     return usual, np.where(brief > _OUTBURST * usual, brief, usual)

@@ -25,7 +25,7 @@ _LOCKED = 0.4
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
 #: The share of a ridge's power that references which explain nothing may still cancel.
-_BY_CHANCE = 0.01
+_BY_CHANCE = 0.03
 
 
 def refine_each(findings: Sequence[Finding]) -> list[Finding]:

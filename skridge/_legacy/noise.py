@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.running import running_quantile
-from .._data.layer import ROUNDING, Layer, blocks
+from .._data.layer import ROUNDING, Layer, blocks, groups
 from .._noise.background import Background
 
 _QUANTILE = 0.25  # components may fill the other three quarters
@@ -16,8 +16,12 @@ _STEEPEST_SLOPE = 0.7  # nepers a bandwidth; anything steeper is the skirt of a 
 _MIN_CELLS = 100  # of one bandwidth by one duration, behind each estimate
 
 
-def legacy_background(group: Sequence[Layer]) -> list[Background]:
+def legacy_background(stack: Sequence[Layer]) -> list[Background]:
     """Estimate the noise of each of some like layers, from a coarse pass over them."""
+    return [noise for group in groups(stack) for noise in _estimate(group)]
+
+
+def _estimate(group: Sequence[Layer]) -> list[Background]:
     # Squeezing sums a peak of height 1/2 to the amplitude 1.
     boost = 0.0 if group[0].unsqueezed is group[0] else np.log(2)
     grid, timeline = group[0].grid, group[0].timeline
@@ -50,7 +54,8 @@ def legacy_background(group: Sequence[Layer]) -> list[Background]:
     for layer, spectrum, loud in zip(group, spectra, loudness):
         plain = (np.interp(even, rows, spectrum) - layer.emphasis(even)).astype(np.float32)
         loud = np.interp(frames, frames[::stride], running_quantile(loud, span))
-        results.append(Background(grid, even, plain[None], len(frames), loud))
+        usual = plain + np.float32(np.median(loud))
+        results.append(Background(grid, even, plain[None], 0 * frames, loud, usual))
     return results
 
 

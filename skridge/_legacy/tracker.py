@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.intervals import runs
 from .._core.running import running_maximum, running_quantile
-from .._data.layer import groups
+from .._data.layer import stacks
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
 from .._noise.background import Background
@@ -35,16 +35,16 @@ _ONSET, _BLUR = 0.8, 2.0  # the cost of starting or stopping; the window's reach
 def legacy_tracks(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
     """Return the ridges of each channel, strongest first."""
     layers = [peaks.layer for peaks in channels]
-    noises = (noise for group in groups(layers) for noise in legacy_background(group))
+    noises = (noise for stack in stacks(layers) for noise in legacy_background(stack))
     results = []
     for peaks, noise in zip(channels, noises):
         layer, duration = peaks.layer, frames_per_duration(peaks)
         find = partial(_bursts if settings.transient else _lasting, noise=noise, duration=duration)
         tracks, merged = reconnect(one_by_one(find, peaks, int(settings.n_ridges)), duration)
         for k, track in enumerate(tracks):
-            snr, position = snr_along(track, layer, noise), np.full(len(track.level), np.nan)
-            for start, stop in runs(~np.isnan(track.level) | merged[k] | (not settings.transient)):
-                position[start:stop] = smooth(track.position[start:stop], snr[start:stop], duration)
+            present = ~np.isnan(track.level) | merged[k] | (not settings.transient)
+            stretches = runs(present & ~np.isnan(track.position))
+            position = smooth(track.position, snr_along(track, layer, noise), stretches, duration)
             tracks[k] = Track(position.clip(0, layer.grid.rows[-1]), track.level)
         results.append(Finding(layer, [tracks[k] for k in strongest_first(tracks)]))
     return results

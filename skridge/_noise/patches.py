@@ -1,6 +1,7 @@
 """Noise that no spectrum and loudness describe: louder in places, or uneven throughout."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.ndimage
@@ -18,37 +19,42 @@ _SMALL_TILE = 2 * tuning.TRUST
 _UNEVEN = math.sqrt(2)
 
 
-def local_excess(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
-    """Return the level of each row in each span of frames, and the frames in a span.
+def local_excess(
+    levels: np.ndarray, picture: Sketch
+) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Yield some of the layers, their level in each span of frames, and the frames in a span.
 
     Where the noise is uneven throughout, as music is, each peak is judged against the cells beside
     it. Otherwise that would only add scatter, and large patches count if they are clearly louder.
     """
-    n_cells = min(_SMALL_TILE, levels.shape[1] / picture.rows_per_cell)
+    n_cells = min(_SMALL_TILE, levels.shape[2] / picture.rows_per_cell)
     tiles, span, width = _tile_levels(levels, picture, _SMALL_TILE / n_cells, n_cells)
-    if _is_uneven(tiles):
-        return scipy.ndimage.uniform_filter1d(_on_rows(tiles, width, levels), width), span
-    return _loud_patches(levels, picture)
+    is_uneven = _is_uneven(tiles.reshape(len(tiles), -1))
+    if is_uneven.any():
+        beside = scipy.ndimage.uniform_filter1d(_on_rows(tiles[is_uneven], width, levels), width)
+        yield np.flatnonzero(is_uneven), beside, span
+    if not is_uneven.all():
+        even = levels[~is_uneven] if is_uneven.any() else levels
+        yield np.flatnonzero(~is_uneven), *_loud_patches(even, picture)
 
 
-def _is_uneven(tiles: np.ndarray) -> bool:
+def _is_uneven(tiles: np.ndarray) -> np.ndarray:
     """Tell whether tiles scatter more than chance, on the quiet side, where no component is."""
-    if tiles.size < tuning.POOL:
-        return False
-    ranked = np.sort(tiles, axis=None)
-    deviation = ranked[tiles.size // 2] - ranked[int(tiles.size * scipy.special.ndtr(-1))]
-    return bool(deviation > _UNEVEN * chance_excess(_SMALL_TILE) / tuning.SIGNIFICANCE)
+    ranked, n_tiles = np.sort(tiles), tiles.shape[1]
+    deviation = ranked[:, n_tiles // 2] - ranked[:, int(n_tiles * scipy.special.ndtr(-1))]
+    by_chance = chance_excess(_SMALL_TILE) / tuning.SIGNIFICANCE
+    return (deviation > _UNEVEN * by_chance) & (n_tiles >= tuning.POOL)
 
 
 def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
     """Patches have the picture's shape, as nothing says along which axis the noise changes."""
-    n_frames, n_rows = levels.shape
+    _, n_frames, n_rows = levels.shape
     aspect = (n_frames / picture.frames_per_cell) / (n_rows / picture.rows_per_cell)
     length = min(max(math.sqrt(tuning.POOL * aspect), 1), tuning.POOL)
     excess, span, width = _tile_levels(levels, picture, length, tuning.POOL / length)
     excess = shave_peaks(excess, WIDEST_COMPONENT / width + 2)  # a component may straddle tiles
     excess[excess < chance_excess(tuning.POOL)] = 0
-    excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=0)  # it may start anywhere in a patch
+    excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=1)  # it may start anywhere in a patch
     return _on_rows(excess, width, levels), span
 
 
@@ -56,21 +62,21 @@ def _tile_levels(
     levels: np.ndarray, picture: Sketch, length: float, height: float
 ) -> tuple[np.ndarray, int, int]:
     """Return the level in tiles of so many cells, and the frames and the rows of one."""
-    n_frames, n_rows = levels.shape
+    n_layers, n_frames, n_rows = levels.shape
     span = min(max(round(length * picture.frames_per_cell), 1), n_frames)
     width = min(max(round(height * picture.rows_per_cell), 1), n_rows)
-    shape = n_frames // span, n_rows // width
-    tiles = levels[: shape[0] * span, : shape[1] * width].reshape(shape[0], span, shape[1], width)
-    return noise_level(tiles.swapaxes(1, 2).reshape(*shape, -1)), span, width
+    along, across = n_frames // span, n_rows // width
+    tiles = levels[:, : along * span, : across * width].reshape(-1, along, span, across, width)
+    return noise_level(tiles.swapaxes(2, 3).reshape(n_layers, along, across, -1)), span, width
 
 
 def _on_rows(tiles: np.ndarray, width: int, levels: np.ndarray) -> np.ndarray:
-    return tiles.take(np.arange(levels.shape[1]) // width, axis=1, mode="clip")
+    return tiles.take(np.arange(levels.shape[2]) // width, axis=2, mode="clip")
 
 
 def shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
     """Remove whatever is narrower than so many columns, and keep slopes and cliffs as they are."""
     width = int(width) | 1
-    padded = spectra.take(np.arange(-width, spectra.shape[1] + width), axis=1, mode="clip")
+    padded = spectra.take(np.arange(-width, spectra.shape[-1] + width), axis=-1, mode="clip")
     eroded = scipy.ndimage.minimum_filter1d(padded, width)
-    return scipy.ndimage.maximum_filter1d(eroded, width)[:, width:-width]
+    return scipy.ndimage.maximum_filter1d(eroded, width)[..., width:-width]

@@ -1,10 +1,12 @@
 """The level of Gaussian noise from quantiles of its log magnitudes."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import at_rank
 
 
 def noise_level(values: np.ndarray) -> np.ndarray:
@@ -12,11 +14,15 @@ def noise_level(values: np.ndarray) -> np.ndarray:
     return level_from_quantile(ranked_copy(values), tuning.QUIET)
 
 
-def level_from_quantile(values: np.ndarray, quiet: float) -> np.ndarray:
-    """Return that level from sorted values, of which a given share is taken to be noise."""
-    rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)
-    below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
-    return below + (rank % 1) * (above - below) - 0.5 * math.log(-math.log1p(-quiet))
+def level_from_quantile(values: np.ndarray, quiet: float, count: Any = None) -> np.ndarray:
+    """Return that level from sorted values, or from the first ``count`` of them in each row."""
+    if count is None:
+        rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)
+        below, above = values[..., math.floor(rank)], values[..., math.ceil(rank)]
+        quantile = below + (rank % 1) * (above - below)
+    else:
+        quantile = at_rank(values, np.maximum((count[..., None] + 1) * quiet - 1, 0))[..., 0]
+    return quantile - 0.5 * math.log(-math.log1p(-quiet))
 
 
 def chance_excess(n_cells: float) -> float:
@@ -26,8 +32,8 @@ def chance_excess(n_cells: float) -> float:
 
 
 def median(values: np.ndarray) -> np.ndarray:
-    """Return the lower median along the first axis, at a tenth of the overhead of NumPy's."""
-    return ranked_copy(values.T)[..., (len(values) - 1) // 2]
+    """Return the lower median along the last axis, at a tenth of the overhead of NumPy's."""
+    return ranked_copy(values)[..., (values.shape[-1] - 1) // 2]
 
 
 def ranked_copy(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import scipy.ndimage
 import scipy.special
 
 from .._data.axes import CELL, GAUSSIAN_DURATION
-from .._data.layer import ROUNDING, Layer, blocks
+from .._data.layer import ROUNDING, Layer, all_blocks
 from .._transforms.filterbank import Filtered
 
 #: In bandwidths. A tone's foot is 7 wide even at the rounding errors, 100 dB down, and a row of
@@ -39,11 +39,10 @@ def sketch(group: Sequence[Layer]) -> Sketch:
     rows = _wider_rows(first)
     wider = replace(grid, freqs=grid.frequency(rows))
     layers = [layer.resampled(wider, timeline.hop * stride) for layer in group]
-    if layers[0].grid is wider:
-        parts = [abs(block) for block in blocks(layers)]
-    else:
-        parts = [_magnitude_at(rows, layers[0], block) for block in blocks(layers, stride)]
-    levels = np.concatenate(parts, axis=1)
+    levels = np.empty((len(group), -(-timeline.n_frames // stride), len(rows)), np.float32)
+    is_redone = layers[0].grid is wider
+    for part, frames, block in all_blocks(layers, 1 if is_redone else stride):
+        levels[part, frames] = abs(block) if is_redone else _magnitude_at(rows, layers[0], block)
     np.log(np.maximum(levels, 4 * ROUNDING, out=levels), out=levels)
     levels += _missing_at_the_cuts(first, rows) * (levels > SILENCE)
     typical = first.frames_per_duration(np.sqrt(grid.freqs[0] * grid.freqs[-1]))

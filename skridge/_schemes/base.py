@@ -20,7 +20,7 @@ from .._data.peaks import PeakList
 from .._data.track import Finding
 from .._input.signals import Signals
 from .._legacy.noise import legacy_background
-from .._noise.background import estimate_background
+from .._noise.estimate import estimate_background
 
 S = TypeVar("S", bound="Scheme")
 

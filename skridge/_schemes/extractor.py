@@ -148,8 +148,9 @@ class RidgeExtractor(Scheme):
 
     def _find(self, batch: Batch[Any]) -> list[Finding]:
         width = None if isinstance(self.f0, str) else float(self.f0) * float(self.fs)
-        found, problems = zip(*self._map(partial(_extract, self._search(), width), batch.channels))
-        warn_once(batch, problems)
+        results = self._map(partial(_extract, self._search(), width), batch.channels)
+        warn_once(batch, [problem for _, problem in results])
+        found = [one for one, _ in results]
         if self.refine:
             found = self._fan_out(refine_each, found)
         return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]

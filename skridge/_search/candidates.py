@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import filled
 from .._core.running import running_maximum
 from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.layer import Layer
 from .._data.peaks import PeakList
 from .._enhancers.summed import Summed
 from .._noise.background import Background
-from .._noise.evidence import cell_evidence, signal_to_noise
+from .._noise.evidence import cell_evidence
 from .._peaks.collect import find_peaks
 from .identity import can_leak
 from .path import along, search
@@ -22,54 +23,107 @@ from .ridge import Ridge
 
 @dataclass(frozen=True)
 class Candidates:
-    """Peaks, with the height of each over the noise in nepers, and its evidence for one cell."""
+    """Peaks, with the height of each over the noise in nepers, and its evidence for one cell.
+
+    They may be those of a stack of like signals, end to end. A path then has a row for each signal,
+    and what is one number for a signal is a column.
+    """
 
     peaks: PeakList
     snr: np.ndarray
     evidence: np.ndarray
     noise: Background | None  # None for fundamentals, whose orders have been weighed already
+    emphasis: np.ndarray | None = None  # of each peak, if the layer has any
 
     @property
     def layer(self) -> Layer:
         return self.peaks.layer
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a path."""
+        return (self.layer.timeline.n_frames,) if self.noise is None else self.noise.loudness.shape
+
+    @property
+    def signal_offsets(self) -> np.ndarray:
+        """Where the peaks of each signal start, and where the last one's end."""
+        return self.peaks.offsets[:: self.shape[-1]]
+
+    def for_peaks(self, column: Any) -> Any:
+        """Repeat one value a signal for each of its peaks."""
+        values = np.ravel(column).astype(np.float32)
+        return values[0] if len(values) == 1 else values.repeat(np.diff(self.signal_offsets))
+
     def frames_per_cell(self, position: Any) -> Any:
         """Return the length of a cell; a wavelet's depends on the position."""
         grid = self.layer.grid
-        duration = grid.duration_at(grid.frequency(position)) if grid.log else grid.duration
-        return np.maximum(CELL * duration * self.layer.timeline.frame_rate, 1)
+        frames = float(CELL * grid.duration * self.layer.timeline.frame_rate)
+        return np.maximum(frames / grid.frequency(position), 1) if grid.log else max(frames, 1.0)
 
     def gains(self, path: np.ndarray, cell_cost: float | None = None) -> np.ndarray:
         """Return the evidence of each frame of a path, less the cost of its cell and its step."""
         cost = tuning.CELL_COST if cell_cost is None else cell_cost
         position = along(self.peaks.position, path)
         gain = (along(self.evidence, path) - cost) / self.frames_per_cell(position)
-        steps = np.nan_to_num(abs(np.diff(position)))
-        gain[1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
-        return np.nan_to_num(gain)
+        steps = filled(abs(position[..., 1:] - position[..., :-1]))
+        gain[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
+        return filled(gain)
 
-    def best_path(self, reward: np.ndarray, switch: float, away: float = -np.inf) -> np.ndarray:
-        """Return the path with the most reward, less the cost of moving; see `search`."""
-        offsets, position, reward = (
-            self.peaks.offsets,
-            self.peaks.position,
-            reward.astype(np.float32),
+    def best_path(
+        self, reward: np.ndarray, switch: float, away: float = -np.inf, only: Any = True
+    ) -> np.ndarray:
+        """Return the path with the most reward, less the cost of moving; see `search`.
+
+        ``only`` is a column that tells which signals need one.
+        """
+        peaks, signals = self.peaks, np.full((*self.shape[:-1], 1), only).ravel()
+        reward = reward.astype(np.float32, copy=False)
+        path = search(
+            peaks.offsets,
+            peaks.position,
+            reward,
+            tuning.MOVE_COST,
+            0.0,
+            "path",
+            switch,
+            away,
+            signals,
         )
-        return search(offsets, position, reward, tuning.MOVE_COST, switch=switch, away=away)
+        return path.reshape(self.shape)
 
     def select(self, kept: np.ndarray) -> "Candidates":
         """Return the candidates that a mask keeps."""
-        return Candidates(self.peaks.select(kept), self.snr[kept], self.evidence[kept], self.noise)
+        emphasis = None if self.emphasis is None else self.emphasis[kept]
+        peaks = self.peaks.select(kept)
+        return Candidates(peaks, self.snr[kept], self.evidence[kept], self.noise, emphasis)
 
 
 def weigh(peaks: PeakList, noise: Background | None) -> Candidates:
     """Return the candidates of some peaks. ``noise`` is not needed for those of a harmonic sum."""
     if noise is None or peaks.layer.combines_rows:
         return Candidates(peaks, peaks.level, np.float32(2 * tuning.TRUST) * peaks.level, None)
-    snr = signal_to_noise(peaks.layer, peaks.offsets, peaks.position, peaks.level, noise)
+    return _weigh(peaks, noise, _emphasis([peaks]))
+
+
+def weigh_stack(channels: Sequence[PeakList], noises: Sequence[Background]) -> Candidates:
+    """Return the candidates of some like signals as one."""
+    return _weigh(PeakList.end_to_end(channels), Background.stack(noises), _emphasis(channels))
+
+
+def _emphasis(channels: Sequence[PeakList]) -> np.ndarray | None:
+    if channels[0].layer is channels[0].layer.source:
+        return None
+    parts = [np.zeros_like(one.level) + one.layer.emphasis(one.position) for one in channels]
+    return np.concatenate(parts, dtype=np.float32)
+
+
+def _weigh(peaks: PeakList, noise: Background, emphasis: np.ndarray | None) -> Candidates:
+    snr = peaks.level - noise.under(peaks.offsets, peaks.position)
+    if emphasis is not None:
+        snr -= emphasis
     # A point on an edge of the band is the skirt of something outside it, and no evidence.
     is_inside = (peaks.position > 0) & (peaks.position < np.float32(peaks.layer.grid.rows[-1]))
-    return Candidates(peaks, snr, cell_evidence(snr) * is_inside, noise)
+    return Candidates(peaks, snr, cell_evidence(snr) * is_inside, noise, emphasis)
 
 
 def with_learned_timbre(windows: Sequence[Candidates], ridge: Ridge) -> list[Candidates] | None:
@@ -78,9 +132,9 @@ def with_learned_timbre(windows: Sequence[Candidates], ridge: Ridge) -> list[Can
     Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
     """
     layers: list[Any] = [one.layer for one in windows]
-    main = next(layer for layer in layers if layer.grid.duration == ridge.usual_duration)
-    if not isinstance(main, Summed):
+    if not isinstance(layers[0], Summed):
         return None
+    main = next(layer for layer in layers if layer.grid.duration == ridge.usual_duration)
     frequency = np.where(ridge.present, ridge.frequency, np.nan)
     earned = main.usual_earnings(frequency[nearest_frames(main.timeline, layers[0].timeline)])
     if not earned[0] < earned.max() / 4:

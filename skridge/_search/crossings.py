@@ -23,7 +23,7 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
 
     In between, where their peaks say little, the ridges run straight. Also return where that is.
     """
-    merged = np.zeros((len(tracks), len(tracks[0].level)), bool)
+    merged = np.zeros((len(tracks), *tracks[0].level.shape), bool)
     if len(tracks) == 1:
         return tracks, merged
     position, level = as_arrays(tracks)

@@ -5,10 +5,14 @@ noise is coloured. There the strongest keeps its place, unless it is no better t
 clearest is much better.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import filled, middle, quantiles
 from .._core.intervals import covered, runs, sum_over
+from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._noise.background import Background
@@ -16,7 +20,6 @@ from .candidates import Candidates
 from .identity import JUMP
 from .path import along, highest_peaks
 from .presence import lasting_presence
-from .statistics import path_statistics
 
 _FADE = 0.3  # nepers: the scatter of a peak at the height where a ridge is lost
 
@@ -27,82 +30,117 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     # A wavelet's cells are shorter higher up, but a fundamental's orders are not at its position.
     where = peaks.layer.grid.rows[-1] / 2 if noise is None else peaks.position
     reward = (candidates.evidence - tuning.CELL_COST) / candidates.frames_per_cell(where)
-    path = candidates.best_path(reward, tuning.LEAP_COST / 2)
+    clearest = candidates.best_path(reward, tuning.LEAP_COST / 2)
     if noise is None:  # the orders have no one height
-        return path
-    if not (thorough or lasting_presence(candidates.gains(path), start_cost)[0].any()):
-        return path
-    colour = noise.colour(peaks.position) + peaks.layer.emphasis(peaks.position)
-    doubt = _doubt(candidates, path)
-    for ceiling in _ceilings(colour.max(), np.median(colour[path[path >= 0]])):
-        level = peaks.level - np.maximum(colour - ceiling, 0)
-        strongest = _strongest_path(candidates, noise, level, doubt)
-        path = _merge(candidates, strongest, path, start_cost)
-        if np.mean(path == strongest) > 0.5:
-            break
-    return _without_excursions(candidates, noise, path)
+        return clearest
+    if not (thorough or lasting_presence(candidates.gains(clearest), start_cost)[0].any()):
+        return clearest
+
+    colour, doubt = noise.colour(peaks.position, peaks.offsets), _doubt(candidates, clearest)
+    strongest = _strongest_path(candidates, noise, peaks.level, colour, doubt)
+    path = _merge(candidates, strongest, clearest, start_cost)
+
+    # If the loudest part of the band holds only noise, one halfway down to the clearest, where that
+    # is over 6 dB, may still hold a stronger component. So flatten the noise to there.
+    loudness = colour if candidates.emphasis is None else colour + candidates.emphasis
+    under_clearest = middle(along(loudness, clearest))
+    loudest = np.maximum.reduceat(loudness, candidates.signal_offsets[:-1])
+    drop = (loudest.reshape(under_clearest.shape) - under_clearest) / 2
+    again = (drop > np.log(2)) & (np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5)
+    if again.any():
+        level = peaks.level - np.maximum(loudness - candidates.for_peaks(under_clearest + drop), 0)
+        strongest = _strongest_path(candidates, noise, level, colour, doubt, again)
+        path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
+    return _without_excursions(candidates, noise, colour, path)
 
 
-def _ceilings(loudest: float, under_clearest: float) -> list[float]:
-    """Return the levels to flatten the noise down to, in turn, in the search for the strongest.
-
-    If the loudest part of the band holds only noise, one halfway down, where that is over 6 dB, may
-    still hold a component that is stronger than the clearest.
-    """
-    halfway = (loudest + under_clearest) / 2
-    return [loudest, halfway] if loudest - halfway > np.log(2) else [loudest]
-
-
-def _without_excursions(candidates: Candidates, noise: Background, path: np.ndarray) -> np.ndarray:
+def _without_excursions(
+    candidates: Candidates, noise: Background, colour: np.ndarray, path: np.ndarray
+) -> np.ndarray:
     """Undo each leap to another component and back, if the one that was left goes on meanwhile."""
-    position = along(candidates.peaks.position, path)
-    if np.sum(abs(np.diff(position)) > JUMP) < 2:
+    peaks, n_frames = candidates.peaks, path.shape[-1]
+    position = along(peaks.position, path)
+    leaps = np.sum(abs(np.diff(position)) > JUMP, axis=-1, keepdims=True) > 1
+    if not leaps.any():
         return path
-    steady = _strongest_path(candidates, noise, candidates.peaks.level, np.ones(len(path)))
-    gap = np.nan_to_num(abs(position - along(candidates.peaks.position, steady)))
+    steady = _strongest_path(candidates, noise, peaks.level, colour, np.ones(path.shape), leaps)
+    gap = filled(abs(position - along(peaks.position, steady)))
     start, stop = (apart := runs(gap > 0)).T
-    is_excursion = (np.minimum(gap[start], gap[stop - 1]) > JUMP) & (start > 0) & (stop < len(path))
+    is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
+    is_excursion &= (start % n_frames > 0) & (stop % n_frames > 0)
     goes_on = sum_over(candidates.gains(steady), apart) > 0
-    return np.where(covered(apart[is_excursion & goes_on], len(path)), steady, path)
+    return np.where(covered(apart[is_excursion & goes_on], path.shape), steady, path)
 
 
 def _strongest_path(
-    candidates: Candidates, noise: Background, level: np.ndarray, doubt: np.ndarray
+    candidates: Candidates,
+    noise: Background,
+    level: np.ndarray,
+    colour: np.ndarray,
+    doubt: np.ndarray,
+    only: Any = True,
 ) -> np.ndarray:
     """Return the path of high peaks, drawn to its usual frequency in the frames that are in doubt.
 
     That pull is what makes Scheme II tolerate noise. Here it lends the peaks near that frequency
     the height at which a ridge is lost, so it cannot hold back a component that is clear.
     """
-    peaks = candidates.peaks
-    path = highest_peaks(peaks.offsets, level.astype(np.float32))
+    peaks, doubt = candidates.peaks, doubt * only
+    path, over_noise = (
+        highest_peaks(peaks.offsets, level).reshape(doubt.shape),
+        colour + candidates.snr,
+    )
     # The highest peaks suggest that frequency, and the path found there refines it.
-    for _ in range(2 if doubt.any() else 1):
-        closeness, centre = _closeness(peaks.position, path)
-        height = level
-        if doubt.any():
-            noise_there = noise.colour(centre) - noise.colour(peaks.position) - candidates.snr
-            loan = tuning.LOST * peaks.spread(doubt) * np.exp(np.minimum(noise_there, 30))
-            height = level + np.log1p(loan) * closeness
+    for wanted in (np.asarray(only), doubt.any(axis=-1, keepdims=True)):
+        if not wanted.any():
+            break
+        low, centre, high = quantiles(along(peaks.position, path), [0.25, 0.5, 0.75])
+        width = np.fmax((high - low) / GAUSSIAN_DURATION, CELL)
+        loan, height = tuning.LOST * doubt * np.exp(noise.colour(centre)), level.copy()
+        _lend(
+            peaks.offsets,
+            peaks.position,
+            over_noise,
+            loan.ravel(),
+            centre.ravel(),
+            width.ravel(),
+            height,
+        )
         # The evidence rises by this much for each neper where a ridge is about to be lost.
-        reward = tuning.TRUST * height / candidates.frames_per_cell(centre)
-        path = candidates.best_path(reward, tuning.LEAP_COST / 2)
+        height *= candidates.for_peaks(tuning.TRUST / candidates.frames_per_cell(centre))
+        path = np.where(
+            wanted, candidates.best_path(height, tuning.LEAP_COST / 2, only=wanted), path
+        )
     return path
 
 
-def _closeness(position: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return how near each peak is to a path's usual position, from 0 to 1, and that position."""
-    centre, spread, *_ = path_statistics([position], [path])
-    distance = (position - centre) / max(spread / GAUSSIAN_DURATION, CELL)
-    return np.exp(-0.5 * distance**2), centre
+@kernel
+def _lend(
+    offsets: np.ndarray,
+    position: np.ndarray,
+    over_noise: np.ndarray,
+    loan: np.ndarray,
+    centre: np.ndarray,
+    width: np.ndarray,
+    level: np.ndarray,
+) -> None:
+    """Add each frame's loan to the heights of its peaks, under a bell for each signal."""
+    n_frames = len(loan) // len(centre)
+    for t in range(len(loan)):
+        for m in range(offsets[t], offsets[t + 1] if loan[t] > 0 else 0):
+            distance = np.float32((position[m] - centre[t // n_frames]) / width[t // n_frames])
+            if abs(distance) < 5:
+                share = np.float32(loan[t]) * np.exp(-over_noise[m])
+                level[m] += np.log(np.float32(1) + share) * np.exp(
+                    np.float32(-0.5) * distance * distance
+                )
 
 
 def _doubt(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     """Return for each frame how far the best path is lost in the noise, from 0 to 1."""
-    middle = np.median(candidates.peaks.position[path[path >= 0]])
-    duration = candidates.frames_per_cell(middle) / CELL
-    height = running_quantile(np.nan_to_num(along(candidates.snr, path)), tuning.CONTEXT * duration)
-    return np.interp(height - np.log(tuning.LOST), [-_FADE, _FADE], [1, 0])
+    duration = candidates.frames_per_cell(middle(along(candidates.peaks.position, path))) / CELL
+    height = running_quantile(filled(along(candidates.snr, path)), tuning.CONTEXT * duration)
+    return ((np.log(tuning.LOST) + _FADE - height) / (2 * _FADE)).clip(0, 1)
 
 
 def _merge(
@@ -110,8 +148,10 @@ def _merge(
 ) -> np.ndarray:
     """Choose between two paths in each stretch where they part."""
     apart = runs(strongest != clearest)
+    if not len(apart):
+        return strongest
     own, rival = (sum_over(candidates.gains(path), apart) for path in (strongest, clearest))
     cell = candidates.frames_per_cell(along(candidates.peaks.position, clearest))
-    n_cells = sum_over(np.broadcast_to(np.nan_to_num(1 / cell), len(clearest)), apart)
+    n_cells = sum_over(filled(np.ones(clearest.shape) / cell), apart)
     is_replaced = (own < start_cost) & (rival - own > start_cost / 2 + tuning.MARGIN * n_cells)
-    return np.where(covered(apart[is_replaced], len(clearest)), clearest, strongest)
+    return np.where(covered(apart[is_replaced], clearest.shape), clearest, strongest)

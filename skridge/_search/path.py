@@ -16,6 +16,7 @@ from .._core.jit import kernel
 MAX_WEIGHT = 1e9
 
 _AWAY = -1
+_ONE_SIGNAL = np.ones(1, bool)
 
 
 def search(
@@ -27,11 +28,18 @@ def search(
     optimizer: str = "path",
     switch: float = np.inf,
     away: float = -np.inf,
+    signals: np.ndarray = _ONE_SIGNAL,
 ) -> np.ndarray:
-    """Return the best path (III.3), or the one found a step at a time (III.1)."""
-    if optimizer == "path":
-        return _best_path(offsets, position, reward, stiffness, drift, switch, away)
-    return _one_step_path(offsets, position, reward, stiffness, drift)
+    """Return the best path (III.3), or the one found a step at a time (III.1).
+
+    The frames may be those of several equally long signals, end to end. Each then has a path of
+    its own, or none if the mask ``signals`` leaves it out.
+    """
+    if optimizer != "path":
+        return _one_step_path(offsets, position, reward, stiffness, drift)
+    path, origin = np.empty(len(offsets) - 1, np.int64), np.empty(len(position), np.int32)
+    _best_path(offsets, position, reward, stiffness, drift, switch, away, signals, origin, path)
+    return path
 
 
 @kernel
@@ -43,41 +51,52 @@ def _best_path(
     drift: float,
     switch: float,
     away: float,
-) -> np.ndarray:
-    """Dynamic programming, as in the paper's appendix, but linear in the peaks of a frame."""
-    n_frames, widest = len(offsets) - 1, 0
-    for t in range(n_frames):
-        widest = max(widest, offsets[t + 1] - offsets[t])
-    # Where each peak, and being away, is best reached from, in the last frame that had peaks.
-    origin, away_origin = np.empty(len(position), np.int32), np.empty(n_frames, np.int32)
-    score, arrival = np.zeros(widest), np.zeros(widest)
-    last, leader, away_score = -1, 0, 0.0  # scores are kept relative to the leading peak's
-    for t in range(n_frames):
-        start, stop = offsets[t], offsets[t + 1]
-        if start == stop:
-            continue
-        if last >= 0:
-            before, shift = (offsets[last], offsets[last + 1]), drift * (t - last)
-            _best_steps(position, before, (start, stop), score, shift, stiffness, arrival, origin)
-        away_origin[t] = _AWAY if away_score >= -switch else leader
-        away_score, lead = max(away_score, -switch), -np.inf
-        for m in range(stop - start):
-            if away_score - switch > arrival[m]:
-                arrival[m], origin[start + m] = away_score - switch, away_origin[t]
-            score[m] = arrival[m] + reward[start + m]
-            if score[m] > lead:
-                leader, lead = m, score[m]
-        for m in range(stop - start):
-            score[m] -= lead
-        last, away_score = t, away_score + away - lead
+    signals: np.ndarray,
+    origin: np.ndarray,
+    path: np.ndarray,
+) -> None:
+    """Dynamic programming, as in the paper's appendix, but linear in the peaks of a frame.
 
-    path, m = np.empty(n_frames, np.int64), _AWAY if away_score > 0 else leader
-    for t in range(n_frames - 1, -1, -1):
-        path[t] = -1
-        if offsets[t] < offsets[t + 1]:
-            path[t] = -1 if m == _AWAY else offsets[t] + m
-            m = away_origin[t] if m == _AWAY else origin[path[t]]
-    return path
+    ``origin`` notes where each peak is best reached from, in the last frame that had peaks. Until
+    the way back, ``path`` notes the same for being away.
+    """
+    n_frames, widest = len(path) // len(signals), 0
+    for t in range(len(path)):
+        path[t], widest = -1, max(widest, offsets[t + 1] - offsets[t])
+    score, arrival = np.empty(widest), np.empty(widest)
+    for signal in range(len(signals)):
+        first = signal * n_frames
+        end = first + n_frames * signals[signal]
+        for m in range(widest):
+            arrival[m] = 0
+        last, leader, away_score = -1, 0, 0.0  # scores are kept relative to the leading peak's
+        for t in range(first, end):
+            start, stop = offsets[t], offsets[t + 1]
+            if start == stop:
+                continue
+            if last >= 0:
+                before, shift = (offsets[last], offsets[last + 1]), drift * (t - last)
+                _best_steps(
+                    position, before, (start, stop), score, shift, stiffness, arrival, origin
+                )
+            path[t] = _AWAY if away_score >= -switch else leader
+            away_score, lead = max(away_score, -switch), -np.inf
+            for m in range(stop - start):
+                if away_score - switch > arrival[m]:
+                    arrival[m], origin[start + m] = away_score - switch, path[t]
+                score[m] = arrival[m] + reward[start + m]
+                if score[m] > lead:
+                    leader, lead = m, score[m]
+            for m in range(stop - start):
+                score[m] -= lead
+            last, away_score = t, away_score + away - lead
+        m = _AWAY if away_score > 0 else leader
+        for t in range(end - 1, first - 1, -1):
+            if offsets[t] < offsets[t + 1]:
+                if m == _AWAY:
+                    m, path[t] = path[t], -1
+                else:
+                    m, path[t] = origin[offsets[t] + m], offsets[t] + m
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import filled, middle
 from .._data.axes import CELL
 from .._enhancers.summed import Summed
 from .candidates import Candidates
@@ -44,11 +45,11 @@ class _Points(NamedTuple):
 
 def propose(candidates: Candidates, settings: Settings) -> Ridge:
     """Return the best ridge through some candidates."""
-    layer, n_frames = candidates.layer, candidates.layer.timeline.n_frames
-    duration = np.full(n_frames, layer.grid.duration)
+    layer, shape = candidates.layer, candidates.shape
+    duration = np.full(shape, layer.grid.duration)
     if not len(candidates.peaks.level):
-        blank = np.full(n_frames, np.nan)
-        return Ridge(blank, blank, blank, np.zeros(n_frames, bool), blank, duration, -np.inf)
+        blank = np.full(shape, np.nan)
+        return Ridge(blank, blank, blank, np.zeros(shape, bool), blank, duration, -np.inf)
 
     # A peak needs half a cell on either side, inside the band.
     n_across = settings.n_windows * max(layer.grid.rows[-1] / CELL - 1, 0.5)
@@ -89,10 +90,9 @@ def _bursts(
     cell = candidates.frames_per_cell(candidates.peaks.position)
     path = candidates.best_path((candidates.evidence - cell_cost) / cell, switch, away=0.0)
     points = _read(candidates, path, cell_cost)
-    reward = np.nan_to_num((points.evidence - cell_cost) / points.cell, nan=-np.inf)
+    reward = filled((points.evidence - cell_cost) / points.cell, -np.inf)
     present, evidence = burst_presence(reward, points.gain, start_cost)
-    if present.any():
-        present &= ~is_blur(points.level, np.median(points.cell[present]) / CELL, drop)
+    present &= ~is_blur(points.level, middle(np.where(present, points.cell, np.nan)) / CELL, drop)
     return points, present, evidence
 
 
@@ -103,10 +103,10 @@ def _read(candidates: Candidates, path: np.ndarray, cell_cost: float) -> _Points
         for values in (peaks.position, peaks.level, candidates.snr, candidates.evidence)
     )
     frequency, gain = layer.grid.frequency(position), candidates.gains(path, cell_cost)
-    cell = np.broadcast_to(candidates.frames_per_cell(position), len(path))
+    cell = np.broadcast_to(candidates.frames_per_cell(position), path.shape)
     if isinstance(layer, Summed):
         frequency, level, snr, lent = layer.read(frequency)
         level[path < 0] = np.nan
-        surplus = np.nan_to_num(lent * np.maximum(evidence - tuning.CELL_COST, 0) / cell)
+        surplus = filled(lent * np.maximum(evidence - tuning.CELL_COST, 0) / cell)
         evidence, gain = evidence - surplus * cell, gain - surplus
     return _Points(frequency, level, snr, evidence, gain, cell)

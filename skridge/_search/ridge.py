@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._noise.quantiles import median
+
 
 class Ridge(NamedTuple):
     """Arrays with one value a frame. The first two are NaN where the path is on no peak."""
@@ -25,8 +27,8 @@ class Ridge(NamedTuple):
     @property
     def usual_duration(self) -> float:
         """The median of those, over time."""
-        return float(np.quantile(self._durations, 0.5, method="lower"))
+        return float(median(self._durations))
 
     @property
     def _durations(self) -> np.ndarray:
-        return self.duration[self.present] if self.present.any() else self.duration
+        return self.duration[self.present] if self.present.any() else self.duration.ravel()

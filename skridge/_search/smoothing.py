@@ -1,8 +1,11 @@
 """Smoothing a ridge as far as its noise calls for, and no further."""
 
+from typing import Any
+
 import numpy as np
 
 from .._core import tuning
+from .._core.intervals import covered
 from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import CELL
@@ -11,39 +14,35 @@ _STRAY = 0.7  # bandwidths, one standard deviation of a peak's shape; there a pe
 _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the conditioning
 
 
-def smooth(position: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray:
-    """Return the curve that balances closeness to the peaks against bending.
+def smooth(
+    position: np.ndarray, snr: np.ndarray, stretches: np.ndarray, duration: Any
+) -> np.ndarray:
+    """Return the curve that balances closeness to the peaks against bending; NaN between stretches.
 
     A peak's error falls with its signal-to-noise ratio (given in nepers), so that is its weight,
     and a clean ridge stays as it is. A running median finds the strays, which count for less,
-    and the true steps, which are kept.
+    and the true steps, which are kept. Each stretch stands alone, and may have its own duration.
     """
-    if len(position) < 3:
-        return position
-    if duration > _MAX_DENSITY:
-        frames = np.arange(len(position))
-        kept = np.append(frames[: -1 : int(duration / _MAX_DENSITY) + 1], frames[-1])
-        thinned = duration / (int(duration / _MAX_DENSITY) + 1)
-        return np.interp(frames, kept, smooth(position[kept], snr[kept], thinned))
-    median = running_quantile(position, tuning.CONTEXT * duration)
-    typical = running_quantile(snr, tuning.CONTEXT * duration)  # noise raises peaks as well
-    return whittaker(
-        position, *_weights(position, median, typical, tuning.BENDING * duration**4, CELL)
-    )
+    result = np.full(position.shape, np.nan)
+    if not len(stretches):
+        return result
+    # Thin out each stretch, but keep its last frame.
+    steps = np.broadcast_to(np.ceil(duration / _MAX_DENSITY).astype(int), len(stretches))
+    counts = -((stretches[:, 0] + 1 - stretches[:, 1]) // steps) + 1
+    starts, part = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
+    frames = stretches[part, 0] + (np.arange(len(part)) - starts[part]) * steps[part]
+    frames = np.minimum(frames, stretches[part, 1] - 1)
+    y, duration = position.take(frames), duration / steps
 
-
-@kernel
-def _weights(
-    y: np.ndarray, median: np.ndarray, snr: np.ndarray, stiffness: float, cell: float
-) -> tuple[np.ndarray, np.ndarray]:
-    weight, bending = np.empty(len(y)), np.empty(len(y) - 2)
-    for t in range(len(y)):
-        reliability = np.exp(2 * min(max(snr[t], -2.0), 12.0))
-        weight[t] = reliability / (1 + ((y[t] - median[t]) / _STRAY) ** 2) + 1e-4
-    for t in range(len(bending)):
-        step = max(abs(median[t + 1] - median[t]), abs(median[t + 2] - median[t + 1]))
-        bending[t] = stiffness if step < cell else 0.0
-    return weight, bending
+    median = running_quantile(y, tuning.CONTEXT * duration, starts=starts)
+    typical = running_quantile(snr.take(frames), tuning.CONTEXT * duration, starts=starts)
+    weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((y - median) / _STRAY) ** 2) + 1e-4
+    goes_on = (abs(np.diff(median)) < CELL) & (part[1:] == part[:-1])
+    bending = (tuning.BENDING * duration**4)[part[2:]] * (goes_on[1:] & goes_on[:-1])
+    origin = y[starts][part]  # which keeps the equations well conditioned
+    inside = np.flatnonzero(covered(stretches, position.shape))
+    result.put(inside, np.interp(inside, frames, origin + whittaker(y - origin, weight, bending)))
+    return result
 
 
 @kernel
@@ -58,7 +57,7 @@ def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndar
         cost = bending[t] if t < n - 2 else 0.0
         diagonal[t] += weight[t] + cost
         first[t] -= 2 * cost
-        z[t] += weight[t] * (y[t] - y[0])
+        z[t] += weight[t] * y[t]
         a, b = first[t] / diagonal[t], cost / diagonal[t]
         diagonal[t + 1] += 4 * cost - a * first[t]
         diagonal[t + 2] += cost - b * cost
@@ -68,6 +67,4 @@ def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndar
         first[t], second[t], z[t] = a, b, z[t] / diagonal[t]
     for t in range(n - 1, -1, -1):
         z[t] -= first[t] * z[t + 1] + second[t] * z[t + 2]
-    for t in range(n):
-        z[t] += y[0]
     return z[:n]

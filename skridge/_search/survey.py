@@ -14,7 +14,8 @@ from .._data.layer import Layer
 from .._data.track import Finding
 from .._enhancers.summed import fundamental_grid, sum_orders
 from .._enhancers.suppressor import suppress
-from .._noise.background import Background, estimate_background
+from .._noise.background import Background
+from .._noise.estimate import estimate_background
 from .._peaks.collect import find_peaks
 from .._transforms.layers import Band, window_bank
 from .candidates import Candidates, weigh

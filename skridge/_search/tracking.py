@@ -1,16 +1,18 @@
 """Ridges one after another, each under the windows that suit it, and then as smooth tracks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from .._core.intervals import runs
+from .._core.arrays import filled, middle
+from .._core.intervals import NO_GAPS, runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
-from .._data.layer import groups
+from .._data.layer import Layer, stacks
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
-from .._noise.background import estimate_background
-from .candidates import Candidates, unexplained, weigh, with_learned_timbre
+from .._noise.estimate import estimate_background
+from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learned_timbre
 from .crossings import reconnect
 from .identity import strongest_first, undo_swaps
 from .proposal import Settings, propose
@@ -61,7 +63,7 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
         _as_track(ridge, main.grid, _is_trusted(k, ridges, settings.transient))
         for k, ridge in enumerate(ridges)
     ]
-    frames = min(_frames_per_duration(one, main.grid, layer.timeline) for one in tracks)
+    frames = min(_frames_per_duration(one, main.grid, layer.timeline).min() for one in tracks)
     tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), frames)
     lowest = windows[-1].layer.grid.freqs[0]
     for k, one in enumerate(tracks):
@@ -73,19 +75,31 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
     layers = [main, *(one.layer for one in windows if one.layer is not main)]
     order = range(len(tracks)) if layer.combines_rows else strongest_first(tracks)
     evidence = sum(ridge.evidence for ridge in ridges)
-    is_clear = any(ridge.present.any() for ridge in ridges)
+    is_clear = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
     return Finding(layer, [tracks[k] for k in order], layers, evidence, is_clear)
 
 
 def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
     """Return the ridges of each of some channels, under the one window that each has."""
-    layers = [peaks.layer for peaks in channels]
-    noises = (
-        noise
-        for group in groups(layers)
-        for noise in ([None] * len(group) if group[0].combines_rows else estimate_background(group))
-    )
-    return [track([weigh(peaks, noise)], settings) for peaks, noise in zip(channels, noises)]
+    found: list[Finding] = []
+    for layers in stacks([peaks.layer for peaks in channels]):
+        stack = channels[len(found) : len(found) + len(layers)]
+        noises: Any = (
+            [None] * len(stack) if layers[0].combines_rows else estimate_background(layers)
+        )
+        if settings.n_ridges == 1 and noises[0] and all(len(peaks.level) for peaks in stack):
+            found += _unstack(track([weigh_stack(stack, noises)], settings), layers)
+        else:  # what one ridge leaves to the next is each signal's own affair
+            found += [track([weigh(*pair)], settings) for pair in zip(stack, noises)]
+    return found
+
+
+def _unstack(stacked: Any, layers: Sequence[Layer]) -> Iterator[Finding]:
+    """Split the one ridge of a stack into those of its signals."""
+    (rows,) = stacked.tracks
+    tracks = map(Track, rows.position, rows.level, rows.snr, rows.scale)
+    for layer, one, *verdict in zip(layers, tracks, stacked.evidence, stacked.is_clear):
+        yield Finding(layer, [one], [layer], *verdict)
 
 
 def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:
@@ -106,20 +120,19 @@ def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:
 
 def _as_track(ridge: Ridge, grid: Grid, kept: np.ndarray) -> Track:
     position, level = np.where(kept, [grid.position(ridge.frequency), ridge.level], np.nan)
-    return Track.bridging(position, level, np.nan_to_num(ridge.snr), ridge.duration / grid.duration)
+    return Track.bridging(position, level, filled(ridge.snr), ridge.duration / grid.duration)
 
 
-def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> float:
-    """Return the time resolution of a grid; a wavelet's is taken where the track is."""
-    middle = np.nan_to_num(np.median(one.position)) if grid.log else 0
-    return float(grid.duration_at(grid.frequency(middle)) * frames.frame_rate)
+def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray:
+    """Return the time resolution for each signal; a wavelet's is taken where the track is."""
+    position = filled(middle(one.position)) if grid.log else 0 * filled(one.position[..., :1])
+    return np.full(position.shape, grid.duration_at(grid.frequency(position)) * frames.frame_rate)
 
 
-def _smoothed(one: Track, present: np.ndarray, duration: float) -> np.ndarray:
+def _smoothed(one: Track, present: np.ndarray, duration: np.ndarray) -> np.ndarray:
     """Smooth each stretch that is present under one window, and blank the rest."""
-    position = np.full(len(present), np.nan)
-    for scale in np.unique(one.scale[present]):
-        for start, stop in runs(present & (one.scale == scale)):
-            part = one.position[start:stop] * scale
-            position[start:stop] = smooth(part, one.snr[start:stop], duration * scale) / scale
-    return position
+    present = present & ~np.isnan(one.position)
+    parts = [runs(present & (one.scale == scale)) for scale in np.unique(one.scale[present])]
+    stretches = np.sort(np.concatenate([NO_GAPS, *parts]), axis=0)
+    durations = (duration * one.scale).take(stretches[:, 0])
+    return smooth(one.position * one.scale, one.snr, stretches, durations) / one.scale

@@ -63,7 +63,8 @@ class Filtered(Layer):
         atom = self.atom
         if grid.duration != self.grid.duration:
             atom = replace(atom, f0=atom.f0 * grid.duration / self.grid.duration)
-        return replace(self, grid=grid, timeline=replace(self.timeline, hop=hop), atom=atom)
+        timeline = self.timeline.with_hop(hop)
+        return Filtered(grid, timeline, self.gain, atom, self.baseband, self.is_derivative)
 
     def usable_band(self) -> tuple[float, float]:
         fs, baseband, (low, high) = self.timeline.fs, self.baseband, self.grid.freqs[[0, -1]]

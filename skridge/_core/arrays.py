@@ -1,0 +1,40 @@
+"""Small operations on the last axis of an array in which NaN is a missing value.
+
+NumPy's own, such as ``nanquantile``, cost more to call than a short signal does to track.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def filled(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+    """Return a copy with something in the place of each NaN."""
+    return np.where(np.isnan(values), fill, values)
+
+
+def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
+    """Return each quantile as a column, which broadcasts against the values; NaN with none."""
+    ranked, count = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    return [at_rank(ranked, share * np.maximum(count - 1, 0)) for share in shares]
+
+
+def middle(values: np.ndarray) -> np.ndarray:
+    """Return the median, as a column."""
+    return quantiles(values, [0.5])[0]
+
+
+def at_rank(ranked: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """Interpolate sorted values at a column of ranks."""
+    starts = np.arange(0, ranked.size, ranked.shape[-1]).reshape(rank.shape)
+    below, above = (ranked.take(starts + f(rank).astype(int)) for f in (np.floor, np.ceil))
+    return below + rank % 1 * (above - below)
+
+
+def stretched(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
+    """Interpolate values that stand at some of ``range(n)`` at all of them."""
+    if len(known) == n:
+        return values
+    index = np.interp(np.arange(n), known, np.arange(len(known)))
+    below = values.take(index.astype(int), axis=-1)
+    return below + index % 1 * (values.take(index.astype(int) + 1, axis=-1, mode="clip") - below)

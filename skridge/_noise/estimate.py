@@ -1,0 +1,133 @@
+"""Estimating the noise under the components of a transform.
+
+Its log level is a smooth spectrum, plus a loudness in time, plus whatever patches clearly
+depart from those two. Each is a low quantile of the cells, which components leave alone.
+Levels are (layers, frames, rows), so that short signals share the cost of each call.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+import scipy.ndimage
+
+from .._core import tuning
+from .._core.arrays import stretched
+from .._core.running import running_quantile
+from .._data.axes import GAUSSIAN_DURATION
+from .._data.layer import Layer
+from .background import Background
+from .patches import local_excess, shave_peaks
+from .quantiles import chance_excess, level_from_quantile, median, noise_level, ranked_copy
+from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
+
+#: The median change, from one cell in time to the next, of the log of the highest of three rows. It
+#: is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
+_NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
+_ENOUGH_CELLS = 1 << 18  # these give a level to 0.03 dB
+
+
+def estimate_background(
+    group: Sequence[Layer], finer: Background | None = None
+) -> list[Background]:
+    """Estimate the noise of the plain transform beneath each of some like layers.
+
+    ``finer`` is the noise under a longer window, which shows humps that these cannot resolve.
+    """
+    picture = sketch(group)
+    known = picture.levels.max(axis=2) > SILENCE  # digital silence and gaps say nothing of noise
+    for layer, row in zip(group, known):
+        if len(layer.timeline.gaps):
+            row &= ~layer.timeline.missing(layer.timeline.frame_samples(picture.stride))
+    known |= ~known.any(axis=1, keepdims=True)
+    noises: list[Background] = []
+    for _, alike in groupby(known, key=np.ndarray.tobytes):
+        part = slice(len(noises), len(noises) + len(list(alike)))
+        frames = np.flatnonzero(known[part.start])
+        noises += _fit(picture, picture.levels[part], frames, group[0], finer)
+    return noises
+
+
+def _fit(
+    picture: Sketch, levels: np.ndarray, known: np.ndarray, layer: Layer, finer: Background | None
+) -> Iterator[Background]:
+    humps = None if finer is None else finer.as_seen_on(layer.grid, picture.rows)
+    spectrum = _spectrum(
+        levels if len(known) == levels.shape[1] else levels[:, known], picture, humps
+    )
+    levels -= spectrum[:, None]
+    loudness = _loudness(levels, known, picture)
+    levels -= loudness[..., None]
+    frames, mean = np.arange(layer.timeline.n_frames), median(loudness)
+    loudness = stretched(loudness.astype(float), frames[:: picture.stride], len(frames))
+    noises = {}
+    for members, patches, span in local_excess(levels, picture):
+        spectra = spectrum[members, None] + patches
+        which = np.minimum(frames // (span * picture.stride), spectra.shape[1] - 1)
+        usual = median(spectra.swapaxes(1, 2)) + mean[members, None]
+        for k, own, level in zip(members.tolist(), spectra, usual):
+            noises[k] = Background(layer.grid, picture.rows, own, which, loudness[k], level)
+    return (noises[k] for k in range(len(levels)))
+
+
+def _spectrum(levels: np.ndarray, picture: Sketch, humps: np.ndarray | None) -> np.ndarray:
+    """Return the level of each row without its components, but with the humps that are noise."""
+    observed = _row_levels(levels, picture)
+    spectrum = shave_peaks(observed, WIDEST_COMPONENT)
+    humps = np.minimum(observed, _broad_part(observed) if humps is None else humps)
+    if (humps > spectrum).any():
+        is_noise = _fluctuation(levels, picture) > _NOISY_FLUCTUATION
+        spectrum = np.where(is_noise, np.maximum(spectrum, humps), spectrum)
+    return spectrum.astype(np.float32)
+
+
+def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return the level of each row, pooled with its neighbours if the signal is short.
+
+    A running median keeps slopes and cliffs. At the ends, the louder of two guesses is the safer.
+    """
+    level, (_, n_frames, n_rows) = noise_level(levels.swapaxes(1, 2)), levels.shape
+    n_cells = max(n_frames / picture.frames_per_cell, 1)
+    half = int(min(tuning.POOL / n_cells * picture.rows_per_cell, n_rows) / 2)
+    if not half:
+        return level
+    held = level.take(np.arange(-half, n_rows + half), axis=1, mode="clip")
+    held, mirrored = (running_quantile(values, 2 * half + 1) for values in (held, level))
+    return np.maximum(held[:, half:-half], mirrored).astype(np.float32)
+
+
+def _broad_part(spectrum: np.ndarray) -> np.ndarray:
+    """Return a spectrum, but minus infinity around each summit half as sharp as a tone's."""
+    is_sharp = spectrum - shave_peaks(spectrum, 3) > GAUSSIAN_DURATION**2 / 4
+    return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
+
+
+def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return how much the steadiest thing near each row changes from one cell to the next."""
+    lag = max(round(picture.frames_per_cell), 1)
+    if levels.shape[1] <= lag:
+        return np.zeros(levels.shape[::2])
+    highest = levels.copy()
+    np.maximum(highest[..., 1:], levels[..., :-1], out=highest[..., 1:])
+    np.maximum(highest[..., :-1], levels[..., 1:], out=highest[..., :-1])
+    change = median(abs(highest[:, lag:] - highest[:, :-lag]).swapaxes(1, 2))
+    return scipy.ndimage.minimum_filter1d(change, WIDEST_COMPONENT // 2 + 1)
+
+
+def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:
+    """Return the level of each frame: a running median, but for frames that are clearly louder."""
+    n_layers, n_frames, n_rows = levels.shape
+    n_cells = max(n_rows / picture.rows_per_cell, 1)
+    # A frame is only quieter than the spectrum if most rows are. Some may have lost a component.
+    ranked = ranked_copy(levels)
+    low, high = (level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
+    own = np.maximum(low, np.minimum(high, 0))
+    usual = running_quantile(own[:, known], tuning.POOL / n_cells * picture.frames_per_cell)
+    usual = stretched(usual, known, n_frames).astype(np.float32)
+    # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
+    # without those over 1 neper, which noise is in one cell of 1,600.
+    frames = known[:: n_frames * n_rows // _ENOUGH_CELLS + 1]
+    rest = ranked_copy((levels[:, frames] - usual[:, frames, None]).reshape(n_layers, -1))
+    count = (rest < 1).sum(axis=1)
+    usual += (level_from_quantile(rest, tuning.QUIET, count) * (count > 0))[:, None]
+    return np.where(own - usual > chance_excess(n_cells), own, usual)
