@@ -18,9 +18,7 @@ from typing import Any
 
 import cases
 import numpy as np
-from sklearn.ensemble import RandomForestClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 import skridge
 from skridge import TFR, WFTransformer
@@ -187,18 +185,6 @@ def row(
     print(f"| {name} | " + " | ".join(figures) + " |", flush=True)
 
 
-def classification(one: Recording) -> None:
-    X, y, train = one["signal"], one["label"], one["is_train"]
-    fronts = {
-        "RidgeFeatures": [WFTransformer(one["fs"]), skridge.PeakFinder(), skridge.RidgeFeatures()],
-        "plain spectrum": [FunctionTransformer(lambda X: abs(np.fft.rfft(X)).reshape(len(X), -1))],
-    }
-    for name, steps in fronts.items():
-        models = [make_pipeline(*steps, RandomForestClassifier(random_state=k)) for k in range(5)]
-        scores = [m.fit(X[train], y[train]).score(X[~train], y[~train]) for m in models]
-        print(f"Classification by {name}, 5 forests: {min(scores):.3f} to {max(scores):.3f}")
-
-
 def load_recordings(folder: Path | None, kind: str) -> list[Recording]:
     return [dict(np.load(path)) for path in sorted(folder.glob(f"{kind}/*.npz"))] if folder else []
 
@@ -226,8 +212,6 @@ def main(folder: Path | None) -> None:
                 row(f"{kind.title()}: % {name}", partial(measure, data=data, **voice))
                 notes.append(f"librosa's pyin, {kind}: {measure(pyin, data, **voice):.1f}% {name}")
     print("", *notes, sep="\n")
-    for path in folder.glob("labelled/epilepsy.npz") if folder else ():
-        classification(dict(np.load(path)))
 
 
 if __name__ == "__main__":

@@ -1,76 +1,24 @@
-"""A short row of numbers for each ridge."""
+"""A short row of numbers for each signal."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._components.measure import Components
 from .._components.ridges import Ridges
 from .._core.batch import Batch
-from .._core.checks import check_workers
+from .._core.checks import check_choice, check_workers
 from .._core.estimator import Step
 from .._core.storage import public
 from .._input.validation import check_signals, forget_width
-from .._schemes.base import Scheme, column_names
+from .._schemes.base import Scheme
 from .._schemes.refiner import own_copy
 from .._search.tracking import NO_BETTER_THAN_NOISE
+from .columns import Columns
 
-_NAMES = (
-    *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),
-    *(f"amplitude_{name}" for name in ("level", "spread", "trend", "modulation")),
-    "energy_share",
-    "snr",
-    "presence",
-)
-
-
-def describe(channel: Components, k: int) -> list[float]:
-    """Return the features of one ridge, in the order of their names."""
-    layer, source = channel.layer, channel.layer.source
-    timeline, position = layer.timeline, channel.tracks[k].position
-    samples = timeline.frame_samples()
-    recorded = ~timeline.missing(samples)
-    present = recorded & ~np.isnan(position)
-    if not present.any():
-        return [np.nan] * 4 + [0.0] * 7
-    frequency, amplitude = layer.grid.frequency(position), np.empty(len(samples))
-    for fit in channel.tracks[k].fits:
-        fit.write_where_precise(fit.frequency, timeline.hop, frequency)
-    channel.write_amplitude(k, 1, timeline.hop, amplitude)
-    times, frequency = samples[present] / timeline.fs, frequency[present]
-    amplitude = np.nan_to_num(amplitude[present])
-    resolution = layer.grid.bandwidth * (frequency.mean() if layer.grid.log else 1)
-    level, spread, trend, modulation = _summary(times, amplitude, amplitude.mean())
-    energy = np.sum(amplitude**2) / 2 / recorded.sum()
-    return [
-        *_summary(times, frequency, resolution),
-        *(source.gain * value for value in (level, spread, trend)),
-        modulation,
-        min(energy / source.power, 1.0),
-        float(np.median(channel.snr[k][present])),
-        present.sum() / recorded.sum(),
-    ]
-
-
-def _summary(times: np.ndarray, values: np.ndarray, scale: float) -> list[float]:
-    """Return the median, the interquartile range, the slope, and the rate of the modulation."""
-    low, median, high = np.interp(
-        [0.25, 0.5, 0.75], np.linspace(0, 1, len(values)), np.sort(values)
-    )
-    if len(values) < 3 or scale == 0:
-        return [median, high - low, 0.0, 0.0]
-    times, values = times - times.mean(), values - values.mean()
-    slope = np.sum(times * values) / np.sum(times**2)
-    residual = (values - slope * times) / scale
-    # Rice's formula for the mean frequency. It fades to 0 for a modulation too small to measure.
-    speed = np.mean((np.diff(residual) / np.diff(times)) ** 2)
-    return [median, high - low, slope, np.sqrt(speed / (np.mean(residual**2) + 1e-5)) / (2 * np.pi)]
-
-
-def _describe_all(channel: Components) -> list[list[float]]:
-    return [describe(channel, k) for k in range(len(channel.tracks))]
+_EXAMPLES = 9  # signals whose windows set the bands
 
 
 @public
@@ -94,13 +42,34 @@ class RidgeFeatures(Step):
     For a ridge that is never present, the frequency features are NaN and the others 0. An
     amplitude that is unknown, outside the transform's band, counts as 0.
 
+    ``features="all"`` adds up to 70 columns a channel for what is off the ridge, and is the better
+    choice for a classifier. It has no NaN, but 0 in its place, and ``presence`` only if the scheme
+    is transient. Bands are about even in log frequency, and named by their edges.
+
+    ======================== ===================================================================
+    ``signal_*``             The waveform's ``power`` (dB), ``mean``, ``median``, ``low`` and
+                             ``high`` (5 and 95%), ``trend``, ``skew`` and log ``kurtosis``.
+    ``power_<band>``         The mean density in up to 20 bands, less the white noise, in dB.
+    ``level_<band>``         The mean of the density's dB in up to 8 bands, noise included.
+    ``spread_<band>``        How far it varies in time, in dB.
+    ``peak_<band>``          The frequency of the highest part of each of up to 6 bands.
+    ``rolloff_<percent>``    The frequency below which that share of the energy lies.
+    ``envelope_*``           The whole amplitude's relative ``spread``, its ``skew``, and its
+                             strongest (``rhythm``) and mean (``speed``) modulation in Hz.
+    ``rhythm_<band>``        The strongest modulation in up to 4 bands.
+    ``early_*``, ``late_*``  With ``middle_*``: the relative ``amplitude`` and the mean
+                             ``frequency`` in each third of the signal.
+    ======================== ===================================================================
+
     This step takes the place of a scheme in a pipeline: it follows `PeakFinder`. After a scheme
     it would take the ridge frequencies for signals.
 
     Parameters
     ----------
-    scheme : SchemeI, SchemeII, RidgeTracker or RidgeExtractor, optional
+    scheme : SchemeI, SchemeII, RidgeTracker, RidgeRefiner or RidgeExtractor, optional
         What finds the ridges; by default ``RidgeTracker()``.
+    features : {"ridge", "all"}, default="ridge"
+        The columns of the ridges alone, or those of the whole transform too.
     n_jobs : int, optional
         Workers to spread the signals over; by default the scheme's.
     verbose : bool, default=False
@@ -123,10 +92,18 @@ class RidgeFeatures(Step):
     1                     0.2                     3.0
     """
 
+    _columns = Columns()  # for one that was stored before there were others
+
     def __init__(
-        self, scheme: Scheme | None = None, *, n_jobs: int | None = None, verbose: bool = False
+        self,
+        scheme: Scheme | None = None,
+        *,
+        features: Literal["ridge", "all"] = "ridge",
+        n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.scheme = scheme
+        self.features = features
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -142,17 +119,24 @@ class RidgeFeatures(Step):
         -------
         self
         """
-        check_workers(self.n_jobs, self.verbose)
-        scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
-        forget_width(self)
-        if _holds_ridges(X):
-            self.scheme_, self._layout = None, _layout(X[0])
-            return self
-        if not isinstance(X, Batch):
-            X = check_signals(self, X, reset=True)
-        self.scheme_ = scheme.fit(X)
-        self._layout = scheme.n_channels_, scheme.n_ridges
+        scheme, X = self._start(X)
+        if scheme is None:
+            self._fit_columns(X)
+        elif self.features == "all":
+            scheme.fit(X)
+            with warnings.catch_warnings():  # transform will say it of the right signals
+                warnings.simplefilter("ignore", UserWarning)
+                self._fit_columns(scheme.extract(_examples(X)))
+        else:
+            self._layout = scheme.fit(X).n_channels_, scheme.n_ridges
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit to ``X`` and return its features, finding the ridges once."""
+        scheme, X = self._start(X)
+        results = X if scheme is None else _without_noise_warning(scheme.fit_extract, X)
+        self._fit_columns(results)
+        return self._describe(results, getattr(X, "row_index", None))
 
     def transform(self, X: Any) -> np.ndarray:
         """Return the features.
@@ -163,32 +147,66 @@ class RidgeFeatures(Step):
 
         Returns
         -------
-        ndarray of shape (n_signals, n_channels * n_ridges * 11)
+        ndarray of shape (n_signals, n_columns)
         """
         check_is_fitted(self)
         if _holds_ridges(X):
-            results, index = X, None
-        elif self.scheme_ is None:
+            return self._describe(X, None)
+        if self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
+        batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
+        return self._describe(_without_noise_warning(self.scheme_.extract, batch), batch.row_index)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns ``[channel<c>_][ridge<r>_]<feature>``."""
+        check_is_fitted(self)
+        self._check_input_features(input_features)
+        return np.array(self._columns.names(*self._layout), dtype=object)
+
+    def _start(self, X: Any) -> tuple[Scheme | None, Any]:
+        """Check all, and return the scheme to fit, if there is one, and its input."""
+        check_choice("features", self.features, ("ridge", "all"))
+        check_workers(self.n_jobs, self.verbose)
+        scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
+        forget_width(self)
+        vars(self).pop("_columns", None)
+        if not (_holds_ridges(X) or isinstance(X, Batch)):
+            X = check_signals(self, X, reset=True)
+        self.scheme_ = None if _holds_ridges(X) else scheme
+        return self.scheme_, X
+
+    def _fit_columns(self, results: Sequence[Ridges]) -> None:
+        self._layout = _layout(results[0])
+        if self.features == "ridge":
+            return
+        if self.scheme_ is None:
+            tracks = (track for one in results for each in one.channels for track in each.tracks)
+            transient = any(np.isnan(track.position).any() for track in tracks)
         else:
-            batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
-            with warnings.catch_warnings():  # the snr column says so, and a classifier can use it
-                warnings.filterwarnings("ignore", f".*{NO_BETTER_THAN_NOISE[:30]}")
-                results, index = self.scheme_.extract(batch), batch.row_index
+            transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
+        self._columns = Columns.all_of(
+            [c for one in _examples(results) for c in one.channels], transient
+        )
+
+    def _describe(self, results: Sequence[Ridges], index: Any) -> np.ndarray:
         if (layouts := set(map(_layout, results))) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "
                 f"{self._layout}. Give every signal the same channels."
             )
-        channels = [channel for ridges in results for channel in ridges.channels]
-        rows = np.array(self._map(_describe_all, channels), dtype=float)
-        return self._table(rows.reshape(len(results), -1), index)
+        rows = self._fan_out(self._columns.rows, [c for one in results for c in one.channels])
+        return self._table(np.reshape(rows, (len(results), -1)), index)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns ``[channel<c>_]ridge<r>_<feature>``."""
-        check_is_fitted(self)
-        self._check_input_features(input_features)
-        return column_names(*self._layout, _NAMES)
+
+def _examples(signals: Any) -> Any:
+    """Return a few signals, spread evenly over all."""
+    return signals[:: -(-len(signals) // _EXAMPLES)]
+
+
+def _without_noise_warning(extract: Callable[[Any], list[Ridges]], X: Any) -> list[Ridges]:
+    with warnings.catch_warnings():  # the snr column says so, and a classifier can use it
+        warnings.filterwarnings("ignore", f".*{NO_BETTER_THAN_NOISE[:30]}")
+        return extract(X)
 
 
 def _holds_ridges(X: Any) -> bool:

@@ -111,8 +111,16 @@ class Scheme(Step):
             One for each signal, with one value a sample whatever ``n_points`` is.
         """
         batch = self._check_input(X, reset=False)
+        return self._components(batch, self._find(batch))
+
+    def fit_extract(self, X: Any, y: Any = None) -> list[Ridges]:
+        """Learn from ``X`` and return its components, doing the work once."""
+        batch = self._fit_input(X)
+        return self._components(batch, self._fit_find(batch))
+
+    def _components(self, batch: Batch[Any], findings: list[Finding]) -> list[Ridges]:
         estimate = legacy_background if self._is_legacy else estimate_background
-        channels = self._fan_out(partial(measure, estimate=estimate), self._find(batch))
+        channels = self._fan_out(partial(measure, estimate=estimate), findings)
         return [Ridges(group, batch.n_channels is not None) for group in batch.by_signal(channels)]
 
     def score(self, X: Any, y: Any = None) -> float:

@@ -43,7 +43,7 @@ class Transformer(MiddleStep):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         raise NotImplementedError
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: float) -> float:
+    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         raise NotImplementedError
 
     def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
@@ -78,7 +78,8 @@ class Transformer(MiddleStep):
         self.f0_ = self._fit_f0(signals, fmin, fmax)
         atom = self._atom(self.f0_)
         if fmin is None:
-            fmin = min(self._lowest_row(atom.response, fmax, n_times / fs), fmax / 2)
+            seconds = np.array([len(x) for x in signals]) / fs
+            fmin = min(self._lowest_row(atom.response, fmax, seconds), fmax / 2)
         if atom.log and fmin == 0:
             raise ValueError("A wavelet has no row at 0 Hz: raise fmin, or the lowest of freqs.")
         _check_length(atom, fs, fmin, n_times)

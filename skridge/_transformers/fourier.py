@@ -125,7 +125,7 @@ class WFTransformer(Transformer):
             )
         return float(self.f0)
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: float) -> float:
+    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         return response.bandwidth
 
     def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:

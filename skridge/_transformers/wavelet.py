@@ -28,7 +28,8 @@ class WaveletTransformer(Transformer):
         The sampling rate. Frequencies are in its unit, called Hz here.
     fmin, fmax : float, optional
         The band. By default it ends at the Nyquist frequency, and starts where the time
-        resolution is a quarter of the longest training signal, at most 10 octaves lower.
+        resolution is two thirds of the shortest training signal (two of its cycles, for ``f0=1``)
+        or a quarter of the longest, but at most 10 octaves lower.
     f0 : float, default=1.0
         The wavelet's width **in cycles**. Raise it for noise or close components, lower it for
         fast changes.
@@ -121,8 +122,10 @@ class WaveletTransformer(Transformer):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         return float(self.f0)
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: float) -> float:
-        return max(4 * response.duration / seconds, fmax / 2**_MAX_AUTO_OCTAVES)
+    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
+        # Low enough for the ridges of a short clip, if the wavelet then fits every signal.
+        lowest = response.duration / max(seconds.min() / 1.5, seconds.max() / 4)
+        return max(lowest, fmax / 2**_MAX_AUTO_OCTAVES)
 
     def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         octaves = math.log2(fmax / fmin)

@@ -13,6 +13,7 @@ from .._core.storage import Record
 from .._data.axes import Grid
 from .._input.conditioning import condition
 from .._input.prediction import predict_ends
+from .._input.summary import summarise
 from .atom import Response
 from .fft import coefficients, series
 
@@ -37,6 +38,7 @@ class Baseband(Record):
     gain: float
     deviation: float  # of the whole detrended signal, in units of `gain`; 0 if it is flat
     gaps: np.ndarray
+    summary: np.ndarray | None = None  # see `summarise`; releases before 0.3 kept none
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,17 @@ class Passband:
         factor, taps = self._decimator(n_times)
         origin = math.ceil(self.reach / factor)
         z = self._pad_and_decimate(x, taps, factor, origin)
+        summaries = summarise(signals, x)
         del x
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if self.low < 0 or self.high > 0.5:
             # The cut rings for long. Zero padding is the paper's formula, which has no other end.
             n_zeros = min(3 * z.shape[1], 1 << 14) if self.padding == "zero" else 0
             z = _positive_part(z, factor, lowest, n_zeros)
-        return [Baseband(row, factor, origin, lowest, *known) for row, known in zip(z, facts)]
+        return [
+            Baseband(row, factor, origin, lowest, gain, deviation, gaps, summary)
+            for row, (gain, deviation, gaps), summary in zip(z, facts, summaries)
+        ]
 
     def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
         """Return the largest useful power of two to decimate by, and its band-pass filter.

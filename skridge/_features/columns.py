@@ -1,0 +1,62 @@
+"""Which columns a table has, and the row of each channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._components.measure import Components
+from .._core.storage import Record
+from .._data.layer import Layer, stacks
+from .bands import Bands
+from .ridge_columns import NAMES, describe_ridges
+from .spectral_columns import describe_rest, plain_layer
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(Record):
+    """By default, those of the ridges alone."""
+
+    of_ridge: tuple[str, ...] = NAMES
+    others: tuple[str, ...] = ()
+    bands: Bands | None = None
+
+    @classmethod
+    def all_of(cls, examples: Sequence[Components], transient: bool) -> "Columns":
+        """Return all that suit some channels. Only a transient ridge has a presence."""
+        layers = sorted(map(_picture, examples), key=lambda layer: layer.grid.bandwidth)
+        typical = layers[len(layers) // 2]
+        bands = Bands.across(typical.grid)
+        return cls(
+            NAMES if transient else NAMES[:-1], tuple(describe_rest([typical], bands)), bands
+        )
+
+    def names(self, n_channels: int | None, n_ridges: int) -> list[str]:
+        """Return the names of a signal's columns."""
+        own = [f"ridge{k}_{name}" for k in range(n_ridges) for name in self.of_ridge]
+        channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
+        return [channel + name for channel in channels for name in (*own, *self.others)]
+
+    def rows(self, channels: Sequence[Components]) -> list[np.ndarray]:
+        """Return the values of each channel."""
+        rows: list[np.ndarray] = []
+        for layers in stacks([one.layer for one in channels]):
+            stack = channels[len(rows) : len(rows) + len(layers)]
+            values = describe_ridges(stack)[..., : len(self.of_ridge)].reshape(len(stack), -1)
+            if self.bands is not None:
+                values = np.nan_to_num(np.hstack([values, self._others(stack, self.bands)]))
+            rows += list(values)
+        return rows
+
+    def _others(self, channels: Sequence[Components], bands: Bands) -> np.ndarray:
+        parts = [describe_rest(stack, bands) for stack in stacks(list(map(_picture, channels)))]
+        if any(name not in part for part in parts for name in self.others):
+            raise ValueError(
+                "features='all' was fitted with the waveform of each signal, but X holds only a "
+                "transform. Pass the signals through the same transformer as in fit."
+            )
+        return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
+
+
+def _picture(channel: Components) -> Layer:
+    return plain_layer(channel.main or channel.layer)

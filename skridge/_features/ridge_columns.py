@@ -1,0 +1,91 @@
+"""The columns that describe a ridge. Arrays are (channels, ridges, frames)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._components.measure import Components
+from .._core.arrays import filled, middle, quantiles
+
+NAMES = (
+    *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),
+    *(f"amplitude_{name}" for name in ("level", "spread", "trend", "modulation")),
+    "energy_share",
+    "snr",
+    "presence",
+)
+
+
+def describe_ridges(stack: Sequence[Components]) -> np.ndarray:
+    """Return the columns of each ridge of some like channels, in the order of their names."""
+    grid, timeline = stack[0].layer.grid, stack[0].layer.timeline
+    frequency, amplitude, recorded = _curves(stack)
+    present = recorded & ~np.isnan(frequency)
+    # With the frames that are present in front, neighbours in the array are neighbours in time.
+    order = np.argsort(~present, kind="stable")
+    times, frequency, amplitude, snr = (
+        np.take_along_axis(np.where(present, values, np.nan), order, -1)
+        for values in (
+            timeline.frame_samples() / timeline.fs,
+            frequency,
+            filled(amplitude),
+            [one.snr for one in stack],
+        )
+    )
+    gain, power = np.array([(one.layer.source.gain, one.layer.source.power) for one in stack]).T[
+        ..., None, None
+    ]
+    presence = _ratio(_sum(present), _sum(recorded))
+    resolution = grid.bandwidth * (_mean(frequency) if grid.log else 1)
+    *sizes, modulation = _summary(times, amplitude, _mean(amplitude))
+    columns = [
+        *_summary(times, frequency, resolution),
+        *(gain * size for size in sizes),
+        modulation,
+        np.minimum(_ratio(_mean(amplitude**2) / 2 * presence, power), 1),
+        middle(snr),
+        presence,
+    ]
+    return np.where(presence > 0, np.concatenate(columns, axis=-1), [np.nan] * 4 + [0.0] * 7)
+
+
+def _curves(stack: Sequence[Components]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the frequency and the amplitude in each frame, and whether it was recorded."""
+    first = stack[0].layer
+    frequency = first.grid.frequency([[track.position for track in one.tracks] for one in stack])
+    amplitude, recorded = np.empty(frequency.shape), np.ones(frequency.shape, bool)
+    for c, channel in enumerate(stack):
+        timeline = channel.layer.timeline
+        if len(timeline.gaps):
+            recorded[c] = ~timeline.missing(timeline.frame_samples())
+        for k, track in enumerate(channel.tracks):
+            channel.write_amplitude(k, 1, timeline.hop, amplitude[c, k])
+            for fit in track.fits:
+                fit.write_where_precise(fit.frequency, timeline.hop, frequency[c, k])
+    return frequency, amplitude, recorded
+
+
+def _summary(times: np.ndarray, values: np.ndarray, scale: np.ndarray | float) -> list[np.ndarray]:
+    """Return the median, the interquartile range, the slope, and the rate of the modulation."""
+    low, median, high = quantiles(values, [0.25, 0.5, 0.75])
+    is_enough = _sum(~np.isnan(values)) > 2
+    times, values = times - _mean(times), values - _mean(values)
+    slope = _ratio(_sum(times * values), _sum(times**2))
+    residual = _ratio(values - slope * times, scale)
+    # Rice's formula for the mean frequency. It fades to 0 for a modulation too small to measure.
+    speed = _mean((np.diff(residual) / np.diff(times)) ** 2)
+    rate = np.sqrt(speed / (_mean(residual**2) + 1e-5)) / (2 * np.pi)
+    return [median, high - low, slope * is_enough, rate * is_enough]
+
+
+def _sum(values: np.ndarray) -> np.ndarray:
+    return filled(values).sum(axis=-1, keepdims=True)
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return _ratio(_sum(values), _sum(~np.isnan(values)))
+
+
+def _ratio(above: np.ndarray, below: np.ndarray | float) -> np.ndarray:
+    """Divide, with 0 for anything over 0."""
+    return above / np.where(below == 0, np.inf, below)

@@ -1,0 +1,134 @@
+"""The columns for all that is off the ridge, from a sketch of the same transform.
+
+Most are taken after the white part of the noise is subtracted, and over a floor that is set by the
+signal's own mean density. So they hardly change when a recording is noisier than those in training.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.layer import ROUNDING, Derived, Layer
+from .._input.summary import SUMMARY
+from .._noise.quantiles import median
+from .._noise.sketch import sketch
+from .._transforms.filterbank import Filtered
+from .bands import Bands, band_names, rows_of
+
+#: Of the mean density: the floor under a band's mean, and under its single frames, which scatter.
+_FLOOR, _FRAME_FLOOR = 0.1, 0.3
+_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+_THIRDS = "early", "middle", "late"
+_TINY = 1e-30
+Columns = Iterator[tuple[str, np.ndarray]]
+
+
+class _Picture(NamedTuple):
+    """The power spectral density of some channels, in units of their squared gains."""
+
+    density: np.ndarray  # (channels, frames, rows)
+    freqs: np.ndarray
+    widths: np.ndarray  # of the rows, as shares of the band
+    frame_rate: float
+    decibels: np.ndarray  # (channels,), that bring a density to the signal's units
+
+    def in_bands(self, edges: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield the name of each band, and its density in each frame."""
+        for name, rows in zip(band_names(edges), rows_of(edges, self.freqs)):
+            yield name, self.density[..., rows].mean(axis=2)
+
+
+def plain_layer(layer: Layer) -> Layer:
+    """Return the layer whose rows are the signal's frequencies, not fundamentals."""
+    while isinstance(layer, Derived) and layer.combines_rows:
+        layer = layer.inner
+    return layer
+
+
+def describe_rest(stack: Sequence[Layer], bands: Bands) -> dict[str, np.ndarray]:
+    """Return one value of each column for each of some like layers."""
+    picture = _picture(stack)
+    parts = np.array_split(picture.density, min(8, len(picture.freqs)), axis=2)
+    noise = np.min([median(part.mean(axis=2)) for part in parts], axis=0)[:, None]
+    excess = np.maximum(picture.density.mean(axis=1) - noise, 0) + _TINY
+    usual = np.sum(excess * picture.widths, axis=1, keepdims=True) + noise / 100
+    return {
+        **dict(_waveform(stack)),
+        **dict(_levels(picture, bands, noise, usual)),
+        **dict(_frequencies(picture, bands, excess)),
+        **dict(_course(picture, bands, noise)),
+    }
+
+
+def _picture(stack: Sequence[Layer]) -> _Picture:
+    grid, seen = stack[0].grid, sketch(stack)
+    beyond = np.maximum(-seen.rows, seen.rows - grid.rows[-1])
+    inside = beyond <= max(0.5, np.sort(beyond)[1])
+    freqs = grid.frequency(seen.rows[inside])
+    hertz = grid.bandwidth * (freqs if grid.log else np.ones(len(freqs)))
+    density = np.exp(2 * seen.levels.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
+    decibels = 20 * np.log10([layer.source.gain for layer in stack]) - 10 * np.log10(hertz[0])
+    frame_rate = stack[0].timeline.frame_rate / seen.stride
+    return _Picture(density, freqs, hertz / hertz.sum(), frame_rate, decibels)
+
+
+def _waveform(stack: Sequence[Layer]) -> Columns:
+    sources = [layer.source for layer in stack]
+    size = [np.log10(one.gain) + np.log10(one.power + ROUNDING**2) / 2 for one in sources]
+    yield "signal_power", 20 * np.array(size)
+    summaries = [one.baseband.summary if isinstance(one, Filtered) else None for one in sources]
+    if all(summary is not None for summary in summaries):
+        yield from zip((f"signal_{name}" for name in SUMMARY), np.array(summaries).T)
+
+
+def _levels(picture: _Picture, bands: Bands, noise: np.ndarray, usual: np.ndarray) -> Columns:
+    for name, density in picture.in_bands(bands.fine):
+        net = np.maximum(density.mean(axis=1, keepdims=True) - noise, 0) + _FLOOR * usual
+        yield f"power_{name}", 10 * np.log10(net[:, 0]) + picture.decibels
+    for name, density in picture.in_bands(bands.coarse):
+        yield f"level_{name}", 10 * np.log10(density).mean(axis=1) + picture.decibels
+        net = np.maximum(density - noise, 0) + _FRAME_FLOOR * usual
+        yield f"spread_{name}", 10 * np.log10(net).std(axis=1)
+
+
+def _frequencies(picture: _Picture, bands: Bands, excess: np.ndarray) -> Columns:
+    freqs, spectrum = picture.freqs, picture.density.mean(axis=1)
+    for name, rows in zip(band_names(bands.octaves), rows_of(bands.octaves, freqs)):
+        yield f"peak_{name}", _centre(freqs[rows], spectrum[:, rows] ** 2)
+    energy = excess * picture.widths
+    energy /= energy.sum(axis=1, keepdims=True)
+    below, steps = np.cumsum(energy, axis=1) - energy, np.gradient(freqs)
+    for share in _SHARES:
+        passed = ((share - below) / energy).clip(0, 1)
+        yield f"rolloff_{100 * share:.0f}", freqs[0] - steps[0] / 2 + (passed * steps).sum(axis=1)
+
+
+def _course(picture: _Picture, bands: Bands, noise: np.ndarray) -> Columns:
+    """Describe how the signal changes in time."""
+    envelope = np.sqrt((picture.density * picture.widths).sum(axis=2))
+    envelope /= envelope.mean(axis=1, keepdims=True)
+    spread = envelope.std(axis=1)
+    yield "envelope_spread", spread
+    yield "envelope_skew", np.mean((envelope - 1) ** 3, axis=1) / (spread**3 + ROUNDING**2)
+    yield "envelope_rhythm", _rate(envelope, picture, 2)
+    yield "envelope_speed", _rate(envelope, picture, 1)
+    for name, density in picture.in_bands(bands.broad) if len(bands.broad) > 2 else ():
+        yield f"rhythm_{name}", _rate(np.sqrt(density), picture, 2)
+    n_frames = envelope.shape[1]
+    for k, name in enumerate(_THIRDS):
+        frames = slice(k * n_frames // 3, -(-(k + 1) * n_frames // 3))
+        net = np.maximum(picture.density[:, frames] - noise[..., None], 0).mean(axis=1)
+        yield f"{name}_amplitude", envelope[:, frames].mean(axis=1)
+        yield f"{name}_frequency", _centre(picture.freqs, net * picture.widths)
+
+
+def _rate(envelope: np.ndarray, picture: _Picture, sharpness: int) -> np.ndarray:
+    """Return the mean frequency of a modulation in Hz; with a sharpness of 2, about its peak."""
+    power = abs(np.fft.rfft(envelope / envelope.mean(axis=1, keepdims=True) - 1)) ** 2
+    return _centre(np.fft.rfftfreq(envelope.shape[1], 1 / picture.frame_rate), power**sharpness)
+
+
+def _centre(freqs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    weights = weights + _TINY**2
+    return (weights * freqs).sum(axis=1) / weights.sum(axis=1)
