@@ -24,6 +24,8 @@ def extract_ridges(
     transient: bool = False,
     false_alarm_rate: float = 0.001,
     refine: bool = True,
+    n_jobs: int | None = None,
+    verbose: bool = False,
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
 
@@ -56,6 +58,10 @@ def extract_ridges(
     refine : bool, default=True
         Fit the ridges to the signal itself, as `RidgeRefiner` does. Without it they are read off
         the transform, which is quicker but far less precise.
+    n_jobs : int, optional
+        Threads to spread the parts of a long signal over.
+    verbose : bool, default=False
+        Show a progress bar.
 
     Returns
     -------
@@ -87,6 +93,8 @@ def extract_ridges(
         transient=transient,
         false_alarm_rate=false_alarm_rate,
         refine=refine,
+        n_jobs=n_jobs,
+        verbose=verbose,
     )
     if reference is not None:
         signal = np.vstack([signal, _references(reference, signal)])

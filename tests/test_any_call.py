@@ -182,6 +182,7 @@ def test_pipelines(X, transformer, steps, finder, scheme):
         results = scheme.extract(peaks)
         check(results[0], X, *tfr.freqs[[0, -1]])
         assert not np.isinf(skridge.RidgeFeatures().fit_transform(results)).any()
+        assert np.isfinite(skridge.RidgeFeatures(features="all").fit_transform(results)).all()
         assert not np.isinf(scheme.score(peaks))
 
 

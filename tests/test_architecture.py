@@ -23,7 +23,9 @@ def foreign_names_in_kernels(source):
     for node in tree.body:  # a constant computed from an imported one is just as stale
         if isinstance(node, ast.Assign) and names(node.value) & imported:
             imported |= names(*node.targets)
-    kernels = [n for n in tree.body if "kernel" in names(*getattr(n, "decorator_list", []))]
+    kernels = [
+        n for n in tree.body if {"kernel", "subkernel"} & names(*getattr(n, "decorator_list", []))
+    ]
     return imported & names(*(statement for kernel in kernels for statement in kernel.body))
 
 

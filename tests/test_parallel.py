@@ -1,4 +1,8 @@
+import os
 import pickle
+import re
+import subprocess
+import sys
 
 import joblib
 import numpy as np
@@ -89,3 +93,29 @@ def test_a_progress_bar_works_under_any_backend(backend, capsys):
     with joblib.parallel_config(backend):
         assert len(skridge.PeakFinder(n_jobs=2, verbose=True).transform(tfr)) == 4
     assert "PeakFinder: 100%" in capsys.readouterr().err
+
+
+def test_one_long_signal_is_spread_over_threads_and_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 3000)
+    x = oscillation(np.linspace(0.1, 0.11, 100_000), 1) + noise(100_000)
+    alone, spread = (
+        skridge.extract_ridges(x, 1),
+        skridge.extract_ridges(x, 1, n_jobs=2, verbose=True),
+    )
+    assert_array_equal(alone.reconstruct(), spread.reconstruct())
+    assert max(map(int, re.findall(r"(\d+)/\1 ", capsys.readouterr().err))) > 10
+
+
+def test_the_extractor_gives_the_same_in_processes():
+    one, two = (skridge.RidgeExtractor(n_jobs=n).extract(X[:16, 0]) for n in (1, 2))
+    assert_array_equal([r.reconstruct() for r in one], [r.reconstruct() for r in two])
+
+
+def test_the_first_call_says_that_it_compiles(tmp_path):
+    code = "import numpy, skridge; skridge._core.running.running_quantile(numpy.ones(9), 3)"
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True)
+        for _ in range(2)
+    )
+    assert first.stderr.count(b"compiling") == 1 and b"compiling" not in second.stderr

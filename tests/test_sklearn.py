@@ -45,6 +45,7 @@ TINY_SIGNALS = pytest.mark.filterwarnings("ignore::UserWarning")
         RidgeExtractor(),
         RidgeExtractor(n_ridges=2, transient=True),
         RidgeFeatures(),
+        RidgeFeatures(features="all"),
         RidgeFeatures(RidgeExtractor()),
     ]
 )

@@ -19,12 +19,14 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 from unittest import mock
 
 import numba
 import numpy as np
 import scipy.fft
+import scipy.signal
 import threadpoolctl
 from sklearn.pipeline import make_pipeline
 
@@ -220,6 +222,46 @@ def many() -> None:
     report("10,000 x 256 samples", short, f"{short / one:.1f}x the time of one long signal")
 
 
+def features() -> None:
+    rng = np.random.default_rng(0)
+    frequency = rng.uniform(0.05, 0.2, (10_000, 1)) + np.linspace(0, 0.03, 256)
+    signals = np.cos(2 * np.pi * frequency.cumsum(axis=1)) + rng.normal(0, 0.5, frequency.shape)
+    jobs = [
+        pipeline(signals, WFTransformer(), scheme=skridge.RidgeFeatures(), n_jobs=n) for n in (1, 2)
+    ]
+    check = agreement(jobs[0](), jobs[1](), 0, 1)
+    welch, one, two = race(lambda: scipy.signal.welch(signals, nperseg=128), *jobs)
+    report("features of 10,000 x 256 samples", one, f"{one / welch:.0f}x the time of welch")
+    report("  n_jobs=2", two, f"{one / two:.2f}x one core", check)
+    jobs = [partial(skridge.RidgeExtractor(n_jobs=n).fit_transform, signals[:300]) for n in (1, 2)]
+    check = agreement(jobs[0](), jobs[1](), 0, 1)
+    one, two = race(*jobs, rounds=3)
+    report("RidgeExtractor on 300 of them, n_jobs=2", two, f"{one / two:.2f}x one core", check)
+
+
+def audio() -> None:
+    frequency = 1000 + 200 * np.sin(np.arange(4_800_000) / 144_000)
+    x = np.cos(2 * np.pi * frequency.cumsum() / 48_000) + np.random.default_rng(0).normal(
+        size=len(frequency)
+    )
+    x = x.astype(np.float32)
+
+    def job(signal: np.ndarray = x, n_jobs: int = 1) -> np.ndarray:
+        return skridge.extract_ridges(signal, 48_000, n_jobs=n_jobs).frequency
+
+    check, longer = agreement(job(), frequency, 1, 0.99), np.tile(x, 10)
+    agreement(job(), job(x, 2), 0, 1)
+    one, two, ten = race(job, partial(job, x, 2), partial(job, longer), rounds=2)
+    report(
+        "extract_ridges, 100 s at 48 kHz, no band",
+        one,
+        f"{extra_memory(job) / x.nbytes:.1f}x the input",
+        check,
+    )
+    report("  n_jobs=2", two, f"{one / two:.2f}x one core")
+    report("  ten times the length", ten, f"{ten / one:.1f}x the time")
+
+
 def long() -> None:
     rng = np.random.default_rng(0)
     audio = np.cos(0.1 * np.arange(5_500_000), dtype=np.float32)[None]
@@ -265,7 +307,10 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (fastmoda, own_fft, ssqueezepy, many, long, start)}
+    sections = {
+        job.__name__: job
+        for job in (fastmoda, own_fft, ssqueezepy, many, features, audio, long, start)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; all by default")
     warnings.simplefilter("ignore", UserWarning)

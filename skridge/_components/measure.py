@@ -147,7 +147,10 @@ def _complex_amplitudes(
     for width in np.unique(scale):
         step = round(width)
         plain = probes([found.under(width) for found in findings], line.hop * step)
-        coarse = read_along(plain, frequency[..., ::step]) * np.exp(-1j * phase[..., ::step])
+        # As "*", NumPy would swap the factors of a large array, and round it another way.
+        coarse = np.multiply(
+            read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
+        )
         values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
     return values, phase
 

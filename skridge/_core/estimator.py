@@ -23,10 +23,15 @@ class Step(TransformerMixin, BaseEstimator):
     verbose: bool = False
 
     def _fan_out(
-        self, work: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item]
+        self,
+        work: Callable[[Sequence[Item]], list[Result]],
+        items: Sequence[Item],
+        prefer: str = "threads",
     ) -> list[Result]:
         """Spread a function of a chunk of items over the workers."""
-        return fan_out(work, items, self.n_jobs, type(self).__name__ if self.verbose else None)
+        return fan_out(
+            work, items, self.n_jobs, type(self).__name__ if self.verbose else None, prefer
+        )
 
     def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Spread a function of one item over the workers."""

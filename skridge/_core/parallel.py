@@ -1,6 +1,10 @@
-"""The one place where work is spread over signals."""
+"""The one place where work is spread: over signals, or along one signal."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -14,6 +18,10 @@ Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
+_FEWEST_PIECES = 4  # that are worth starting threads for
+
+#: The threads and the progress bar that are free for the pieces of a lone signal.
+_SPARE: ContextVar[tuple[int, Any]] = ContextVar("spare", default=(1, None))
 
 
 def fan_out(
@@ -21,27 +29,53 @@ def fan_out(
     items: Sequence[Item],
     n_jobs: int | None,
     progress: str | None = None,
+    prefer: str = "threads",
 ) -> list[Result]:
     """Apply ``work`` to chunks of ``items`` and join the results in order.
 
-    Threads are preferred, as the kernels release the GIL. Under another backend a task carries
-    ``work`` and its own chunk, so ``work`` must not hold on to the data of the others.
-    ``progress`` is the label of a progress bar, if one is wanted.
+    Threads suit work that is mostly in kernels, which release the GIL. Under another backend a task
+    carries ``work`` and its own chunk, so ``work`` must not hold on to the data of the others.
+    ``progress`` is the label of a progress bar, if one is wanted. A single item leaves the workers
+    and the bar to `in_turn`.
     """
     n_workers = joblib.effective_n_jobs(n_jobs)
     n_tasks = 1 if n_workers == 1 else n_workers * _TASKS_PER_WORKER
     n_tasks = max(1, min(len(items), max(n_tasks, _PROGRESS_STEPS if progress else 1)))
-    bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
-    tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-    options = {"n_jobs": n_workers if n_tasks > 1 else 1, "prefer": "threads"}
-    if progress:
-        tqdm = optional("tqdm.auto", "verbose=True").tqdm
-        with tqdm(desc=progress, total=n_tasks, unit="chunk") as bar:
-            chunks = _ParallelWithBar(bar, **options)(tasks)
-            bar.update(n_tasks - bar.n)
-    else:
-        chunks = Parallel(**options)(tasks)
+    tqdm = optional("tqdm.auto", "verbose=True").tqdm if progress else None
+    with tqdm(desc=progress, total=n_tasks, unit="chunk") if tqdm else nullcontext() as bar:
+        if n_tasks == 1:
+            token = _SPARE.set((min(n_workers, joblib.cpu_count()) if n_workers > 1 else 1, bar))
+            try:
+                chunks = [work(items)]
+            finally:
+                _SPARE.reset(token)
+        else:
+            bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
+            tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
+            options = {"n_jobs": n_workers, "prefer": prefer}
+            chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
+        if tqdm:
+            bar.update(bar.total - bar.n)
     return [result for chunk in chunks for result in chunk]
+
+
+def in_turn(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Iterator[Result]:
+    """Yield the result of each piece of a signal, with any spare threads working a little ahead."""
+    n_threads, bar = _SPARE.get()
+    if len(pieces) < _FEWEST_PIECES or (n_threads == 1 and bar is None):
+        yield from map(function, pieces)
+        return
+    if bar is not None:
+        bar.total += len(pieces)
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(n_threads) as pool:
+        for k in range(len(pieces) + n_threads):
+            if k < len(pieces):
+                pending.append(pool.submit(function, pieces[k]))
+            if k >= n_threads:
+                yield pending.popleft().result()
+                if bar is not None:
+                    bar.update()
 
 
 class _ParallelWithBar(Parallel):

@@ -1,11 +1,14 @@
 """Slow curves held at even nodes, and the way between them and a signal's samples."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
+
+_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,8 @@ def _cubic(position: float, n_nodes: int) -> tuple[int, tuple[float, float, floa
     first = min(max(int(position) - 1, 0), n_nodes - 4)
     u = position - first
     low, high = u * (u - 1), (u - 2) * (u - 3)
-    return first, (high * (1 - u) / 6, high * u / 2, low * (3 - u) / 2, low * (u - 2) / 6)
+    sixth = 1 / 6
+    return first, (high * (1 - u) * sixth, high * u / 2, low * (3 - u) / 2, low * (u - 2) * sixth)
 
 
 @kernel
@@ -41,8 +45,12 @@ def _mix(values: np.ndarray, j: int, w: tuple[float, float, float, float]) -> fl
 
 @kernel
 def _phasor(cycles: float) -> complex:
-    angle = np.float32(2 * np.pi * (cycles - np.rint(cycles)))
-    return complex(np.cos(angle), np.sin(angle))
+    """Return ``exp(2 pi i cycles)`` to 1e-7, by the series of half the angle, which is quicker."""
+    angle = np.pi * (cycles - np.rint(cycles))
+    sine, cosine = 0.0, 0.0
+    for k in range(6, -1, -1):
+        sine, cosine = sine * angle**2 + _SERIES[2 * k + 1], cosine * angle**2 + _SERIES[2 * k]
+    return complex(2 * cosine**2 - 1, 2 * angle * sine * cosine)
 
 
 @kernel

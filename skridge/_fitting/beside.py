@@ -34,19 +34,19 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     Lines that the knots cannot follow, such as a neighbour, are cut down to the noise. Left in,
     they would bend the ends of a fit.
     """
-    offset = abs(np.fft.fftfreq(residual.shape[-1]))
+    offset = abs(scipy.fft.fftfreq(residual.shape[-1]))
     is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
     droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
-    spectrum = np.fft.fft(residual) * ((offset <= REACH) / droop)
+    spectrum = scipy.fft.fft(residual) * ((offset <= REACH) / droop)
     magnitude = abs(spectrum[..., is_beside])
     limit = _LINE * median(magnitude)[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
-    return Beside(np.fft.ifft(spectrum * droop), spectrum, is_beside)
+    return Beside(scipy.fft.ifft(spectrum * droop), spectrum, is_beside)
 
 
 def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
     """Return the usual variance of the noise at each node, and that with its outbursts."""
-    power = abs(np.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
+    power = abs(scipy.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
     brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
     usual = running_quantile(brief, 4 * tuning.POOL)
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
@@ -62,10 +62,12 @@ def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> flo
     first in which a neighbour stands out.
     """
     n = len(envelope)
-    spectrum = np.fft.fft(envelope, scipy.fft.next_fast_len(n))
-    carrier = np.fft.ifft(spectrum * np.exp(-2 * (scipy.fft.fftfreq(len(spectrum)) / lowest) ** 2))
+    spectrum = scipy.fft.fft(envelope, scipy.fft.next_fast_len(n))
+    carrier = scipy.fft.ifft(
+        spectrum * np.exp(-2 * (scipy.fft.fftfreq(len(spectrum)) / lowest) ** 2)
+    )
     turned = envelope * (carrier[:n].conj() / (abs(carrier[:n]) + 1e-30)) * np.hanning(n)
-    inphase, quadrature = abs(np.fft.rfft([turned.real, turned.imag], len(spectrum))) ** 2
+    inphase, quadrature = abs(scipy.fft.rfft([turned.real, turned.imag], len(spectrum))) ** 2
     limit = low = lowest
     while low < highest:
         high = min(2 * low, highest)

@@ -7,6 +7,7 @@ linear, and smooths each curve as far as its own marginal likelihood says.
 """
 
 import numpy as np
+import scipy.fft
 import scipy.ndimage
 
 from .._core import tuning
@@ -59,8 +60,8 @@ class Component:
         spacing = self.stretch.spacing
         spectrum = self._look().spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        response = np.exp(-2 * (np.pi * width * np.fft.fftfreq(len(self.cycles))) ** 2)
-        near = np.fft.ifft(spectrum * response)
+        response = np.exp(-2 * (np.pi * width * scipy.fft.fftfreq(len(self.cycles))) ** 2)
+        near = scipy.fft.ifft(spectrum * response)
         allowed = self.noise * np.mean(response**2) + _READING_ERROR * abs(self.envelope) ** 2
         left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)

@@ -16,7 +16,7 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
     n_spans = (len(x) - 1) // _SPAN
     if n_spans < 2:
         return x
-    change = np.nan_to_num(abs(np.diff(x / 2)), copy=False)
+    change = np.fmax(abs(np.diff(x / 2)), 0)
     usual = np.sort(change[: n_spans * _SPAN].reshape(n_spans, _SPAN))[:, -_BRIEF - 1]
     limit = _LIMIT * scipy.ndimage.maximum_filter1d(usual, 3)
     abrupt = np.flatnonzero(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
@@ -45,7 +45,7 @@ def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
                 _continue(row[::direction], known, n_fitted, order)
 
 
-@kernel
+@subkernel
 def _continue(z: np.ndarray, known: int, n_fitted: int, order: int) -> None:
     """Predict ``z[known:]`` from the ``n_fitted`` samples before it."""
     n = n_fitted + len(z) - known
@@ -67,7 +67,7 @@ def _continue(z: np.ndarray, known: int, n_fitted: int, order: int) -> None:
         z[known - n_fitted + i] = complex(re, im) * (np.sqrt(limit / power) if power > limit else 1)
 
 
-@kernel
+@subkernel
 def _burg(real: np.ndarray, imag: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the weights of the last ``order`` samples, oldest first, in predicting the next.
 

@@ -9,7 +9,7 @@ the lower and the upper edge of the band dominate.
 import numpy as np
 import scipy.special
 
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 
 _RELATIVE_ROUNDING = 1e-5  # of the highest peak of the frame
 _QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut at 0 Hz or Nyquist
@@ -53,7 +53,7 @@ def find_maxima(
             position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
             n += 1
         for i in range(n_tops):
-            k = tops[i]
+            k = np.int64(tops[i])
             if power[k] > floor:
                 position[n], level[n] = rows[k], np.float32(0.5) * np.log(power[k])
                 if interpolate and min(power[k - 1], power[k + 1]) > 1e-6 * power[k]:
@@ -68,7 +68,7 @@ def find_maxima(
     return n
 
 
-@kernel
+@subkernel
 def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
     """List the interior maxima, with no branch for noise to mislead."""
     below, here, above = power[:-2], power[1:-1], power[2:]

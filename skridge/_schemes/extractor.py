@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.batch import Batch
 from .._core.checks import check_choice, check_number, check_rate, check_sampled_band
+from .._core.parallel import each
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.track import Finding, Track
@@ -27,6 +28,9 @@ from .._transformers.fourier import WFTransformer
 from .._transforms.atom import Atom
 from .._transforms.layers import Band
 from .base import Scheme
+
+#: Signals that repay the start of worker processes. Threads would queue for the GIL.
+_MANY = 16
 
 
 @public
@@ -61,7 +65,7 @@ class RidgeExtractor(Scheme):
     n_points : int, optional
         Resample each ridge to this many values, for long or unequal signals.
     n_jobs : int, optional
-        Workers to spread the signals over.
+        Workers to spread the signals over, or the parts of one long signal.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -148,11 +152,11 @@ class RidgeExtractor(Scheme):
 
     def _find(self, batch: Batch[Any]) -> list[Finding]:
         width = None if isinstance(self.f0, str) else float(self.f0) * float(self.fs)
-        results = self._map(partial(_extract, self._search(), width), batch.channels)
+        work = partial(each, partial(_extract, self._search(), width, bool(self.refine)))
+        prefer = "threads" if len(batch.channels) < _MANY else "processes"
+        results = self._fan_out(work, batch.channels, prefer)
         warn_once(batch, [problem for _, problem in results])
         found = [one for one, _ in results]
-        if self.refine:
-            found = self._fan_out(refine_each, found)
         return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]
 
 
@@ -166,13 +170,15 @@ def _equally_many(channels: Sequence[Finding]) -> Iterator[Finding]:
 
 
 def _extract(
-    search: Search, width: float | None, recording: np.ndarray
+    search: Search, width: float | None, refine: bool, recording: np.ndarray
 ) -> tuple[Finding, str | None]:
     """Search one signal. If it has outliers, the evidence says whether they belong to it."""
     signal, *references = np.atleast_2d(recording)
     cleaned = remove_outliers(signal)
     versions = [signal] if cleaned is signal else [cleaned, signal]
     found, problem = search.run([[version, *references] for version in versions], width)
+    if refine:
+        (found,) = refine_each([found])
     is_noise = not (found.is_clear or search.settings.may_be_empty)
     if problem == NO_OSCILLATION or (problem and (is_noise or _is_on_edge(found))):
         return found, problem

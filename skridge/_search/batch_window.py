@@ -11,7 +11,10 @@ from .proposal import Settings
 from .survey import Search
 
 # Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
-_MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 16, 100_000
+_MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 9, 100_000
+#: Pulses draw the choice to the shortest window, under which the whole spectrum is hardly wider
+#: than one component. With 2**3.5 samples it is three times as wide, and shows the noise beside it.
+_LEAST_OCTAVE = 4
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
@@ -25,11 +28,13 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
         clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
         durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]
         chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
-    if not chosen:  # as many cells along the signal as across the band
-        square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
+    # This has as many cells along the signal as across the band.
+    square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
+    if not chosen:
         chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
     # One window must serve every signal and scheme, and too short a one costs less than too long.
     octave = round(math.log2(np.quantile(chosen, 0.5, method="lower")))
+    octave = max(octave, min(_LEAST_OCTAVE, int(math.log2(square))))
     return max(2.0 ** (octave - 0.5), widths[0])
 
 

@@ -5,8 +5,6 @@ noise is coloured. There the strongest keeps its place, unless it is no better t
 clearest is much better.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._core import tuning
@@ -37,7 +35,12 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
         return clearest
 
     colour, doubt = noise.colour(peaks.position, peaks.offsets), _doubt(candidates, clearest)
-    strongest = _strongest_path(candidates, noise, peaks.level, colour, doubt)
+    # A path that is clear and on the highest peak throughout is the strongest as well.
+    highest = highest_peaks(peaks.offsets, peaks.level).reshape(doubt.shape)
+    is_open = np.any((clearest != highest) | (doubt > 0), axis=-1, keepdims=True)
+    strongest = np.where(
+        is_open, _strongest_path(candidates, noise, peaks.level, colour, doubt, is_open), clearest
+    )
     path = _merge(candidates, strongest, clearest, start_cost)
 
     # If the loudest part of the band holds only noise, one halfway down to the clearest, where that
@@ -64,7 +67,7 @@ def _without_excursions(
     if not leaps.any():
         return path
     steady = _strongest_path(candidates, noise, peaks.level, colour, np.ones(path.shape), leaps)
-    gap = filled(abs(position - along(peaks.position, steady)))
+    gap = filled(abs(position - along(peaks.position, steady))) * leaps
     start, stop = (apart := runs(gap > 0)).T
     is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
     is_excursion &= (start % n_frames > 0) & (stop % n_frames > 0)
@@ -78,7 +81,7 @@ def _strongest_path(
     level: np.ndarray,
     colour: np.ndarray,
     doubt: np.ndarray,
-    only: Any = True,
+    only: np.ndarray,
 ) -> np.ndarray:
     """Return the path of high peaks, drawn to its usual frequency in the frames that are in doubt.
 
@@ -91,7 +94,7 @@ def _strongest_path(
         colour + candidates.snr,
     )
     # The highest peaks suggest that frequency, and the path found there refines it.
-    for wanted in (np.asarray(only), doubt.any(axis=-1, keepdims=True)):
+    for wanted in (only, doubt.any(axis=-1, keepdims=True)):
         if not wanted.any():
             break
         low, centre, high = quantiles(along(peaks.position, path), [0.25, 0.5, 0.75])

@@ -10,7 +10,7 @@ A path may also leave the peaks and come back anywhere, paying ``switch`` each w
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 
 #: What an infinite weight becomes: amplitudes then only break ties, and sums stay finite.
 MAX_WEIGHT = 1e9
@@ -99,7 +99,7 @@ def _best_path(
                     m, path[t] = origin[offsets[t] + m], offsets[t] + m
 
 
-@kernel
+@subkernel
 def _best_steps(
     position: np.ndarray,
     before: tuple[int, int],

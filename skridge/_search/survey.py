@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._core.parallel import in_turn
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
 from .._data.layer import Layer
 from .._data.track import Finding
@@ -16,6 +17,7 @@ from .._enhancers.summed import fundamental_grid, sum_orders
 from .._enhancers.suppressor import suppress
 from .._noise.background import Background
 from .._noise.estimate import estimate_background
+from .._noise.sketch import WIDEST_COMPONENT
 from .._peaks.collect import find_peaks
 from .._transforms.layers import Band, window_bank
 from .candidates import Candidates, weigh
@@ -74,23 +76,35 @@ class Search:
         if n_times < 2 * _N_EXCERPTS * length:
             return None
         widths = self.ladder(length)
-        settings = replace(self.settings, n_windows=len(widths))
-        starts = np.linspace(0, n_times - length, _N_EXCERPTS).astype(int)
-        surveys = [
-            [
-                ridge
-                for start in starts
-                for ridge in self.survey([x[start:][:length] for x in version], widths, settings)[0]
-            ]
-            for version in versions
-        ]
+        surveys = [self._survey_pieces(one, widths, length, _N_EXCERPTS) for one in versions]
         choice = _choose([sum(ridge.evidence for ridge in ridges) for ridges in surveys])
         durations = [ridge.usual_duration for ridge in surveys[choice] if ridge.present.any()]
         if not durations:
             return None
-        return self._track(
-            versions[choice], [self._width(min(durations), widths)], {}, self.settings
-        )
+        version, width = versions[choice], self._width(min(durations), widths)
+        band = self.band if self.orders else self._occupied_band(version, width, 2 * length)
+        return replace(self, band=band).run([version], width)
+
+    def _survey_pieces(
+        self, channels: Sequence[np.ndarray], widths: Sequence[float], length: int, n_pieces: int
+    ) -> list[Ridge]:
+        """Return the rough ridges of some pieces of a recording, spread evenly over it."""
+        settings = replace(self.settings, n_windows=len(widths))
+
+        def look(start: int) -> list[Ridge]:
+            return self.survey([x[start : start + length] for x in channels], widths, settings)[0]
+
+        starts = np.linspace(0, len(channels[0]) - length, n_pieces).astype(int).tolist()
+        return [ridge for ridges in in_turn(look, starts) for ridge in ridges]
+
+    def _occupied_band(self, channels: Sequence[np.ndarray], width: float, length: int) -> Band:
+        """Return the part of the band that the ridges visit, with room to see the noise beside."""
+        ridges = self._survey_pieces(channels, [width], length, -(-len(channels[0]) // length))
+        visited = np.concatenate([[], *(ridge.frequency[ridge.present] for ridge in ridges)])
+        if np.isnan(visited).all():
+            return self.band
+        room = WIDEST_COMPONENT * GAUSSIAN_BANDWIDTH * self.band.fs / width
+        return self.band.narrowed(np.nanmin(visited) - room, np.nanmax(visited) + room)
 
     def _track(
         self,

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.memory import check_fits
+from .._core.parallel import in_turn
 from .._data.axes import Grid
 from .._data.layer import BLOCK_CELLS, Layer
 from .atom import Atom
@@ -41,16 +42,18 @@ class Filtered(Layer):
             grid, first.atom, timeline.fs, length, hop, factor, baseband.lowest, first.is_derivative
         )
 
-        segment = np.empty((len(group), length // factor), np.complex64)
-        for start in range(0, timeline.n_times, length - 2 * margin):
+        def block(start: int) -> np.ndarray:
             offset = baseband.origin + (start - margin) // factor
+            segment = np.zeros((len(group), length // factor), np.complex64)
             low, high = max(offset, 0), min(offset + segment.shape[1], len(baseband.samples))
-            segment[:] = 0
             for row, layer in zip(segment, group):
                 row[low - offset : high - offset] = layer.baseband.samples[low:high]
-            spectrum = coefficients(segment)
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
-            yield synthesise(spectrum, bank, margin // hop, (n_frames, len(grid.freqs)))
+            return synthesise(
+                coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
+            )
+
+        return in_turn(block, range(0, timeline.n_times, length - 2 * margin))
 
     def derivative(self) -> Layer:
         return replace(self, is_derivative=True)

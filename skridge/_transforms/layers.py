@@ -58,6 +58,13 @@ class Band:
     fmax: float
     movable_edges: tuple[bool, bool] = (False, False)
 
+    def narrowed(self, low: float, high: float) -> "Band":
+        """Return the part between two frequencies. An edge that this moves is not the user's."""
+        is_low, is_high = bool(low > (self.fmin or 0)), bool(high < self.fmax)
+        movable = self.movable_edges[0] and not is_low, self.movable_edges[1] and not is_high
+        fmin, fmax = float(low) if is_low else self.fmin, min(float(high), self.fmax)
+        return replace(self, fmin=fmin, fmax=fmax, movable_edges=movable)
+
     def grid(self, f0: float, density: float) -> Grid:
         """Return the rows for a Gaussian window of ``f0`` seconds."""
         response = Atom(False, "gaussian", f0).response

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 
 _LANES = 16  # rows are padded to a multiple of this, so that no loop has a scalar tail
 
@@ -72,7 +72,7 @@ def _synthesise(
                 out[2 * k], out[2 * k + 1] = real[k], imag[k]
 
 
-@kernel
+@subkernel
 def _inverse_fft(x: np.ndarray, roots: np.ndarray) -> None:
     """Transform bit-reversed frames in place, by radix 4, without dividing by their number.
 
