@@ -6,6 +6,7 @@ from ._components.ridges import Ridges
 from ._core.storage import _create, _restore  # noqa: F401 (pickles name these)
 from ._data.peaks import Peaks
 from ._data.tfr import TFR
+from ._enhancers.channel_sum import ChannelSum
 from ._enhancers.harmonics import HarmonicSum
 from ._enhancers.suppressor import ReferenceSuppressor
 from ._enhancers.synchrosqueezer import Synchrosqueezer
@@ -25,6 +26,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "TFR",
+    "ChannelSum",
     "HarmonicSum",
     "PeakFinder",
     "Peaks",

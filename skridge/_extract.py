@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._components.ridges import Ridges
-from ._input.sampling import sampling_rate
+from ._core.checks import check_choice, check_number
+from ._input.guides import check_guides
+from ._input.resampling import resample
 from ._input.signals import Signals, as_samples
+from ._input.stamps import Stamps, time_index
 from ._schemes.extractor import RidgeExtractor
 
 
@@ -24,20 +27,26 @@ def extract_ridges(
     transient: bool = False,
     false_alarm_rate: float = 0.001,
     refine: bool = True,
+    guide: Any = None,
+    joint: bool = False,
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
+
+    If it follows another component than you want, narrow the band or give a ``guide``.
 
     This is one call of `RidgeExtractor`, which takes many signals and fits in a pipeline.
 
     Parameters
     ----------
     x : array of shape (n_times,)
-        A real signal. NaN or a mask marks missing samples.
+        A signal, in which NaN or a mask marks missing samples. If it is complex (I/Q), frequencies
+        have a sign and nothing is detrended, so subtract a receiver's offset first.
     fs : float, optional
-        The sampling rate. It can be left out for a pandas Series with an evenly spaced
-        DatetimeIndex or TimedeltaIndex; frequencies are then in Hz.
+        The sampling rate. Leave it out for a pandas or xarray object with time stamps, which may
+        be rounded, jittered, repeated or have holes. There is then one value for each stamp, and
+        frequencies are in Hz.
     fmin, fmax : float, optional
         The band to search, by default all of it. With ``orders``, the band of the fundamental.
     f0 : float or "auto", default="auto"
@@ -58,6 +67,13 @@ def extract_ridges(
     refine : bool, default=True
         Fit the ridges to the signal itself, as `RidgeRefiner` does. Without it they are read off
         the transform, which is quicker but far less precise.
+    guide : array of shape (k, 2) or (n_times,), or a list of those, optional
+        Which ridge is meant, when it is not the strongest: a few rough points (seconds from the
+        start, Hz), or a whole trace such as a tachometer's. With time stamps, points may have
+        those, and a trace may be a Series. A list gives one ridge for each guide, in its order.
+    joint : bool, default=False
+        ``x`` is ``(n_channels, n_times)``, or a table with a column for each channel, and all
+        record the same oscillations. There is one frequency, and each has its amplitude and phase.
     n_jobs : int, optional
         Threads to spread the parts of a long signal over.
     verbose : bool, default=False
@@ -82,9 +98,33 @@ def extract_ridges(
     array([[26., 44.],
            [80., 80.]])
     """
-    signal = _one_signal(x)
-    extractor = RidgeExtractor(
-        sampling_rate(x) if fs is None else fs,
+    check_choice("joint", joint, (False, True))
+    timed = time_index(x) if fs is None else None
+    rows = _sensors(x, joint, None if timed is None else timed[1])
+    n_sensors, iq = len(rows), np.iscomplexobj(rows)
+    if reference is not None:
+        rows = np.vstack([rows, _references(reference, x, rows, iq)])
+    stamps, n_rows = None, rows.shape[1]
+    if fs is None:
+        if timed is None:
+            raise TypeError(
+                "fs=None, but x has no time stamps to take it from: pass the sampling rate as fs "
+                "(1 gives cycles a sample), or give x a DatetimeIndex or TimedeltaIndex."
+            )
+        check_number("fmax", fmax, signed=iq, alias=[None])
+        rows, fs, stamps = resample(rows, Stamps.of(timed[0]), fmax)
+
+    channels = [
+        np.vstack([row, rows[n_sensors:]]) if len(rows) > n_sensors else row
+        for row in rows[:n_sensors]
+    ]
+    signals = Signals(channels, n_sensors if joint else None, None)
+    if guide is not None:
+        check_number("fs", fs)
+        times = np.arange(n_rows) / fs if stamps is None else stamps.seconds
+        signals.guides = check_guides(guide, times, stamps)
+    (ridges,) = RidgeExtractor(
+        fs,
         fmin=fmin,
         fmax=fmax,
         f0=f0,
@@ -93,30 +133,52 @@ def extract_ridges(
         transient=transient,
         false_alarm_rate=false_alarm_rate,
         refine=refine,
+        joint=joint,
+        iq=iq,
         n_jobs=n_jobs,
         verbose=verbose,
-    )
-    if reference is not None:
-        signal = np.vstack([signal, _references(reference, signal)])
-    return extractor.extract(Signals([signal], None, None))[0]
+    ).extract(signals)
+    return Ridges(ridges.channels, ridges.has_channel_axis, stamps)
 
 
-def _one_signal(x: Any) -> np.ndarray:
-    signal = as_samples(x, "x")
-    if signal.size < 2 or signal.size != max(signal.shape):
+def _sensors(x: Any, joint: bool, time_axis: int | None) -> np.ndarray:
+    """Return the signal as (n_channels, n_times). Time runs down a table."""
+    signal = as_samples(x, "x", iq=True)
+    if not joint:
+        if (
+            signal.size < 2
+            or signal.size
+            != signal.shape[np.argmax(signal.shape) if time_axis is None else time_axis]
+        ):
+            raise ValueError(
+                f"x has the shape {signal.shape}, but must be one signal of at least 2 samples. "
+                "Pick a channel, as in x[:, 0]; or if all record one oscillation, set joint=True, "
+                "with time along the last axis (transpose what a WAV reader returns)."
+            )
+        return signal.reshape(1, -1)
+    is_table = hasattr(x, "columns") or time_axis == 0
+    signal = np.atleast_2d(signal.T if is_table else signal)
+    if signal.ndim != 2 or not 0 < len(signal) < signal.shape[1]:
         raise ValueError(
-            f"x has the shape {signal.shape}, but must be one signal of at least 2 samples. Pick "
-            "a channel, as in x[:, 0], or mix them; or give all to a pipeline, with time along "
-            "the last axis (transpose what a WAV reader returns)."
+            f"x has the shape {signal.shape}, but with joint=True must be (n_channels, n_times), "
+            "with more samples than channels. Transpose it if time runs down."
         )
-    return signal.ravel()
+    return signal
 
 
-def _references(reference: Any, signal: np.ndarray) -> np.ndarray:
-    channels = np.atleast_2d(as_samples(reference, "reference"))
-    if channels.ndim != 2 or channels.shape[1] != len(signal) or not len(channels):
+def _references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
+    channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
+    is_table = hasattr(reference, "columns") and len(channels) == n_times
+    channels = np.atleast_2d(channels.T if is_table else channels)
+    if channels.ndim != 2 or channels.shape[1] != n_times or not len(channels):
         raise ValueError(
-            f"reference has the shape {channels.shape}, but must be (n_channels, {len(signal)}) "
+            f"reference has the shape {channels.shape}, but must be (n_channels, {n_times}) "
             "to match x. Transpose it, or resample it to the rate of x."
+        )
+    own, other = time_index(x), time_index(reference)
+    if own and other and not own[0].equals(other[0]):
+        raise ValueError(
+            "reference has other time stamps than x. Bring it to those, as with "
+            "reference.reindex(x.index, method='nearest')."
         )
     return channels

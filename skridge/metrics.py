@@ -68,7 +68,7 @@ def frequency_accuracy(y_true: ArrayLike, y_pred: ArrayLike, *, tolerance: float
     """
     check_number("tolerance", tolerance)
     true, found = _check_curves(y_true, y_pred)
-    return float(np.mean((abs(found - true) <= tolerance * true)[~np.isnan(true)]))
+    return float(np.mean((abs(found - true) <= tolerance * abs(true))[~np.isnan(true)]))
 
 
 def frequency_scorer(estimator: Any, X: Any, y: ArrayLike) -> float:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import numba
 import numpy as np
+import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.pipeline import make_pipeline
@@ -73,18 +74,20 @@ def result_or_clear_error():
 
 
 def check(ridges, x, low, high):
-    found = ~np.isnan(ridges.frequency)
+    found, margin = ~np.isnan(ridges.frequency), 0.001 * abs(np.array([low, high]))
     assert ridges.frequency.shape[-1] == x.shape[-1]
-    assert (ridges.frequency[found] >= low * 0.999).all() and (
-        ridges.frequency[found] <= high * 1.001
-    ).all()
+    assert (ridges.frequency[found] >= low - margin[0]).all()
+    assert (ridges.frequency[found] <= high + margin[1]).all()
     assert np.isfinite(ridges.snr[found]).all() and (ridges.frequency_std[found] >= 0).all()
     layer = ridges.channels[0].layer
-    measured = found & ~np.isnan(ridges.amplitude) if layer.combines_rows else found
+    may_be_unknown = layer.combines_rows or layer.is_joint
+    measured = found & ~np.isnan(ridges.amplitude) if may_be_unknown else found
     assert np.isfinite(ridges.amplitude[measured]).all()
     if not layer.source.has_foreign_phase:
-        assert np.isfinite((ridges.phase + ridges.reconstruct())[measured]).all()
+        assert np.isfinite((ridges.phase + ridges.reconstruct("all"))[measured]).all()
     assert ridges.edge.shape == found.shape and repr(ridges)
+    assert len(ridges.to_frame()) == ridges.amplitude.size
+    assert (ridges.events().stop >= ridges.events().start).all()
 
 
 def test_bounds_checks_are_on():
@@ -116,6 +119,43 @@ def test_extract_ridges(x, options, with_reference):
         check(ridges, x, 0, np.inf if "orders" in options else options["fs"] / 2)
 
 
+@st.composite
+def stamps(draw, n):
+    rng = np.random.default_rng(draw(st.integers(0, 9)))
+    steps = draw(st.sampled_from([[1], [0, 1], [0, 0, 0, 5], [1] * 9 + [2, 40], [1, 1.3, 0.7]]))
+    seconds = np.cumsum(rng.choice(steps, n)) + draw(st.sampled_from([0, 0, 0.2])) * rng.random(n)
+    spans = pd.to_timedelta(np.sort(seconds), unit="s")
+    return draw(st.sampled_from([spans, pd.Timestamp("2024-10-27", tz="Europe/Rome") + spans]))
+
+
+@answered(0.5)
+@settings(max_examples=300)
+@given(
+    signals((3,)),
+    st.data(),
+    st.fixed_dictionaries(
+        {"joint": mostly(False, True)},
+        optional={
+            "fmin": mostly(0.02, -0.1),
+            "f0": mostly(4, 30),
+            "n_ridges": mostly(2, "auto"),
+            "orders": mostly([1, 2]),
+            "transient": mostly(True),
+            "guide": mostly([(0, 0.1)], [(0, 0.05), (9, 0.2)], [[(1, 0.1)], [(2, 0.1), (2, 0.15)]]),
+            "n_jobs": mostly(2),
+        },
+    ),
+)
+def test_iq_stamps_sensors_and_guides(X, data, options):
+    X = X + 1j * X[:, ::-1] if data.draw(st.booleans()) else X
+    x, fs = X if options["joint"] is True else X[0], 1
+    if data.draw(st.booleans()):
+        x, fs = pd.DataFrame(x.T, data.draw(stamps(X.shape[1]))), None
+    with result_or_clear_error():
+        ridges = skridge.extract_ridges(x, fs, **options)
+        check(ridges, X, -np.inf if np.iscomplexobj(X) else 0, np.inf)
+
+
 COMMON = {
     "fmin": mostly(None, 0.01, 0.1),
     "fmax": mostly(None, 0.11, 0.3),
@@ -137,6 +177,7 @@ OPTIMIZER = mostly("path", "one-step")
     st.builds(
         skridge.WFTransformer,
         f0=mostly("auto", 0.5, 9),
+        iq=mostly(False, False, True),
         fstep=mostly("auto", 0.003, 0.1),
         window=mostly("gaussian", "hann", ("kaiser", 0.1), ("kaiser", 1e4), [1] * 8),
         **COMMON,
@@ -151,6 +192,7 @@ OPTIMIZER = mostly("path", "one-step")
     st.lists(
         st.builds(skridge.Synchrosqueezer)
         | st.builds(skridge.Whitener)
+        | st.builds(skridge.ChannelSum)
         | st.builds(skridge.ReferenceSuppressor)
         | st.builds(skridge.HarmonicSum, mostly([1, 2], [3]), fmin=mostly(None, 0.05)),
         max_size=2,
@@ -194,9 +236,10 @@ def test_pipelines(X, transformer, steps, finder, scheme):
     mostly("auto", "log"),
     mostly("auto", 1),
     st.sampled_from([skridge.SchemeII(n_ridges=2), skridge.RidgeTracker(n_ridges=2)]),
+    st.sampled_from([1, 1, 1, -2]),
 )
-def test_given_transforms(values, form, scale, f0, scheme):
-    freqs, times = 1 + np.arange(values.shape[-2]), np.arange(values.shape[-1])
+def test_given_transforms(values, form, scale, f0, scheme, lowest):
+    freqs, times = lowest + np.arange(values.shape[-2]), np.arange(values.shape[-1])
     with result_or_clear_error():
         tfr = skridge.TFR.from_array(form(values), freqs=freqs, times=times, scale=scale, f0=f0)
-        check(scheme.extract(tfr)[0], values, 1, freqs[-1])
+        check(scheme.extract(tfr)[0], values, lowest, freqs[-1])

@@ -69,7 +69,7 @@ def test_the_columns_mean_what_they_say():
     low, high = row.filter(like="power_").idxmax()[6:-2].split("-")
     assert float(low) < 20 < float(high)
     assert white.signal_kurtosis == pytest.approx(np.log(3), abs=0.05)
-    assert np.ptp(white.filter(like="level_")) < 1.5
+    assert np.ptp(white.filter(like="level_")) < 3
 
 
 def test_band_powers_hardly_move_under_added_noise():

@@ -49,7 +49,7 @@ def test_other_libraries_transforms_give_the_same_ridge(library, scheme):
         ({"values": np.ones((9, 5))}, "transpose values"),
         ({"values": -np.ones((5, 9))}, "not decibels"),
         ({"times": np.arange(9) ** 2}, "evenly spaced"),
-        ({"freqs": np.arange(5) - 2}, "non-negative"),
+        ({"freqs": np.arange(5) - 2, "scale": "log"}, "above 0"),
         ({"scale": "log"}, "above 0"),
         ({"f0": 1e300}, "Give it in seconds"),
         ({"f0": 1e-9}, "Give it in seconds"),

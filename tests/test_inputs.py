@@ -132,10 +132,6 @@ def test_ridges_mark_a_gap_in_every_array():
 def test_the_rate_comes_from_a_time_index(index):
     series = pd.Series(oscillation(0.5, 4, 900), index)
     assert_allclose(extract_ridges(series).frequency, 0.5, rtol=1e-3)
-    with pytest.raises(ValueError, match=r"unevenly.*\(position 99\).*0.5 s"):
-        extract_ridges(series.drop(index[100]))
-    with pytest.raises(ValueError, match="unevenly"):
-        extract_ridges(series[::-1])
     with pytest.raises(TypeError, match="pass the sampling rate"):
         extract_ridges(series.reset_index(drop=True))
 
@@ -210,8 +206,6 @@ def test_any_container_gives_the_same_batch():
 @pytest.mark.parametrize(
     "x, options, message",
     [
-        (CLEAN + 0j, {}, "Complex data not supported.*I/Q"),
-        ((CLEAN + 1j).astype(object), {}, "Complex data not supported"),
         (np.r_[CLEAN[:9], np.inf], {}, r"\[9\] is infinity"),
         (np.array(["a", "b"]), {}, "dtype <U1"),
         (CLEAN, {"fmin": 9, "fmax": 5}, "fmin=9 to fmax=5 is empty"),

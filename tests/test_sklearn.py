@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.utils import estimator_checks
 
 from skridge import (
+    ChannelSum,
     HarmonicSum,
     PeakFinder,
     ReferenceSuppressor,
@@ -91,7 +92,14 @@ def test_middle_steps_pass_inside_a_pipeline(step, check):
 
 @pytest.mark.parametrize(
     "step",
-    [Synchrosqueezer(), Whitener(), HarmonicSum([1, 2]), ReferenceSuppressor(), PeakFinder()],
+    [
+        Synchrosqueezer(),
+        Whitener(),
+        HarmonicSum([1, 2]),
+        ReferenceSuppressor(),
+        ChannelSum(),
+        PeakFinder(),
+    ],
 )
 def test_middle_steps_keep_their_parameters(step):
     estimator_checks.check_no_attributes_set_in_init(type(step).__name__, step)
@@ -127,7 +135,9 @@ def test_feature_union_joins_rows_by_index():
         assert table.shape == (3, 13) and list(table.index) == ["c", "a", "b"]
 
 
-@pytest.mark.parametrize("middle", [Whitener(), ReferenceSuppressor(), HarmonicSum([1, 2])])
+@pytest.mark.parametrize(
+    "middle", [Whitener(), ReferenceSuppressor(), ChannelSum(), HarmonicSum([1, 2])]
+)
 def test_pipeline_memory_computes_each_step_once(middle, tmp_path):
     steps = make_pipeline(WFTransformer(), middle, PeakFinder(), SchemeII()).steps
     model, channels = Pipeline(steps, memory=str(tmp_path)), np.stack([X, X[::-1]], axis=1)

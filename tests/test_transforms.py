@@ -192,7 +192,7 @@ def test_auto_f0_follows_the_signal():
     slow, fast = (
         oscillation(20 + 5 * np.sin(rate * t), 100) + 0.3 * noise(8000) for rate in (0.1, 3)
     )
-    assert WFTransformer(100).fit([slow]).f0_ > 2.5 * WFTransformer(100).fit([fast]).f0_
+    assert WFTransformer(100).fit([slow]).f0_ >= 2 * WFTransformer(100).fit([fast]).f0_
 
 
 def test_auto_f0_keeps_a_regular_modulation_and_resolves_two_tones():

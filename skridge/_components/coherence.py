@@ -1,5 +1,7 @@
 """How well a signal's phase keeps to a ridge: the score that needs no labels."""
 
+from typing import Any
+
 import numpy as np
 import scipy.ndimage
 
@@ -13,8 +15,8 @@ _SMOOTHING, _AVERAGING = 1.75, 1.25  # standard deviations, in time resolutions
 def coherence(ridge: tuple[Layer, Track]) -> float:
     """Demodulate by the smoothed ridge, average, and return the mean log of what remains."""
     layer, track = ridge
-    source, timeline = layer.source, layer.timeline
-    if not isinstance(source, Filtered):
+    timeline = layer.timeline
+    if not isinstance(layer.source, Filtered):
         raise ValueError(
             "score needs the signal, which a TFR.from_array does not hold. Start from a "
             "WFTransformer, or score against known frequencies with skridge.metrics."
@@ -27,17 +29,19 @@ def coherence(ridge: tuple[Layer, Track]) -> float:
     frequency = np.interp(np.arange(timeline.n_frames), frames, frequency)
     frequency = _smooth(frequency, _SMOOTHING * duration / timeline.hop)
 
-    baseband = source.baseband
+    sources: Any = [one.source for one in layer.members if one.source.power > 0]
+    baseband = layer.source.baseband
     samples = np.arange(0, timeline.n_times, baseband.factor)
     rate = np.interp(samples / timeline.hop, np.arange(timeline.n_frames), frequency) / timeline.fs
     phase = 2 * np.pi * baseband.factor * (np.cumsum(rate) - rate / 2)
-    envelope = baseband.samples[baseband.origin :][: len(samples)] * np.exp(-1j * phase)
-    remains = abs(_smooth(envelope, _AVERAGING * duration / baseband.factor))
-    return float(np.mean(np.log(2 * remains / baseband.deviation + ROUNDING)))
+    channels = [one.baseband.samples / one.baseband.deviation for one in sources]
+    envelopes = np.array(channels)[:, baseband.origin :][:, : len(samples)] * np.exp(-1j * phase)
+    power = abs(_smooth(envelopes, _AVERAGING * duration / baseband.factor)) ** 2
+    return float(np.mean(np.log(2 * np.sqrt(power.mean(axis=0)) + ROUNDING)))
 
 
 def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
     """Approximate a Gaussian average by three moving means, in time that no width changes."""
     for _ in range(3):
-        values = scipy.ndimage.uniform_filter1d(values, min(int(sigma), len(values)) * 2 + 1)
+        values = scipy.ndimage.uniform_filter1d(values, min(int(sigma), values.shape[-1]) * 2 + 1)
     return values

@@ -1,5 +1,7 @@
 """The picture of ridges over their transform."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from .._core.checks import check_number, optional
 from .._core.storage import public
 from .._data.layer import ROUNDING, Layer, blocks
+from .axes import Vertical, set_time_axis
+from .components import Components
 
 if TYPE_CHECKING:
     from .ridges import Ridges
@@ -20,7 +24,8 @@ _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand 
 class RidgeDisplay:
     """Ridges drawn over the transform in which they were found.
 
-    The axes are in seconds and Hz, logarithmic for wavelets. Where padding matters the transform
+    The axes are in seconds and Hz, logarithmic for wavelets. Time stamps are shown as dates, and a
+    slow ridge of theirs by its period. Where padding matters the transform
     is veiled, and where a ridge is absent its line has a gap. A long signal is drawn from as many
     frames as a figure has pixels, so it is quick, but a brief event between them is not shown.
 
@@ -32,6 +37,10 @@ class RidgeDisplay:
         What to draw.
     channel : int, default=0
         Which channel, if there are several.
+    unit : str, default="auto"
+        Of the vertical axis. For the frequency: "Hz", "kHz", "MHz", "bpm", "rpm", "per minute",
+        "per hour", "per day" or "per year". For the period: "ms", "s", "minutes", "hours", "days",
+        "years", or "period" for the one that fits.
 
     Attributes
     ----------
@@ -41,6 +50,8 @@ class RidgeDisplay:
         The transform, in dB below its highest value; pass it to ``figure_.colorbar``.
     lines_ : list of Line2D
         One for each ridge.
+    bands_ : list of PolyCollection
+        Two `Ridges.frequency_std` on either side of each.
     cone_ : QuadMesh
         The veil over the cone of influence.
 
@@ -54,7 +65,8 @@ class RidgeDisplay:
     2
     """
 
-    def __init__(self, ridges: "Ridges", *, channel: int = 0) -> None:
+    def __init__(self, ridges: "Ridges", *, channel: int = 0, unit: str = "auto") -> None:
+        self.unit = unit
         self.ridges = ridges
         self.channel = channel
 
@@ -93,42 +105,67 @@ class RidgeDisplay:
         _check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
         picture = channel.main or channel.layer
-        grid, timeline = picture.grid, picture.timeline
+        vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
+        timeline, freqs = picture.timeline, picture.grid.freqs
+        origin, seconds = set_time_axis(ax, self.ridges.stamps)
 
-        samples, freqs, decibels = _thumbnail(picture)
-        times = timeline.start + samples / timeline.fs
-        duration = np.full(len(freqs), grid.duration_at(freqs))[:, None]
-        veil = np.ma.masked_equal(timeline.in_cone(samples, duration), False).astype(float)
-        style = {"shading": "nearest", "rasterized": True}
-        self.mesh_ = ax.pcolormesh(times, freqs, decibels, vmin=-_RANGE, vmax=0, **style)
-        self.cone_ = ax.pcolormesh(
-            times, freqs, veil, cmap="gray", vmin=0, vmax=1, alpha=0.4, **style
-        )
+        def place(samples: np.ndarray) -> np.ndarray:
+            return origin + (timeline.start + samples / timeline.fs) / seconds
 
-        n_points = min(timeline.n_times, 8 * _MAX_COLUMNS)
-        end = timeline.start + (timeline.n_times - 1) / timeline.fs
-        self.lines_ = []
-        for k, track in enumerate(channel.tracks):
-            curve = track.frequency(channel.layer, np.empty(n_points))
-            look = {"color": _COLOURS[k % len(_COLOURS)], "linewidth": 1.2, "label": f"ridge {k}"}
-            self.lines_ += ax.plot(np.linspace(timeline.start, end, n_points), curve, **look)
-
-        ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)", yscale="log" if grid.log else "linear")
-        lowest = np.nanmin([grid.freqs[0], *(y for line in self.lines_ for y in line.get_ydata())])
-        ax.set(xlim=(timeline.start, end), ylim=(lowest, grid.freqs[-1]))
-        if grid.log:  # 2 and 5, not 2x10^0
-            ticker = optional("matplotlib.ticker", "Plotting")
-            if grid.freqs[-1] > 3 * grid.freqs[0]:
-                ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-            else:
-                ax.yaxis.set_major_locator(ticker.AutoLocator())
-            ax.yaxis.set_major_formatter("{x:g}")
-            ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+        self._draw_transform(picture, place, vertical)
+        samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * _MAX_COLUMNS))
+        curves = self._draw_ridges(channel, place(samples), vertical)
+        lowest = np.nanmin([freqs[int(vertical.is_period and freqs[0] == 0)], *np.ravel(curves)])
+        vertical.apply(ax, max(lowest, freqs[1] / 100) if vertical.is_period else lowest, freqs[-1])
+        ax.set_xlim(*place(samples[[0, -1]]))
         return self
+
+    def _draw_transform(
+        self, layer: Layer, place: Callable[..., np.ndarray], vertical: Vertical
+    ) -> None:
+        samples, freqs, decibels = _thumbnail(layer)
+        duration = np.full(len(freqs), layer.grid.duration_at(freqs))[:, None]
+        veil = np.ma.masked_equal(layer.timeline.in_cone(samples, duration), False).astype(float)
+        rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_period else -np.inf)
+        draw = partial(self.ax_.pcolormesh, place(_edges(samples)), vertical(rows), rasterized=True)
+        self.mesh_ = draw(decibels, vmin=-_RANGE, vmax=0)
+        self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
+
+    def _draw_ridges(
+        self, channel: Components, times: np.ndarray, vertical: Vertical
+    ) -> np.ndarray:
+        curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
+        self.lines_, self.bands_ = [], []
+        for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
+            track.frequency(channel.layer, curve)
+            channel.write_error(k, error)
+            colour = _COLOURS[k % len(_COLOURS)]
+            low, high = (
+                vertical(np.clip(curve + 2 * sign * error, *channel.layer.grid.freqs[[0, -1]]))
+                for sign in (-1, 1)
+            )
+            self.bands_.append(
+                self.ax_.fill_between(times, low, high, color=colour, alpha=0.25, lw=0)
+            )
+            self.lines_ += self.ax_.plot(
+                times, vertical(curve), color=colour, lw=1.2, label=f"ridge {k}"
+            )
+        return curves
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
+    return np.concatenate(
+        [
+            centres[:1] - steps[0] / 2,
+            centres[1:] - steps[: len(centres) - 1] / 2,
+            centres[-1:] + steps[-1] / 2,
+        ]
+    )
 
 
 def _thumbnail(layer: Layer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

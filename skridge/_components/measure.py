@@ -1,74 +1,18 @@
 """The amplitude, phase and signal-to-noise ratio along ridges."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from .._core.arrays import filled
-from .._core.storage import Record
 from .._data.axes import Timeline, nearest_frames
 from .._data.layer import Layer, stacks
-from .._data.track import Finding, Track, interpolate
+from .._data.track import Finding, interpolate
 from .._transforms.layers import natural_hop
+from .components import Components
 from .support import probes, read_along
 from .uncertainty import Estimate, with_snr
-
-
-@dataclass(frozen=True, eq=False)
-class Components(Record):
-    """The ridges of one channel, frame by frame."""
-
-    layer: Layer
-    tracks: Sequence[Track]
-    snr: np.ndarray  # (n_ridges, n_frames), in dB
-    hop: int  # of the next two, which may be finer than the layer's
-    amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
-    phase: np.ndarray
-    main: Layer | None = None  # under the window that was used most, if there was a choice
-    orders: tuple[float, ...] = (1.0,)  # that were measured
-
-    @classmethod
-    def from_stored(cls, state: dict[str, Any]) -> Any:
-        if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
-            state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
-        return cls(**state)
-
-    def write_amplitude(self, ridge: int, order: float, step: float, out: np.ndarray) -> None:
-        """Write the amplitude of one order at every ``step``-th sample, in units of the gain."""
-        k = self.orders.index(order)
-        interpolate(self.amplitude[ridge, k].astype(float), step / self.hop, out)
-        for fit in self.tracks[ridge].fits:
-            fit.write(fit.amplitude[0, k], step, out)
-        np.maximum(out, 0, out=out)
-
-    def write_phase(self, ridge: int, order: float, out: np.ndarray) -> None:
-        """Write the unwrapped phase of one order at every sample."""
-        from scipy.interpolate import make_interp_spline
-
-        k = self.orders.index(order)
-        phase = self.phase[ridge, k]
-        frames = np.arange(len(phase)) * self.hop
-        spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
-        out[:] = spline(np.arange(len(out)))
-        seams = []
-        for fit in self.tracks[ridge].fits:
-            ends = [fit.start, fit.stop - 1]
-            before = out[ends]
-            fit.write(fit.phase[0, k], 1, out)
-            shift = before - out[ends]
-            seams += [(fit.start, shift[0]), (fit.stop, -shift[1])]
-        _join_seams(seams, out)
-
-
-def _join_seams(seams: Sequence[tuple[int, float]], phase: np.ndarray) -> None:
-    """From each seam on, add the whole turns that come nearest to its shift."""
-    total = 0.0
-    for (start, shift), (stop, _) in pairwise([*seams, (len(phase), 0.0)]):
-        total += 2 * np.pi * round(shift / (2 * np.pi))
-        phase[start:stop] += total
 
 
 def measured_orders(layer: Layer) -> tuple[float, ...]:
@@ -77,22 +21,21 @@ def measured_orders(layer: Layer) -> tuple[float, ...]:
 
 
 def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]:
-    """Measure the components along the tracks of each layer.
+    """Measure the components along the tracks of each layer, or of each member of a joint one.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
     steps that helped to find a ridge nor the user's grid and hop affect them.
     """
     findings = with_snr(findings, estimate)
+    channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
     results: list[Components] = []
-    for group in stacks([found.layer for found in findings]):
-        alike, orders = (
-            findings[len(results) : len(results) + len(group)],
-            measured_orders(group[0]),
-        )
+    for group in stacks([found.layer for found, _ in channels]):
+        alike, members = zip(*channels[len(results) : len(results) + len(group)])
+        orders = measured_orders(group[0])
         line = group[0].timeline
         line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
         frequency = _frequencies(alike, line)[:, :, None] * np.array(orders)[:, None]
-        values, phase = _complex_amplitudes(alike, frequency, line)
+        values, phase = _complex_amplitudes(alike, members, frequency, line)
         if group[0].source.has_phase:  # unwrapping about that lets frames be many cycles apart
             phase += np.unwrap(np.angle(values))
         phase[[layer.source.has_foreign_phase for layer in group]] = np.nan
@@ -100,13 +43,13 @@ def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
         amplitude = np.where(is_outside, np.nan, abs(values))
         decibels = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
-        for found, snr, heights, angles in zip(
-            alike, decibels * (20 / np.log(10)), amplitude, phase
-        ):
-            main = next(iter(found.windows), None)
-            results.append(
-                Components(found.layer, found.tracks, snr, line.hop, heights, angles, main, orders)
+        decibels *= 20 / np.log(10)
+        for k, (found, member) in enumerate(zip(alike, members)):
+            curves, main = (
+                (decibels[k], line.hop, amplitude[k], phase[k]),
+                next(iter(found.windows), None),
             )
+            results.append(Components(found.layer, found.tracks, *curves, main, orders, member))
     return results
 
 
@@ -131,7 +74,7 @@ def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
 
 
 def _complex_amplitudes(
-    findings: Sequence[Finding], frequency: np.ndarray, line: Timeline
+    findings: Sequence[Finding], members: Sequence[int], frequency: np.ndarray, line: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each partial over ``exp(i phase)``, and that phase: the integral of its frequency.
 
@@ -146,7 +89,7 @@ def _complex_amplitudes(
     values = np.zeros(frequency.shape, complex)
     for width in np.unique(scale):
         step = round(width)
-        plain = probes([found.under(width) for found in findings], line.hop * step)
+        plain = probes([found.under(width) for found in findings], members, line.hop * step)
         # As "*", NumPy would swap the factors of a large array, and round it another way.
         coarse = np.multiply(
             read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])

@@ -7,13 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.batch import count
-from .._core.checks import optional
 from .._core.storage import current_names, public
-from .._data.track import interpolate
+from .._input.stamps import Stamps
+from .components import Components
+from .description import describe
 from .display import RidgeDisplay
-from .measure import Components
-from .uncertainty import peak_error
+from .tables import event_table, sample_table
 
 
 @public
@@ -24,6 +23,9 @@ class Ridges:
     ``([n_channels,] n_ridges, n_times)``, and is interpolated from the frames when first read.
     At missing samples all values are NaN. Where a ridge is absent its amplitude is 0 and its
     other values are NaN.
+
+    Channels that were joined share their `frequency`, `frequency_std`, `snr` and `edge`, which
+    then have no channel axis. The components of an I/Q signal are ``amplitude * exp(1j * phase)``.
 
     Examples
     --------
@@ -37,7 +39,12 @@ class Ridges:
     True
     """
 
-    def __init__(self, channels: Sequence[Components], has_channel_axis: bool) -> None:
+    stamps: Stamps | None = None
+
+    def __init__(
+        self, channels: Sequence[Components], has_channel_axis: bool, stamps: Stamps | None = None
+    ) -> None:
+        self.stamps = stamps
         self.channels = channels
         self.has_channel_axis = has_channel_axis
 
@@ -46,13 +53,15 @@ class Ridges:
 
     @cached_property
     def times(self) -> np.ndarray:
-        """The time of each sample in seconds, of shape (n_times,)."""
+        """The time of each sample in seconds, of shape (n_times,); with stamps, since the first."""
+        if self.stamps is not None:
+            return self.stamps.seconds.copy()
         return self.channels[0].layer.timeline.times()
 
     @cached_property
     def frequency(self) -> np.ndarray:
         """The frequency of the ridge in Hz: what the scheme's ``transform`` returns."""
-        return self._fill(lambda channel, k, out: channel.tracks[k].frequency(channel.layer, out))
+        return self._fill(lambda one, k, out: one.tracks[k].frequency(one.layer, out), shared=True)
 
     @cached_property
     def frequency_std(self) -> np.ndarray:
@@ -61,14 +70,7 @@ class Ridges:
         It is the fit's own where the ridge is refined, and otherwise follows from `snr` and the
         window. Where the ridge is lost in the noise, it is that of a guess within the band.
         """
-
-        def write(channel: Components, k: int, out: np.ndarray) -> None:
-            track, snr = channel.tracks[k], channel.snr[k] * (np.log(10) / 20)
-            interpolate(peak_error(track, channel.layer, snr), 1 / channel.layer.timeline.hop, out)
-            for fit in track.fits:
-                fit.write_where_precise(fit.frequency_std, 1, out)
-
-        return self._where_present(abs(self._fill(write)))
+        return self._where_present(abs(self._fill(Components.write_error, shared=True)))
 
     @cached_property
     def amplitude(self) -> np.ndarray:
@@ -104,25 +106,15 @@ class Ridges:
         Peaks of noise alone reach about 8 dB, so do not trust the curve below that. It is 0 where
         the ridge has no peak of its own and is bridged.
         """
-
-        def write(channel: Components, k: int, out: np.ndarray) -> None:
-            interpolate(channel.snr[k].copy(), 1 / channel.layer.timeline.hop, out)
-
-        return self._where_present(self._fill(write))
+        return self._where_present(self._fill(Components.write_snr, shared=True))
 
     @cached_property
     def edge(self) -> np.ndarray:
-        """True within two time resolutions of an end or a missing sample, where padding matters."""
-        frequency = self.frequency if self.has_channel_axis else self.frequency[None]
-        edge = np.empty(frequency.shape, bool)
-        for channel, ridges, out in zip(self.channels, frequency, edge):
-            grid, timeline = channel.layer.grid, channel.layer.timeline
-            samples = np.arange(timeline.n_times)
-            for track, ridge, row in zip(channel.tracks, ridges, out):
-                duration = grid.duration_at(np.nan_to_num(ridge, nan=grid.freqs[-1]))
-                scale = 1 if track.scale is None else track.scale[samples // timeline.hop]
-                row[:] = timeline.in_cone(samples, duration * scale)
-        return edge.reshape(self.frequency.shape)
+        """True within two time resolutions of an end or a gap, where padding matters.
+
+        A few missing samples are bridged, and only they are marked.
+        """
+        return self._fill(Components.write_edge, shared=True) != 0
 
     @property
     def f0(self) -> Any:
@@ -132,7 +124,7 @@ class Ridges:
         used most, and the repr shows the range.
         """
         widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
-        return np.array(widths) if self.has_channel_axis else widths[0]
+        return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]
 
     def reconstruct(self, orders: ArrayLike | Literal["all"] | None = None) -> np.ndarray:
         """Return the waveform of each ridge. Subtract its sum over the ridges to remove them.
@@ -146,6 +138,7 @@ class Ridges:
         Returns
         -------
         ndarray of shape ([n_channels,] n_ridges, n_times)
+            Complex for an I/Q signal.
         """
         if any(channel.layer.source.has_foreign_phase for channel in self.channels):
             raise ValueError(
@@ -154,12 +147,15 @@ class Ridges:
                 "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
                 "WFTransformer."
             )
+        wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
         if orders is None:
-            return self.amplitude * np.cos(np.nan_to_num(self.phase))
+            return self.amplitude * wave(np.nan_to_num(self.phase))
         total = self._fill(lambda channel, k, out: out.fill(0))
         for order in self._chosen(orders):
             amplitude = self._amplitude(order)
-            total += np.nan_to_num(amplitude * np.cos(self._phase(order, amplitude)))
+            total = total + np.nan_to_num(
+                amplitude * wave(np.nan_to_num(self._phase(order, amplitude)))
+            )
         return total
 
     def _chosen(self, orders: Any) -> list[float]:
@@ -178,19 +174,29 @@ class Ridges:
         """Return a pandas DataFrame with one row for each sample of each ridge.
 
         The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, edge,
-        frequency_std``.
+        frequency_std``. A signal with time stamps also has ``stamp``, and ``period`` in seconds.
         """
-        shape = self.frequency.shape
-        labels = ["channel", "ridge"][3 - len(shape) :]
-        columns: dict[str, Any] = dict(zip(labels, np.indices(shape)))
-        columns["time"] = np.broadcast_to(self.times, shape)
-        for name in ("frequency", "amplitude", "phase", "snr", "edge", "frequency_std"):
-            columns[name] = getattr(self, name)
-        table = {name: values.ravel() for name, values in columns.items()}
-        return optional("pandas", "to_frame").DataFrame(table)
+        return sample_table(self)
 
-    def plot(self, ax: Any = None, *, channel: int = 0) -> RidgeDisplay:
-        """Draw the ridges over the transform in which they were found.
+    def events(self) -> Any:
+        """Return a pandas DataFrame with one row for each stretch of presence, in order of time.
+
+        It is meant for ``transient=True``. A short dip does not split an event, and a jump does.
+        A stretch that is both faint (under 13 dB) and as brief as a peak of noise is left out.
+
+        ====================== ===============================================================
+        ``[channel,] ridge``   Where it was found.
+        ``start``, ``stop``    In seconds; with time stamps, also ``start_stamp``, ``stop_stamp``.
+        ``*_frequency``        The ``first``, ``last`` and ``median``, in Hz.
+        ``peak_amplitude``     In the signal's units; of joined channels, the greatest.
+        ``decay_rate``         The ``r`` of ``exp(-r t)`` that fits from the peak on, per second.
+        ``snr``                The median, in dB.
+        ====================== ===============================================================
+        """
+        return event_table(self)
+
+    def plot(self, ax: Any = None, *, channel: int = 0, unit: str = "auto") -> RidgeDisplay:
+        """Draw the ridges, with their error bands, over the transform in which they were found.
 
         Parameters
         ----------
@@ -198,41 +204,26 @@ class Ridges:
             Where to draw. By default, in a new figure.
         channel : int, default=0
             Which channel, if there are several.
+        unit : str, default="auto"
+            Of the vertical axis, such as "period", "days", "bpm" or "rpm"; see `RidgeDisplay`.
 
         Returns
         -------
         RidgeDisplay
         """
-        return RidgeDisplay(self, channel=channel).plot(ax)
+        return RidgeDisplay(self, channel=channel, unit=unit).plot(ax)
 
     def __repr__(self) -> str:
-        first = self.channels[0]
-        timeline, medians = first.layer.timeline, []
-        for track in first.tracks:
-            found = track.position[~np.isnan(track.position)]
-            medians.append(first.layer.grid.frequency(np.median(found)) if len(found) else np.nan)
-        if self.has_channel_axis:
-            where = f"in each of {count(len(self.channels), 'channel')}"
-        else:
-            where = f"near {', '.join(f'{median:.4g}' for median in medians)} Hz"
-        return (
-            f"<Ridges: {count(len(medians), 'ridge')}{f' {where}' if medians else ''}, "
-            f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s, "
-            f"{self._describe_windows()}>"
-        )
+        return f"<Ridges: {describe(self.channels, self.has_channel_axis, self.stamps)}>"
 
-    def _describe_windows(self) -> str:
-        first = self.channels[0]
-        unit = "cycles" if first.layer.grid.log else "s"
-        text = f"f0={(first.main or first.layer).source.f0:.4g} {unit}"
-        scales = [t.scale[~np.isnan(t.position)] for t in first.tracks if t.scale is not None]
-        widths = first.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
-        return text if len(widths) < 2 else f"{text} ({widths[0]:.4g} to {widths[-1]:.4g})"
+    @property
+    def _is_joint(self) -> bool:
+        return self.channels[0].layer.is_joint
 
     def _amplitude(self, order: float) -> np.ndarray:
         def write(channel: Components, k: int, out: np.ndarray) -> None:
             channel.write_amplitude(k, order, 1, out)
-            out *= channel.layer.source.gain
+            out *= channel.source.amplitude_unit
 
         amplitude = self._fill(write)
         amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
@@ -243,17 +234,25 @@ class Ridges:
         phase[np.isnan(amplitude)] = np.nan
         return self._where_present(phase)
 
-    def _fill(self, write: Callable[[Components, int, np.ndarray], Any]) -> np.ndarray:
-        """Have each ridge of each channel written at every sample, and mark the gaps."""
-        first = self.channels[0]
-        values = np.empty((len(self.channels), len(first.tracks), first.layer.timeline.n_times))
-        for channel, rows in zip(self.channels, values):
+    def _fill(
+        self, write: Callable[[Components, int, np.ndarray], Any], shared: bool = False
+    ) -> np.ndarray:
+        """Have each ridge of each channel written at every sample or stamp, and mark the gaps.
+
+        What joined channels have ``shared`` is written once.
+        """
+        first, stamps, is_once = self.channels[0], self.stamps, shared and self._is_joint
+        channels = [first] if is_once else self.channels
+        values = np.empty((len(channels), len(first.tracks), first.layer.timeline.n_times))
+        for channel, rows in zip(channels, values):
             for k, row in enumerate(rows):
                 write(channel, k, row)
-            for start, stop in channel.layer.timeline.gaps:
+            for start, stop in (channel.layer if shared else channel.source).timeline.gaps:
                 rows[:, start:stop] = np.nan
-        return values if self.has_channel_axis else values[0]
+        if stamps is not None:
+            values = stamps.at_rows(values, len(self.channels))
+        return values if self.has_channel_axis and not is_once else values[0]
 
     def _where_present(self, values: np.ndarray) -> np.ndarray:
-        values[np.isnan(self.frequency)] = np.nan
+        np.copyto(values, np.nan, where=np.isnan(self.frequency))
         return values

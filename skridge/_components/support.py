@@ -16,7 +16,7 @@ _LOWEST_LOG = 1.2  # log Hz
 _CLIMB = 3  # rows that the support's summit may lie from the ridge
 
 
-def probes(group: Sequence[Layer], hop: int) -> list[Layer]:
+def probes(group: Sequence[Layer], members: Sequence[int], hop: int) -> list[Layer]:
     """Return the plain transforms to read the components from."""
     source = group[0].source
     grid = source.grid
@@ -25,7 +25,7 @@ def probes(group: Sequence[Layer], hop: int) -> list[Layer]:
     # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
     below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
     grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
-    return [layer.resampled(grid, hop) for layer in group]
+    return [layer.members[k].resampled(grid, hop) for layer, k in zip(group, members)]
 
 
 def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def read_along(layers: Sequence[Layer], frequency: np.ndarray) -> np.ndarray:
             values[part, :, frames] = sums * (2 * _ROW_STEP / source.atom.response.main_lobe_area)
         else:  # the window and the phase convention are unknown, so rows cannot be summed
             nearest = np.take_along_axis(block.swapaxes(1, 2), np.rint(filled(rows)).astype(int), 1)
-            values[part, :, frames] = nearest * (1 if source.squeezed else 2)
+            values[part, :, frames] = nearest * (1 if source.squeezed and not source.is_iq else 2)
     return np.where(np.isnan(frequency), 0, values).reshape(shape)
 
 

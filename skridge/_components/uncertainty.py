@@ -80,7 +80,7 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     height = usual_height(track, layer, snr)
     scatter = (1 + (2 * np.pi * width * sweep) ** 2) / (4 * np.pi * width * np.exp(height)) ** 2
     scatter *= (layer.grid.bandwidth / layer.source.grid.bandwidth) ** 2  # high orders are finer
-    is_edge = timeline.distance_to_edge(timeline.frame_samples()) < 2 * width
+    is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
     bias = scipy.ndimage.uniform_filter1d(bend**2 + is_edge * sweep**2, int(context / 2) | 1)
     is_lost = (height < np.log(tuning.LOST)) | np.isnan(track.level)
     return np.sqrt(scatter + abs(bias) + is_lost * (freqs[-1] - freqs[0]) ** 2 / 12)

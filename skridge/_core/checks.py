@@ -17,12 +17,14 @@ def check_number(
     zero: bool = False,
     infinite: bool = False,
     integer: bool = False,
+    signed: bool = False,
     alias: Collection[str | None] = (),
 ) -> None:
     """Require a positive finite number, or whatever else the options allow."""
     if (value is None or isinstance(value, str)) and value in alias:
         return
-    wanted = f"a {'non-negative' if zero else 'positive'} {'integer' if integer else 'number'}"
+    sign = "finite" if signed else "non-negative" if zero else "positive"
+    wanted = f"a {sign} {'integer' if integer else 'number'}"
     message = f"{name}={value!r} is not valid: give {' or '.join([wanted, *map(repr, alias)])}."
     if isinstance(value, np.ndarray) and value.ndim == 0:  # as read from an .npz file
         value = value.item()
@@ -31,7 +33,8 @@ def check_number(
     ):
         raise (ValueError if isinstance(value, str) else TypeError)(message)
     number = float(value)
-    if not (number > 0 or (zero and number == 0)) or (math.isinf(number) and not infinite):
+    is_allowed = number > 0 or (zero and number == 0) or (signed and number <= 0)
+    if not is_allowed or (math.isinf(number) and not infinite):
         raise ValueError(message)
 
 
@@ -65,20 +68,22 @@ def check_band(fmin: float, fmax: float) -> None:
         )
 
 
-def check_sampled_band(fs: Any, fmin: Any, fmax: Any, top: str = "fmax") -> None:
+def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str = "fmax") -> None:
     """Check a sampling rate, and a band that it must hold. ``top`` names its upper edge."""
     check_number("fs", fs)
     if not 1e-100 < float(fs) < 1e100:
         raise ValueError(f"fs={fs!r} is beyond 1e-100 to 1e100: use another time unit.")
-    check_number("fmin", fmin, zero=True, alias=[None])
-    check_number(top, fmax, alias=[None])
+    check_choice("iq", iq, (False, True))
+    check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
+    check_number(top, fmax, signed=iq, alias=[None])
     nyquist = float(fs) / 2
-    if fmax is not None and fmax > nyquist * (1 + 1e-9):
-        raise ValueError(
-            f"{top}={fmax:g} is above the Nyquist frequency {nyquist:g} of fs={float(fs):g}: "
-            "lower it, or correct fs."
-        )
-    check_band(fmin or 0, fmax or nyquist)
+    for name, value, sign, side in [(top, fmax, 1, "above"), ("fmin", fmin, -1, "below minus")]:
+        if value is not None and sign * value > nyquist * (1 + 1e-9):
+            raise ValueError(
+                f"{name}={value:g} is {side} the Nyquist frequency {nyquist:g} of "
+                f"fs={float(fs):g}: {'lower' if sign > 0 else 'raise'} it, or correct fs."
+            )
+    check_band(-nyquist * iq if fmin is None else fmin, nyquist if fmax is None else fmax)
 
 
 def optional(module: str, purpose: str) -> ModuleType:

@@ -54,7 +54,7 @@ def fan_out(
             tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
             options = {"n_jobs": n_workers, "prefer": prefer}
             chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
-        if tqdm:
+        if bar is not None:
             bar.update(bar.total - bar.n)
     return [result for chunk in chunks for result in chunk]
 

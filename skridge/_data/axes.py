@@ -17,6 +17,7 @@ GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 #: The side of a *cell*, in durations or in bandwidths: 1.858. A cell has an area of one second by
 #: one Hz, so the power of noise is independent from cell to cell.
 CELL = float(np.sqrt(2 * np.pi) / GAUSSIAN_DURATION)
+_BRIEF_GAP = 4  # samples, as a long weekend is
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +107,15 @@ class Timeline(Record):
         gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > longer_than]
         return is_within(gaps, samples)
 
-    def distance_to_edge(self, samples: np.ndarray) -> np.ndarray:
-        """Return the seconds from each sample to the nearest end or missing sample."""
-        edges = np.concatenate([[0], (self.gaps - [0, 1]).ravel(), [self.n_times - 1]])
+    def distance_to_edge(self, samples: np.ndarray, duration: Any) -> np.ndarray:
+        """Return the seconds from each sample to the nearest end, or gap that is not bridged.
+
+        A gap is bridged if it hides under a twentieth of the weight of a window of this duration,
+        or is so brief that it is predicted well.
+        """
+        bridged = max(np.min(duration) * self.fs / 10, _BRIEF_GAP)
+        gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > bridged]
+        edges = np.concatenate([[0], (gaps - [0, 1]).ravel(), [self.n_times - 1]])
         after = np.searchsorted(edges, samples).clip(1, len(edges) - 1)
         distance = np.minimum(samples - edges[after - 1], edges[after] - samples)
         return np.where(self.missing(samples), 0, distance) / self.fs
@@ -118,7 +125,7 @@ class Timeline(Record):
 
         The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.
         """
-        return self.distance_to_edge(samples) < 2 * duration
+        return self.distance_to_edge(samples, duration) < 2 * duration
 
 
 def nearest_frames(wanted: Timeline, given: Timeline) -> np.ndarray:

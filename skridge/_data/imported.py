@@ -39,6 +39,10 @@ class Imported(Layer):
     def squeezed(self) -> bool:
         return self.sparse
 
+    @property
+    def is_iq(self) -> bool:
+        return bool(self.grid.freqs[0] < 0)
+
     @cached_property
     def power(self) -> float:
         # A peak of height h stands for the variance 2 h^2. This is the area under its square.
@@ -76,7 +80,7 @@ def import_layers(
     """Check and copy the arguments of ``TFR.from_array``. Also return the number of channels."""
     check_choice("scale", scale, ("auto", "linear", "log"))
     check_number("f0", f0, alias=["auto"])
-    freqs = check_freqs(freqs)
+    freqs = check_freqs(freqs, signed=True)
     times = as_samples(times, "times").astype(float)
     values = unmasked(values)
     if values.dtype.kind not in "iufc":
@@ -97,8 +101,8 @@ def import_layers(
     order = np.argsort(freqs)
     freqs, fs = freqs[order], _frame_rate(times)
     log = _is_geometric(freqs) if scale == "auto" else scale == "log"
-    if log and freqs[0] == 0:
-        raise ValueError("scale='log' needs freqs above 0: drop that row, or use scale='linear'.")
+    if log and freqs[0] <= 0:
+        raise ValueError("scale='log' needs freqs above 0: drop the others, or use scale='linear'.")
 
     layers: list[Layer] = []
     for given in values.reshape(-1, *expected):
@@ -113,13 +117,14 @@ def import_layers(
     return layers, values.shape[1] if values.ndim == 4 else None
 
 
-def check_freqs(freqs: Any) -> np.ndarray:
+def check_freqs(freqs: Any, signed: bool) -> np.ndarray:
     """Check a list of rows in any order, and return a copy."""
     rows = as_samples(freqs, "freqs").astype(float)
-    if rows.ndim != 1 or len(rows) < 3 or not (rows >= 0).all() or len(set(rows)) < len(rows):
+    is_allowed = rows >= (-np.inf if signed else 0)
+    if rows.ndim != 1 or len(rows) < 3 or not is_allowed.all() or len(set(rows)) < len(rows):
         raise ValueError(
-            f"freqs={np.array2string(rows, threshold=6)} is not valid: give at least 3 different, "
-            "non-negative frequencies in a flat list."
+            f"freqs={np.array2string(rows, threshold=6)} is not valid: give at least 3 different"
+            f"{'' if signed else ', non-negative'} frequencies in a flat list."
         )
     return rows
 
@@ -137,7 +142,7 @@ def _frame_rate(times: np.ndarray) -> float:
 
 def _is_geometric(freqs: np.ndarray) -> bool:
     """Tell whether the rows are more even in log frequency than in frequency."""
-    if freqs[0] == 0:
+    if freqs[0] <= 0:
         return False
     linear, log = np.diff(freqs), np.diff(np.log(freqs))
     return bool(log.std() / log.mean() < linear.std() / linear.mean())

@@ -55,6 +55,16 @@ class Layer(Record):
         raise NotImplementedError
 
     @property
+    def is_iq(self) -> bool:
+        """Whether the signal behind a `source` is complex, so that frequencies have a sign."""
+        return False
+
+    @property
+    def amplitude_unit(self) -> float:
+        """The amplitude of what gives a `source` a peak of height 1/2, as a unit cosine does."""
+        return self.gain / 2 if self.is_iq else self.gain
+
+    @property
     def squeezed(self) -> bool:
         """Whether the energy of a component lies in a few isolated rows."""
         return False
@@ -83,6 +93,11 @@ class Layer(Record):
     def members(self) -> Sequence["Layer"]:
         """The channels whose evidence this layer joins; by default it is the only one."""
         return [self]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the values are the evidence of its `members`, with no phase of their own."""
+        return False
 
     @property
     def named_orders(self) -> tuple[float, ...]:
@@ -139,6 +154,14 @@ class Derived(Layer):
     @property
     def combines_rows(self) -> bool:
         return self.inner.combines_rows
+
+    @property
+    def members(self) -> Sequence[Layer]:
+        return self.inner.members if self.is_joint else [self]
+
+    @property
+    def is_joint(self) -> bool:
+        return self.inner.is_joint
 
     @property
     def named_orders(self) -> tuple[float, ...]:

@@ -72,7 +72,8 @@ class TFR(Batch[Layer]):
         values : array of shape ([n_signals, [n_channels,]] n_freqs, n_frames)
             Complex values or magnitudes. Frames that are all NaN are gaps.
         freqs : array of shape (n_freqs,)
-            The frequency of each row in Hz, in any order.
+            The frequency of each row in Hz, in any order. If any is negative the signal is taken
+            to be complex, and ``exp(i phase)`` to have a peak of height 1.
         times : array of shape (n_frames,)
             The time of each frame in seconds, evenly spaced. Ridges get one value a frame.
         scale : {"auto", "linear", "log"}, default="auto"
@@ -130,7 +131,7 @@ class TFR(Batch[Layer]):
         return np.dtype(np.complex64 if fits else np.complex128)
 
     def cone_of_influence(self, signal: int = 0, channel: int = 0) -> np.ndarray:
-        """Tell which cells lie within two time resolutions of an end or a missing sample.
+        """Tell which cells lie within two time resolutions of an end or a gap.
 
         Returns
         -------

@@ -18,6 +18,10 @@ from .._transforms.step import TFRStep
 from .summed import fundamental_grid, sum_orders
 
 _MAX_ORDERS = 50
+ORDERS_NEED_ONE_SIGN = (
+    "orders need a band of positive frequencies, but that of an I/Q signal starts below 0. Give "
+    "fmin above 0, and conjugate the signal if its fundamental is negative."
+)
 
 
 def check_orders(orders: Any) -> tuple[float, ...]:
@@ -103,6 +107,8 @@ class HarmonicSum(TFRStep):
         super()._check(X)
 
     def _fundamentals(self, grid: Grid, orders: tuple[float, ...]) -> Grid:
+        if grid.freqs[0] < 0:
+            raise ValueError(ORDERS_NEED_ONE_SIGN)
         low, high = grid.freqs[grid.freqs > 0][[0, -1]]
         fmin = low / orders[0] if self.fmin is None else float(self.fmin)
         fmax = high / orders[0] if self.fmax is None else float(self.fmax)

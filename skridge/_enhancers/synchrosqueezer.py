@@ -26,7 +26,7 @@ class Squeezed(Derived):
         edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
         edges[1:-1] = grid.frequency((grid.rows[1:] + grid.rows[:-1]) / 2)
         bend = fs / (2 * grid.freqs) if grid.log else 0 * widths
-        weights = 2 * widths / source.atom.response.area
+        weights = (1 if source.is_iq else 2) * widths / source.atom.response.area
         tables = [
             table.astype(np.float32) for table in (grid.freqs / fs, edges / fs, bend, weights)
         ]
@@ -43,7 +43,8 @@ class Squeezed(Derived):
         return True
 
     def emphasis(self, position: Any) -> np.ndarray | float:
-        return self.inner.emphasis(position) + np.log(2)  # a peak of 1/2 sums to the amplitude 1
+        boost = 0 if self.source.is_iq else np.log(2)  # a peak of 1/2 sums to the amplitude 1
+        return self.inner.emphasis(position) + boost
 
     @property
     def unsqueezed(self) -> Layer:
@@ -123,8 +124,13 @@ class Synchrosqueezer(TFRStep):
         super()._check(X)
         layer = X.channels[0]
         source = layer.source
-        if layer.squeezed or not isinstance(source, Filtered) or layer.combines_rows:
+        if (
+            layer.squeezed
+            or not isinstance(source, Filtered)
+            or layer.combines_rows
+            or layer.is_joint
+        ):
             raise ValueError(
                 "Synchrosqueezer needs the phases of a WFTransformer or WaveletTransformer. It "
-                "cannot follow TFR.from_array, HarmonicSum or another Synchrosqueezer."
+                "cannot follow TFR.from_array, HarmonicSum, ChannelSum or another Synchrosqueezer."
             )

@@ -29,7 +29,9 @@ def _edges(grid: Grid, most: int, narrowest: float) -> np.ndarray:
     """Return the edges of bands that widen geometrically, from so many bandwidths."""
     span = grid.rows[-1]
     n_bands = int(np.clip(span / narrowest, 1, most))
-    growth = np.geomspace(1, 1 if grid.log else 100, 400)[:, None] ** np.arange(n_bands)
+    growth = np.geomspace(1, 1 if grid.log or grid.freqs[0] < 0 else 100, 400)[
+        :, None
+    ] ** np.arange(n_bands)
     widths = growth * (span / growth.sum(axis=1, keepdims=True))
     steepest = max(np.sum(widths[:, 0] >= narrowest) - 1, 0)
     return grid.frequency(np.append(0, np.cumsum(widths[steepest])))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._components.measure import Components
+from .._components.components import Components
 from .._core.storage import Record
 from .._data.layer import Layer, stacks
 from .bands import Bands
@@ -59,4 +59,4 @@ class Columns(Record):
 
 
 def _picture(channel: Components) -> Layer:
-    return plain_layer(channel.main or channel.layer)
+    return plain_layer(channel.main or channel.layer).members[channel.member]

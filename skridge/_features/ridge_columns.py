@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._components.measure import Components
+from .._components.components import Components
 from .._core.arrays import filled, middle, quantiles
 
 NAMES = (
@@ -32,7 +32,7 @@ def describe_ridges(stack: Sequence[Components]) -> np.ndarray:
             [one.snr for one in stack],
         )
     )
-    gain, power = np.array([(one.layer.source.gain, one.layer.source.power) for one in stack]).T[
+    gain, power = np.array([(one.source.amplitude_unit, one.source.power) for one in stack]).T[
         ..., None, None
     ]
     presence = _ratio(_sum(present), _sum(recorded))
@@ -55,7 +55,7 @@ def _curves(stack: Sequence[Components]) -> tuple[np.ndarray, np.ndarray, np.nda
     frequency = first.grid.frequency([[track.position for track in one.tracks] for one in stack])
     amplitude, recorded = np.empty(frequency.shape), np.ones(frequency.shape, bool)
     for c, channel in enumerate(stack):
-        timeline = channel.layer.timeline
+        timeline = channel.source.timeline
         if len(timeline.gaps):
             recorded[c] = ~timeline.missing(timeline.frame_samples())
         for k, track in enumerate(channel.tracks):

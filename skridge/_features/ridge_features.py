@@ -122,13 +122,11 @@ class RidgeFeatures(Step):
         scheme, X = self._start(X)
         if scheme is None:
             self._fit_columns(X)
-        elif self.features == "all":
+        else:
             scheme.fit(X)
             with warnings.catch_warnings():  # transform will say it of the right signals
                 warnings.simplefilter("ignore", UserWarning)
-                self._fit_columns(scheme.extract(_examples(X)))
-        else:
-            self._layout = scheme.fit(X).n_channels_, scheme.n_ridges
+                self._fit_columns(scheme.extract(_examples(X) if self.features == "all" else X[:1]))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
@@ -169,7 +167,6 @@ class RidgeFeatures(Step):
         check_workers(self.n_jobs, self.verbose)
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
-        vars(self).pop("_columns", None)
         if not (_holds_ridges(X) or isinstance(X, Batch)):
             X = check_signals(self, X, reset=True)
         self.scheme_ = None if _holds_ridges(X) else scheme
@@ -178,6 +175,7 @@ class RidgeFeatures(Step):
     def _fit_columns(self, results: Sequence[Ridges]) -> None:
         self._layout = _layout(results[0])
         if self.features == "ridge":
+            self._columns = Columns()
             return
         if self.scheme_ is None:
             tracks = (track for one in results for each in one.channels for track in each.tracks)

@@ -63,8 +63,7 @@ def describe_rest(stack: Sequence[Layer], bands: Bands) -> dict[str, np.ndarray]
 
 def _picture(stack: Sequence[Layer]) -> _Picture:
     grid, seen = stack[0].grid, sketch(stack)
-    beyond = np.maximum(-seen.rows, seen.rows - grid.rows[-1])
-    inside = beyond <= max(0.5, np.sort(beyond)[1])
+    inside = seen.inside(grid)
     freqs = grid.frequency(seen.rows[inside])
     hertz = grid.bandwidth * (freqs if grid.log else np.ones(len(freqs)))
     density = np.exp(2 * seen.levels.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
@@ -76,7 +75,7 @@ def _picture(stack: Sequence[Layer]) -> _Picture:
 def _waveform(stack: Sequence[Layer]) -> Columns:
     sources = [layer.source for layer in stack]
     size = [np.log10(one.gain) + np.log10(one.power + ROUNDING**2) / 2 for one in sources]
-    yield "signal_power", 20 * np.array(size)
+    yield "signal_power", 20 * np.array(size) - 10 * np.log10(1 + sources[0].is_iq)
     summaries = [one.baseband.summary if isinstance(one, Filtered) else None for one in sources]
     if all(summary is not None for summary in summaries):
         yield from zip((f"signal_{name}" for name in SUMMARY), np.array(summaries).T)

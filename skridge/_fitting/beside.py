@@ -14,6 +14,8 @@ from .._noise.quantiles import median
 REACH = 3 / 8
 _ERROR = 0.1  # of the level of the noise, from the fewest nodes that a stretch has
 _LINE = 2.5  # times the median magnitude of a spectrum, which noise passes in one bin of 76
+_EDGE = 0.2  # cycles a knot: the offsets just past the half cycle that the knots can follow
+_LOPSIDED = 10.0  # times the other side's power there, which noise is not even in a few bins
 _BRIEF = 16  # nodes, which hold 8 cells of the band beside a ridge
 _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
 #: Standard errors by which side bands must be in step. The powers' tails are far from Gaussian.
@@ -26,6 +28,7 @@ class Beside(NamedTuple):
     misfit: np.ndarray  # at each node
     spectrum: np.ndarray  # of that, with the demodulator's droop undone
     bins: np.ndarray  # which of its offsets the knots cannot follow
+    intrusion: np.ndarray  # the variance that a close neighbour adds to each node
 
 
 def split_lines(residual: np.ndarray, spacing: float) -> Beside:
@@ -38,10 +41,16 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
     droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
     spectrum = scipy.fft.fft(residual) * ((offset <= REACH) / droop)
+    # A neighbour at the edge of the knots' band, on one side only, may well reach into it.
+    nearest = np.flatnonzero(is_beside)[0] + np.arange(round(_EDGE * len(offset) / spacing) + 1)
+    above, below = (np.mean(abs(spectrum[..., k * nearest]) ** 2, axis=-1) for k in (1, -1))
+    intrusion = np.maximum(np.maximum(above, below) - _LOPSIDED * np.minimum(above, below), 0)
     magnitude = abs(spectrum[..., is_beside])
     limit = _LINE * median(magnitude)[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
-    return Beside(scipy.fft.ifft(spectrum * droop), spectrum, is_beside)
+    return Beside(
+        scipy.fft.ifft(spectrum * droop), spectrum, is_beside, intrusion[..., None] / len(offset)
+    )
 
 
 def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +60,7 @@ def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
     usual = running_quantile(brief, 4 * tuning.POOL)
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
     usual *= 1 + 1.5 * _ERROR
+    usual += beside.intrusion
     return usual, np.where(brief > _OUTBURST * usual, brief, usual)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.ndimage
 
 from .._components.uncertainty import with_snr
 from .._core import tuning
@@ -103,7 +104,7 @@ def _finish(component: Component, band: np.ndarray) -> Fit:
     slope, variance = component.phase.slope()
     frequency, std = np.array([slope, np.sqrt(variance)]) * (stretch.fs / stretch.nodes.step)
     holds = (misfit < 2) & (2 * np.pi * np.sqrt(component.phase.variance()) < _LOCKED)
-    holds &= (frequency >= band[0]) & (frequency <= band[-1])
+    holds &= scipy.ndimage.minimum_filter1d((frequency >= band[0]) & (frequency <= band[-1]), 3)
     is_precise = holds & _is_a_gain(stretch, frequency, std, holds)
     amplitude = np.where(stretch.is_inside, 2 * abs(component.envelope), np.nan)
     phase = 2 * np.pi * component.orders * component.cycles + np.unwrap(
@@ -124,10 +125,10 @@ def _misses_the_peaks(fit: Fit, track: Track, layer: Layer) -> bool:
 
     It has then lost the component, which noise and crossings do not make it do.
     """
-    if layer.combines_rows:
+    if layer.combines_rows or layer.is_joint:
         return False
     frames, amplitude = fit.span(layer.timeline.hop), np.empty(len(track.level))
-    fit.write(np.linalg.norm(fit.amplitude[:, 0], axis=0), layer.timeline.hop, amplitude)
+    fit.write(fit.amplitude[0, 0], layer.timeline.hop, amplitude)
     peak = 2 * np.exp(track.level - layer.emphasis(track.position))[frames]
     is_clear = track.snr[frames] > np.log(2 * tuning.LOST)
     return bool(np.mean(is_clear & (amplitude[frames] < peak / 2)) > 0.1)

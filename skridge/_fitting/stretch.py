@@ -70,7 +70,8 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
         n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
-        if part.stop - part.start < _LEAST_SAMPLES or n_cycles < _LEAST_CYCLES:
+        is_brief = n_cycles < _LEAST_CYCLES and not layer.source.is_iq
+        if part.stop - part.start < _LEAST_SAMPLES or is_brief:
             continue
         spacing = _finest_knots(found, ridge, frames, recording, part, width)
         nodes = _nodes(part, factor, spacing)
@@ -131,6 +132,8 @@ def _free_band(found: Finding, ridge: int, frames: slice) -> float:
     curves = [found.layer.grid.frequency(track.position[frames]) for track in found.tracks]
     own = curves.pop(ridge)
     orders = np.diff(measured_orders(found.layer), prepend=0).min() * np.median(abs(own))
+    if found.layer.source.is_iq and len(found.layer.named_orders) == 1:  # 0 Hz is no obstacle
+        orders = np.inf
     # Where ridges cross, the fit itself tells them apart.
     apart = (np.sort(np.nan_to_num(abs(own - other), nan=np.inf)) for other in curves)
     return float(min([orders, *(distance[len(own) // 10] for distance in apart)]) / 2)

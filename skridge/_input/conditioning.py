@@ -36,6 +36,21 @@ def condition(
     return gain, deviation, gaps
 
 
+def condition_iq(
+    x: np.ndarray, duration: float, out: np.ndarray
+) -> tuple[float, float, np.ndarray]:
+    """Do the same for an I/Q signal, which has no trend, as 0 Hz is a frequency like any other.
+
+    Its deviation is that of a real signal with the same transform.
+    """
+    missing = np.isnan(x)
+    x, gaps = np.where(missing, 0, x), runs(missing)
+    gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
+    out.real, out.imag = x.real / np.float64(gain), x.imag / np.float64(gain)
+    predict_gaps(out, gaps, duration)
+    return gain, math.sqrt(2 * np.mean(abs(out) ** 2, dtype=float)), gaps
+
+
 def power_of_two(size: float) -> float:
     """Return a gain just under a size, by which dividing is exact and never overflows."""
     return math.ldexp(0.5, max(math.frexp(size)[1], -1020))

@@ -13,6 +13,10 @@ _LIMIT = 3.3
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:
     """Bridge each abrupt, brief excursion and level each step; return ``x`` if it has none."""
+    if np.iscomplexobj(x):
+        real, imag = x.real, x.imag
+        parts = remove_outliers(real), remove_outliers(imag)
+        return x if parts[0] is real and parts[1] is imag else parts[0] + 1j * parts[1]
     n_spans = (len(x) - 1) // _SPAN
     if n_spans < 2:
         return x

@@ -6,7 +6,6 @@ from .._core.jit import kernel, subkernel
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
-_SHORTEST_GAP = 3  # samples; a line does as well across a shorter one
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
@@ -15,12 +14,12 @@ def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
 
 
 def predict_gaps(x: np.ndarray, gaps: np.ndarray, duration: float) -> None:
-    """Fill the longer gaps with a fade from one side's prediction to the other's."""
-    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP].tolist():
+    """Fill each gap with a fade from one side's prediction to the other's."""
+    for start, stop in gaps.tolist():
         forward, backward = (
             _continuation(known, stop - start, duration) for known in (x[:start], x[stop:][::-1])
         )
-        fade = np.linspace(0 if start else 1, 1 if stop < len(x) else 0, stop - start)
+        fade = np.linspace(0 if start else 1, 1 if stop < len(x) else 0, stop - start + 2)[1:-1]
         x[start:stop] = (1 - fade) * forward + fade * backward[::-1]
 
 
@@ -29,7 +28,7 @@ def _continuation(known: np.ndarray, n: int, duration: float) -> np.ndarray:
     z = np.zeros((1, n_fitted + n), np.complex64)
     z[0, :n_fitted] = known[len(known) - n_fitted :]
     _predict_ends(z, 0, n_fitted, n_fitted)
-    return z[0, n_fitted:].real
+    return z[0, n_fitted:] if np.iscomplexobj(known) else z[0, n_fitted:].real
 
 
 def _n_fitted(n_known: int, duration: float) -> int:

@@ -1,6 +1,7 @@
 """From whatever holds the user's samples to plain floating-point arrays."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,19 @@ class Signals(Batch[np.ndarray]):
     """Checked input: one 1-D array for each channel. They may be views of the caller's data.
 
     For `RidgeExtractor` a channel may be 2-D: the signal, and under it the references to cancel.
+    `extract_ridges` also has no other way to hand it the ``guides`` of its one signal.
     """
 
+    guides: Sequence[np.ndarray] = ()
 
-def as_signals(X: Any) -> Signals:
-    """Check a batch of signals."""
+
+def as_signals(X: Any, iq: bool = False) -> Signals:
+    """Check a batch of signals, which may be complex with ``iq``."""
     index = X.index if hasattr(X, "iloc") else None
     if len(getattr(X, "shape", ())) == 1 or hasattr(X, "to_pylist"):  # a column, of any library
         X = np.asanyarray(X)
     if _holds_separate_signals(X):
-        arrays = [as_samples(x, f"X[{k}]") for k, x in enumerate(X)]
+        arrays = [as_samples(x, f"X[{k}]", iq) for k, x in enumerate(X)]
         layouts = {array.shape[:-1] for array in arrays}
         if len(layouts) > 1 or arrays[0].ndim not in (1, 2):
             raise ValueError(
@@ -41,7 +45,7 @@ def as_signals(X: Any) -> Signals:
         for array in arrays:
             _check_layout(array.shape)
     else:
-        whole = as_samples(X, "X")
+        whole = as_samples(X, "X", iq)
         if whole.ndim == 1 and whole.size:
             raise ValueError(
                 f"X has the shape {whole.shape} of a single signal, but must be {_SHAPES}. "
@@ -56,8 +60,8 @@ def as_signals(X: Any) -> Signals:
     return Signals([channel for array in arrays for channel in array], len(arrays[0]), index)
 
 
-def as_samples(x: Any, name: str) -> np.ndarray:
-    """Convert to float32 or float64, whichever is exact, with NaN for missing samples."""
+def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
+    """Convert to single or double precision, whichever is exact, with NaN for missing samples."""
     if scipy.sparse.issparse(x):
         raise TypeError(f"{name} is sparse, which is not supported: pass {name}.toarray().")
     if hasattr(x, "get_data") and not hasattr(x, "__array__"):
@@ -71,16 +75,17 @@ def as_samples(x: Any, name: str) -> np.ndarray:
             array = np.where(x.isna(), np.nan, array)
         if any(isinstance(value, complex | np.complexfloating) for value in array.flat):
             array = array.astype(complex)
-    if array.dtype.kind == "c":
+    if array.dtype.kind == "c" and not iq:
         raise ValueError(
-            f"Complex data not supported: {name} has dtype {array.dtype}. Only real signals are "
-            "analysed. Shift an I/Q signal to positive frequencies, then pass its real part."
+            f"Complex data not supported: {name} has dtype {array.dtype}. For an I/Q signal, "
+            "use extract_ridges, or set iq=True in WFTransformer or RidgeExtractor."
         )
-    if array.dtype.kind not in "biufO":
+    if array.dtype.kind not in "biufcO":
         raise ValueError(f"{name} has dtype {array.dtype}: convert it to real numbers.")
-    fits_single = array.dtype.itemsize <= (4 if array.dtype.kind == "f" else 2)
+    fits_single = array.dtype.itemsize <= {"f": 4, "c": 8}.get(array.dtype.kind, 2)
+    single, double = ("c8", "c16") if array.dtype.kind == "c" else ("f4", "f8")
     try:
-        array = array.astype(np.float32 if fits_single else np.float64, copy=False)
+        array = array.astype(single if fits_single else double, copy=False)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must hold real numbers only: {error}") from error
     if (infinite := np.isinf(array)).any():
@@ -108,7 +113,7 @@ def warn_if_transposed(signals: Signals) -> None:
     rows = signals.channels[: min(n_rows, _ROWS_COMPARED)]
     if n_rows < _ROWS_PER_COLUMN * n_times or any(len(row) != n_times for row in rows):
         return
-    if n_times <= _SHORTEST_LIKELY or _rows_follow_on(np.nan_to_num(rows)):
+    if n_times <= _SHORTEST_LIKELY or _rows_follow_on(np.nan_to_num(np.real(rows))):
         kind = "signals" if signals.n_channels is None else "channels"
         warnings.warn(
             f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "

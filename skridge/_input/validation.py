@@ -21,7 +21,8 @@ def check_signals(estimator: BaseEstimator, X: Any, *, reset: bool) -> Signals:
             "A pipeline has one WFTransformer, WaveletTransformer or RidgeExtractor, as its first "
             "step."
         )
-    signals = as_signals(X)
+    iq = any(name.endswith("iq") and value for name, value in estimator.get_params().items())
+    signals = as_signals(X, iq)
     has_width = hasattr(estimator, "n_features_in_")
     if not has_width:
         warn_if_transposed(signals)

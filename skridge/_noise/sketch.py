@@ -8,7 +8,7 @@ import numpy as np
 import scipy.ndimage
 import scipy.special
 
-from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._data.layer import ROUNDING, Layer, all_blocks
 from .._transforms.filterbank import Filtered
 
@@ -29,6 +29,11 @@ class Sketch(NamedTuple):
     frames_per_cell: float
     rows_per_cell: float
 
+    def inside(self, grid: Grid) -> np.ndarray:
+        """Tell which rows are within half a bandwidth of the band, or else the nearest two."""
+        beyond = np.maximum(-self.rows, self.rows - grid.rows[-1])
+        return beyond <= max(0.5, np.sort(beyond)[1])
+
 
 def sketch(group: Sequence[Layer]) -> Sketch:
     """Sketch the plain transforms beneath some like layers."""
@@ -45,7 +50,7 @@ def sketch(group: Sequence[Layer]) -> Sketch:
         levels[part, frames] = abs(block) if is_redone else _magnitude_at(rows, layers[0], block)
     np.log(np.maximum(levels, 4 * ROUNDING, out=levels), out=levels)
     levels += _missing_at_the_cuts(first, rows) * (levels > SILENCE)
-    typical = first.frames_per_duration(np.sqrt(grid.freqs[0] * grid.freqs[-1]))
+    typical = first.frames_per_duration(float(grid.frequency(grid.rows[-1] / 2)))
     return Sketch(levels, rows, stride, CELL * typical / stride, CELL / (rows[1] - rows[0]))
 
 
@@ -62,7 +67,7 @@ def _missing_at_the_cuts(layer: Layer, rows: np.ndarray) -> np.ndarray:
 
     Left as it is, that dip would make a bump of any slope beside it.
     """
-    if not isinstance(layer.source, Filtered):
+    if not isinstance(layer.source, Filtered) or layer.source.is_iq:
         return np.zeros(len(rows), np.float32)
     grid = layer.grid
     room = grid.position(layer.timeline.fs / 2) - rows

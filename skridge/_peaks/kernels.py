@@ -53,7 +53,7 @@ def find_maxima(
             position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
             n += 1
         for i in range(n_tops):
-            k = np.int64(tops[i])
+            k = tops[i] + 0  # as wide as the edge's, so that the vertex is compiled once
             if power[k] > floor:
                 position[n], level[n] = rows[k], np.float32(0.5) * np.log(power[k])
                 if interpolate and min(power[k - 1], power[k + 1]) > 1e-6 * power[k]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -121,7 +121,13 @@ class Scheme(Step):
     def _components(self, batch: Batch[Any], findings: list[Finding]) -> list[Ridges]:
         estimate = legacy_background if self._is_legacy else estimate_background
         channels = self._fan_out(partial(measure, estimate=estimate), findings)
-        return [Ridges(group, batch.n_channels is not None) for group in batch.by_signal(channels)]
+        is_joint, rest = findings[0].layer.is_joint, iter(channels)
+        sizes = (
+            sum(len(one.layer.members) for one in group) for group in batch.by_signal(findings)
+        )
+        return [
+            Ridges(list(islice(rest, n)), is_joint or batch.n_channels is not None) for n in sizes
+        ]
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.

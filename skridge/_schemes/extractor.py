@@ -1,7 +1,7 @@
 """The whole method as one estimator: signals in, ridges out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,20 +14,17 @@ from .._core.parallel import each
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.track import Finding, Track
-from .._enhancers.harmonics import check_orders
-from .._fitting.refine import refine_each
-from .._input.outliers import remove_outliers
+from .._enhancers.harmonics import ORDERS_NEED_ONE_SIGN, check_orders
 from .._input.signals import Signals
 from .._input.validation import check_signals
-from .._peaks.collect import NO_OSCILLATION
 from .._search.proposal import Settings
 from .._search.survey import Search
-from .._search.tracking import NO_BETTER_THAN_NOISE
 from .._transformers.base import warn_if_too_short
 from .._transformers.fourier import WFTransformer
 from .._transforms.atom import Atom
-from .._transforms.layers import Band
+from .._transforms.layers import Band, movable_edges
 from .base import Scheme
+from .recording import Joined, extract_one
 
 #: Signals that repay the start of worker processes. Threads would queue for the GIL.
 _MANY = 16
@@ -62,6 +59,11 @@ class RidgeExtractor(Scheme):
     refine : bool, default=True
         Fit the ridges to the signal itself, as `RidgeRefiner` does. Without it they are read off
         the transform, which is quicker but far less precise.
+    joint : bool, default=False
+        Find one set of ridges in all the channels of each signal, as `ChannelSum` does.
+    iq : bool, default=False
+        Take complex signals. Frequencies then have a sign, and the default band starts at
+        ``-fs / 2``. Nothing is detrended, so subtract a receiver's offset first.
     n_points : int, optional
         Resample each ridge to this many values, for long or unequal signals.
     n_jobs : int, optional
@@ -99,6 +101,8 @@ class RidgeExtractor(Scheme):
         transient: bool = False,
         false_alarm_rate: float = 0.001,
         refine: bool = True,
+        joint: bool = False,
+        iq: bool = False,
         n_points: int | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -112,31 +116,38 @@ class RidgeExtractor(Scheme):
         self.transient = transient
         self.false_alarm_rate = false_alarm_rate
         self.refine = refine
+        self.joint = joint
+        self.iq = iq
         self.n_points = n_points
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_sampled_band(self.fs, self.fmin, self.fmax)
+        check_sampled_band(self.fs, self.fmin, self.fmax, self.iq)
+        check_choice("joint", self.joint, (False, True))
         check_number("f0", self.f0, alias=["auto"])
         check_choice("transient", self.transient, (False, True))
         check_choice("refine", self.refine, (False, True))
         check_rate("false_alarm_rate", self.false_alarm_rate)
         if self.orders is not None:
             check_orders(self.orders)
+            if self.iq and not (self.fmin or 0) > 0:
+                raise ValueError(ORDERS_NEED_ONE_SIGN)
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         self._check_parameters()
         signals = check_signals(self, X, reset=reset)
         self._check_window(signals)
-        return signals
+        self._check_guides(signals.guides)
+        return Joined.of(signals) if self.joint else signals
 
     def _search(self) -> Search:
-        fs, fmin = float(self.fs), None if self.fmin is None else float(self.fmin)
-        fmax = float(self.fmax or fs / 2)
+        fs, iq = float(self.fs), bool(self.iq)
+        fmin = (-fs / 2 if iq else None) if self.fmin is None else float(self.fmin)
+        fmax = fs / 2 if self.fmax is None else float(self.fmax)
         return Search(
-            Band(fs, fmin, fmax, (bool(fmin), fmax < fs / 2)),
+            Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
             None if self.orders is None else check_orders(self.orders),
             Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate)),
         )
@@ -144,15 +155,31 @@ class RidgeExtractor(Scheme):
     def _check_window(self, signals: Signals) -> None:
         """Have a transformer object to a window, or a band, that does not suit the signals."""
         search = self._search()
-        fs, fmin, fmax, _ = astuple(search.transform_band())
+        fs, fmin, fmax, _, iq = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
         f0 = search.ladder(len(shortest))[-1] / fs if isinstance(self.f0, str) else self.f0
-        WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0).fit(Signals([shortest], None, None))
+        WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(Signals([shortest], None, None))
         warn_if_too_short(Atom(False, "gaussian", float(f0)), fs, fmax, len(shortest))
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _check_guides(self, guides: Sequence[np.ndarray]) -> None:
+        if guides and self.n_ridges not in (1, len(guides)):
+            raise ValueError(
+                f"n_ridges={self.n_ridges!r}, but guide is for {len(guides)}. There is one ridge "
+                "for each guide: leave n_ridges out, or give a list of guides."
+            )
+        band = self._search().band
+        for points in guides:
+            if np.mean((points[:, 1] < (band.fmin or 0)) | (points[:, 1] > band.fmax)) > 0.5:
+                raise ValueError(
+                    f"guide lies near {np.median(points[:, 1]):g}, outside the band from "
+                    f"{band.fmin or 0:g} to {band.fmax:g} Hz. Give points (seconds, Hz), so divide "
+                    "turns a minute by 60; or widen the band."
+                )
+
+    def _find(self, batch: Any) -> list[Finding]:
         width = None if isinstance(self.f0, str) else float(self.f0) * float(self.fs)
-        work = partial(each, partial(_extract, self._search(), width, bool(self.refine)))
+        search = replace(self._search(), n_sensors=batch.n_sensors if self.joint else None)
+        work = partial(each, partial(extract_one, search, width, batch.guides, bool(self.refine)))
         prefer = "threads" if len(batch.channels) < _MANY else "processes"
         results = self._fan_out(work, batch.channels, prefer)
         warn_once(batch, [problem for _, problem in results])
@@ -167,28 +194,3 @@ def _equally_many(channels: Sequence[Finding]) -> Iterator[Finding]:
         blank = np.full(found.layer.timeline.n_frames, np.nan)
         absent = Track(blank, blank, blank, np.ones(len(blank)))
         yield found._replace(tracks=[*found.tracks, *[absent] * (most - len(found.tracks))])
-
-
-def _extract(
-    search: Search, width: float | None, refine: bool, recording: np.ndarray
-) -> tuple[Finding, str | None]:
-    """Search one signal. If it has outliers, the evidence says whether they belong to it."""
-    signal, *references = np.atleast_2d(recording)
-    cleaned = remove_outliers(signal)
-    versions = [signal] if cleaned is signal else [cleaned, signal]
-    found, problem = search.run([[version, *references] for version in versions], width)
-    if refine:
-        (found,) = refine_each([found])
-    is_noise = not (found.is_clear or search.settings.may_be_empty)
-    if problem == NO_OSCILLATION or (problem and (is_noise or _is_on_edge(found))):
-        return found, problem
-    return found, NO_BETTER_THAN_NOISE if is_noise else None
-
-
-def _is_on_edge(found: Finding) -> bool:
-    """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
-    lowest, highest = found.layer.grid.rows[[0, -1]]
-    return any(
-        np.mean(np.isclose(t.position, lowest, atol=0.01) | (t.position > highest - 0.01)) > 0.25
-        for t in found.tracks
-    )

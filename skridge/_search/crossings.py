@@ -94,15 +94,15 @@ def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray
 
 def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:
     """Tell whether the upper ridge before an encounter is the lower one after it."""
-    # Does a parabola fit their distance better if it changes sign?
+    upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
+    error = np.mean([np.std(lead[side]) for side in (before, after)]) / 2  # of about four cells
+    if min(map(abs, upper_leads)) > tuning.LEAD + error:
+        return bool(upper_leads[0] * upper_leads[1] < 0)
+    # Equally high: does a parabola fit their distance better if it changes sign?
     frames = np.concatenate([before, after])
     distance = abs(gap[frames])
     curves = np.column_stack([distance, np.where(frames < after[0], distance, -distance)])
     design = np.vander(np.interp(frames, frames[[0, -1]], [-1, 1]), 3)
     misfit = design @ np.linalg.lstsq(design, curves, rcond=None)[0] - curves
     touching, crossing = (misfit**2).sum(axis=0)
-    # Their heights say more. Against courses that plainly cross, they must differ twice as much.
-    upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
-    if min(map(abs, upper_leads)) > tuning.LEAD * (2 if crossing < touching else 1):
-        return bool(upper_leads[0] * upper_leads[1] < 0)
     return bool(crossing < tuning.CROSSING_ODDS * touching)

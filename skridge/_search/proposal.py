@@ -25,6 +25,7 @@ class Settings:
     false_alarm_rate: float = 0.001
     n_windows: int = 1  # that are tried, each of which gives noise another chance
     thorough: bool = True  # or is this a survey of which windows are worth it?
+    most: int = 20  # ridges that "auto" finds
 
     @property
     def may_be_empty(self) -> bool:

@@ -6,6 +6,7 @@ Widths are in samples.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._core.parallel import in_turn
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
 from .._data.layer import Layer
 from .._data.track import Finding
+from .._enhancers.joining import join
 from .._enhancers.summed import fundamental_grid, sum_orders
 from .._enhancers.suppressor import suppress
 from .._noise.background import Background
@@ -21,9 +23,10 @@ from .._noise.sketch import WIDEST_COMPONENT
 from .._peaks.collect import find_peaks
 from .._transforms.layers import Band, window_bank
 from .candidates import Candidates, weigh
+from .corridor import near_guide
 from .proposal import Settings
 from .ridge import Ridge
-from .tracking import find_ridges, track
+from .tracking import Restriction, find_ridges, track
 
 _CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
 _LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
@@ -39,19 +42,21 @@ class Search:
     band: Band
     orders: tuple[float, ...] | None = None
     settings: Settings = field(default_factory=Settings)
+    n_sensors: int | None = None  # the first so many rows of a recording are joined
+    guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
 
     def run(
         self, versions: Sequence[Sequence[np.ndarray]], width: float | None
     ) -> tuple[Finding, str | None]:
         """Return the ridges of a recording, and any problem with its peaks.
 
-        A recording is a signal and its references. It comes without its outliers, if it has
-        any, and then as it is.
+        A recording is a signal, or its sensors, and then its references. It comes without its
+        outliers, if it has any, and then as it is.
         """
         if width is not None:
             results = [self._track(version, [width], {}, self.settings) for version in versions]
             return results[_choose([found.evidence for found, _ in results])]
-        if (found := self._track_by_excerpts(versions)) is not None:
+        if not self.guides and (found := self._track_by_excerpts(versions)) is not None:
             return found
         widths = self.ladder(len(versions[0][0]))
         settings = replace(self.settings, n_windows=len(widths))
@@ -115,7 +120,7 @@ class Search:
     ) -> tuple[Finding, str | None]:
         bank = window_bank(channels, self.transform_band(), widths, coarse=False)
         looks = [self._look(layers, noises.get(width)) for layers, width in zip(bank, widths)]
-        return track([look[0] for look in looks], settings), looks[-1][2]
+        return track([look[0] for look in looks], settings, self._restrictions()), looks[-1][2]
 
     def ladder(self, n_times: int) -> list[float]:
         """Return the widths to try, an octave apart.
@@ -148,7 +153,12 @@ class Search:
             candidates, noise, _ = self._look(layers, noise)
             windows.append(candidates)
             noises[width] = noise
-        return find_ridges(windows[::-1], replace(settings, thorough=False)), noises
+        return find_ridges(
+            windows[::-1], replace(settings, thorough=False), self._restrictions()
+        ), noises
+
+    def _restrictions(self) -> list[Restriction]:
+        return [partial(near_guide, points=points, band=self.band) for points in self.guides]
 
     def _width(self, duration: float, widths: Sequence[float]) -> float:
         """Return the one of the widths that has a duration."""
@@ -157,7 +167,10 @@ class Search:
     def _look(
         self, layers: Sequence[Layer], finer: Background | None
     ) -> tuple[Candidates, Background, str | None]:
-        layer = suppress(layers, 0) if len(layers) > 1 else layers[0]
+        sensors, references = layers[: self.n_sensors or 1], layers[self.n_sensors or 1 :]
+        if references:
+            sensors = [suppress([one, *references], 0) for one in sensors]
+        layer = join(sensors) if self.n_sensors else sensors[0]
         (noise,) = estimate_background([layer], finer)
         if self.orders:
             resolved = CELL * layer.grid.bandwidth / np.diff(self.orders, prepend=0).max()
@@ -175,7 +188,7 @@ class Search:
         fs, fmin, fmax = self.band.fs, self.band.fmin, self.band.fmax
         beyond = self.orders[-1] + np.diff(self.orders, prepend=0)[-1]
         lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
-        return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2))
+        return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2), iq=self.band.iq)
 
 
 def _choose(evidence: Sequence[float]) -> int:

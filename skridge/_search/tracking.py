@@ -1,6 +1,6 @@
 """Ridges one after another, each under the windows that suit it, and then as smooth tracks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,8 @@ from .ridge import Ridge
 from .smoothing import smooth
 from .splicing import splice
 
-#: The most ridges that "auto" finds.
-_MAX_AUTO_RIDGES = 20
+#: For one ridge, the part of a window's candidates that it may use.
+Restriction = Callable[[Candidates], Candidates]
 
 NO_BETTER_THAN_NOISE = (
     "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
@@ -29,14 +29,19 @@ NO_BETTER_THAN_NOISE = (
 )
 
 
-def find_ridges(windows: Sequence[Candidates], settings: Settings) -> list[Ridge]:
+def find_ridges(
+    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
+) -> list[Ridge]:
     """Find the best ridge, take it out of every window, and repeat. Windows come shortest first."""
     layers = [candidates.layer for candidates in windows]
     is_open = settings.n_ridges == "auto"
     ridges: list[Ridge] = []
-    for _ in range(_MAX_AUTO_RIDGES if is_open else int(settings.n_ridges)):
+    for _ in range(settings.most if is_open else int(settings.n_ridges)):
         if ridges:
             windows = [unexplained(one, ridges[-1], layers[0].timeline) for one in windows]
+        if guides:
+            ridges.append(_best_ridge(list(map(guides[len(ridges)], windows)), settings))
+            continue
         ridge = _best_ridge(windows, settings)
         if (relearned := with_learned_timbre(windows, ridge)) is not None:
             ridge = _best_ridge(relearned, settings)
@@ -51,9 +56,14 @@ def _best_ridge(windows: Sequence[Candidates], settings: Settings) -> Ridge:
     return splice(proposals, [one.layer for one in windows], settings.transient)
 
 
-def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
-    """Return the ridges of one channel as tracks on its shortest window, strongest first."""
-    layer, ridges = windows[0].layer, find_ridges(windows, settings)
+def track(
+    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
+) -> Finding:
+    """Return the ridges of one channel as tracks on its shortest window, strongest first.
+
+    With guides, they are in the order of those.
+    """
+    layer, ridges = windows[0].layer, find_ridges(windows, settings, guides)
     if not ridges:
         return Finding(layer, [])
     # Ridges meet at the resolution of the blunter one.
@@ -64,7 +74,9 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
         for k, ridge in enumerate(ridges)
     ]
     frames = min(_frames_per_duration(one, main.grid, layer.timeline).min() for one in tracks)
-    tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), frames)
+    merged = np.zeros(len(tracks), bool)
+    if not guides:  # else they say which is which
+        tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), frames)
     lowest = windows[-1].layer.grid.freqs[0]
     for k, one in enumerate(tracks):
         present = ~np.isnan(one.level) | merged[k] | (not settings.transient)
@@ -73,7 +85,7 @@ def track(windows: Sequence[Candidates], settings: Settings) -> Finding:
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
     layers = [main, *(one.layer for one in windows if one.layer is not main)]
-    order = range(len(tracks)) if layer.combines_rows else strongest_first(tracks)
+    order = range(len(tracks)) if layer.combines_rows or guides else strongest_first(tracks)
     evidence = sum(ridge.evidence for ridge in ridges)
     is_clear = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
     return Finding(layer, [tracks[k] for k in order], layers, evidence, is_clear)

@@ -17,7 +17,7 @@ from .._data.tfr import TFR
 from .._input.validation import check_signals
 from .._transforms.atom import Atom, Response
 from .._transforms.baseband import Padding, Passband
-from .._transforms.layers import filter_signals, natural_hop
+from .._transforms.layers import filter_signals, movable_edges, natural_hop
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
@@ -36,6 +36,7 @@ class Transformer(MiddleStep):
     hop: int | Auto
     padding: Padding
     detrend: bool
+    iq: bool = False
 
     def _atom(self, f0: float) -> Atom:
         raise NotImplementedError
@@ -55,7 +56,7 @@ class Transformer(MiddleStep):
         Parameters
         ----------
         X : array of shape (n_signals, [n_channels,] n_times), or a list of signals
-            Real signals. NaN or a mask marks missing samples.
+            Signals, real unless ``iq`` is set. NaN or a mask marks missing samples.
         y : ignored
 
         Returns
@@ -73,7 +74,7 @@ class Transformer(MiddleStep):
 
     def _fit(self: T, signals: Sequence[np.ndarray]) -> T:
         fs, n_times = float(self.fs), max(map(len, signals))
-        freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs))
+        freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs, self.iq))
         fmin, fmax = self._band(freqs)
         self.f0_ = self._fit_f0(signals, fmin, fmax)
         atom = self._atom(self.f0_)
@@ -95,7 +96,7 @@ class Transformer(MiddleStep):
         Parameters
         ----------
         X : array of shape (n_signals, [n_channels,] n_times), or a list of signals
-            Real signals. NaN or a mask marks missing samples.
+            Signals, real unless ``iq`` is set. NaN or a mask marks missing samples.
 
         Returns
         -------
@@ -105,13 +106,13 @@ class Transformer(MiddleStep):
         signals = check_signals(self, X, reset=False)
         atom, grid, fs = self._atom(self.f0_), self._grid(), float(self.fs)
         warn_if_too_short(atom, fs, grid.freqs[0], min(map(len, signals.channels)))
-        band = Passband.around(grid, atom.response, fs, self.padding, self.detrend)
+        band = Passband.around(grid, atom.response, fs, self.padding, self.detrend, bool(self.iq))
         work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
         layers = self._fan_out(work, signals.channels)
         return TFR(layers, signals.n_channels, signals.row_index, self.n_jobs)
 
     def _check_parameters(self) -> None:
-        check_sampled_band(self.fs, self.fmin, self.fmax)
+        check_sampled_band(self.fs, self.fmin, self.fmax, self.iq)
         check_number("hop", self.hop, integer=True, alias=["auto"])
         check_choice("padding", self.padding, ("predictive", "zero", "symmetric", "periodic"))
         check_choice("detrend", self.detrend, (True, False))
@@ -120,17 +121,18 @@ class Transformer(MiddleStep):
     def _band(self, freqs: np.ndarray | None) -> tuple[float | None, float]:
         if freqs is None:
             fmax = float(self.fs) / 2 if self.fmax is None else float(self.fmax)
-            return None if self.fmin is None else float(self.fmin), fmax
+            whole = -float(self.fs) / 2 if self.iq else None
+            return whole if self.fmin is None else float(self.fmin), fmax
         if self.fmin is not None or self.fmax is not None:
             raise ValueError("freqs sets the band itself: leave fmin and fmax as None.")
-        check_sampled_band(self.fs, freqs[0], freqs[-1], "max(freqs)")
+        check_sampled_band(self.fs, freqs[0], freqs[-1], self.iq, "max(freqs)")
         return freqs[0], freqs[-1]
 
     def _grid(self) -> Grid:
         atom = self._atom(self.f0_)
         response, freqs = atom.response, self.freqs_.copy()
         lowest, highest = (self.fmin, self.fmax) if self.freqs is None else freqs[[0, -1]]
-        movable = bool(lowest), highest is not None and bool(highest < float(self.fs) / 2)
+        movable = movable_edges(float(self.fs), lowest, highest, self.iq)
         return Grid(freqs, atom.log, response.bandwidth, response.duration, movable)
 
 

@@ -46,6 +46,9 @@ class WFTransformer(Transformer):
         noise die away.
     detrend : bool, default=True
         Subtract a cubic; or a line, if a signal holds under 8 cycles of ``fmin``.
+    iq : bool, default=False
+        Take complex signals. Frequencies then have a sign, and the default band starts at
+        ``-fs / 2``. Nothing is detrended, so subtract a receiver's offset first.
     n_jobs : int, optional
         Workers to spread the signals over, here and in ``np.asarray`` of the result.
     verbose : bool, default=False
@@ -86,6 +89,7 @@ class WFTransformer(Transformer):
         hop: int | Auto = "auto",
         padding: Padding = "predictive",
         detrend: bool = True,
+        iq: bool = False,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -99,6 +103,7 @@ class WFTransformer(Transformer):
         self.hop = hop
         self.padding = padding
         self.detrend = detrend
+        self.iq = iq
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -118,7 +123,7 @@ class WFTransformer(Transformer):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         fs = float(self.fs)
         if isinstance(self.f0, str):
-            return choose_width(signals, Band(fs, fmin, fmax)) / fs
+            return choose_width(signals, Band(fs, fmin, fmax, iq=bool(self.iq))) / fs
         if self.f0 * fs < 0.5:
             raise ValueError(
                 f"f0={self.f0!r} is in seconds, and under half a sample at fs={fs:g}: raise it."

@@ -11,7 +11,7 @@ import scipy.fft
 from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
-from .._input.conditioning import condition
+from .._input.conditioning import condition, condition_iq
 from .._input.prediction import predict_ends
 from .._input.summary import summarise
 from .atom import Response
@@ -39,6 +39,7 @@ class Baseband(Record):
     deviation: float  # of the whole detrended signal, in units of `gain`; 0 if it is flat
     gaps: np.ndarray
     summary: np.ndarray | None = None  # see `summarise`; releases before 0.3 kept none
+    is_iq: bool = False  # then it has negative frequencies too
 
 
 @dataclass(frozen=True)
@@ -53,38 +54,44 @@ class Passband:
     fmin: float
     padding: Padding
     detrend: bool
+    iq: bool
 
     @classmethod
     def around(
-        cls, grid: Grid, response: Response, fs: float, padding: Padding, detrend: bool
+        cls, grid: Grid, response: Response, fs: float, padding: Padding, detrend: bool, iq: bool
     ) -> "Passband":
         """Return what the rows of a grid need, with the skirts of their filters."""
         low, high = response.span(grid) / fs
         longest, shortest = (grid.duration_at(f) * fs for f in grid.freqs[[0, -1]])
         reach = longest * response.reach / response.duration
-        return cls(low, high, shortest, longest, reach, grid.freqs[0] / fs, padding, detrend)
+        return cls(low, high, shortest, longest, reach, grid.freqs[0] / fs, padding, detrend, iq)
 
     def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
         """Return the baseband of each of some equally long signals."""
         n_times = len(signals[0])
-        # A cubic would take part of an oscillation that has only a few cycles.
-        degree = min(3 if self.fmin * n_times >= 8 else 1, n_times - 1) if self.detrend else -1
-        x = np.empty((len(signals), n_times), np.float32)
-        facts = [condition(signal, degree, self.longest, row) for signal, row in zip(signals, x)]
+        x = np.empty((len(signals), n_times), np.complex64 if self.iq else np.float32)
+        facts = [self._condition(signal, row) for signal, row in zip(signals, x)]
         factor, taps = self._decimator(n_times)
         origin = math.ceil(self.reach / factor)
         z = self._pad_and_decimate(x, taps, factor, origin)
         summaries = summarise(signals, x)
         del x
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
-        if self.low < 0 or self.high > 0.5:
+        if not self.iq and (self.low < 0 or self.high > 0.5):
             # The cut rings for long. Zero padding is the paper's formula, which has no other end.
             n_zeros = min(3 * z.shape[1], 1 << 14) if self.padding == "zero" else 0
             z = _positive_part(z, factor, lowest, n_zeros)
         return [
-            Baseband(row, factor, origin, lowest, gain, deviation, gaps, summary)
+            Baseband(row, factor, origin, lowest, gain, deviation, gaps, summary, self.iq)
             for row, (gain, deviation, gaps), summary in zip(z, facts, summaries)
         ]
+
+    def _condition(self, x: np.ndarray, out: np.ndarray) -> tuple[float, float, np.ndarray]:
+        if self.iq:
+            return condition_iq(x, self.longest, out)
+        # A cubic would take part of an oscillation that has only a few cycles.
+        degree = min(3 if self.fmin * len(x) >= 8 else 1, len(x) - 1) if self.detrend else -1
+        return condition(x, degree, self.longest, out)
 
     def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
         """Return the largest useful power of two to decimate by, and its band-pass filter.
@@ -107,16 +114,15 @@ class Passband:
     ) -> np.ndarray:
         n_times, half = x.shape[1], len(taps) // 2
         z = np.empty((len(x), 2 * origin + (n_times - 1) // factor + 1), np.complex64)
-        real, imag = taps.real.copy(), taps.imag.copy()
         if self.padding == "predictive":
             first, last = -(-half // factor), (n_times - 1 - half) // factor
             start, stop = origin + first, origin + last + 1
-            _decimate(x, first * factor - half, real, imag, factor, z, start, stop)
+            _filter(x, first * factor - half, taps, factor, z, start, stop)
             predict_ends(z, start, stop, self.longest / factor)
         else:
             margin = origin * factor + half
             x = np.pad(x, [(0, 0), (margin, margin)], _NUMPY_MODES[self.padding])  # type: ignore[call-overload]
-            _decimate(x, 0, real, imag, factor, z, 0, z.shape[1])
+            _filter(x, 0, taps, factor, z, 0, z.shape[1])
         return z
 
 
@@ -134,6 +140,18 @@ def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> n
         if first <= boundary < first + n_fft:
             spectrum[:, boundary % n_fft] /= 2
     return series(spectrum)[:, : z.shape[1]]
+
+
+def _filter(
+    x: np.ndarray, first: int, taps: np.ndarray, factor: int, z: np.ndarray, start: int, stop: int
+) -> None:
+    """Call `_decimate` on real or complex signals."""
+    where = first, taps.real.copy(), taps.imag.copy(), factor
+    _decimate(np.ascontiguousarray(x.real), *where, z, start, stop)
+    if np.iscomplexobj(x):
+        quadrature = np.empty_like(z)
+        _decimate(x.imag.copy(), *where, quadrature, start, stop)
+        z[:, start:stop] += 1j * quadrature[:, start:stop]
 
 
 @kernel

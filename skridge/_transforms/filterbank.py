@@ -38,8 +38,9 @@ class Filtered(Layer):
         response = first.atom.response
         reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
         margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
+        lowest = None if baseband.is_iq and factor == 1 else baseband.lowest
         bank = _bank(
-            grid, first.atom, timeline.fs, length, hop, factor, baseband.lowest, first.is_derivative
+            grid, first.atom, timeline.fs, length, hop, factor, lowest, first.is_derivative
         )
 
         def block(start: int) -> np.ndarray:
@@ -62,6 +63,10 @@ class Filtered(Layer):
     def power(self) -> float:
         return self.baseband.deviation**2
 
+    @property
+    def is_iq(self) -> bool:
+        return self.baseband.is_iq
+
     def resampled(self, grid: Grid, hop: int) -> Layer:
         atom = self.atom
         if grid.duration != self.grid.duration:
@@ -72,7 +77,7 @@ class Filtered(Layer):
     def usable_band(self) -> tuple[float, float]:
         fs, baseband, (low, high) = self.timeline.fs, self.baseband, self.grid.freqs[[0, -1]]
         # A wavelet lengthens as it gets lower, and the padding does not.
-        floor = low / 2 if self.grid.log else 0.0
+        floor = low / 2 if self.grid.log else -fs / 2 * baseband.is_iq
         if baseband.factor == 1:
             return floor, fs / 2
         # The decimator's gain is a half at the ends of its period, and 1 within 1% halfway there.
@@ -115,15 +120,19 @@ def _bank(
     length: int,
     hop: int,
     factor: int,
-    lowest: float,
+    lowest: float | None,
     derivative: bool,
 ) -> Bank:
-    """Return the weights from the bins of a segment's spectrum to the rows."""
+    """Return the weights from the bins of a segment's spectrum to the rows.
+
+    The bins are the period from ``lowest``. With None they wrap, as a whole I/Q spectrum does.
+    """
     response, freqs = atom.response, grid.freqs
     below, above = response.span(grid)
-    period_start = math.ceil(lowest * length)
-    first = max(math.ceil(below / fs * length), period_start)
-    stop = min(math.floor(above / fs * length) + 1, period_start + length // factor)
+    first, stop = math.ceil(below / fs * length), math.floor(above / fs * length) + 1
+    if lowest is not None:
+        period_start = math.ceil(lowest * length)
+        first, stop = max(first, period_start), min(stop, period_start + length // factor)
     frequency = np.arange(first, stop) * (fs / length)
     axis, rows = grid.position(frequency) * grid.bandwidth, grid.rows * grid.bandwidth
 
@@ -131,9 +140,9 @@ def _bank(
     counts = np.searchsorted(rows, axis - response.offsets[0]) - first_rows
     starts = np.concatenate([[0], np.cumsum(counts)])
     check_fits(48.0 * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows.")
-    lowest, step = response.offsets[0], response.offsets[1] - response.offsets[0]
+    least, step = response.offsets[0], response.offsets[1] - response.offsets[0]
     weights = _interpolate_gains(
-        (axis - lowest) / step, rows / step, first_rows, starts, response.gains
+        (axis - least) / step, rows / step, first_rows, starts, response.gains
     )
     if derivative:
         row = np.arange(starts[-1]) + np.repeat(first_rows - starts[:-1], counts)

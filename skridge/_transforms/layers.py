@@ -49,6 +49,11 @@ def count_steps(n_bandwidths: float, density: float = ROWS_PER_BANDWIDTH) -> int
     )
 
 
+def movable_edges(fs: float, fmin: Any, fmax: Any, iq: bool) -> tuple[bool, bool]:
+    """Tell whether a user's band leaves anything out below, and above."""
+    return fmin is not None and bool(fmin > -fs / 2 * iq), fmax is not None and bool(fmax < fs / 2)
+
+
 @dataclass(frozen=True)
 class Band:
     """Where to look, in Hz. With no ``fmin``, each window looks as low as it can resolve."""
@@ -57,6 +62,7 @@ class Band:
     fmin: float | None
     fmax: float
     movable_edges: tuple[bool, bool] = (False, False)
+    iq: bool = False
 
     def narrowed(self, low: float, high: float) -> "Band":
         """Return the part between two frequencies. An edge that this moves is not the user's."""
@@ -86,7 +92,8 @@ def window_bank(
     grids = [band.grid(atom.f0, 2 if coarse else ROWS_PER_BANDWIDTH) for atom in atoms]
     hops = [2 ** max(round(math.log2(width if coarse else width / 4)), 0) for width in widths]
     passbands = [
-        Passband.around(g, a.response, fs, "predictive", True) for g, a in zip(grids, atoms)
+        Passband.around(g, a.response, fs, "predictive", True, band.iq)
+        for g, a in zip(grids, atoms)
     ]
     first, last = passbands[0], passbands[-1]
     if coarse:

@@ -1,0 +1,70 @@
+"""What `RidgeExtractor` does with one recording."""
+
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._data.track import Finding
+from .._fitting.refine import refine_each
+from .._input.outliers import remove_outliers
+from .._input.signals import Signals
+from .._peaks.collect import NO_OSCILLATION
+from .._search.guided import follow_guides
+from .._search.survey import Search
+from .._search.tracking import NO_BETTER_THAN_NOISE
+
+
+class Joined(Signals):
+    """One recording for each signal: all its sensors, and under them its references."""
+
+    n_sensors: int
+
+    @classmethod
+    def of(cls, signals: Signals) -> "Joined":
+        if isinstance(signals, cls):
+            return signals
+        if signals.n_channels is None:
+            raise ValueError(
+                "joint=True needs X of the shape (n_signals, n_channels, n_times), but X has no "
+                "channels. For one recording of several sensors, pass X[None]."
+            )
+        recordings = [
+            np.vstack([*(np.atleast_2d(one)[0] for one in group), np.atleast_2d(group[0])[1:]])
+            for group in signals.by_signal(signals.channels)
+        ]
+        joined = cls(recordings, None, signals.row_index)
+        joined.n_sensors, joined.guides = signals.n_channels, signals.guides
+        return joined
+
+
+def extract_one(
+    search: Search,
+    width: float | None,
+    guides: Sequence[np.ndarray],
+    refine: bool,
+    recording: np.ndarray,
+) -> tuple[Finding, str | None]:
+    """Search one signal. If it has outliers, the evidence says whether they belong to it."""
+    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
+    cleaned = [*map(remove_outliers, rows[:n_sensors]), *rows[n_sensors:]]
+    versions = [rows] if all(map(operator.is_, cleaned, rows)) else [cleaned, rows]
+    found, problem = (
+        follow_guides(search, versions, width, guides) if guides else search.run(versions, width)
+    )
+    if refine:
+        (found,) = refine_each([found])
+    found = found._replace(tracks=found.tracks[: len(guides) or None])
+    is_noise = not (found.is_clear or search.settings.may_be_empty)
+    if problem == NO_OSCILLATION or (problem and (is_noise or _is_on_edge(found))):
+        return found, problem
+    return found, NO_BETTER_THAN_NOISE if is_noise else None
+
+
+def _is_on_edge(found: Finding) -> bool:
+    """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
+    lowest, highest = found.layer.grid.rows[[0, -1]]
+    return any(
+        np.mean(np.isclose(t.position, lowest, atol=0.01) | (t.position > highest - 0.01)) > 0.25
+        for t in found.tracks
+    )
