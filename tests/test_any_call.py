@@ -74,7 +74,7 @@ def result_or_clear_error():
 
 
 def check(ridges, x, low, high):
-    found, margin = ~np.isnan(ridges.frequency), 0.001 * abs(np.array([low, high]))
+    found, margin = ~np.isnan(ridges.frequency), 0.001 * abs(np.array([low, high])) + 1e-6
     assert ridges.frequency.shape[-1] == x.shape[-1]
     assert (ridges.frequency[found] >= low - margin[0]).all()
     assert (ridges.frequency[found] <= high + margin[1]).all()

@@ -102,7 +102,7 @@ def _even_step(times: np.ndarray, slots: np.ndarray) -> float | None:
 def _interpolate(positions: np.ndarray, row: np.ndarray, n_samples: int) -> np.ndarray:
     """Return a cubic spline through the rows at each whole position, and NaN in the holes."""
     positions, row = positions[~np.isnan(row)], row[~np.isnan(row)]
-    samples, size = np.full(n_samples, np.nan, row.dtype), abs(row).max(initial=0) or 1
+    samples, size = np.full(n_samples, np.nan, row.dtype), abs(row).max(initial=1e-30)
     if len(row) < 2:
         return samples
     # Close rows are averaged, as the noise between them would make the spline swing.
