@@ -13,8 +13,7 @@ import scipy.ndimage
 from .._components.uncertainty import with_snr
 from .._core import tuning
 from .._data.fit import Fit
-from .._data.layer import Layer
-from .._data.track import Finding, Track
+from .._data.track import Finding
 from .component import Component
 from .smoother import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
@@ -23,6 +22,8 @@ _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: The standard error of the phase, in radians, up to which a fit is locked to a component. A loop
 #: that tracks a phase starts to slip cycles there.
 _LOCKED = 0.4
+#: And under which it explains the signal to 50 dB, so that it cannot be the worse reading.
+_CERTAIN = 0.002
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
 #: The share of a ridge's power that references which explain nothing may still cancel.
@@ -46,9 +47,7 @@ def _refine(found: Finding) -> Finding:
         moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
     fits: list[list[Fit]] = [[] for _ in ridges]
     for component in sorted(components, key=lambda one: one.stretch.samples.start):
-        fit, ridge = _finish(component, found.layer.grid.freqs), component.stretch.ridge
-        if not _misses_the_peaks(fit, found.tracks[ridge], found.layer):
-            fits[ridge].append(fit)
+        fits[component.stretch.ridge].append(_finish(component, found.layer.grid.freqs))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return found._replace(tracks=tracks)
 
@@ -103,9 +102,12 @@ def _finish(component: Component, band: np.ndarray) -> Fit:
     stretch, misfit = component.stretch, component.absorb_misfit()
     slope, variance = component.phase.slope()
     frequency, std = np.array([slope, np.sqrt(variance)]) * (stretch.fs / stretch.nodes.step)
-    holds = (misfit < 2) & (2 * np.pi * np.sqrt(component.phase.variance()) < _LOCKED)
+    radians = 2 * np.pi * np.sqrt(component.phase.variance())
+    holds = (misfit < 2) & (radians < _LOCKED)
     holds &= scipy.ndimage.minimum_filter1d((frequency >= band[0]) & (frequency <= band[-1]), 3)
-    is_precise = holds & _is_a_gain(stretch, frequency, std, holds)
+    is_precise = holds & (
+        np.median(radians) < _CERTAIN or _is_a_gain(stretch, frequency, std, holds)
+    )
     amplitude = np.where(stretch.is_inside, 2 * abs(component.envelope), np.nan)
     phase = 2 * np.pi * component.orders * component.cycles + np.unwrap(
         np.angle(component.envelope)
@@ -118,17 +120,3 @@ def _is_a_gain(stretch: Stretch, frequency: np.ndarray, std: np.ndarray, holds: 
     """Tell whether the scheme's ridge is far less precise than a fit, or is shown to be wrong."""
     error = np.maximum(stretch.error, abs(stretch.frequency - frequency))
     return bool(holds.any() and np.median((error / std)[holds]) > tuning.GAIN)
-
-
-def _misses_the_peaks(fit: Fit, track: Track, layer: Layer) -> bool:
-    """Tell whether a fit has under half of a clear peak's height for over a tenth of its time.
-
-    It has then lost the component, which noise and crossings do not make it do.
-    """
-    if layer.combines_rows or layer.is_joint:
-        return False
-    frames, amplitude = fit.span(layer.timeline.hop), np.empty(len(track.level))
-    fit.write(fit.amplitude[0, 0], layer.timeline.hop, amplitude)
-    peak = 2 * np.exp(track.level - layer.emphasis(track.position))[frames]
-    is_clear = track.snr[frames] > np.log(2 * tuning.LOST)
-    return bool(np.mean(is_clear & (amplitude[frames] < peak / 2)) > 0.1)

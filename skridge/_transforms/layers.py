@@ -103,10 +103,16 @@ def window_bank(
         shared = filter_signals(channels, widest, grids[0], atoms[0], fs, 1)
         return [[layer.resampled(grid, hop) for layer in shared] for grid, hop in zip(grids, hops)]
     bank = [
-        filter_signals(channels, replace(passband, fmin=last.fmin), grid, atom, fs, hop)
+        filter_signals(channels, _roomy(replace(passband, fmin=last.fmin)), grid, atom, fs, hop)
         for passband, grid, atom, hop in zip(passbands, grids, atoms, hops)
     ]
     return [[_with_gain(*pair) for pair in zip(layers, bank[0])] for layers in bank]
+
+
+def _roomy(band: Passband) -> Passband:
+    """Double a narrow band, which costs little, so that a fit sees the side bands just outside."""
+    room = (band.high - band.low) / 2
+    return replace(band, low=band.low - room, high=band.high + room) if room < 1 / 64 else band
 
 
 def _with_gain(layer: Any, model: Layer) -> Layer:
