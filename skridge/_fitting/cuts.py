@@ -36,8 +36,9 @@ def cut(
                 is_other[first:last] = False
         pending += (start + runs(is_other)).tolist()
         for first, last in (start + runs(~is_other)).tolist():
-            if last - first >= np.median(least[first:last]):
-                yield slice(first, last), width
+            share = (last - first) / np.median(least[first:last])
+            if share >= 0.5:  # a stretch that is a little short for its window gets a shorter one
+                yield slice(first, last), width * min(float(share), 1)
 
 
 def _between_jumps(
