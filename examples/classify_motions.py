@@ -25,9 +25,9 @@ spectrum = FunctionTransformer(lambda X: abs(np.fft.rfft(X)).reshape(len(X), -1)
 baseline = make_pipeline(spectrum, forest).fit(X_train, y_train)
 print(f"Plain spectrum, {forest.n_features_in_} columns: {baseline.score(X_test, y_test):.3f}")
 
-model = make_pipeline(WFTransformer(10), PeakFinder(), RidgeFeatures(), forest)
+model = make_pipeline(WFTransformer(10), PeakFinder(), RidgeFeatures(features="all"), forest)
 model.set_output(transform="pandas").fit(X_train, y_train)
-print(f"Ridge features, {forest.n_features_in_} columns: {model.score(X_test, y_test):.3f}")
+print(f"RidgeFeatures, {forest.n_features_in_} columns: {model.score(X_test, y_test):.3f}")
 
 importance = pd.Series(forest.feature_importances_, forest.feature_names_in_).nlargest(10)
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")

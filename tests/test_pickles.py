@@ -35,12 +35,14 @@ def everything():
         skridge.SchemeII(adapt="pooled"),
         skridge.RidgeTracker(),
         skridge.RidgeExtractor(),
+        skridge.RidgeFeatures(features="all"),
     ]
     return {
         "tfrs": tfrs,
         "peaks": skridge.PeakFinder().transform(tfrs["summed"]),
         "ridges": skridge.RidgeTracker().extract(tfrs["summed"])[0],
         "extracted": skridge.extract_ridges(X[0, 0], 1, orders=[1, 2]),
+        "joint": skridge.extract_ridges(X[0] + 0.5j * X[0, :1], 1, fmin=0, fmax=0.15, joint=True),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -65,6 +67,9 @@ def test_stored_objects_still_work(path):
     assert_allclose(
         stored["ridges"].reconstruct()[0, 50:-50], oscillation(0.1, 1, 300)[50:-50], atol=0.4
     )
+    if "joint" in stored:
+        assert stored["joint"].reconstruct().shape == (2, 1, 300)
+        assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)
     for ridges in (stored["ridges"], stored.get("extracted", stored["ridges"])):
         assert f"f0={ridges.f0:.4g} s" in repr(ridges) and len(ridges.to_frame()) == 300
         assert np.median(ridges.frequency) == pytest.approx(0.1, abs=0.003)

@@ -55,3 +55,10 @@ def test_features_of_an_imported_transform():
     tfr = skridge.WFTransformer(**BAND, f0=10).fit_transform([X])
     given = skridge.TFR.from_array(np.asarray(tfr), freqs=tfr.freqs, times=tfr.times)
     assert_allclose(skridge.RidgeFeatures().fit_transform(given)[0, [0, 4]], [0.1, 1], rtol=0.05)
+
+
+def test_joined_iq_channels_with_a_guide():
+    z = np.exp(-0.2j * np.pi * np.arange(600)) + 2 * np.exp(0.3j * np.pi * np.arange(600))
+    Z = [[1], [2j]] * z + 0.3 * noise((2, 600))
+    ridges = skridge.extract_ridges(Z, 1, f0=10, joint=True, transient=True, guide=[(0, -0.11)])
+    assert_allclose(ridges.events()[["median_frequency", "peak_amplitude"]], [[-0.1, 2]], rtol=0.05)

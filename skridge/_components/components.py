@@ -1,6 +1,6 @@
 """The ridges of one channel as they are stored, and their values at every sample."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -38,6 +38,18 @@ class Components(Record):
         if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
             state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
         return cls(**state)
+
+    def choose_orders(self, orders: Any) -> list[float]:
+        """Check the argument of `Ridges.reconstruct`. "all" are those that were named."""
+        if isinstance(orders, str) and orders == "all":
+            return [k for k in self.layer.named_orders if k in self.orders] or [1.0]
+        wanted = np.ravel(orders).tolist()
+        if not wanted or not all(order in self.orders for order in wanted):
+            raise ValueError(
+                f"orders={orders!r} is not valid: give 'all', or a list from {list(self.orders)}. "
+                "For others, name them in the orders of extract_ridges."
+            )
+        return sorted(set(wanted))
 
     def write_snr(self, ridge: int, out: np.ndarray) -> None:
         """Write the dB over the noise at every sample."""
@@ -85,6 +97,24 @@ class Components(Record):
             shift = before - out[ends]
             seams += [(fit.start, shift[0]), (fit.stop, -shift[1])]
         _join_seams(seams, out)
+
+
+def write_all(
+    channels: Sequence[Components],
+    write: Callable[[Components, int, np.ndarray], Any],
+    shared: bool,
+) -> np.ndarray:
+    """Return a curve as (channels, ridges, samples), with NaN in the gaps.
+
+    A curve that joined channels have ``shared`` has only the gaps that they share.
+    """
+    values = np.empty((len(channels), len(channels[0].tracks), channels[0].layer.timeline.n_times))
+    for channel, rows in zip(channels, values):
+        for k, row in enumerate(rows):
+            write(channel, k, row)
+        for start, stop in (channel.layer if shared else channel.source).timeline.gaps:
+            rows[:, start:stop] = np.nan
+    return values
 
 
 def _join_seams(seams: Sequence[tuple[int, float]], phase: np.ndarray) -> None:

@@ -65,6 +65,8 @@ class RidgeDisplay:
     2
     """
 
+    unit = "auto"  # for one that was stored before there was a choice
+
     def __init__(self, ridges: "Ridges", *, channel: int = 0, unit: str = "auto") -> None:
         self.unit = unit
         self.ridges = ridges

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.storage import current_names, public
 from .._input.stamps import Stamps
-from .components import Components
+from .components import Components, write_all
 from .description import describe
 from .display import RidgeDisplay
 from .tables import event_table, sample_table
@@ -88,8 +88,7 @@ class Ridges:
     @property
     def orders(self) -> np.ndarray:
         """The orders that were named, ascending; just 1 if none were."""
-        first = self.channels[0]
-        return np.array([k for k in first.layer.named_orders if k in first.orders] or [1.0])
+        return np.array(self.channels[0].choose_orders("all"))
 
     @cached_property
     def order_amplitude(self) -> np.ndarray:
@@ -151,24 +150,12 @@ class Ridges:
         if orders is None:
             return self.amplitude * wave(np.nan_to_num(self.phase))
         total = self._fill(lambda channel, k, out: out.fill(0))
-        for order in self._chosen(orders):
+        for order in self.channels[0].choose_orders(orders):
             amplitude = self._amplitude(order)
             total = total + np.nan_to_num(
                 amplitude * wave(np.nan_to_num(self._phase(order, amplitude)))
             )
         return total
-
-    def _chosen(self, orders: Any) -> list[float]:
-        """Check the argument of `reconstruct`."""
-        if isinstance(orders, str) and orders == "all":
-            return list(self.orders)
-        known, wanted = self.channels[0].orders, np.ravel(orders).tolist()
-        if not wanted or not all(order in known for order in wanted):
-            raise ValueError(
-                f"orders={orders!r} is not valid: give 'all', or a list from {list(known)}. For "
-                "others, name them in the orders of extract_ridges."
-            )
-        return sorted(set(wanted))
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with one row for each sample of each ridge.
@@ -237,20 +224,11 @@ class Ridges:
     def _fill(
         self, write: Callable[[Components, int, np.ndarray], Any], shared: bool = False
     ) -> np.ndarray:
-        """Have each ridge of each channel written at every sample or stamp, and mark the gaps.
-
-        What joined channels have ``shared`` is written once.
-        """
-        first, stamps, is_once = self.channels[0], self.stamps, shared and self._is_joint
-        channels = [first] if is_once else self.channels
-        values = np.empty((len(channels), len(first.tracks), first.layer.timeline.n_times))
-        for channel, rows in zip(channels, values):
-            for k, row in enumerate(rows):
-                write(channel, k, row)
-            for start, stop in (channel.layer if shared else channel.source).timeline.gaps:
-                rows[:, start:stop] = np.nan
-        if stamps is not None:
-            values = stamps.at_rows(values, len(self.channels))
+        """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
+        is_once = shared and self._is_joint
+        values = write_all(self.channels[:1] if is_once else self.channels, write, shared)
+        if self.stamps is not None:
+            values = self.stamps.at_rows(values, len(self.channels))
         return values if self.has_channel_axis and not is_once else values[0]
 
     def _where_present(self, values: np.ndarray) -> np.ndarray:

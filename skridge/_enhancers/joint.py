@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -84,6 +85,6 @@ class Joint(Derived):
 
 def split_power(values: np.ndarray, beam: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the power of some channels (on the first axis) in a beam, and in the rest."""
-    in_beam = abs(sum(weight * channel for weight, channel in zip(beam.conj(), values))) ** 2
+    in_beam: Any = abs(sum(weight * channel for weight, channel in zip(beam.conj(), values))) ** 2
     total = np.sum(values.real**2 + values.imag**2, axis=0)
     return in_beam.astype(float), np.maximum(total - in_beam, 0, dtype=float)

@@ -1,8 +1,8 @@
 """What all that find ridges share: frequencies, Ridges or a score out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,15 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._components.coherence import coherence
 from .._components.measure import measure
 from .._components.ridges import Ridges
-from .._core.batch import Batch, count
+from .._core.batch import Batch
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
-from .._data.peaks import PeakList
 from .._data.track import Finding
-from .._input.signals import Signals
 from .._legacy.noise import legacy_background
 from .._noise.estimate import estimate_background
+from .layout import check_layout, column_names, lengths, ridge_width
 
 S = TypeVar("S", bound="Scheme")
 
@@ -94,7 +93,8 @@ class Scheme(Step):
         check_is_fitted(self)
         batch = self._check_input(X, reset=False)
         width = self._width(batch)
-        self._check_columns(batch.n_channels, width)
+        fitted = self.n_channels_ or 1, self._n_columns or width
+        check_layout((batch.n_channels or 1, width), fitted, self._output_format() != "default")
         return self._frequencies(batch, self._find(batch), width)
 
     def extract(self, X: Any) -> list[Ridges]:
@@ -156,9 +156,7 @@ class Scheme(Step):
         self._check_input_features(input_features)
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
-        return column_names(
-            self.n_channels_, self.n_ridges, map("t{}".format, range(self._n_columns))
-        )
+        return column_names(self.n_channels_, self.n_ridges, self._n_columns)
 
     def _check_parameters(self) -> None:
         check_number("n_ridges", self.n_ridges, integer=True, alias=self._n_ridges_aliases)
@@ -175,37 +173,17 @@ class Scheme(Step):
                 "n_ridges='auto' gives each signal its own number of ridges, which makes no table. "
                 "Give a number, or call extract, which needs no fit."
             )
-        lengths = _lengths(batch)
+        found = lengths(batch)
         self.n_channels_, self._is_legacy = batch.n_channels, False
-        self._n_columns = self.n_points or (lengths.pop() if len(lengths) == 1 else None)
+        self._n_columns = self.n_points or (found.pop() if len(found) == 1 else None)
         return batch
 
     def _width(self, batch: Batch[Any]) -> int:
         """Return the columns of one ridge."""
-        lengths = _lengths(batch)
-        if self.n_points is None and len(lengths) > 1:
-            raise ValueError(
-                f"The signals have from {min(lengths)} to {max(lengths)} samples, so their ridges "
-                "make no table. Set n_points, or use extract or RidgeFeatures."
-            )
-        width = int(self.n_points or lengths.pop())
+        width = ridge_width(batch, self.n_points)
         n_bytes = 8.0 * len(batch.channels) * self.n_ridges * width
         check_fits(n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points.")
         return width
-
-    def _check_columns(self, n_channels: int | None, width: int) -> None:
-        """Refuse another layout wherever its columns would pass for the training signals'.
-
-        They would in a table, which has their names, and in an array that is just as wide.
-        """
-        found, fitted = (n_channels or 1, width), (self.n_channels_ or 1, self._n_columns or width)
-        is_table = self._output_format() != "default"
-        if found != fitted and (is_table or np.prod(found) == np.prod(fitted)):
-            remedy = "Set n_points" if found[0] == fitted[0] else "Pass the same channels"
-            raise ValueError(
-                f"X has {count(found[0], 'channel')} of {found[1]} samples, but the columns were "
-                f"fitted to {count(fitted[0], 'channel')} of {fitted[1]}. {remedy}, or fit again."
-            )
 
     def _frequencies(
         self, batch: Batch[Any], findings: Sequence[Finding], width: int
@@ -220,18 +198,3 @@ class Scheme(Step):
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
-
-
-def column_names(n_channels: int | None, n_ridges: int, names: Iterable[str]) -> np.ndarray:
-    """Repeat the names of one ridge's columns for each ridge of each channel."""
-    channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
-    columns = product(channels, range(n_ridges), names)
-    return np.array([f"{c}ridge{ridge}_{name}" for c, ridge, name in columns], dtype=object)
-
-
-def _lengths(batch: Batch[Any]) -> set[int]:
-    """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
-    if isinstance(batch, Signals):
-        return {x.shape[-1] for x in batch.channels}
-    layers = [one.layer if isinstance(one, PeakList) else one for one in batch.channels]
-    return {layer.timeline.n_times for layer in layers}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.track import Finding
+from .._transforms.layers import Band
 from .corridor import error
 from .survey import Search
 
@@ -34,7 +35,15 @@ def follow_guides(
         return found._replace(tracks=[found.tracks[k] for k in order if k is not None]), None
     traces = [points if k is None else _as_guide(found, k) for points, k in zip(guides, chosen)]
     settings = replace(search.settings, n_ridges=len(guides))
-    return replace(search, settings=settings, guides=traces).run(versions, width)
+    band = search.band if search.orders else _band_around(traces, search.band)
+    return replace(search, band=band, settings=settings, guides=traces).run(versions, width)
+
+
+def _band_around(guides: Sequence[np.ndarray], band: Band) -> Band:
+    """Return the part of a band that the corridors of some guides can reach."""
+    frequency = np.concatenate(guides)[:, 1].clip(band.fmin or 0, band.fmax)
+    room = 4 * max(error(points, band).max() for points in guides) + np.ptp(frequency) / 2
+    return band.narrowed(frequency.min() - room, frequency.max() + room)
 
 
 def _nearest(

@@ -153,9 +153,8 @@ class Search:
             candidates, noise, _ = self._look(layers, noise)
             windows.append(candidates)
             noises[width] = noise
-        return find_ridges(
-            windows[::-1], replace(settings, thorough=False), self._restrictions()
-        ), noises
+        rough = replace(settings, thorough=False)
+        return find_ridges(windows[::-1], rough, self._restrictions()), noises
 
     def _restrictions(self) -> list[Restriction]:
         return [partial(near_guide, points=points, band=self.band) for points in self.guides]

@@ -96,10 +96,11 @@ def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding
     found: list[Finding] = []
     for layers in stacks([peaks.layer for peaks in channels]):
         stack = channels[len(found) : len(found) + len(layers)]
-        noises: Any = (
-            [None] * len(stack) if layers[0].combines_rows else estimate_background(layers)
-        )
-        if settings.n_ridges == 1 and noises[0] and all(len(peaks.level) for peaks in stack):
+        if layers[0].combines_rows:
+            found += [track([weigh(peaks, None)], settings) for peaks in stack]
+            continue
+        noises = estimate_background(layers)
+        if settings.n_ridges == 1 and all(len(peaks.level) for peaks in stack):
             found += _unstack(track([weigh_stack(stack, noises)], settings), layers)
         else:  # what one ridge leaves to the next is each signal's own affair
             found += [track([weigh(*pair)], settings) for pair in zip(stack, noises)]

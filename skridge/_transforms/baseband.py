@@ -38,7 +38,7 @@ class Baseband(Record):
     gain: float
     deviation: float  # of the whole detrended signal, in units of `gain`; 0 if it is flat
     gaps: np.ndarray
-    summary: np.ndarray | None = None  # see `summarise`; releases before 0.3 kept none
+    summary: np.ndarray | None = None  # see `summarise`; 0.1.0 kept none
     is_iq: bool = False  # then it has negative frequencies too
 
 
