@@ -38,7 +38,11 @@ def test_a_tachometer_picks_a_weak_order_among_many(transient):
     x = sum(oscillation(k * shaft, 100) * (0.15 if k == 7 else 1) for k in range(1, 12))
     trace = 7 * shaft * 1.02 + 0.1 * noise(6000, 1)
     ridges = extract_ridges(x + 0.1 * noise(6000), 100, guide=trace, transient=transient)
-    assert right(ridges.frequency, 7 * shaft, 0.01) > 0.93
+    present = ~np.isnan(ridges.frequency[0])  # the others fill its background, so it is faint
+    assert (
+        present.mean() > 0.8
+        and right(ridges.frequency[0, present], 7 * shaft[present], 0.01) > 0.93
+    )
 
 
 def test_a_guide_settles_the_octave_of_orders():

@@ -129,7 +129,7 @@ class RidgeDisplay:
     def _draw_transform(
         self, layer: Layer, place: Callable[..., np.ndarray], vertical: Vertical
     ) -> None:
-        samples, freqs, decibels = _thumbnail(layer)
+        samples, freqs, decibels = _thumbnail(layer, vertical.is_period and not layer.grid.log)
         duration = np.full(len(freqs), layer.grid.duration_at(freqs))[:, None]
         veil = np.ma.masked_equal(layer.timeline.in_cone(samples, duration), False).astype(float)
         rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_period else -np.inf)
@@ -170,11 +170,13 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     )
 
 
-def _thumbnail(layer: Layer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _thumbnail(layer: Layer, favour_low: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sample of each column, the frequency of each row, and the values in dB."""
     timeline, freqs = layer.timeline, layer.grid.freqs
     stride = 2 ** int(np.ceil(np.log2(max(timeline.n_frames / _MAX_COLUMNS, 1))))
     rows = np.arange(0, len(freqs), -(-len(freqs) // _MAX_ROWS))
+    if favour_low and len(freqs) > _MAX_ROWS:  # a logarithmic axis gives them most of the height
+        rows = np.unique(np.geomspace(1, len(freqs), _MAX_ROWS).astype(int)) - 1
     parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([layer], stride)]
     magnitude = np.maximum(np.concatenate(parts).T, ROUNDING)
     samples, centres = timeline.frame_samples(stride), layer.grid.centres(rows)

@@ -1,5 +1,7 @@
 """Clicks, dropped frames and steps of the baseline."""
 
+from itertools import compress
+
 import numpy as np
 import scipy.ndimage
 
@@ -9,6 +11,7 @@ _SPAN = 64
 _BRIEF = _SPAN // 10
 #: Times that decile. It makes 5.4 deviations of Gaussian noise: one sample in 15 million.
 _LIMIT = 3.3
+_TRAIN = 5  # periods in a row that are within a fifth, which chance gives one event in 20,000
 
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:
@@ -29,7 +32,8 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
     if not len(abrupt):
         return x
     cleaned, steps, n_outliers = x.copy(), np.zeros_like(x), 0
-    for event in np.split(abrupt, np.flatnonzero(np.diff(abrupt) > _BRIEF) + 1):
+    events = np.split(abrupt, np.flatnonzero(np.diff(abrupt) > _BRIEF) + 1)
+    for event in compress(events, ~_is_in_a_train(np.array([event[0] for event in events]))):
         before, after = event[0], event[-1] + 1
         around = x[max(before - _BRIEF, 0) : after + _BRIEF] / 2
         if change[event].max() < (np.nanmax(around) - np.nanmin(around)) / 2:
@@ -40,3 +44,12 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
             cleaned[before:after] = x[before]
             steps[after] = np.nanmedian(x[after:][:_BRIEF]) - np.nanmedian(x[before::-1][:_BRIEF])
     return cleaned - np.cumsum(steps, out=steps) if n_outliers else x
+
+
+def _is_in_a_train(times: np.ndarray) -> np.ndarray:
+    """Tell which events recur regularly, as the rising and the falling edges of pulses do."""
+    steps = np.diff(times)
+    is_regular = np.zeros(len(times), bool)
+    is_regular[1:-2] = abs(steps[2:] - steps[:-2]) <= steps[2:] / 5 + 1
+    is_regular = scipy.ndimage.binary_opening(is_regular, np.ones(_TRAIN, bool))
+    return scipy.ndimage.binary_dilation(is_regular, iterations=2)
