@@ -10,7 +10,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/start.md", "docs/data.md", "docs/workflows.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/start.md", "docs/data.md", "docs/workflows.md"]
+)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

@@ -28,13 +28,13 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
         clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
         durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]
         chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
-    # This has as many cells along the signal as across the band.
-    square = math.sqrt(max(map(len, signals)) / (2 * math.pi * n_cycles))
-    if not chosen:
+    n_times = max(map(len, signals))
+    if not chosen:  # as many cells along the signal as across the band
+        square = math.sqrt(n_times / (2 * math.pi * n_cycles))
         chosen = [min(widths, key=lambda width: abs(math.log(width / square)))]
     # One window must serve every signal and scheme, and too short a one costs less than too long.
     octave = round(math.log2(np.quantile(chosen, 0.5, method="lower")))
-    octave = max(octave, min(_LEAST_OCTAVE, int(math.log2(square))))
+    octave = max(octave, min(_LEAST_OCTAVE, round(math.log2(n_times / 16))))  # six cells along
     return max(2.0 ** (octave - 0.5), widths[0])
 
 
