@@ -45,7 +45,11 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
         # Such sources pause. A long window blurs their ends, so its length is worth less.
         merit = merit + bonus / 3
         value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
-        costs = tuning.SWITCH_COST * np.maximum.outer(cells, cells)
+        # A burst pays for the longer cell. A lasting source must afford a short window for a ramp.
+        span = (
+            np.maximum.outer(cells, cells) if transient else 1.5 * np.sqrt(np.outer(cells, cells))
+        )
+        costs = tuning.SWITCH_COST * span
     else:
         bonus = bonus + _noise_discount(merit, snr, seen, bandwidths)
         value, stake = _shortfall(merit + bonus), np.ones_like(merit)
