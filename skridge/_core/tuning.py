@@ -31,8 +31,8 @@ LEAP_COST = 60.0
 #: has half of that.
 LOST = 3.0
 #: The lead, in each cell, by which a clearer path replaces a stronger one. An error of 3 dB in
-#: the noise level can give over half of it.
-MARGIN = 2.5
+#: the noise level can give half of it, and at 2.5 the paper's noise test starts to fail.
+MARGIN = 3.0
 
 # The window
 
