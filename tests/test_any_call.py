@@ -128,7 +128,7 @@ def stamps(draw, n):
     return draw(st.sampled_from([spans, pd.Timestamp("2024-10-27", tz="Europe/Rome") + spans]))
 
 
-@answered(0.5)
+@answered(0.3)
 @settings(max_examples=300)
 @given(
     signals((3,)),
