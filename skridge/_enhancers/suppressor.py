@@ -12,7 +12,7 @@ from .._core import tuning
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.layer import Derived, Layer, blocks
+from .._data.layer import Derived, Layer, all_blocks, blocks
 from .._data.tfr import TFR
 from .._transforms.step import TFRStep
 
@@ -59,11 +59,9 @@ class Suppressed(Derived):
 
 def _along(layer: Layer, row: np.ndarray) -> np.ndarray:
     """Return the value of one row in each frame."""
-    values, start = np.empty(len(row), np.complex64), 0
-    for (block,) in blocks([layer]):
-        frames = np.arange(len(block))
-        values[start + frames] = block[frames, row[start + frames]]
-        start += len(block)
+    values = np.empty(len(row), np.complex64)
+    for _, frames, (block,) in all_blocks([layer]):
+        values[frames] = block[np.arange(len(block)), row[frames]]
     return values
 
 

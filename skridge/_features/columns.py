@@ -31,12 +31,6 @@ class Columns(Record):
             NAMES if transient else NAMES[:-1], tuple(describe_rest([typical], bands)), bands
         )
 
-    def names(self, n_channels: int | None, n_ridges: int) -> list[str]:
-        """Return the names of a signal's columns."""
-        own = [f"ridge{k}_{name}" for k in range(n_ridges) for name in self.of_ridge]
-        channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
-        return [channel + name for channel in channels for name in (*own, *self.others)]
-
     def rows(self, channels: Sequence[Components]) -> list[np.ndarray]:
         """Return the values of each channel."""
         rows: list[np.ndarray] = []

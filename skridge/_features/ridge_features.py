@@ -14,6 +14,7 @@ from .._core.estimator import Step
 from .._core.storage import public
 from .._input.validation import check_signals, forget_width
 from .._schemes.base import Scheme
+from .._schemes.layout import column_names
 from .._schemes.refiner import own_copy
 from .._search.tracking import NO_BETTER_THAN_NOISE
 from .columns import Columns
@@ -159,7 +160,7 @@ class RidgeFeatures(Step):
         """Name the columns ``[channel<c>_][ridge<r>_]<feature>``."""
         check_is_fitted(self)
         self._check_input_features(input_features)
-        return np.array(self._columns.names(*self._layout), dtype=object)
+        return column_names(*self._layout, self._columns.of_ridge, self._columns.others)
 
     def _start(self, X: Any) -> tuple[Scheme | None, Any]:
         """Check all, and return the scheme to fit, if there is one, and its input."""

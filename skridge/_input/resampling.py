@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import scipy.interpolate
 import scipy.ndimage
 
 from .._core.intervals import runs
@@ -101,6 +100,8 @@ def _even_step(times: np.ndarray, slots: np.ndarray) -> float | None:
 
 def _interpolate(positions: np.ndarray, row: np.ndarray, n_samples: int) -> np.ndarray:
     """Return a cubic spline through the rows at each whole position, and NaN in the holes."""
+    from scipy.interpolate import CubicSpline
+
     positions, row = positions[~np.isnan(row)], row[~np.isnan(row)]
     samples, size = np.full(n_samples, np.nan, row.dtype), abs(row).max(initial=1e-30)
     if len(row) < 2:
@@ -115,7 +116,7 @@ def _interpolate(positions: np.ndarray, row: np.ndarray, n_samples: int) -> np.n
         samples[int(positions[first]) : int(np.ceil(positions[last])) + 1] = 0
     samples[np.rint(positions).astype(int)] = 0
     wanted = np.flatnonzero(samples == 0)
-    samples[wanted] = size * scipy.interpolate.CubicSpline(knots, values, bc_type="natural")(wanted)
+    samples[wanted] = size * CubicSpline(knots, values, bc_type="natural")(wanted)
     return samples
 
 

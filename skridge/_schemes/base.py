@@ -156,7 +156,8 @@ class Scheme(Step):
         self._check_input_features(input_features)
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
-        return column_names(self.n_channels_, self.n_ridges, self._n_columns)
+        samples = [f"t{k}" for k in range(self._n_columns)]
+        return column_names(self.n_channels_, self.n_ridges, samples)
 
     def _check_parameters(self) -> None:
         check_number("n_ridges", self.n_ridges, integer=True, alias=self._n_ridges_aliases)

@@ -1,6 +1,6 @@
 """The columns of a scheme's output."""
 
-from itertools import product
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,10 @@ def check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool
         )
 
 
-def column_names(n_channels: int | None, n_ridges: int, width: int) -> np.ndarray:
-    """Name each sample of each ridge of each channel."""
+def column_names(
+    n_channels: int | None, n_ridges: int, of_ridge: Sequence[str], others: Sequence[str] = ()
+) -> np.ndarray:
+    """Repeat one ridge's names for each ridge, and those with any others for each channel."""
+    own = [f"ridge{k}_{name}" for k in range(n_ridges) for name in of_ridge]
     channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
-    columns = product(channels, range(n_ridges), range(width))
-    return np.array([f"{channel}ridge{ridge}_t{t}" for channel, ridge, t in columns], dtype=object)
+    return np.array([channel + name for channel in channels for name in (*own, *others)], object)
