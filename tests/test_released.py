@@ -1,6 +1,6 @@
-"""A program written against 0.1.0, and classifiers that it stored; see data/README.md.
+"""A program written against 0.1.0, and the interface and classifiers of each release.
 
-Run under that release, this file passes and can write what it reads. Never loosen it.
+Run under a release, this file writes what it reads; see data/README.md. Never loosen it.
 """
 
 import inspect
@@ -23,6 +23,7 @@ import skridge
 
 DATA = Path(__file__).parent / "data"
 LABELLED = {"motions": load_basic_motions, "pigs": load_pig_central_venous_pressure}
+RELEASES = "0.1.0", "0.2.0"
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -47,9 +48,10 @@ def parameters(value):
     return [f"{p.name}={p.default!r} {p.kind.name}" for p in listed]
 
 
-def test_every_name_argument_and_default_is_kept():
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_name_argument_and_default_is_kept(version):
     now = interface()
-    for name, released in json.loads((DATA / "interface_0.1.0.json").read_text()).items():
+    for name, released in json.loads((DATA / f"interface_{version}.json").read_text()).items():
         assert set(released) <= set(now[name]), name
         positional = [p for p in released if "POSITIONAL" in p]
         assert now[name][: len(positional)] == positional, name
@@ -88,9 +90,10 @@ def test_pipelines_and_a_grid_search():
     assert skridge.RidgeFeatures().fit_transform(peaks).shape == (4, 11)
 
 
+@pytest.mark.parametrize("version", RELEASES)
 @pytest.mark.parametrize("name", LABELLED)
-def test_a_stored_classifier_keeps_its_accuracy(name):
-    model, accuracy = pickle.loads((DATA / "classifiers_0.1.0.pickle").read_bytes())[name]
+def test_a_stored_classifier_keeps_its_accuracy(name, version):
+    model, accuracy = pickle.loads((DATA / f"classifiers_{version}.pickle").read_bytes())[name]
     _, X, _, y = LABELLED[name](return_X_y=True)
     assert model.score(X, y) >= accuracy - 0.01
 
