@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -60,3 +62,34 @@ def test_the_memory_limit_follows_either_version_of_cgroups(tmp_path, group, fil
         (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / path).write_text(text + "\n")
     assert unlimited > memory_limit(tmp_path) == 1_000_000
+
+
+NEIGHBOUR = """
+import logging, os, random, sys, warnings
+import joblib, numba.core.event, numba.experimental, numpy as np, sklearn.metrics, sklearn.pipeline
+import scipy.fft, scipy.ndimage, scipy.special
+
+def shared_state():
+    listeners = {kind: list(ours) for kind, ours in numba.core.event._registered.items() if ours}
+    settings = np.geterr(), np.get_printoptions(), sklearn.get_config(), dict(os.environ)
+    seeds = random.getstate(), np.random.get_state()[1].tolist()
+    return listeners, settings, seeds, list(warnings.filters), list(logging.root.handlers)
+
+before = shared_state()
+import skridge
+assert shared_state() == before and "matplotlib" not in sys.modules
+
+@numba.experimental.jitclass([("x", numba.int64)])
+class Counter:
+    def __init__(self):
+        self.x = 1
+
+scope = {}  # a function with no module, as sympy.lambdify makes
+exec("def double(x): return 2 * x", scope)
+assert numba.njit(scope["double"])(Counter().x) == 2
+"""
+
+
+def test_importing_changes_nothing_for_anyone_else():
+    done = subprocess.run([sys.executable, "-c", NEIGHBOUR], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

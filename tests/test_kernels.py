@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skridge._core.intervals import runs
 from skridge._core.jit import kernel
 from skridge._core.running import running_quantile
+from skridge._core.whittaker import whittaker
 from skridge._data.track import interpolate
 from skridge._enhancers.votes import nearest_peaks
-from skridge._search.path import search
+from skridge._paper.path import search
+from skridge._paper.statistics import path_statistics
 from skridge._search.presence import lasting_presence
-from skridge._search.smoothing import whittaker
-from skridge._search.statistics import path_statistics
 from skridge._transforms.synthesis import Bank, fft_tables, synthesise
 
 seeds = st.integers(0, 2**32 - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.intervals import runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
-from .._search.identity import JUMP
+from .._paper.identity import JUMP
 
 COLUMNS = (
     "start",

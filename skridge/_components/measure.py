@@ -12,7 +12,7 @@ from .._data.track import Finding, interpolate
 from .._transforms.layers import natural_hop
 from .components import Components
 from .support import probes, read_along
-from .uncertainty import Estimate, with_snr
+from .uncertainty import with_snr
 
 
 def measured_orders(layer: Layer) -> tuple[float, ...]:
@@ -20,13 +20,13 @@ def measured_orders(layer: Layer) -> tuple[float, ...]:
     return tuple(sorted({1.0, *layer.named_orders}))
 
 
-def measure(findings: Sequence[Finding], estimate: Estimate) -> list[Components]:
+def measure(findings: Sequence[Finding]) -> list[Components]:
     """Measure the components along the tracks of each layer, or of each member of a joint one.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
     steps that helped to find a ridge nor the user's grid and hop affect them.
     """
-    findings = with_snr(findings, estimate)
+    findings = with_snr(findings)
     channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
     results: list[Components] = []
     for group in stacks([found.layer for found, _ in channels]):

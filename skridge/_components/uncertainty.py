@@ -1,6 +1,6 @@
 """How far a ridge stands over the noise, and how far its frequency may be off."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,32 +13,27 @@ from .._data.axes import GAUSSIAN_DURATION
 from .._data.layer import Layer, stacks
 from .._data.track import Finding, Track
 from .._enhancers.summed import Summed
-from .._noise.background import Background
 from .._noise.estimate import estimate_background
 from .._noise.evidence import snr_along
 
-Estimate = Callable[[Sequence[Layer]], list[Background]]
 
-
-def with_snr(
-    findings: Sequence[Finding], estimate: Estimate = estimate_background
-) -> list[Finding]:
+def with_snr(findings: Sequence[Finding]) -> list[Finding]:
     """Measure the noise along the tracks, unless the scheme has done so."""
     if all(track.snr is not None for found in findings for track in found.tracks):
         return list(findings)
     return [
         found._replace(tracks=[replace(t, snr=row) for t, row in zip(found.tracks, rows)])
-        for found, rows in zip(findings, _snr(findings, estimate))
+        for found, rows in zip(findings, _snr(findings))
     ]
 
 
-def _snr(findings: Sequence[Finding], estimate: Estimate) -> Iterator[list[Any]]:
+def _snr(findings: Sequence[Finding]) -> Iterator[list[Any]]:
     layers: list[Any] = [found.layer for found in findings]
     if isinstance(layers[0], Summed):
         for found, layer in zip(findings, layers):
             yield [layer.read(layer.grid.frequency(track.position)).snr for track in found.tracks]
     else:
-        noises = (noise for stack in stacks(layers) for noise in estimate(stack))
+        noises = (noise for stack in stacks(layers) for noise in estimate_background(stack))
         for found, noise in zip(findings, noises):
             yield [snr_along(track, found.layer, noise) for track in found.tracks]
 

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.core.event
+from numba.core.compiler import Compiler
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -19,6 +20,7 @@ def kernel(function: F, **options: Any) -> F:
     # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz"}
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
+    options.update(pipeline_class=_AnnouncingCompiler)
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package nor the home directory is writable
@@ -30,20 +32,16 @@ def subkernel(function: F) -> F:
     return kernel(function, inline="always")
 
 
-class _Notice(numba.core.event.Listener):
-    """Says why the first call waits. Numba reports only what it does not find in the cache."""
+class _AnnouncingCompiler(Compiler):
+    """Numba's own, which it calls only for those of our kernels that are not in the cache."""
 
-    is_given = False
-
-    def on_start(self, event: Any) -> None:
-        if not self.is_given and event.data["dispatcher"].py_func.__module__.startswith("skridge."):
-            self.is_given = True
-            logging.getLogger("skridge").warning(
-                "skridge is compiling its kernels, which takes up to 20 s. They are kept on disk."
-            )
-
-    def on_end(self, event: Any) -> None:
-        pass
+    def define_pipelines(self) -> Any:
+        _say_why_the_first_call_waits()
+        return super().define_pipelines()
 
 
-numba.core.event.register("numba:compile", _Notice())
+@cache
+def _say_why_the_first_call_waits() -> None:
+    logging.getLogger("skridge").warning(
+        "skridge is compiling its kernels, which takes up to 20 s. They are kept on disk."
+    )

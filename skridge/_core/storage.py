@@ -38,6 +38,14 @@ def public(cls: T) -> T:
     return cls
 
 
+def is_of_first_release(instance: Any) -> bool:
+    """Tell, before its state is set, whether 0.1.0 pickled an estimator that has ``_is_legacy``.
+
+    That release's pickles name the class itself. Later ones call `_create`, which leaves a mark.
+    """
+    return type(instance) in _CLASSES.values() and "_is_legacy" not in vars(instance)
+
+
 def current_names(state: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes of a pickled result under today's names."""
     return {_RENAMED.get(name, name): value for name, value in state.items()}
@@ -72,7 +80,10 @@ def _standard_layout(value: Any) -> Any:
 
 
 def _create(name: str) -> Any:
-    return object.__new__(_CLASSES[name])
+    instance: Any = object.__new__(_CLASSES[name])
+    if hasattr(instance, "_is_legacy"):  # see `is_of_first_release`
+        vars(instance).update(_is_legacy=False)
+    return instance
 
 
 def _restore(name: str, state: dict[str, Any]) -> Record:

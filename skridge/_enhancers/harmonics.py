@@ -13,8 +13,9 @@ from .._data.axes import Grid
 from .._data.layer import Layer, stacks
 from .._data.tfr import TFR
 from .._input.signals import as_samples
+from .._legacy.orders import legacy_sum
 from .._noise.estimate import estimate_background
-from .._transforms.step import TFRStep
+from .._transforms.step import RevisedStep
 from .summed import fundamental_grid, sum_orders
 
 _MAX_ORDERS = 50
@@ -46,7 +47,7 @@ def _sum_group(
 
 
 @public
-class HarmonicSum(TFRStep):
+class HarmonicSum(RevisedStep):
     """Gather the evidence of several orders at their fundamental, which may itself be missing.
 
     Each order adds the evidence of its peak against the noise, and one that is absent adds nothing.
@@ -95,8 +96,11 @@ class HarmonicSum(TFRStep):
         """Return the lazy TFR of the fundamental."""
         self._check(X)
         orders = check_orders(self.orders)
-        grids = {one.grid for one in X.channels}
-        fundamentals = {grid: self._fundamentals(grid, orders) for grid in grids}
+        bands = {grid: self._band(grid, orders) for grid in {one.grid for one in X.channels}}
+        if self._is_legacy:
+            layers = [legacy_sum(one, orders, *bands[one.grid]) for one in X.channels]
+            return X.with_layers(layers, self.n_jobs)
+        fundamentals = {grid: fundamental_grid(grid, orders, *bands[grid]) for grid in bands}
         work = partial(_sum_group, fundamentals=fundamentals, orders=orders)
         return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)
 
@@ -106,12 +110,13 @@ class HarmonicSum(TFRStep):
         check_number("fmax", self.fmax, alias=[None])
         super()._check(X)
 
-    def _fundamentals(self, grid: Grid, orders: tuple[float, ...]) -> Grid:
+    def _band(self, grid: Grid, orders: tuple[float, ...]) -> tuple[float, float]:
         if grid.freqs[0] < 0:
             raise ValueError(ORDERS_NEED_ONE_SIGN)
         low, high = grid.freqs[grid.freqs > 0][[0, -1]]
         fmin = low / orders[0] if self.fmin is None else float(self.fmin)
-        fmax = high / orders[0] if self.fmax is None else float(self.fmax)
+        highest = high / (orders[-1] if self._is_legacy else orders[0])
+        fmax = highest if self.fmax is None else float(self.fmax)
         if self.fmin is not None and self.fmax is not None:
             check_band(fmin, fmax)
         if not (fmin < fmax and 0.9 * low <= fmin * orders[-1] and fmax * orders[0] <= 1.1 * high):
@@ -119,4 +124,4 @@ class HarmonicSum(TFRStep):
                 f"The transform, {grid.describe()}, does not hold the orders={self.orders!r} of a "
                 f"fundamental from fmin={fmin:g} to fmax={fmax:g}. Widen the transformer's band."
             )
-        return fundamental_grid(grid, orders, fmin, fmax)
+        return fmin, fmax

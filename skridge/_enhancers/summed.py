@@ -12,8 +12,8 @@ from .._core.memory import check_fits
 from .._data.axes import CELL, Grid
 from .._data.layer import BLOCK_CELLS, ROUNDING, Derived, Layer
 from .._data.peaks import PeakList
+from .._legacy.orders import LegacySummed
 from .._noise.background import Background
-from .._noise.estimate import estimate_background
 from .._noise.evidence import cell_evidence, signal_to_noise
 from .._peaks.collect import find_peaks
 from .._transforms.layers import MIN_AUTO_ROWS
@@ -47,10 +47,7 @@ class Summed(Derived):
 
     @classmethod
     def from_stored(cls, state: dict[str, Any]) -> Any:
-        if "partials" in state:
-            return cls(**state)
-        noise = estimate_background([state["inner"]])[0]  # 0.1.0 stored the recipe alone
-        return sum_orders(state["inner"], state["grid"], state["orders"], noise)
+        return cls(**state) if "partials" in state else LegacySummed(**state)
 
     @staticmethod
     def blocks(group: Sequence["Summed"], stride: int = 1) -> Iterator[np.ndarray]:

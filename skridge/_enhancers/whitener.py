@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from .._core.storage import public
 from .._data.layer import Derived, Layer, blocks, stacks
 from .._data.tfr import TFR
+from .._legacy.noise import legacy_levels
 from .._noise.estimate import estimate_background
-from .._transforms.step import TFRStep
+from .._transforms.step import RevisedStep
 
 _MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
 
@@ -40,19 +42,24 @@ class Whitened(Derived):
         return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
 
 
-def _whiten(layers: Sequence[Layer]) -> list[Layer]:
-    whitened: list[Layer] = []
+def _noise_levels(layers: Sequence[Layer]) -> Iterator[np.ndarray]:
+    """Yield the log level of each row of each layer."""
     for group in stacks(layers):
         for layer, noise in zip(group, estimate_background(group)):
-            rms = np.exp(noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows))
-            rms = np.maximum(rms, rms.max() / _MAX_BOOST)
-            weights = (rms.min() / rms).astype(np.float32)
-            whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))
+            yield noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows)
+
+
+def _whiten(layers: Sequence[Layer], is_legacy: bool) -> list[Layer]:
+    whitened: list[Layer] = []
+    for layer, level in zip(layers, (legacy_levels if is_legacy else _noise_levels)(layers)):
+        rms = np.maximum(np.exp(level), np.exp(level.max()) / _MAX_BOOST)
+        weights = (rms.min() / rms).astype(np.float32)
+        whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))
     return whitened
 
 
 @public
-class Whitener(TFRStep):
+class Whitener(RevisedStep):
     """Flatten a coloured background, so that the clearest component wins, not the loudest.
 
     Each row of each signal is divided by the RMS magnitude of its noise. That is estimated from
@@ -85,4 +92,5 @@ class Whitener(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform in units of its noise."""
         self._check(X)
-        return X.with_layers(self._fan_out(_whiten, X.channels), self.n_jobs)
+        work = partial(_whiten, is_legacy=self._is_legacy)
+        return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)

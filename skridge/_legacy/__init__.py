@@ -1,5 +1,5 @@
-"""The noise level and the tracker of 0.1.0, frozen, for the estimators that it pickled.
+"""The tracker, noise level, whitening and sum of orders of 0.1.0, for the models that it pickled.
 
-A classifier has learned their numbers, biases included, and loses accuracy on better ones. Nothing
-else uses this folder, and nothing in it may change.
+A classifier has learned their numbers, biases included, and loses accuracy on better ones. So these
+must not change, and they lie below today's method, which they cannot import.
 """

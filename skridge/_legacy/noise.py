@@ -1,13 +1,15 @@
 """The background as 0.1.0 estimated it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
 from .._core.running import running_quantile
 from .._data.layer import ROUNDING, Layer, blocks, groups
-from .._noise.background import Background
+from .._data.track import Finding, Track
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise
@@ -16,12 +18,42 @@ _STEEPEST_SLOPE = 0.7  # nepers a bandwidth; anything steeper is the skirt of a 
 _MIN_CELLS = 100  # of one bandwidth by one duration, behind each estimate
 
 
-def legacy_background(stack: Sequence[Layer]) -> list[Background]:
-    """Estimate the noise of each of some like layers, from a coarse pass over them."""
-    return [noise for group in groups(stack) for noise in _estimate(group)]
+class LegacyNoise(NamedTuple):
+    """The log of the RMS magnitude of the noise, as a spectrum plus a loudness in time."""
+
+    rows: np.ndarray  # the positions at which the spectrum is known
+    spectrum: np.ndarray
+    loudness: np.ndarray  # in each frame
+
+    def colour(self, position: Any) -> np.ndarray:
+        """Return the spectrum at some positions."""
+        return np.interp(position, self.rows, self.spectrum)
+
+    def snr(self, track: Track) -> np.ndarray:
+        """Return the nepers by which a track stands over the noise; 0 where it is on no peak."""
+        return np.nan_to_num(track.level - self.colour(track.position) - self.loudness)
 
 
-def _estimate(group: Sequence[Layer]) -> list[Background]:
+def legacy_noises(layers: Sequence[Layer]) -> Iterator[LegacyNoise]:
+    """Estimate the noise of each layer, from a coarse pass over it."""
+    return (noise for group in groups(layers) for noise in _estimate(group))
+
+
+def with_legacy_snr(findings: Sequence[Finding]) -> list[Finding]:
+    """Measure the noise along the tracks."""
+    return [
+        found._replace(tracks=[replace(track, snr=noise.snr(track)) for track in found.tracks])
+        for found, noise in zip(findings, legacy_noises([found.layer for found in findings]))
+    ]
+
+
+def legacy_levels(layers: Sequence[Layer]) -> Iterator[np.ndarray]:
+    """Yield the log level of each row that `Whitener` divided by."""
+    for layer, noise in zip(layers, legacy_noises(layers)):
+        yield noise.colour(layer.grid.rows) + np.median(noise.loudness)
+
+
+def _estimate(group: Sequence[Layer]) -> Iterator[LegacyNoise]:
     # Squeezing sums a peak of height 1/2 to the amplitude 1.
     boost = 0.0 if group[0].unsqueezed is group[0] else np.log(2)
     grid, timeline = group[0].grid, group[0].timeline
@@ -50,13 +82,9 @@ def _estimate(group: Sequence[Layer]) -> list[Background]:
     sketch -= spectra[:, None]
     loudness = _low(sketch, np.full((1, 1, 1), len(rows))) + _LOG_RMS_OVER_QUANTILE + boost
     span = _MIN_CELLS / max(rows[-1], 1) * max(duration / stride, 1)
-    even, results = np.linspace(0, rows[-1], len(rows)), []
-    for layer, spectrum, loud in zip(group, spectra, loudness):
-        plain = (np.interp(even, rows, spectrum) - layer.emphasis(even)).astype(np.float32)
+    for spectrum, loud in zip(spectra, loudness):
         loud = np.interp(frames, frames[::stride], running_quantile(loud, span))
-        usual = plain + np.float32(np.median(loud))
-        results.append(Background(grid, even, plain[None], 0 * frames, loud, usual))
-    return results
+        yield LegacyNoise(rows, spectrum, loud)
 
 
 def _low(values: np.ndarray, n_finite: np.ndarray) -> np.ndarray:

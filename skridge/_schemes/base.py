@@ -1,7 +1,6 @@
 """What all that find ridges share: frequencies, Ridges or a score out."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -16,9 +15,10 @@ from .._core.batch import Batch
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
+from .._data.layer import Layer
 from .._data.track import Finding
-from .._legacy.noise import legacy_background
-from .._noise.estimate import estimate_background
+from .._legacy.noise import with_legacy_snr
+from .._legacy.orders import has_legacy_sum
 from .layout import check_layout, column_names, lengths, ridge_width
 
 S = TypeVar("S", bound="Scheme")
@@ -38,6 +38,10 @@ class Scheme(Step):
         # Since 0.2.0, fit records that it is not. One that is fitted again no longer is.
         is_legacy = state.get("_is_legacy", "n_channels_" in state)
         super().__setstate__({**state, "_is_legacy": True} if is_legacy else state)
+
+    def _keeps_first_method(self, layer: Layer) -> bool:
+        """Tell whether to judge a layer as 0.1.0 did. A sum of orders settles that itself."""
+        return has_legacy_sum(layer) if layer.combines_rows else self._is_legacy
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         """Check the parameters and the input; with ``reset``, also learn from it what is cheap."""
@@ -119,8 +123,9 @@ class Scheme(Step):
         return self._components(batch, self._fit_find(batch))
 
     def _components(self, batch: Batch[Any], findings: list[Finding]) -> list[Ridges]:
-        estimate = legacy_background if self._is_legacy else estimate_background
-        channels = self._fan_out(partial(measure, estimate=estimate), findings)
+        if self._keeps_first_method(findings[0].layer):
+            findings = self._fan_out(with_legacy_snr, findings)
+        channels = self._fan_out(measure, findings)
         is_joint, rest = findings[0].layer.is_joint, iter(channels)
         sizes = (
             sum(len(one.layer.members) for one in group) for group in batch.by_signal(findings)

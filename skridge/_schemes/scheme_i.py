@@ -7,7 +7,7 @@ from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
 from .._data.track import Finding
-from .._search.fixed_penalty import scheme_i
+from .._paper.fixed_penalty import scheme_i
 from .peak_scheme import PeakScheme, findings
 
 

@@ -13,7 +13,7 @@ from .._core.checks import check_choice, check_number
 from .._core.storage import public
 from .._data.peaks import Peaks
 from .._data.track import Finding, Track
-from .._search.fixed_point import Iteration, Outcome, to_physical
+from .._paper.fixed_point import Iteration, Outcome, to_physical
 from .peak_scheme import PeakScheme, findings
 
 

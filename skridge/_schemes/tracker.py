@@ -88,8 +88,9 @@ class RidgeTracker(PeakScheme):
     def _find(self, batch: Batch[Any]) -> list[Finding]:
         peaks = self._peaks(batch)
         settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
-        if self._is_legacy and not peaks.channels[0].layer.combines_rows:
-            return self._fan_out(partial(legacy_tracks, settings=settings), peaks.channels)
+        if self._keeps_first_method(peaks.channels[0].layer):
+            work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
+            return self._fan_out(work, peaks.channels)
         found = self._fan_out(partial(track_each, settings=settings), peaks.channels)
         if not settings.may_be_empty:
             is_noise = [not one.is_clear and one.evidence > -np.inf for one in found]

@@ -1,1 +1,1 @@
-"""Peaks to ridge curves: functions and kernels."""
+"""The search by evidence, under one window or over several."""

@@ -15,9 +15,9 @@ from .._data.peaks import PeakList
 from .._enhancers.summed import Summed
 from .._noise.background import Background
 from .._noise.evidence import cell_evidence
+from .._paper.identity import can_leak
+from .._paper.path import along, search
 from .._peaks.collect import find_peaks
-from .identity import can_leak
-from .path import along, search
 from .ridge import Ridge
 
 

@@ -14,9 +14,9 @@ from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._noise.background import Background
+from .._paper.identity import JUMP
+from .._paper.path import along, highest_peaks
 from .candidates import Candidates
-from .identity import JUMP
-from .path import along, highest_peaks
 from .presence import lasting_presence
 
 _FADE = 0.3  # nepers: the scatter of a peak at the height where a ridge is lost

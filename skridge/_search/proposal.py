@@ -9,9 +9,9 @@ from .._core import tuning
 from .._core.arrays import filled, middle
 from .._data.axes import CELL
 from .._enhancers.summed import Summed
+from .._paper.path import along
 from .candidates import Candidates
 from .lasting import lasting_path
-from .path import along
 from .presence import burst_costs, burst_presence, is_blur, lasting_presence, lasting_start_cost
 from .ridge import Ridge
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._core import tuning
 from .._core.intervals import covered
-from .._core.jit import kernel
 from .._core.running import running_quantile
+from .._core.whittaker import whittaker
 from .._data.axes import CELL
 
 _STRAY = 0.7  # bandwidths, one standard deviation of a peak's shape; there a peak counts half
@@ -43,28 +43,3 @@ def smooth(
     inside = np.flatnonzero(covered(stretches, position.shape))
     result.put(inside, np.interp(inside, frames, origin + whittaker(y - origin, weight, bending)))
     return result
-
-
-@kernel
-def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndarray:
-    """Minimise ``sum(weight * (z - y)**2) + sum(bending * diff(z, 2)**2)`` over ``z``.
-
-    The normal equations have five diagonals, and are solved by elimination.
-    """
-    n = len(y)
-    diagonal, first, second, z = np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2)
-    for t in range(n):
-        cost = bending[t] if t < n - 2 else 0.0
-        diagonal[t] += weight[t] + cost
-        first[t] -= 2 * cost
-        z[t] += weight[t] * y[t]
-        a, b = first[t] / diagonal[t], cost / diagonal[t]
-        diagonal[t + 1] += 4 * cost - a * first[t]
-        diagonal[t + 2] += cost - b * cost
-        first[t + 1] -= 2 * cost + a * cost
-        z[t + 1] -= a * z[t]
-        z[t + 2] -= b * z[t]
-        first[t], second[t], z[t] = a, b, z[t] / diagonal[t]
-    for t in range(n - 1, -1, -1):
-        z[t] -= first[t] * z[t + 1] + second[t] * z[t + 2]
-    return z[:n]

@@ -16,7 +16,7 @@ from .._core.jit import kernel
 from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.layer import Layer
 from .._data.track import interpolate
-from .identity import JUMP
+from .._paper.identity import JUMP
 from .ridge import Ridge
 
 #: A window that sees nothing in a frame counts as capturing 13 dB less than the best.

@@ -12,9 +12,9 @@ from .._data.layer import Layer, stacks
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
 from .._noise.estimate import estimate_background
+from .._paper.identity import strongest_first, undo_swaps
 from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learned_timbre
 from .crossings import reconnect
-from .identity import strongest_first, undo_swaps
 from .proposal import Settings, propose
 from .ridge import Ridge
 from .smoothing import smooth

@@ -7,9 +7,11 @@ from sklearn.utils import Tags
 from .._core.batch import Batch
 from .._core.checks import check_workers
 from .._core.estimator import MiddleStep
+from .._core.storage import is_of_first_release
 from .._data.tfr import TFR
 
 S = TypeVar("S", bound="TFRStep")
+R = TypeVar("R", bound="RevisedStep")
 
 
 class TFRStep(MiddleStep):
@@ -39,3 +41,17 @@ class TFRStep(MiddleStep):
         tags.requires_fit = False
         tags.input_tags.two_d_array = tags.input_tags.three_d_array = False
         return tags
+
+
+class RevisedStep(TFRStep):
+    """A step whose method has changed since 0.1.0. One stored then keeps the old until ``fit``."""
+
+    _is_legacy = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_is_legacy": is_of_first_release(self), **state})
+
+    def fit(self: R, X: TFR, y: Any = None) -> R:
+        """Check the parameters and the input. There is nothing to learn."""
+        self._is_legacy = False
+        return super().fit(X, y)
