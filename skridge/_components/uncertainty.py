@@ -10,11 +10,14 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.running import running_quantile
 from .._data.axes import GAUSSIAN_DURATION
+from .._data.coverage import frame_coverage, over_gaps, usual_coverage
 from .._data.layer import Layer, stacks
 from .._data.track import Finding, Track
 from .._enhancers.summed import Summed
 from .._noise.estimate import estimate_background
 from .._noise.evidence import snr_along
+
+_CONTINUED = 1.5  # nepers, or 13 dB: a line must stand about so high to be continued
 
 
 def with_snr(findings: Sequence[Finding]) -> list[Finding]:
@@ -36,6 +39,17 @@ def _snr(findings: Sequence[Finding]) -> Iterator[list[Any]]:
         noises = (noise for stack in stacks(layers) for noise in estimate_background(stack))
         for found, noise in zip(findings, noises):
             yield [snr_along(track, found.layer, noise) for track in found.tracks]
+
+
+def without_fill(snr: np.ndarray, layer: Layer) -> np.ndarray:
+    """Return the nepers over the noise that the recorded samples bear out.
+
+    Gaps take from the noise, but a clear line was continued through them at its full height.
+    """
+    if not len(layer.timeline.gaps):
+        return snr
+    lower = snr + np.log(usual_coverage(frame_coverage(layer)))
+    return over_gaps(np.maximum(lower, np.minimum(snr, _CONTINUED)), layer.timeline)
 
 
 def window_widths(track: Track, layer: Layer) -> np.ndarray:

@@ -10,10 +10,11 @@ import scipy.special
 from .._core import tuning
 from .._core.intervals import NO_GAPS, runs
 from .._data.axes import Timeline
+from .._data.coverage import ENOUGH, relative_coverage
 from .._data.layer import Layer, blocks
 from .._noise.estimate import estimate_background
 from .._noise.sketch import Sketch, sketch
-from .joint import Joint, split_power
+from .joint import Joint, live_channels, split_power
 
 #: The most that a cell counts for in choosing channels, 15 dB, so that a loud one hides no other.
 _CLEAR = 30.0
@@ -29,15 +30,18 @@ def join(channels: Sequence[Layer]) -> Layer:
     layers = [replace(channels[k], grid=grid) for k in live]
     picture, noise = sketch(layers), np.array([one.usual for one in estimate_background(layers)])
     power = np.exp(2 * (picture.levels - noise[:, None]))
-    votes = np.flatnonzero(_hold_more_than_noise(power[..., picture.inside(grid)]))
+    is_known = np.array([relative_coverage(one) >= ENOUGH for one in layers])
+    votes = np.flatnonzero(
+        _hold_more_than_noise(power[..., picture.inside(grid)], is_known[:, :: picture.stride])
+    )
     voters, freqs = tuple(live[k] for k in votes), grid.frequency(picture.rows)
-    cells, is_inside = _whitened_cells([layers[k] for k in votes], picture, noise[votes])
-    beam = _beam(cells[..., is_inside]) * layers[0].source.has_phase
-    in_beam, rest = split_power(cells, beam)
-    if (
-        np.median(rest) < np.median(in_beam) / 2
-    ):  # the noise is shared, and would leak from the beam
-        in_beam, rest = split_power(cells, beam := 0 * beam)
+    cells, is_live, is_inside = _whitened_cells(
+        [layers[k] for k in votes], picture, noise[votes], is_known[votes]
+    )
+    beam = _beam(cells[..., is_inside], is_live) * layers[0].source.has_phase
+    in_beam, rest = _noise_powers(cells, beam, is_live)
+    if np.median(rest) < np.median(in_beam) / 2:  # shared noise, which would leak from the beam
+        in_beam, rest = _noise_powers(cells, beam := 0 * beam, is_live)
     freedom = _freedom(rest, len(votes) - int(beam.any()))
     scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, freedom)
     timeline = _shared_timeline([channels[k].timeline for k in voters])
@@ -62,39 +66,54 @@ def join(channels: Sequence[Layer]) -> Layer:
     )
 
 
-def _hold_more_than_noise(power: np.ndarray) -> np.ndarray:
-    """Tell which channels add to the common peaks, or have peaks of their own.
+def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Tell which channels add to the common peaks, or have peaks of their own, where recorded.
 
     The highest of ``n`` cells of noise has the mean ``log(n) + 0.58``, and the deviation 1.28.
     """
-    power, (_, n_frames, n_rows) = np.minimum(power, _CLEAR), power.shape
-    shared = power[:, np.arange(n_frames), power.sum(axis=0).argmax(axis=1)].mean(axis=1) - 1
-    highest = power.max(axis=2) - np.log(n_rows) - np.euler_gamma
-    is_lasting = highest.mean(axis=1) > 1 + 4 * 1.28 / np.sqrt(n_frames)
+    power, n_frames = np.minimum(power, _CLEAR) * is_known[..., None], is_known.sum(axis=1).clip(1)
+    on_common_peaks = power[:, np.arange(power.shape[1]), power.sum(axis=0).argmax(axis=1)]
+    shared = on_common_peaks.sum(axis=1) / n_frames - 1
+    highest = (power.max(axis=2) - np.log(power.shape[2]) - np.euler_gamma) * is_known
+    is_lasting = highest.sum(axis=1) / n_frames > 1 + 4 * 1.28 / np.sqrt(n_frames)
     has_a_burst = highest.max(axis=1) > 1.5 * np.log(n_frames) + 8
     return (shared >= min(_LEAST_SHARE * shared.max(), shared.max())) | is_lasting | has_a_burst
 
 
 def _whitened_cells(
-    layers: Sequence[Layer], picture: Sketch, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return complex values like a sketch's, over the noise, and which rows are in the band."""
+    layers: Sequence[Layer], picture: Sketch, noise: np.ndarray, is_known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return complex values like a sketch's, over the noise, in the frames that hold any data.
+
+    With them come the channels that count in each frame, and the rows that are in the band.
+    """
     grid, hop = layers[0].grid, layers[0].timeline.hop
+    stride = picture.stride << (picture.levels[0].size // _ENOUGH_CELLS).bit_length()
+    has_data = is_known[:, ::stride].any(axis=0)
+    frames = np.flatnonzero(has_data | ~has_data.any())
+    is_live = live_channels(layers)[:, stride * frames]
     wider = replace(grid, freqs=grid.frequency(picture.rows))
     layers = [layer.resampled(wider, hop) for layer in layers]
-    stride = picture.stride << (picture.levels[0].size // _ENOUGH_CELLS).bit_length()
     rows = grid.position(layers[0].grid.freqs)
     levels = np.array([np.interp(rows, picture.rows, one) for one in noise], np.float32)
     cells = np.concatenate(list(blocks(layers, stride)), axis=1) * np.exp(-levels[:, None])
-    return cells, picture._replace(rows=rows).inside(grid)
+    return cells[:, frames], is_live, picture._replace(rows=rows).inside(grid)
 
 
-def _beam(cells: np.ndarray) -> np.ndarray:
+def _beam(cells: np.ndarray, is_live: np.ndarray) -> np.ndarray:
     """Return the weights that add the channels to the most power: their principal component."""
-    values = cells.reshape(len(cells), -1).astype(complex)
-    return np.linalg.eigh(np.einsum("an,bn->ab", values, values.conj()))[1][:, -1].astype(
-        np.complex64
-    )
+    values = (cells * is_live[..., None]).reshape(len(cells), -1).astype(complex)
+    n_frames = np.sum(is_live[:, None] & is_live, axis=2).clip(1)  # that each pair has in common
+    covariance = np.einsum("an,bn->ab", values, values.conj()) / n_frames
+    return np.linalg.eigh(covariance)[1][:, -1].astype(np.complex64)
+
+
+def _noise_powers(
+    cells: np.ndarray, beam: np.ndarray, is_live: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the powers in the beam, and in the rest of those frames that have one."""
+    in_beam, rest, n_in_rest = split_power(cells, beam, is_live)
+    return in_beam, rest[n_in_rest >= min(n_in_rest.max(), 1)]
 
 
 def _freedom(power: np.ndarray, most: int) -> float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.special
 
 from .._data.axes import Grid
+from .._data.coverage import ENOUGH, relative_coverage
 from .._data.layer import Derived, Layer, blocks
 
 _LOG_POWERS = np.linspace(-8, 6, 448)  # of the rest over its mean, for a table
@@ -20,7 +21,8 @@ class Joint(Derived):
 
     Their power splits into a *beam*, which adds them in the phases that they mostly keep, and the
     *rest*. A cell gets the height at which one channel's noise would be as unlikely as the more
-    surprising of those two. So all later steps can judge it as they do one channel.
+    surprising of those two. So all later steps can judge it as they do one channel. A channel is
+    left out of the frames in which it has a gap and others have none.
     """
 
     channels: Sequence[Layer]
@@ -42,28 +44,16 @@ class Joint(Derived):
             np.interp(self.grid.freqs, self.freqs, v) for v in (*self.noise, self.common)
         )
         weights = np.exp(np.negative(noises), dtype=np.float32)[:, None]
-        for block in blocks([self.channels[k] for k in self.voters], stride):
-            in_beam, rest = split_power(block * weights, self.beam)
-            surprise = self._surprise(rest / self.scales[1])
+        voters = [self.channels[k] for k in self.voters]
+        is_live = live_channels(voters)[:, ::stride]
+        for block in blocks(voters, stride):
+            live, is_live = np.split(is_live, [block.shape[1]], axis=1)
+            in_beam, rest, n_in_rest = split_power(block * weights, self.beam, live)
+            surprise = _surprise(rest / self.scales[1], n_in_rest.clip(1, self.freedom))
             if self.beam.any():
                 surprise = np.maximum(surprise, in_beam / self.scales[0])
                 surprise -= np.log1p(-np.expm1(-surprise))  # for having had two chances
             yield (np.sqrt(surprise.clip(0)) * np.exp(common)).astype(np.complex64)
-
-    def _surprise(self, power: np.ndarray) -> np.ndarray:
-        """Interpolate the table. Past its ends, the surprise is in proportion to the power."""
-        index = (np.log(power + 1e-30) - _LOG_POWERS[0]) / (_LOG_POWERS[1] - _LOG_POWERS[0])
-        index = index.clip(0, len(_LOG_POWERS) - 1.001)
-        below = index.astype(int)
-        return power * (self._table[below] + (index - below) * np.diff(self._table)[below])
-
-    @cached_property
-    def _table(self) -> np.ndarray:
-        """``-log P(noise exceeds a power)``, over that power."""
-        k, total = self.freedom, self.freedom * np.exp(_LOG_POWERS)
-        far = total - (k - 1) * np.log(total) + scipy.special.gammaln(k)  # where that underflows
-        near = -np.log(np.maximum(scipy.special.gammaincc(k, total), 1e-200))
-        return np.where(near < 450, near, far) / np.exp(_LOG_POWERS)
 
     @property
     def members(self) -> Sequence[Layer]:
@@ -83,8 +73,45 @@ class Joint(Derived):
         return replace(self, grid=inner.grid, timeline=timeline, inner=inner, channels=channels)
 
 
-def split_power(values: np.ndarray, beam: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the power of some channels (on the first axis) in a beam, and in the rest."""
-    in_beam: Any = abs(sum(weight * channel for weight, channel in zip(beam.conj(), values))) ** 2
-    total = np.sum(values.real**2 + values.imag**2, axis=0)
-    return in_beam.astype(float), np.maximum(total - in_beam, 0, dtype=float)
+def live_channels(channels: Sequence[Layer]) -> np.ndarray:
+    """Tell which channels count in each frame: those that are not in a gap of their own."""
+    shares = np.array([relative_coverage(one) for one in channels])
+    return shares >= ENOUGH * shares.max(axis=0).clip(max=1)
+
+
+def split_power(
+    values: np.ndarray, beam: np.ndarray, is_live: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split the power of the live ones of some (channels, frames, rows).
+
+    Return the part in a beam; the rest, scaled to that of all the channels; and the number of
+    channels that the rest has in each frame.
+    """
+    weights = beam.conj()[:, None] * is_live
+    weights /= np.sqrt(np.sum(abs(weights) ** 2, axis=0)) + np.float32(1e-30)
+    in_beam: Any = abs(sum(w[:, None] * channel for w, channel in zip(weights, values))) ** 2
+    total = np.sum(values.real**2 + values.imag**2, axis=0, where=is_live[..., None])
+    n_in_rest, most = is_live.sum(axis=0) - beam.any(), len(beam) - beam.any()
+    rest = np.maximum(total - in_beam, 0, dtype=float) * (most / n_in_rest.clip(1))[:, None]
+    return in_beam.astype(float), rest, n_in_rest
+
+
+def _surprise(power: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Return ``-log P(noise exceeds a power)``, given the independent channels in each frame.
+
+    A table is interpolated. Past its ends, the surprise is in proportion to the power.
+    """
+    shapes, which = np.unique(freedom, return_inverse=True)
+    table = np.concatenate([_surprise_over_power(shape) for shape in shapes.tolist()])
+    index = (np.log(power + 1e-30) - _LOG_POWERS[0]) / (_LOG_POWERS[1] - _LOG_POWERS[0])
+    index = index.clip(0, len(_LOG_POWERS) - 1.001) + len(_LOG_POWERS) * which[:, None]
+    below = index.astype(int)
+    return power * (table[below] + (index - below) * np.diff(table)[below])
+
+
+@lru_cache(maxsize=64)
+def _surprise_over_power(freedom: float) -> np.ndarray:
+    k, total = freedom, freedom * np.exp(_LOG_POWERS)
+    far = total - (k - 1) * np.log(total) + scipy.special.gammaln(k)  # where that underflows
+    near = -np.log(np.maximum(scipy.special.gammaincc(k, total), 1e-200))
+    return np.where(near < 450, near, far) / np.exp(_LOG_POWERS)

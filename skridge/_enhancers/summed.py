@@ -15,6 +15,7 @@ from .._data.peaks import PeakList
 from .._legacy.orders import LegacySummed
 from .._noise.background import Background
 from .._noise.evidence import cell_evidence, signal_to_noise
+from .._noise.quantiles import median
 from .._peaks.collect import find_peaks
 from .._transforms.layers import MIN_AUTO_ROWS
 from .votes import FINE, nearest_peaks, vote
@@ -169,6 +170,6 @@ def _trend(noise: Background, position: np.ndarray) -> np.ndarray:
     axis, wanted = (
         np.log(noise.grid.frequency(p).clip(lowest / 2)) for p in (noise.rows, position)
     )
-    spectrum, centred = noise.usual - np.median(noise.loudness), axis - axis.mean()
+    spectrum, centred = median(noise.spectra.T), axis - axis.mean()
     slope = centred @ spectrum / (centred @ centred + 1e-30)
     return slope * wanted + np.median(spectrum - slope * axis)

@@ -7,7 +7,9 @@ import scipy.fft
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.arrays import stretched
 from .._core.running import running_quantile
+from .._data.coverage import ENOUGH, usual_coverage
 from .._noise.quantiles import median
 
 #: In cycles a node. Beyond it the demodulator passes under a seventh of the power.
@@ -53,11 +55,16 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     )
 
 
-def noise_beside(beside: Beside) -> tuple[np.ndarray, np.ndarray]:
-    """Return the usual variance of the noise at each node, and that with its outbursts."""
+def noise_beside(beside: Beside, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the usual variance of the noise at a whole node, and that with its outbursts."""
     power = abs(scipy.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
     brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
-    usual = running_quantile(brief, 4 * tuning.POOL)
+    usual = np.empty(brief.shape)
+    for own, level, (share,) in zip(brief, usual, scipy.ndimage.uniform_filter1d(coverage, _BRIEF)):
+        least = ENOUGH * usual_coverage(share)
+        own /= np.maximum(share, least)
+        known = np.flatnonzero(share >= least)
+        level[:] = stretched(running_quantile(own[:, known], 4 * tuning.POOL), known, len(share))
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
     usual *= 1 + 1.5 * _ERROR
     usual += beside.intrusion

@@ -36,7 +36,7 @@ class Component:
         self.orders = stretch.orders[:, None]
         turns = frequency * (stretch.nodes.step / stretch.fs)
         self.cycles = np.cumsum(turns) - turns / 2
-        self.envelope = np.zeros((len(residual), *stretch.coverage.shape), complex)
+        self.envelope = np.zeros((len(residual), *stretch.is_inside.shape), complex)
         self._fit_envelopes(self._look().misfit, in_quadrature=True)
         self.subtract()
 
@@ -80,12 +80,14 @@ class Component:
         """Return the demodulated residual, and note the noise in it."""
         stretch = self.stretch
         misfit = [[demodulate(z, k * self.cycles) for k in self.orders] for z in self.residual]
-        recorded = np.where(stretch.is_inside, misfit, 0)
+        recorded = np.where(stretch.is_inside & stretch.is_bridged, misfit, 0)
         power = np.mean(abs(self.envelope + recorded) ** 2, axis=2, keepdims=True)
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
         beside = split_lines(recorded, stretch.spacing)
-        self.noise, loudest = noise_beside(beside) / stretch.room + floor
-        self.weight = 2 * stretch.coverage / loudest  # of the real or of the imaginary part
+        self.noise, loudest = noise_beside(beside, stretch.coverage) / stretch.room + floor
+        # That of the real or of the imaginary part. The nodes at the ends have half the samples.
+        self.weight = 2 * stretch.coverage * stretch.is_inside / loudest
+        self.weight[..., [0, -1]] /= 2
         return beside
 
     def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """One stretch of a ridge, laid out for a fit: its nodes, and what is known at them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ import numpy as np
 import scipy.fft
 
 from .._components.measure import measured_orders
-from .._components.uncertainty import peak_error, usual_height, window_widths
+from .._components.uncertainty import peak_error, usual_height, window_widths, without_fill
 from .._core import tuning
 from .._data.axes import Timeline
+from .._data.coverage import coverage
 from .._data.nodes import Nodes
 from .._data.track import Finding
 from .beside import REACH, modulation_limit
@@ -53,7 +54,8 @@ class Stretch:
     steers: np.ndarray  # for each order, whether it has a say in the phase
     is_inside: np.ndarray  # whether a partial lies in the recording's band
     room: np.ndarray  # the share of the offsets beside it that do
-    coverage: np.ndarray  # the share of a node's samples that show it
+    coverage: np.ndarray  # (channels, 1, nodes): the share of a node's samples that were recorded
+    is_bridged: np.ndarray  # likewise: false in a gap of one channel that is longer than the window
 
     def overlaps(self, other: "Stretch") -> bool:
         """Tell whether two stretches share any time."""
@@ -64,8 +66,9 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
     """Yield the stretches of one ridge that can be fitted."""
     layer, track, factor = found.layer, found.tracks[ridge], recording.factor
     timeline, orders = layer.timeline, np.array(measured_orders(layer))
-    frequency, error = layer.grid.frequency(track.position), peak_error(track, layer, track.snr)
-    is_clear = usual_height(track, layer, track.snr) > np.log(tuning.LOST)
+    frequency, snr = layer.grid.frequency(track.position), without_fill(track.snr, layer)
+    error = peak_error(track, layer, snr)
+    is_clear = usual_height(track, layer, snr) > np.log(tuning.LOST)
     for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
@@ -93,6 +96,7 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             orders,
             np.isin(orders, layer.named_orders),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),
+            *_coverage([member.source.timeline for member in layer.members], nodes, width),
         )
 
 
@@ -141,11 +145,17 @@ def _free_band(found: Finding, ridge: int, frames: slice) -> float:
 
 def _visibility(
     partials: np.ndarray, nodes: Nodes, recording: Recording, timeline: Timeline
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the last three fields of a `Stretch`, given the frequency of each partial."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``is_inside`` and ``room`` of a `Stretch`, given the frequency of each partial."""
     margins = np.array([partials - recording.low, recording.high - partials])
     margins /= REACH * timeline.fs / nodes.step
-    is_inside = margins.min(axis=0) > -1e-3
-    coverage = (is_inside & ~timeline.missing(nodes.samples(), nodes.step)).astype(float)
-    coverage[:, [0, -1]] /= 2
-    return is_inside, margins.clip(0, 1).mean(axis=0).clip(0.5), coverage
+    return margins.min(axis=0) > -1e-3, margins.clip(0, 1).mean(axis=0).clip(0.5)
+
+
+def _coverage(
+    channels: Sequence[Timeline], nodes: Nodes, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``coverage`` and ``is_bridged`` of a `Stretch`."""
+    samples, spread = nodes.samples(), nodes.step / math.sqrt(3)  # of the demodulator's weights
+    shares = np.array([[coverage(one, samples, spread)] for one in channels])
+    return shares, np.array([[~one.missing(samples, longer_than=width)] for one in channels])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.intervals import NO_GAPS, runs
 from .._core.jit import kernel
-from .prediction import predict_gaps
+from .gaps import fill_gaps
 
 
 def condition(
@@ -17,11 +17,8 @@ def condition(
     The trend is a polynomial of the given degree, or nothing for -1. The deviation is in units
     of the gain, and is 0 for a signal that holds nothing but its trend or a constant.
     """
-    x, gaps = _readonly(x), NO_GAPS
+    x, gaps = _without_gaps(x, duration)
     low, high = _range(x)
-    if math.isnan(low):
-        x, gaps = _fill_gaps(x, degree, duration, out)
-        low, high = _range(x)
     gain = power_of_two(max(abs(low), abs(high)))
     deviation = _subtract_trend(x, 1 / gain, degree, out)
     rounding = 4.0 * (2.0**-24 if x.dtype == np.float32 else 2.0**-53)
@@ -43,11 +40,9 @@ def condition_iq(
 
     Its deviation is that of a real signal with the same transform.
     """
-    missing = np.isnan(x)
-    x, gaps = np.where(missing, 0, x), runs(missing)
+    x, gaps = _without_gaps(x, duration)
     gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
     out.real, out.imag = x.real / np.float64(gain), x.imag / np.float64(gain)
-    predict_gaps(out, gaps, duration)
     return gain, math.sqrt(2 * np.mean(abs(out) ** 2, dtype=float)), gaps
 
 
@@ -56,39 +51,24 @@ def power_of_two(size: float) -> float:
     return math.ldexp(0.5, max(math.frexp(size)[1], -1020))
 
 
-def _readonly(x: np.ndarray) -> np.ndarray:
-    """Return a contiguous read-only view, as Numba would compile again for each other form."""
+def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a signal with its gaps filled, and those gaps.
+
+    It is a contiguous read-only view, as Numba would compile again for each other form.
+    """
+    x = fill_gaps(x, duration)
     view = np.ascontiguousarray(x).view()
     view.setflags(write=False)
-    return view
-
-
-def _fill_gaps(
-    x: np.ndarray, degree: int, duration: float, scratch: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Bridge each gap by a line to find the trend, then predict the oscillations about that."""
-    missing = np.isnan(x)
-    gaps = runs(missing)
-    borders = (gaps - [1, 0]).ravel()
-    borders = borders[(borders >= 0) & (borders < len(x))]
-    x = x.copy()
-    x[missing] = np.interp(np.flatnonzero(missing), borders, x[borders]) if len(borders) else 0
-    gain, _, _ = condition(x, max(degree, 0), duration, scratch)
-    bridged = scratch[missing]
-    predict_gaps(scratch, gaps, duration)
-    x[missing] += (scratch[missing] - bridged).astype(float) * gain
-    return _readonly(x), gaps
+    return view, runs(x.mask) if isinstance(x, np.ma.MaskedArray) else NO_GAPS
 
 
 @kernel
 def _range(x: np.ndarray) -> tuple[float, float]:
-    """Return the least and greatest sample, or NaN if any is missing."""
+    """Return the least and greatest sample."""
     low = high = x[0]
-    n_missing = 0
     for i in range(len(x)):
         low, high = min(low, x[i]), max(high, x[i])
-        n_missing += x[i] != x[i]
-    return (np.nan, np.nan) if n_missing else (np.float64(low), np.float64(high))
+    return np.float64(low), np.float64(high)
 
 
 @kernel

@@ -17,18 +17,11 @@ _TRAIN = 5  # periods in a row that are within a fifth, which chance gives one e
 def remove_outliers(x: np.ndarray) -> np.ndarray:
     """Bridge each abrupt, brief excursion and level each step; return ``x`` if it has none."""
     if np.iscomplexobj(x):
-        real, imag = x.real, x.imag
+        real, imag = (np.where(np.isnan(x), np.nan, part) for part in (x.real, x.imag))
         parts = remove_outliers(real), remove_outliers(imag)
         return x if parts[0] is real and parts[1] is imag else parts[0] + 1j * parts[1]
-    n_spans = (len(x) - 1) // _SPAN
-    if n_spans < 2:
-        return x
-    change = np.fmax(abs(np.diff(x / 2)), 0)
-    usual = np.sort(change[: n_spans * _SPAN].reshape(n_spans, _SPAN))[:, -_BRIEF - 1]
-    limit = _LIMIT * scipy.ndimage.maximum_filter1d(usual, 3)
-    abrupt = np.flatnonzero(
-        change > np.repeat(limit, [_SPAN] * (n_spans - 1) + [len(change) - (n_spans - 1) * _SPAN])
-    )
+    change = abs(np.diff(x / 2))
+    abrupt, limits = _abrupt_changes(change)
     if not len(abrupt):
         return x
     cleaned, steps, n_outliers = x.copy(), np.zeros_like(x), 0
@@ -40,10 +33,25 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
             continue  # it takes several samples to rise, as a heartbeat does
         n_outliers += 1
         cleaned[before : after + 1] = np.linspace(x[before], x[after], after - before + 1)
-        if abs(x[after] / 2 - x[before] / 2) > limit[min(before // _SPAN, n_spans - 1)]:
+        if abs(x[after] / 2 - x[before] / 2) > limits[np.searchsorted(abrupt, before)]:
             cleaned[before:after] = x[before]
             steps[after] = np.nanmedian(x[after:][:_BRIEF]) - np.nanmedian(x[before::-1][:_BRIEF])
+    cleaned[np.isnan(x)] = np.nan
     return cleaned - np.cumsum(steps, out=steps) if n_outliers else x
+
+
+def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where a change dwarfs the known ones around it, and the limit that it passes."""
+    is_known = ~np.isnan(change)
+    known = change if is_known.all() else change[is_known]
+    n_spans = len(known) // _SPAN
+    if n_spans < 2:
+        return np.zeros(0, int), np.zeros(0)
+    usual = np.sort(known[: n_spans * _SPAN].reshape(n_spans, _SPAN))[:, -_BRIEF - 1]
+    limit = _LIMIT * scipy.ndimage.maximum_filter1d(usual, 3)
+    limit = np.repeat(limit, [_SPAN] * (n_spans - 1) + [len(known) - (n_spans - 1) * _SPAN])
+    abrupt = np.flatnonzero(known > limit)
+    return abrupt if known is change else np.flatnonzero(is_known)[abrupt], limit[abrupt]
 
 
 def _is_in_a_train(times: np.ndarray) -> np.ndarray:

@@ -2,37 +2,86 @@
 
 import numpy as np
 
+from .._core.intervals import runs
 from .._core.jit import kernel, subkernel
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
+_LEAST_AT_AN_END = 48  # samples to fit to
+_LEAST_AT_A_GAP = 128  # there they are more, as gaps between them leave fewer to compare
+#: Twice the nats that each order must gain in a gap, so that white noise is predicted as 0.
+_ORDER_COST = 4.0
+#: Standard errors by which lone samples must be alike. Chance would then fill the long gaps
+#: between them with a rumble, so it must be rare in many fits.
+_PERSISTS = 4.5
+_SHORT_FADE = 32  # samples, over which a drift is best bridged by one straight line
+_LEAST_ERRORS = 8  # for one reflection; fewer show only chance
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     """Fill each row of ``z`` outside ``start:stop``. ``duration`` is the window's, in samples."""
-    _predict_ends(z, start, stop, _n_fitted(stop - start, duration))
+    n_fitted = int(min(stop - start, max(_MEMORY * duration, _LEAST_AT_AN_END)))
+    _predict_ends(z, start, stop, n_fitted)
 
 
-def predict_gaps(x: np.ndarray, gaps: np.ndarray, duration: float) -> None:
-    """Fill each gap with a fade from one side's prediction to the other's."""
-    for start, stop in gaps.tolist():
-        forward, backward = (
-            _continuation(known, stop - start, duration) for known in (x[:start], x[stop:][::-1])
-        )
-        fade = np.linspace(0 if start else 1, 1 if stop < len(x) else 0, stop - start + 2)[1:-1]
-        x[start:stop] = (1 - fade) * forward + fade * backward[::-1]
+def predict_gaps(x: np.ndarray, missing: np.ndarray, duration: float) -> np.ndarray:
+    """Return a signal with a fade in each gap from one side's prediction to the other's.
+
+    The models are fitted to recorded samples alone. In a long gap the fade takes the middle third,
+    so that no window sees one side's oscillations at the other.
+    """
+    gaps = runs(missing)
+    forward = _continued(x, missing, gaps, duration)
+    backward = _continued(x[::-1], missing[::-1], len(x) - gaps[::-1, ::-1], duration)[::-1]
+    filled, at, lengths = x.copy(), np.flatnonzero(missing), np.diff(gaps)[:, 0]
+    middle, span = (gaps.sum(axis=1) - 1) / 2, np.clip(_SHORT_FADE, lengths / 3, lengths + 1)
+    fade = ((at - middle.repeat(lengths)) / span.repeat(lengths) + 0.5).clip(0, 1)
+    fade[: lengths[0] * missing[0]] = 1  # at an end there is only one side
+    fade[len(fade) - lengths[-1] * missing[-1] :] = 0
+    predicted = (1 - fade) * forward[at] + fade * backward[at]
+    filled[at] = predicted if np.iscomplexobj(x) else predicted.real
+    return filled
 
 
-def _continuation(known: np.ndarray, n: int, duration: float) -> np.ndarray:
-    n_fitted = _n_fitted(len(known), min(duration, 4 * n))  # many short gaps must stay cheap
-    z = np.zeros((1, n_fitted + n), np.complex64)
-    z[0, :n_fitted] = known[len(known) - n_fitted :]
-    _predict_ends(z, 0, n_fitted, n_fitted)
-    return z[0, n_fitted:] if np.iscomplexobj(known) else z[0, n_fitted:].real
+def _continued(x: np.ndarray, missing: np.ndarray, gaps: np.ndarray, duration: float) -> np.ndarray:
+    """Return a signal with each gap predicted from what went before."""
+    z, recorded = np.where(missing, 0j, x).astype(complex), np.flatnonzero(~missing)
+    scale = np.minimum(duration, 4 * (gaps[:, 1] - gaps[:, 0]))  # short gaps must stay cheap
+    n_fitted = np.maximum(_MEMORY * scale, _LEAST_AT_A_GAP).clip(max=len(recorded)).astype(int)
+    first = np.maximum(np.searchsorted(recorded, gaps[:, 0]) - n_fitted, 0)
+    _predict_gaps(z, recorded, np.column_stack([gaps, first, n_fitted]))
+    return z
 
 
-def _n_fitted(n_known: int, duration: float) -> int:
-    return int(min(n_known, max(_MEMORY * duration, 48)))
+@kernel
+def _predict_gaps(z: np.ndarray, recorded: np.ndarray, gaps: np.ndarray) -> None:
+    """Each row of ``gaps`` has a start, a stop, and the first and the count of samples to fit to.
+
+    A model serves until a quarter of those samples have changed.
+    """
+    weight_real, weight_imag, limit = np.zeros(0), np.zeros(0), 0.0
+    old_first = old_count = 0
+    for start, stop, first, count in gaps:
+        if 4 * (abs(first - old_first) + abs(count - old_count)) > count:
+            old_first, old_count = first, count
+            real, imag, depth, limit = _gather(z, recorded[first : first + count])
+            if 4 * np.sum(depth > 0) > count:
+                weight_real, weight_imag = _burg(real, imag, depth, _MAX_ORDER, _ORDER_COST)
+            else:
+                spacing = (recorded[first + count - 1] - recorded[first] + 1) / count
+                weight_real, weight_imag = np.full(1, _persistence(real, imag, spacing)), np.zeros(1)
+        _extend(z[:stop], start, weight_real, weight_imag, limit)
+
+
+@subkernel
+def _persistence(real: np.ndarray, imag: np.ndarray, spacing: float) -> float:
+    """Return how much of a sample is left in the next, from some that stand alone so far apart."""
+    product, power = 0.0, 1e-300
+    for i in range(1, len(real)):
+        product += 2 * (real[i] * real[i - 1] + imag[i] * imag[i - 1])
+        power += real[i] ** 2 + real[i - 1] ** 2 + imag[i] ** 2 + imag[i - 1] ** 2
+    correlation = max(product / power, 0.0)
+    return correlation ** (1 / spacing) if len(real) * correlation**2 > _PERSISTS**2 else 0.0
 
 
 @kernel
@@ -41,52 +90,76 @@ def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
     for row in z:
         for direction, known in ((-1, len(row) - start), (1, stop)):
             if known < len(row):
-                _continue(row[::direction], known, n_fitted, order)
+                onward = row[::direction]
+                real, imag, depth, limit = _gather(onward, np.arange(known - n_fitted, known))
+                weight_real, weight_imag = _burg(real, imag, depth, order, 0.0)
+                _extend(onward, known, weight_real, weight_imag, limit)
 
 
 @subkernel
-def _continue(z: np.ndarray, known: int, n_fitted: int, order: int) -> None:
-    """Predict ``z[known:]`` from the ``n_fitted`` samples before it."""
-    n = n_fitted + len(z) - known
-    real, imag = np.empty(n), np.empty(n)  # apart, so that the loops vectorise
+def _gather(z: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return the parts of some samples, how many directly precede each, and a limit of power.
+
+    A stable model can still swell for a while, so a prediction is held to twice the signal.
+    """
+    real, imag, depth = np.empty(len(at)), np.empty(len(at)), np.empty(len(at))
     limit = 0.0
-    for i in range(n_fitted):
-        real[i], imag[i] = z[known - n_fitted + i].real, z[known - n_fitted + i].imag
+    for i in range(len(at)):
+        real[i], imag[i] = z[at[i]].real, z[at[i]].imag  # apart, so that the loops vectorise
+        depth[i] = depth[i - 1] + 1 if i and at[i] == at[i - 1] + 1 else 0
         limit = max(limit, 4 * (real[i] ** 2 + imag[i] ** 2))
-    weight_real, weight_imag = _burg(real[:n_fitted], imag[:n_fitted], order)
-    for i in range(n_fitted, n):
-        past_real, past_imag = real[i - order : i], imag[i - order : i]
+    return real, imag, depth, limit
+
+
+@subkernel
+def _extend(
+    z: np.ndarray, known: int, weight_real: np.ndarray, weight_imag: np.ndarray, limit: float
+) -> None:
+    """Predict ``z[known:]``."""
+    order = len(weight_real)
+    real, imag = np.zeros(order + len(z) - known), np.zeros(order + len(z) - known)
+    for i in range(max(order - known, 0), order):
+        real[i], imag[i] = z[known - order + i].real, z[known - order + i].imag
+    for i in range(len(z) - known):
+        past_real, past_imag = real[i : i + order], imag[i : i + order]
         re = im = 0.0
         for k in range(order):
             re += weight_real[k] * past_real[k] - weight_imag[k] * past_imag[k]
             im += weight_real[k] * past_imag[k] + weight_imag[k] * past_real[k]
-        real[i], imag[i] = re, im
-        # A stable model can still swell for a while: never pad with over twice the signal.
         power = re * re + im * im
-        z[known - n_fitted + i] = complex(re, im) * (np.sqrt(limit / power) if power > limit else 1)
+        if power > 0:  # else it has died away, and would go on in slow subnormal numbers
+            real[order + i], imag[order + i] = re, im
+        z[known + i] = complex(re, im) * (np.sqrt(limit / power) if power > limit else 1)
 
 
-@subkernel
-def _burg(real: np.ndarray, imag: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights of the last ``order`` samples, oldest first, in predicting the next.
+@kernel
+def _burg(
+    real: np.ndarray, imag: np.ndarray, depth: np.ndarray, most: int, cost: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights of the last samples, oldest first, in predicting the next.
 
     Burg's recursion always gives a stable model, so noise decays to zero while a tone carries
-    on. The errors are tapered, which frees a tone's frequency from a bias by its phase.
+    on. The errors are tapered, which frees a tone's frequency from a bias by its phase, and those
+    that span a gap are left out. The order is the one with the most likelihood less its ``cost``.
     """
     n = len(real)
     forward_real, forward_imag = real.copy(), imag.copy()
     backward_real, backward_imag = real.copy(), imag.copy()
-    model = np.zeros(order + 1, np.complex128)
+    model, best = np.zeros(most + 1, np.complex128), np.zeros(most + 1, np.complex128)
     model[0] = 1
-    floor = 1e-300
-    for m in range(1, order + 1):
+    floor, lead, order = 1e-300, 0.0, 0
+    for m in range(1, min(most + 1, n)):
         fr, fi, br, bi = forward_real[m:], forward_imag[m:], backward_real, backward_imag
-        re = im = power = 0.0
+        re = im = power = n_errors = 0.0
         for i in range(n - m):
-            taper = (i + 1.0) * (n - m - i)
+            is_whole = 1.0 if depth[m + i] >= m else 0.0
+            taper = (i + 1.0) * (n - m - i) * is_whole
             re += taper * (fr[i] * br[i] + fi[i] * bi[i])
             im += taper * (fi[i] * br[i] - fr[i] * bi[i])
             power += taper * (fr[i] ** 2 + fi[i] ** 2 + br[i] ** 2 + bi[i] ** 2)
+            n_errors += is_whole
+        if cost and (n_errors < _LEAST_ERRORS or lead < -3 * cost):
+            break
         floor = max(floor, 1e-12 * power)  # below this the errors are rounding
         re, im = -2 * re / (power + floor), -2 * im / (power + floor)
         for i in range(n - m):
@@ -98,7 +171,12 @@ def _burg(real: np.ndarray, imag: np.ndarray, order: int) -> tuple[np.ndarray, n
             low, high = model[k], model[m - k]
             model[k] = low + reflection * high.conjugate()
             model[m - k] = high + reflection * low.conjugate()
+        lead -= n_errors * np.log(max(1 - re * re - im * im, 1e-300)) + cost
+        if lead >= 0:  # over the best order so far
+            lead, order = 0.0, m
+            for k in range(m + 1):
+                best[k] = model[k]
     weight_real, weight_imag = np.empty(order), np.empty(order)
     for k in range(order):
-        weight_real[k], weight_imag[k] = -model[order - k].real, -model[order - k].imag
+        weight_real[k], weight_imag[k] = -best[order - k].real, -best[order - k].imag
     return weight_real, weight_imag

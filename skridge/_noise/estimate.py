@@ -6,6 +6,7 @@ Levels are (layers, frames, rows), so that short signals share the cost of each 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -14,7 +15,8 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.arrays import stretched
 from .._core.running import running_quantile
-from .._data.axes import GAUSSIAN_DURATION
+from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.coverage import ENOUGH, frame_coverage, frame_width, relative_coverage
 from .._data.layer import Layer
 from .background import Background
 from .patches import local_excess, shave_peaks
@@ -24,6 +26,7 @@ from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 #: The median change, from one cell in time to the next, of the log of the highest of three rows. It
 #: is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
 _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
+_HANDFUL = 12  # samples in a cell: about those of the shortest window that is ever chosen
 _ENOUGH_CELLS = 1 << 18  # these give a level to 0.03 dB
 
 
@@ -36,34 +39,48 @@ def estimate_background(
     """
     picture = sketch(group)
     known = picture.levels.max(axis=2) > SILENCE  # digital silence and gaps say nothing of noise
-    for layer, row in zip(group, known):
-        if len(layer.timeline.gaps):
-            row &= ~layer.timeline.missing(layer.timeline.frame_samples(picture.stride))
+    shares = {k: relative_coverage(one) for k, one in enumerate(group) if len(one.timeline.gaps)}
+    for k, share in shares.items():
+        share = share[:: picture.stride]
+        known[k] &= share >= ENOUGH
+        picture.levels[k] -= np.log(np.maximum(share, ENOUGH))[:, None] / 2
     known |= ~known.any(axis=1, keepdims=True)
     noises: list[Background] = []
     for _, alike in groupby(known, key=np.ndarray.tobytes):
         part = slice(len(noises), len(noises) + len(list(alike)))
         frames = np.flatnonzero(known[part.start])
         noises += _fit(picture, picture.levels[part], frames, group[0], finer)
-    return noises
+    return [_with_gaps(one, shares[k], group[k]) if k in shares else one for k, one in enumerate(noises)]
+
+
+def _with_gaps(noise: Background, relative: np.ndarray, layer: Layer) -> Background:
+    """Raise the noise of each frame that holds more data than usual, or less.
+
+    More samples bring more noise. From fewer, a value that was filled up again is less certain.
+    And a handful show no line at all, as chance makes their spectrum as peaked as a tone's.
+    """
+    whole = CELL * GAUSSIAN_DURATION * frame_width(layer)
+    recorded = np.maximum(whole * frame_coverage(layer), min(whole, 1))
+    scarcity = (1 + (_HANDFUL / recorded) ** 2) / (1 + (_HANDFUL / whole) ** 2)
+    return replace(noise, loudness=noise.loudness + (abs(np.log(relative)) + np.log(scarcity)) / 2)
 
 
 def _fit(
     picture: Sketch, levels: np.ndarray, known: np.ndarray, layer: Layer, finer: Background | None
 ) -> Iterator[Background]:
     humps = None if finer is None else finer.as_seen_on(layer.grid, picture.rows)
-    spectrum = _spectrum(
-        levels if len(known) == levels.shape[1] else levels[:, known], picture, humps
-    )
+    kept = slice(None) if len(known) == levels.shape[1] else known
+    spectrum = _spectrum(levels[:, kept], picture, humps)
     levels -= spectrum[:, None]
     loudness = _loudness(levels, known, picture)
     levels -= loudness[..., None]
-    frames, mean = np.arange(layer.timeline.n_frames), median(loudness)
+    frames, mean = np.arange(layer.timeline.n_frames), median(loudness[:, kept])
     loudness = stretched(loudness.astype(float), frames[:: picture.stride], len(frames))
+    among_known = np.searchsorted(known, frames // picture.stride)
     noises = {}
-    for members, patches, span in local_excess(levels, picture):
+    for members, patches, span in local_excess(levels[:, kept], picture):
         spectra = spectrum[members, None] + patches
-        which = np.minimum(frames // (span * picture.stride), spectra.shape[1] - 1)
+        which = np.minimum(among_known // span, spectra.shape[1] - 1)
         usual = median(spectra.swapaxes(1, 2)) + mean[members, None]
         for k, own, level in zip(members.tolist(), spectra, usual):
             noises[k] = Background(layer.grid, picture.rows, own, which, loudness[k], level)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import scipy.ndimage
 
 from .._data.axes import Grid
 from .._data.layer import ROUNDING, Layer, blocks, groups
@@ -72,6 +73,7 @@ def _drop_blanks(peaks: PeakList) -> PeakList:
         return peaks.select(np.zeros(len(peaks.level), bool))
     if not len(timeline.gaps):
         return peaks
-    samples = timeline.frame_samples()
     window = grid.duration_at(grid.freqs[-1]) * timeline.fs
-    return peaks.select(peaks.spread(~timeline.missing(samples, longer_than=window)))
+    is_blank = timeline.missing(timeline.frame_samples(), longer_than=window)
+    is_blank = scipy.ndimage.binary_erosion(is_blank, border_value=1)  # frames around each sample
+    return peaks.select(peaks.spread(~is_blank))

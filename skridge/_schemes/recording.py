@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._data.axes import GAUSSIAN_DURATION
 from .._data.track import Finding
 from .._fitting.refine import refine_each
+from .._input.gaps import fill_gaps
 from .._input.outliers import remove_outliers
 from .._input.signals import Signals
 from .._peaks.collect import NO_OSCILLATION
@@ -46,9 +48,11 @@ def extract_one(
     recording: np.ndarray,
 ) -> tuple[Finding, str | None]:
     """Search one signal. If it has outliers, the evidence says whether they belong to it."""
-    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
-    cleaned = [*map(remove_outliers, rows[:n_sensors]), *rows[n_sensors:]]
+    rows = list(np.atleast_2d(recording))
+    cleaned = list(map(remove_outliers, rows))
     versions = [rows] if all(map(operator.is_, cleaned, rows)) else [cleaned, rows]
+    longest = GAUSSIAN_DURATION * (width or search.ladder(len(rows[0]))[-1])
+    versions = [[fill_gaps(row, longest) for row in version] for version in versions]
     found, problem = (
         follow_guides(search, versions, width, guides) if guides else search.run(versions, width)
     )

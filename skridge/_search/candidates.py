@@ -10,6 +10,7 @@ from .._core import tuning
 from .._core.arrays import filled
 from .._core.running import running_maximum
 from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.coverage import frame_coverage
 from .._data.layer import Layer
 from .._data.peaks import PeakList
 from .._enhancers.summed import Summed
@@ -19,6 +20,11 @@ from .._paper.identity import can_leak
 from .._paper.path import along, search
 from .._peaks.collect import find_peaks
 from .ridge import Ridge
+
+#: Of a ridge's height, times the share of the window that was filled in: the side bands that
+#: may be left, as a line goes on through a gap to about 30 dB. Close by they are higher, and fall
+#: as those of a kink do.
+_FILL_ERROR = 0.02
 
 
 @dataclass(frozen=True)
@@ -153,6 +159,8 @@ def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candi
     if not isinstance(layer, Summed):
         distance, level = _distance(candidates.peaks, ridge, frames, 1.0)
         is_leak = can_leak(layer, distance, candidates.peaks.level - level)
+        if len(layer.timeline.gaps):
+            candidates = _over_side_bands(candidates, distance, level)
         return candidates.select(~(is_leak | (distance < 1)))
 
     # A source goes with all its harmonics, named or not, or they would pass for a higher one.
@@ -163,6 +171,15 @@ def unexplained(candidates: Candidates, ridge: Ridge, frames: Timeline) -> Candi
     order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
     rest = layer.keeping(~(_distance(partials, ridge, frames, order)[0] < 0.5))
     return _weigh_sum(rest)
+
+
+def _over_side_bands(candidates: Candidates, distance: np.ndarray, level: np.ndarray) -> Candidates:
+    """Count as noise the side bands that the filling of gaps may have left beside a ridge."""
+    hidden = candidates.peaks.spread(1 - frame_coverage(candidates.layer))
+    side_band = hidden * (_FILL_ERROR + 0.5 * np.maximum(distance, 1) ** -2)
+    over = candidates.peaks.level - level - np.log(side_band + 1e-30)
+    snr = np.fmin(candidates.snr, over).astype(np.float32)
+    return replace(candidates, snr=snr, evidence=np.minimum(candidates.evidence, cell_evidence(snr)))
 
 
 def _distance(

@@ -13,6 +13,7 @@ from .._core.intervals import covered, runs, sum_over
 from .._core.jit import kernel
 from .._core.running import running_quantile
 from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.coverage import over_gaps
 from .._noise.background import Background
 from .._paper.identity import JUMP
 from .._paper.path import along, highest_peaks
@@ -142,7 +143,8 @@ def _lend(
 def _doubt(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     """Return for each frame how far the best path is lost in the noise, from 0 to 1."""
     duration = candidates.frames_per_cell(middle(along(candidates.peaks.position, path))) / CELL
-    height = running_quantile(filled(along(candidates.snr, path)), tuning.CONTEXT * duration)
+    snr = over_gaps(filled(along(candidates.snr, path)), candidates.layer.timeline)
+    height = running_quantile(snr, tuning.CONTEXT * duration)
     return ((np.log(tuning.LOST) + _FADE - height) / (2 * _FADE)).clip(0, 1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._core import tuning
 from .._core.arrays import filled, middle
 from .._data.axes import CELL
+from .._data.coverage import frame_coverage
 from .._enhancers.summed import Summed
 from .._paper.path import along
 from .candidates import Candidates
@@ -59,6 +60,8 @@ def propose(candidates: Candidates, settings: Settings) -> Ridge:
     merit = 2 * points.level
     if layer.combines_rows:  # the power of orders rises as they merge, but their evidence falls
         merit += np.log(np.maximum(points.evidence, 1))
+    if len(layer.timeline.gaps):  # a window that keeps to recorded samples is the safer
+        merit += np.log(frame_coverage(layer)) / 2
     merit[~present] = np.nan
     return Ridge(points.frequency, points.level, points.snr, present, merit, duration, evidence)
 

@@ -14,6 +14,7 @@ import numpy as np
 from .._core import tuning
 from .._core.jit import kernel
 from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.coverage import in_gaps
 from .._data.layer import Layer
 from .._data.track import interpolate
 from .._paper.identity import JUMP
@@ -40,11 +41,12 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     seen, has_orders = np.where(present, frequency, np.nan), layers[0].combines_rows
     if has_orders:
         merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
+    merit = np.where(in_gaps(frames), np.nan, merit)  # what was filled in has no say
     bonus = _bonus(merit, seen, bandwidths)
     if transient or has_orders:
         # Such sources pause. A long window blurs their ends, so its length is worth less.
         merit = merit + bonus / 3
-        value = stake = np.nan_to_num(np.exp(merit - np.nanmax(merit)))
+        value = stake = np.nan_to_num(np.exp(merit - np.fmax.reduce(merit, axis=None)))
         # A burst pays for the longer cell. A lasting source must afford a short window for a ramp.
         span = (
             np.maximum.outer(cells, cells) if transient else 1.5 * np.sqrt(np.outer(cells, cells))

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.arrays import filled, middle
 from .._core.intervals import NO_GAPS, runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
+from .._data.coverage import over_gaps
 from .._data.layer import Layer, stacks
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
@@ -70,7 +71,7 @@ def track(
     duration = min(ridge.usual_duration for ridge in ridges)
     main = next(one.layer for one in windows if one.layer.grid.duration == duration)
     tracks = [
-        _as_track(ridge, main.grid, _is_trusted(k, ridges, settings.transient))
+        _as_track(ridge, main.grid, layer.timeline, _is_trusted(k, ridges, settings.transient))
         for k, ridge in enumerate(ridges)
     ]
     frames = min(_frames_per_duration(one, main.grid, layer.timeline).min() for one in tracks)
@@ -100,9 +101,10 @@ def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding
             found += [track([weigh(peaks, None)], settings) for peaks in stack]
             continue
         noises = estimate_background(layers)
-        if settings.n_ridges == 1 and all(len(peaks.level) for peaks in stack):
+        is_plain = all(len(one.level) and not len(one.layer.timeline.gaps) for one in stack)
+        if settings.n_ridges == 1 and is_plain:
             found += _unstack(track([weigh_stack(stack, noises)], settings), layers)
-        else:  # what one ridge leaves to the next is each signal's own affair
+        else:  # its gaps, and what one ridge leaves to the next, are each signal's own affair
             found += [track([weigh(*pair)], settings) for pair in zip(stack, noises)]
     return found
 
@@ -131,9 +133,10 @@ def _is_trusted(k: int, ridges: Sequence[Ridge], transient: bool) -> np.ndarray:
     return trusted
 
 
-def _as_track(ridge: Ridge, grid: Grid, kept: np.ndarray) -> Track:
+def _as_track(ridge: Ridge, grid: Grid, frames: Timeline, kept: np.ndarray) -> Track:
     position, level = np.where(kept, [grid.position(ridge.frequency), ridge.level], np.nan)
-    return Track.bridging(position, level, filled(ridge.snr), ridge.duration / grid.duration)
+    snr = over_gaps(filled(ridge.snr), frames)
+    return Track.bridging(position, level, snr, ridge.duration / grid.duration)
 
 
 def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray:

@@ -1,0 +1,63 @@
+"""How much of a window lies on recorded samples, and not on values that were filled in."""
+
+import numpy as np
+import scipy.special
+
+from .._core.arrays import stretched
+from .axes import GAUSSIAN_DURATION, Timeline
+from .layer import Layer
+
+_EDGES = np.linspace(-3, 3, 13)  # standard deviations: a Gaussian as a staircase
+_WEIGHTS = np.diff(scipy.special.ndtr(_EDGES))
+_LEAST = 1e-6  # which has a logarithm
+#: Of the usual coverage. A frame with less holds more of what was filled in than of the signal.
+ENOUGH = 0.5
+
+
+def coverage(timeline: Timeline, samples: np.ndarray, width: float) -> np.ndarray:
+    """Return the recorded share of a Gaussian of ``width`` samples, around each of some samples."""
+    if not len(timeline.gaps):
+        return np.ones(len(samples))
+    hidden = np.cumsum(np.diff(timeline.gaps)[:, 0])
+    hidden = np.column_stack([np.append(0, hidden[:-1]), hidden]).ravel()  # before each border
+    edges = (samples + 0.5 + width * _EDGES[:, None]).clip(0, timeline.n_times)
+    inside, missing = (
+        np.sum(_WEIGHTS[:, None] * np.diff(count, axis=0), axis=0)
+        for count in (edges, np.interp(edges, timeline.gaps.ravel(), hidden))
+    )
+    return np.maximum(1 - missing / inside, _LEAST)
+
+
+def frame_width(layer: Layer) -> float:
+    """Return the width of a layer's window in samples; for wavelets, in the middle of the band."""
+    duration = layer.grid.duration_at(layer.grid.frequency(layer.grid.rows[-1] / 2))
+    return float(duration * layer.timeline.fs / GAUSSIAN_DURATION)
+
+
+def frame_coverage(layer: Layer) -> np.ndarray:
+    """Return the coverage of each frame."""
+    return coverage(layer.timeline, layer.timeline.frame_samples(), frame_width(layer))
+
+
+def usual_coverage(shares: np.ndarray) -> float:
+    """Return the coverage that half of the recorded samples lie under."""
+    ranked = np.sort(shares)
+    return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
+
+
+def relative_coverage(layer: Layer) -> np.ndarray:
+    """Return the coverage of each frame, over the usual one."""
+    shares = frame_coverage(layer)
+    return shares / usual_coverage(shares)
+
+
+def in_gaps(timeline: Timeline) -> np.ndarray:
+    """Tell which frames lie in a gap that is longer than the step between them."""
+    return timeline.missing(timeline.frame_samples(), longer_than=timeline.hop)
+
+
+def over_gaps(values: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """Return one value a frame, with those `in_gaps` interpolated from the others."""
+    if not len(timeline.gaps) or not len(known := np.flatnonzero(~in_gaps(timeline))):
+        return values
+    return stretched(values[..., known], known, timeline.n_frames)
