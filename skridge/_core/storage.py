@@ -39,7 +39,7 @@ def public(cls: T) -> T:
 
 
 def is_of_first_release(instance: Any) -> bool:
-    """Tell, before its state is set, whether 0.1.0 pickled an estimator that has ``_is_legacy``.
+    """Tell, before its state is set, whether 0.1.0 pickled an estimator that ``_is_marked``.
 
     That release's pickles name the class itself. Later ones call `_create`, which leaves a mark.
     """
@@ -81,7 +81,7 @@ def _standard_layout(value: Any) -> Any:
 
 def _create(name: str) -> Any:
     instance: Any = object.__new__(_CLASSES[name])
-    if hasattr(instance, "_is_legacy"):  # see `is_of_first_release`
+    if getattr(instance, "_is_marked", False):  # see `is_of_first_release`
         vars(instance).update(_is_legacy=False)
     return instance
 

@@ -5,19 +5,20 @@ recorded samples, takes its strongest peaks but none that may be the side band o
 to the lines all that lies at the peaks taken so far.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from .._core.intervals import runs
 from .._core.running import running_quantile
-from .frames import LOBE, Frames
+from .frames import LOBE, OVERLAP, Frames
+from .prediction import predict_gaps
 
-#: A signal with its gaps predicted as noise.
-Bridge = Callable[[np.ndarray], np.ndarray]
-
+_SHORTEST = 48  # samples in a frame; fewer show no noise beside a line
+_BRIDGES = 2  # times the usual gap, from which a frame has data on both sides of it
 _FLOOR_SPAN = 129  # bins, which hold 40 cells of noise: enough to know it to a fifth
 #: The chance that noise passes for a line. It would be continued, and then pass for a ridge.
 _FALSE_LINE = 1e-4
@@ -31,23 +32,35 @@ _ROUNDING = 1e-7  # of the signal's size, as the spectra are in single precision
 #: Nepers from 0 Hz to the Nyquist frequency. Of exact aliases, this takes the lowest.
 _TILT = 0.01
 #: Bounds on the time. A length takes a few rounds, and one more for each line that is taken alone.
-_MOST_LENGTHS, _MOST_ROUNDS = 3, 30
-_PATIENCE = 3  # rounds in a row that may leave more, as a long step overshoots
+_MOST_LENGTHS, _MOST_ROUNDS = 2, 24
+#: Rounds in a row that may gain under a twentieth, as a long step overshoots.
+_PATIENCE, _GAIN = 2, 0.05
 
 
-def clear_lines(x: np.ndarray, choices: Sequence[Frames], bridge: Bridge) -> np.ndarray:
-    """Return the sum of the lines of a signal of about unit size."""
+def clear_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarray:
+    """Return the sum of the lines of a signal of about unit size, in frames up to some length.
+
+    A line that changes too fast for any frame that bridges the usual gap is not continued.
+    """
+    gap = float(np.median(np.diff(runs(missing)))) if missing.any() else np.inf
+    lengths = OVERLAP * 2 ** np.arange(30)
+    lengths = lengths[lengths <= min(longest, 2 * len(x))][::-2]
+    lengths = lengths[lengths >= max(_BRIDGES * gap / 4, _SHORTEST)]
+    choices = [Frames(missing, length, np.iscomplexobj(x)) for length in lengths.tolist()]
     lines = np.zeros_like(x)
     for _ in range(_MOST_LENGTHS if choices else 0):
-        rest = bridge(x - lines)
+        rest = _bridged(x - lines, missing)
         merits = [_merit(frames, rest) for frames in choices]
-        if not max(merits) > 0:
+        best = choices[np.argmax(merits)]
+        if not max(merits) > 0 or best.length < _BRIDGES * gap:
             break
-        more = _clean(x - lines, choices[np.argmax(merits)], bridge)
-        if not more.any():
-            break
-        lines += more
+        lines += _clean(x - lines, best)
     return lines
+
+
+def _bridged(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Predict the gaps just well enough that slow noise does not leak out of them."""
+    return predict_gaps(x, missing, 0, order=4)
 
 
 def _merit(frames: Frames, x: np.ndarray) -> float:
@@ -55,31 +68,31 @@ def _merit(frames: Frames, x: np.ndarray) -> float:
 
     A longer frame bridges longer gaps, until it smears the line.
     """
-    power = abs(frames.analyse(x)) ** 2
-    clear = power * (power > _threshold(frames) * _noise(frames, power))
-    if not clear.any():
+    is_clear = _over_noise(frames, frames.analyse(x)) > _threshold(frames)
+    if not is_clear.any():
         return 0.0
-    recorded = frames.analyse(x * ~frames.missing)[np.arange(len(clear)), clear.argmax(axis=1)]
-    captured = np.sum(abs(recorded) ** 2, where=clear.any(axis=1)) / np.sum(frames.coverage**2)
+    best = np.max(abs(frames.analyse(x * ~frames.missing)), axis=1, where=is_clear, initial=0)
+    captured = np.sum(best**2) / np.sum(frames.coverage**2)
     return float(captured * (frames.length * frames.coverage.max()) ** _BONUS)
 
 
-def _clean(x: np.ndarray, frames: Frames, bridge: Bridge) -> np.ndarray:
+def _clean(x: np.ndarray, frames: Frames) -> np.ndarray:
     """Return the lines under one length of frames: those of the round that left the least.
 
     Where the gaps hide a line altogether, later rounds can lead away from it.
     """
-    best, least, n_worse = np.zeros_like(x), np.inf, 0
-    for lines in islice(_rounds(x, frames, bridge), _MOST_ROUNDS):
+    best, least, n_idle = np.zeros_like(x), np.inf, 0
+    for lines in islice(_rounds(x, frames), _MOST_ROUNDS):
         rest = (x - lines)[~frames.missing]
         left = np.var(rest) * np.var(np.diff(rest))  # so that a drift does not hide fast lines
-        best, least, n_worse = (lines, left, 0) if left < least else (best, least, n_worse + 1)
-        if n_worse > _PATIENCE:
+        n_idle = 0 if left < (1 - _GAIN) * least else n_idle + 1
+        best, least = (lines, left) if left < least else (best, least)
+        if n_idle > _PATIENCE:
             break
     return best
 
 
-def _rounds(x: np.ndarray, frames: Frames, bridge: Bridge) -> Iterator[np.ndarray]:
+def _rounds(x: np.ndarray, frames: Frames) -> Iterator[np.ndarray]:
     """Yield the lines of each round, from none until they have settled.
 
     The gaps hide a share of each correction, so the next is longer by that (Barzilai and Borwein).
@@ -89,10 +102,10 @@ def _rounds(x: np.ndarray, frames: Frames, bridge: Bridge) -> Iterator[np.ndarra
     taken, step = np.zeros((), bool), np.zeros((), np.complex64)
     while True:
         yield lines
-        spectra = frames.analyse(bridge(x - lines))
-        power = abs(spectra) ** 2
-        snr = power / _noise(frames, power)
-        new = _strongest_lobes(frames, power, snr, taken) & ~taken
+        rest = x - lines
+        spectra = frames.analyse(_bridged(rest, frames.missing))
+        snr = _over_noise(frames, spectra)
+        new = _strongest_lobes(frames, rest, _is_clear(frames, snr, taken), taken) & ~taken
         if not new.any() and np.sum(snr * taken) <= _SETTLED * taken.sum():
             return
         if taken.any():
@@ -104,22 +117,34 @@ def _rounds(x: np.ndarray, frames: Frames, bridge: Bridge) -> Iterator[np.ndarra
         lines = lines + stride * frames.synthesise(step)
 
 
-def _strongest_lobes(
-    frames: Frames, power: np.ndarray, snr: np.ndarray, taken: np.ndarray
-) -> np.ndarray:
-    """Mark the main lobe of each clear peak that is higher than the side bands of the highest."""
-    # A frame that sees far less than those that it overlaps only goes on with their lines.
+def _is_clear(frames: Frames, snr: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Tell which cells stand out of the noise, or go on with a line that was taken."""
+    # A frame that sees far less than those that it overlaps starts no line of its own.
     leads = frames.coverage > scipy.ndimage.maximum_filter1d(frames.coverage, 5, axis=0) / 2
     is_clear = (snr > _threshold(frames)) & leads
     if taken.any():
         is_clear |= (snr > _GOES_ON) & (taken | np.roll(taken, 1, 0) | np.roll(taken, -1, 0))
+    return is_clear
+
+
+def _strongest_lobes(
+    frames: Frames, x: np.ndarray, is_clear: np.ndarray, taken: np.ndarray
+) -> np.ndarray:
+    """Mark the main lobe of each clear peak that is higher than the side bands of the highest.
+
+    Heights are those in the recorded samples, as a prediction can raise a side band over its line.
+    """
+    if not is_clear.any():
+        return is_clear
+    power = abs(frames.analyse(x * ~frames.missing)) ** 2
     frame, peak = np.nonzero(is_clear)
     around = np.log(power[frame, (peak + [[-1], [0], [1]]) % power.shape[1]] + 1e-30) / 2
     is_peak = around[1] >= around.max(axis=0)
     frame, peak, (below, here, above) = frame[is_peak], peak[is_peak], around[:, is_peak]
     level = here + (above - below) ** 2 / (8 * (2 * here - above - below) + 1e-9)  # a parabola's
     level -= 2 * _TILT * abs(scipy.fft.fftfreq(2 * frames.length)[peak])
-    highest = np.log(np.max(power, axis=1, where=taken, initial=1e-30)) / 2 - _TILT
+    skirts = taken.any() and scipy.ndimage.maximum_filter1d(taken, 4 * LOBE + 1)
+    highest = np.log(np.max(power, axis=1, where=skirts, initial=1e-30)) / 2 - _TILT
     np.maximum.at(highest, frame, level)
     # Side bands of two lines can add up.
     is_own = np.exp(level - highest[frame]) >= np.minimum(1.5 * frames.side_band[frame, 0], 1)
@@ -134,15 +159,22 @@ def _threshold(frames: Frames) -> float:
     return float(np.log(4 * len(frames.missing) / _FALSE_LINE) / 0.8)
 
 
-def _noise(frames: Frames, power: np.ndarray) -> np.ndarray:
-    """Return the noise's power: a smooth spectrum, raised in the frames that are louder than usual.
+def _over_noise(frames: Frames, spectra: np.ndarray) -> np.ndarray:
+    """Return the power over the noise's: a smooth spectrum, raised in frames that are louder.
 
     At its ends the louder of two guesses is the safer, as a rise toward 0 Hz is no line.
     """
-    is_seen = frames.coverage[:, 0] > frames.coverage.max() / 2
-    usual, half = np.median(power[is_seen], axis=0), min(_FLOOR_SPAN, power.shape[1]) // 2
+    power = abs(spectra) ** 2
+    seen = np.flatnonzero(frames.coverage[:, 0] > frames.coverage.max() / 2)
+    usual = _median(power[seen[:: len(seen) // _FLOOR_SPAN + 1]].T)
+    half = min(_FLOOR_SPAN, len(usual)) // 2
     held = running_quantile(np.pad(usual, half, "edge"), 2 * half + 1)[half:-half]
     spectrum = np.maximum(running_quantile(usual, 2 * half + 1), held, dtype=np.float32)
     spectrum += _ROUNDING**2
-    loudness = np.median(power / spectrum, axis=1, keepdims=True) / np.log(2)
-    return spectrum * np.maximum(loudness, np.median(loudness[is_seen])) + _ROUNDING**2
+    bins = slice(None, None, max(len(usual) // (4 * _FLOOR_SPAN), 2))
+    loudness = _median(power[:, bins] / spectrum[bins])[:, None] / np.float32(np.log(2))
+    return power / (spectrum * np.maximum(loudness, np.median(loudness[seen])) + _ROUNDING**2)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    return np.sort(values)[:, values.shape[1] // 2]

@@ -1,72 +1,102 @@
 """A signal continued past its ends, and through its gaps, by linear prediction."""
 
+from typing import Any
+
 import numpy as np
+import scipy.ndimage
 
 from .._core.intervals import runs
 from .._core.jit import kernel, subkernel
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
-_LEAST_AT_AN_END = 48  # samples to fit to
-_LEAST_AT_A_GAP = 128  # there they are more, as gaps between them leave fewer to compare
+_LEAST_FITTED = 48  # samples
+_MOST_THINNING = 2  # samples to a recorded one, up to which that least number grows
+_DRIFT_SPAN = 128  # recorded samples; what is slower than that, those few cannot show
 #: Twice the nats that each order must gain in a gap, so that white noise is predicted as 0.
 _ORDER_COST = 4.0
-#: Standard errors by which lone samples must be alike. Chance would then fill the long gaps
-#: between them with a rumble, so it must be rare in many fits.
-_PERSISTS = 4.5
+_NOISE_ORDER = 2  # what needs more is an oscillation, which gains a little by every further one
+#: Standard errors from which an offset or a likeness of samples is put into the gaps. What chance
+#: put there would pass for a line near 0 Hz, so that must be rare in many fits.
+_CLEAR = 4.5
 _SHORT_FADE = 32  # samples, over which a drift is best bridged by one straight line
 _LEAST_ERRORS = 8  # for one reflection; fewer show only chance
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     """Fill each row of ``z`` outside ``start:stop``. ``duration`` is the window's, in samples."""
-    n_fitted = int(min(stop - start, max(_MEMORY * duration, _LEAST_AT_AN_END)))
+    n_fitted = int(min(stop - start, max(_MEMORY * duration, _LEAST_FITTED)))
     _predict_ends(z, start, stop, n_fitted)
 
 
-def predict_gaps(x: np.ndarray, missing: np.ndarray, duration: float) -> np.ndarray:
+def predict_gaps(
+    x: np.ndarray, missing: np.ndarray, duration: float, order: int = _MAX_ORDER
+) -> np.ndarray:
     """Return a signal with a fade in each gap from one side's prediction to the other's.
 
-    The models are fitted to recorded samples alone. In a long gap the fade takes the middle third,
-    so that no window sees one side's oscillations at the other.
+    The models are fitted to recorded samples alone, about their drift. In a long gap the fade takes
+    the middle third, so that no window sees one side's oscillations at the other.
     """
-    gaps = runs(missing)
-    forward = _continued(x, missing, gaps, duration)
-    backward = _continued(x[::-1], missing[::-1], len(x) - gaps[::-1, ::-1], duration)[::-1]
+    gaps, drift = runs(missing), _drift(x, missing)
+    forward, backward = (
+        _continued((x - drift)[::way], missing[::way], duration, order)[::way] for way in (1, -1)
+    )
     filled, at, lengths = x.copy(), np.flatnonzero(missing), np.diff(gaps)[:, 0]
-    middle, span = (gaps.sum(axis=1) - 1) / 2, np.clip(_SHORT_FADE, lengths / 3, lengths + 1)
+    middle, span = (gaps.sum(axis=1) - 1) / 2, np.clip(max(_SHORT_FADE, 4 * duration), lengths / 3, lengths + 1)
     fade = ((at - middle.repeat(lengths)) / span.repeat(lengths) + 0.5).clip(0, 1)
     fade[: lengths[0] * missing[0]] = 1  # at an end there is only one side
     fade[len(fade) - lengths[-1] * missing[-1] :] = 0
-    predicted = (1 - fade) * forward[at] + fade * backward[at]
+    predicted = drift[at] + (1 - fade) * forward[at] + fade * backward[at]
     filled[at] = predicted if np.iscomplexobj(x) else predicted.real
     return filled
 
 
-def _continued(x: np.ndarray, missing: np.ndarray, gaps: np.ndarray, duration: float) -> np.ndarray:
+def if_clear(estimate: Any, variance: Any) -> Any:
+    """Return an estimate, or 0 if chance can explain it."""
+    return estimate * (abs(estimate) ** 2 > _CLEAR**2 * variance)
+
+
+def _drift(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Return the running mean of the recorded samples, as far as it is more than chance."""
+    at = np.flatnonzero(~missing)
+    mean = if_clear(x[at].mean(), np.var(x[at]) / len(at))
+    drift = recorded = x[at] - mean
+    for _ in range(2):
+        drift = scipy.ndimage.uniform_filter1d(drift, _DRIFT_SPAN)
+    by_chance = np.mean(abs(recorded - drift) ** 2) / _DRIFT_SPAN
+    drift *= max(1 - by_chance / (np.mean(abs(drift) ** 2) + 1e-300), 0)
+    return mean + np.interp(np.arange(len(x)), at, drift)
+
+
+def _continued(x: np.ndarray, missing: np.ndarray, duration: float, order: int) -> np.ndarray:
     """Return a signal with each gap predicted from what went before."""
-    z, recorded = np.where(missing, 0j, x).astype(complex), np.flatnonzero(~missing)
-    scale = np.minimum(duration, 4 * (gaps[:, 1] - gaps[:, 0]))  # short gaps must stay cheap
-    n_fitted = np.maximum(_MEMORY * scale, _LEAST_AT_A_GAP).clip(max=len(recorded)).astype(int)
-    first = np.maximum(np.searchsorted(recorded, gaps[:, 0]) - n_fitted, 0)
-    _predict_gaps(z, recorded, np.column_stack([gaps, first, n_fitted]))
+    z, recorded, gaps = np.where(missing, 0j, x), np.flatnonzero(~missing), runs(missing)
+    n_before = np.searchsorted(recorded, gaps[:, 0])
+    # Gaps between the samples leave fewer of them to compare, so more are taken.
+    thinning = (gaps[:, 0] - recorded[np.maximum(n_before - _LEAST_FITTED, 0)]) / _LEAST_FITTED
+    least = _LEAST_FITTED * thinning.clip(1, _MOST_THINNING) ** 2
+    scale = np.minimum(duration, 4 * np.diff(gaps)[:, 0])  # many short gaps must stay cheap
+    n_fitted = np.maximum(_MEMORY * scale, least).clip(max=len(recorded)).astype(int)
+    first = np.maximum(n_before - n_fitted, 0)
+    _predict_gaps(z, recorded, np.column_stack([gaps, first, n_fitted]), order)
     return z
 
 
 @kernel
-def _predict_gaps(z: np.ndarray, recorded: np.ndarray, gaps: np.ndarray) -> None:
+def _predict_gaps(z: np.ndarray, recorded: np.ndarray, gaps: np.ndarray, order: int) -> None:
     """Each row of ``gaps`` has a start, a stop, and the first and the count of samples to fit to.
 
-    A model serves until a quarter of those samples have changed.
+    A model serves until half of those samples have changed.
     """
     weight_real, weight_imag, limit = np.zeros(0), np.zeros(0), 0.0
     old_first = old_count = 0
     for start, stop, first, count in gaps:
-        if 4 * (abs(first - old_first) + abs(count - old_count)) > count:
+        if 2 * (abs(first - old_first) + abs(count - old_count)) > count:
             old_first, old_count = first, count
             real, imag, depth, limit = _gather(z, recorded[first : first + count])
             if 4 * np.sum(depth > 0) > count:
-                weight_real, weight_imag = _burg(real, imag, depth, _MAX_ORDER, _ORDER_COST)
+                most = min(count // 3, order)
+                weight_real, weight_imag = _burg(real, imag, depth, most, _ORDER_COST)
             else:
                 spacing = (recorded[first + count - 1] - recorded[first] + 1) / count
                 weight_real, weight_imag = np.full(1, _persistence(real, imag, spacing)), np.zeros(1)
@@ -81,7 +111,7 @@ def _persistence(real: np.ndarray, imag: np.ndarray, spacing: float) -> float:
         product += 2 * (real[i] * real[i - 1] + imag[i] * imag[i - 1])
         power += real[i] ** 2 + real[i - 1] ** 2 + imag[i] ** 2 + imag[i - 1] ** 2
     correlation = max(product / power, 0.0)
-    return correlation ** (1 / spacing) if len(real) * correlation**2 > _PERSISTS**2 else 0.0
+    return correlation ** (1 / spacing) if len(real) * correlation**2 > _CLEAR**2 else 0.0
 
 
 @kernel
@@ -140,7 +170,7 @@ def _burg(
 
     Burg's recursion always gives a stable model, so noise decays to zero while a tone carries
     on. The errors are tapered, which frees a tone's frequency from a bias by its phase, and those
-    that span a gap are left out. The order is the one with the most likelihood less its ``cost``.
+    that span a gap are left out. Up to `_NOISE_ORDER`, each order must gain its ``cost``.
     """
     n = len(real)
     forward_real, forward_imag = real.copy(), imag.copy()
@@ -172,7 +202,7 @@ def _burg(
             model[k] = low + reflection * high.conjugate()
             model[m - k] = high + reflection * low.conjugate()
         lead -= n_errors * np.log(max(1 - re * re - im * im, 1e-300)) + cost
-        if lead >= 0:  # over the best order so far
+        if lead >= 0 or order > _NOISE_ORDER:  # the lead is over the best order so far
             lead, order = 0.0, m
             for k in range(m + 1):
                 best[k] = model[k]

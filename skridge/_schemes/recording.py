@@ -8,7 +8,7 @@ import numpy as np
 from .._data.axes import GAUSSIAN_DURATION
 from .._data.track import Finding
 from .._fitting.refine import refine_each
-from .._input.gaps import fill_gaps
+from .._input.gaps import with_lines
 from .._input.outliers import remove_outliers
 from .._input.signals import Signals
 from .._peaks.collect import NO_OSCILLATION
@@ -52,7 +52,7 @@ def extract_one(
     cleaned = list(map(remove_outliers, rows))
     versions = [rows] if all(map(operator.is_, cleaned, rows)) else [cleaned, rows]
     longest = GAUSSIAN_DURATION * (width or search.ladder(len(rows[0]))[-1])
-    versions = [[fill_gaps(row, longest) for row in version] for version in versions]
+    versions = [[with_lines(row, longest) for row in version] for version in versions]
     found, problem = (
         follow_guides(search, versions, width, guides) if guides else search.run(versions, width)
     )

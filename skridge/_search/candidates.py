@@ -24,7 +24,7 @@ from .ridge import Ridge
 #: Of a ridge's height, times the share of the window that was filled in: the side bands that
 #: may be left, as a line goes on through a gap to about 30 dB. Close by they are higher, and fall
 #: as those of a kink do.
-_FILL_ERROR = 0.02
+_FILL_ERROR = 0.04
 
 
 @dataclass(frozen=True)

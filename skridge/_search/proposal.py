@@ -61,7 +61,7 @@ def propose(candidates: Candidates, settings: Settings) -> Ridge:
     if layer.combines_rows:  # the power of orders rises as they merge, but their evidence falls
         merit += np.log(np.maximum(points.evidence, 1))
     if len(layer.timeline.gaps):  # a window that keeps to recorded samples is the safer
-        merit += np.log(frame_coverage(layer)) / 2
+        merit += np.log(frame_coverage(layer)) / 3
     merit[~present] = np.nan
     return Ridge(points.frequency, points.level, points.snr, present, merit, duration, evidence)
 

@@ -15,13 +15,14 @@ _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the cond
 
 
 def smooth(
-    position: np.ndarray, snr: np.ndarray, stretches: np.ndarray, duration: Any
+    position: np.ndarray, snr: np.ndarray, stretches: np.ndarray, duration: Any, share: np.ndarray
 ) -> np.ndarray:
     """Return the curve that balances closeness to the peaks against bending; NaN between stretches.
 
     A peak's error falls with its signal-to-noise ratio (given in nepers), so that is its weight,
     and a clean ridge stays as it is. A running median finds the strays, which count for less,
     and the true steps, which are kept. Each stretch stands alone, and may have its own duration.
+    ``share`` scales the weight of each frame.
     """
     result = np.full(position.shape, np.nan)
     if not len(stretches):
@@ -36,7 +37,8 @@ def smooth(
 
     median = running_quantile(y, tuning.CONTEXT * duration, starts=starts)
     typical = running_quantile(snr.take(frames), tuning.CONTEXT * duration, starts=starts)
-    weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((y - median) / _STRAY) ** 2) + 1e-4
+    weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((y - median) / _STRAY) ** 2)
+    weight = weight * share.take(frames, mode="wrap") + 1e-4
     goes_on = (abs(np.diff(median)) < CELL) & (part[1:] == part[:-1])
     bending = (tuning.BENDING * duration**4)[part[2:]] * (goes_on[1:] & goes_on[:-1])
     origin = y[starts][part]  # which keeps the equations well conditioned

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import filled, middle
 from .._core.intervals import NO_GAPS, runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
-from .._data.coverage import over_gaps
+from .._data.coverage import in_gaps, over_gaps
 from .._data.layer import Layer, stacks
 from .._data.peaks import PeakList
 from .._data.track import Finding, Track
@@ -81,7 +81,7 @@ def track(
     lowest = windows[-1].layer.grid.freqs[0]
     for k, one in enumerate(tracks):
         present = ~np.isnan(one.level) | merged[k] | (not settings.transient)
-        position = _smoothed(one, present, _frames_per_duration(one, main.grid, layer.timeline))
+        position = _smoothed(one, present, main.grid, layer.timeline)
         frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
@@ -145,10 +145,11 @@ def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray
     return np.full(position.shape, grid.duration_at(grid.frequency(position)) * frames.frame_rate)
 
 
-def _smoothed(one: Track, present: np.ndarray, duration: np.ndarray) -> np.ndarray:
+def _smoothed(one: Track, present: np.ndarray, grid: Grid, frames: Timeline) -> np.ndarray:
     """Smooth each stretch that is present under one window, and blank the rest."""
     present = present & ~np.isnan(one.position)
     parts = [runs(present & (one.scale == scale)) for scale in np.unique(one.scale[present])]
     stretches = np.sort(np.concatenate([NO_GAPS, *parts]), axis=0)
-    durations = (duration * one.scale).take(stretches[:, 0])
-    return smooth(one.position * one.scale, one.snr, stretches, durations) / one.scale
+    durations = (_frames_per_duration(one, grid, frames) * one.scale).take(stretches[:, 0])
+    share = np.where(in_gaps(frames), 1e-6, 1)  # the peaks of what was filled in say nothing new
+    return smooth(one.position * one.scale, one.snr, stretches, durations, share) / one.scale

@@ -46,7 +46,7 @@ class TFRStep(MiddleStep):
 class RevisedStep(TFRStep):
     """A step whose method has changed since 0.1.0. One stored then keeps the old until ``fit``."""
 
-    _is_legacy = False
+    _is_legacy, _is_marked = False, True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"_is_legacy": is_of_first_release(self), **state})
