@@ -1,16 +1,20 @@
 """The one-line entry: one signal in, its components out."""
 
+import warnings
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._components.description import median_frequencies
 from ._components.ridges import Ridges
 from ._core.checks import check_choice, check_number
+from ._enhancers.harmonics import check_orders
+from ._input.arguments import highest_frequency, own_time_axis, references, sensors, within_the_rate
 from ._input.guides import check_guides
 from ._input.resampling import resample
-from ._input.signals import Signals, as_samples
-from ._input.stamps import Stamps, time_index
+from ._input.signals import Signals
+from ._input.stamps import Stamps
 from ._schemes.extractor import RidgeExtractor
 
 
@@ -18,6 +22,7 @@ def extract_ridges(
     x: ArrayLike,
     fs: float | None = None,
     *,
+    times: ArrayLike | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
     f0: float | Literal["auto"] = "auto",
@@ -47,6 +52,9 @@ def extract_ridges(
         The sampling rate. Leave it out for a pandas or xarray object with time stamps, which may
         be rounded, jittered, repeated or have holes. There is then one value for each stamp, and
         frequencies are in Hz.
+    times : array of shape (n_times,), optional
+        In place of ``fs``: when or where each sample was taken, as ascending numbers in any unit,
+        such as depth or Julian days. Read that unit for seconds, and cycles per it for Hz.
     fmin, fmax : float, optional
         The band to search, by default all of it. With ``orders``, the band of the fundamental.
     f0 : float or "auto", default="auto"
@@ -86,7 +94,7 @@ def extract_ridges(
     Warns
     -----
     UserWarning
-        If the best ridge is no better than noise.
+        If the best ridge is no better than noise, or depends on how unclear stamps are read.
 
     Examples
     --------
@@ -99,20 +107,18 @@ def extract_ridges(
            [80., 80.]])
     """
     check_choice("joint", joint, (False, True))
-    timed = time_index(x) if fs is None else None
-    rows = _sensors(x, joint, None if timed is None else timed[1])
-    n_sensors, iq = len(rows), np.iscomplexobj(rows)
+    timed = own_time_axis(x, fs, times)
+    rows = sensors(x, joint, None if timed is None else timed.axis)
+    n_sensors, n_rows, iq = *rows.shape, np.iscomplexobj(rows)
     if reference is not None:
-        rows = np.vstack([rows, _references(reference, x, rows, iq)])
-    stamps, n_rows = None, rows.shape[1]
+        rows = np.vstack([rows, references(reference, x, rows, iq)])
+    stamps, doubt = None, None
     if fs is None:
-        if timed is None:
-            raise TypeError(
-                "fs=None, but x has no time stamps to take it from: pass the sampling rate as fs "
-                "(1 gives cycles a sample), or give x a DatetimeIndex or TimedeltaIndex."
-            )
-        check_number("fmax", fmax, signed=iq, alias=[None])
-        rows, fs, stamps = resample(rows, Stamps.of(timed[0]), fmax)
+        given = Stamps.given(times, n_rows) if timed is None else Stamps.of(timed.index, timed.unit)
+        top = 1.0 if orders is None else check_orders(orders)[-1]
+        highest = highest_frequency(fmin, fmax, top, iq)
+        rows, fs, stamps, doubt = resample(rows, given, highest)
+        fmin, fmax = within_the_rate("fmin", fmin, fs), within_the_rate("fmax", fmax, fs)
 
     channels = [
         np.vstack([row, rows[n_sensors:]]) if len(rows) > n_sensors else row
@@ -121,8 +127,8 @@ def extract_ridges(
     signals = Signals(channels, n_sensors if joint else None, None)
     if guide is not None:
         check_number("fs", fs)
-        times = np.arange(n_rows) / fs if stamps is None else stamps.seconds
-        signals.guides = check_guides(guide, times, stamps)
+        own = np.arange(n_rows) / fs if stamps is None else stamps.origin + stamps.seconds
+        signals.guides = check_guides(guide, own, stamps)
     (ridges,) = RidgeExtractor(
         fs,
         fmin=fmin,
@@ -138,47 +144,6 @@ def extract_ridges(
         n_jobs=n_jobs,
         verbose=verbose,
     ).extract(signals)
+    if doubt is not None and (abs(median_frequencies(ridges.channels[0])) > doubt.above).any():
+        warnings.warn(doubt.message, stacklevel=2)
     return Ridges(ridges.channels, ridges.has_channel_axis, stamps)
-
-
-def _sensors(x: Any, joint: bool, time_axis: int | None) -> np.ndarray:
-    """Return the signal as (n_channels, n_times). Time runs down a table."""
-    signal = as_samples(x, "x", iq=True)
-    if not joint:
-        if (
-            signal.size < 2
-            or signal.size
-            != signal.shape[np.argmax(signal.shape) if time_axis is None else time_axis]
-        ):
-            raise ValueError(
-                f"x has the shape {signal.shape}, but must be one signal of at least 2 samples. "
-                "Pick a channel, as in x[:, 0]; or if all record one oscillation, set joint=True, "
-                "with time along the last axis (transpose what a WAV reader returns)."
-            )
-        return signal.reshape(1, -1)
-    is_table = hasattr(x, "columns") or time_axis == 0
-    signal = np.atleast_2d(signal.T if is_table else signal)
-    if signal.ndim != 2 or not 0 < len(signal) < signal.shape[1]:
-        raise ValueError(
-            f"x has the shape {signal.shape}, but with joint=True must be (n_channels, n_times), "
-            "with more samples than channels. Transpose it if time runs down."
-        )
-    return signal
-
-
-def _references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
-    channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
-    is_table = hasattr(reference, "columns") and len(channels) == n_times
-    channels = np.atleast_2d(channels.T if is_table else channels)
-    if channels.ndim != 2 or channels.shape[1] != n_times or not len(channels):
-        raise ValueError(
-            f"reference has the shape {channels.shape}, but must be (n_channels, {n_times}) "
-            "to match x. Transpose it, or resample it to the rate of x."
-        )
-    own, other = time_index(x), time_index(reference)
-    if own and other and not own[0].equals(other[0]):
-        raise ValueError(
-            "reference has other time stamps than x. Bring it to those, as with "
-            "reference.reindex(x.index, method='nearest')."
-        )
-    return channels

@@ -1,15 +1,20 @@
 """The axes of a plot, in the user's units."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._core.checks import check_choice, optional
+from .._input.instants import instants
 from .._input.stamps import Stamps
 from .components import Components
 from .description import median_frequencies
 from .units import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit
+
+_PLAIN_LABELS = "Frequency (cycles a unit)", "Period"
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,10 @@ class Vertical:
         check_choice("unit", unit, ["auto", "period", *FREQUENCY_UNITS, *TIME_UNITS])
         grid, medians = channel.layer.grid, median_frequencies(channel)
         typical = next(iter(medians[~np.isnan(medians)]), np.median(grid.freqs))
+        if stamps is not None and stamps.is_plain and unit in ("auto", "period"):
+            if unit == "auto" or grid.freqs[0] >= 0:
+                is_period = unit == "period"
+                return cls(_PLAIN_LABELS[is_period], 1.0, is_period, is_period)
         if unit == "auto":
             is_slow = stamps is not None and grid.freqs[0] >= 0 and typical < SLOW
             unit = "period" if is_slow else "Hz"
@@ -62,13 +71,36 @@ class Vertical:
             ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def set_time_axis(ax: Any, stamps: Stamps | None) -> tuple[float, float]:
-    """Label the horizontal axis. Return where 0 s lies on it, and the seconds in its unit."""
-    if stamps is None or not stamps.is_dated:
+def set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.ndarray]:
+    """Label the horizontal axis. Return what places the seconds since the first sample on it."""
+    if stamps is not None and (places := _places_of_pandas(ax, stamps)) is not None:
+        places, first = np.unique(places, return_index=True)
+        return lambda seconds: np.interp(seconds, stamps.seconds[first], places)
+    origin, unit = 0.0, "s"
+    if stamps is not None and stamps.is_plain:
+        origin = stamps.origin
+    elif stamps is not None and stamps.is_dated:
+        dates, zone = optional("matplotlib.dates", "Plotting"), stamps.first.tz
+        ax.xaxis_date(zone)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
+        origin, unit = float(dates.date2num(stamps.first)), "days"
+    else:
         unit = "s" if stamps is None else fitting_unit(stamps.seconds[-1] / 2)
         ax.set_xlabel(f"Time ({unit})")
-        return 0.0, TIME_UNITS[unit]
-    dates, zone = optional("matplotlib.dates", "Plotting"), stamps.first.tz
-    ax.xaxis_date(zone)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
-    return float(dates.date2num(stamps.first)), TIME_UNITS["days"]
+    return lambda seconds: origin + seconds / TIME_UNITS[unit]
+
+
+def _places_of_pandas(ax: Any, stamps: Stamps) -> np.ndarray | None:
+    """Return where the stamps lie on an axis that pandas has drawn a regular series on.
+
+    It then counts periods, not days, and notes their ``freq`` on the Axes.
+    """
+    index, shared = instants(stamps.index), ax.get_shared_x_axes().get_siblings(ax)
+    freq = next((one.freq for one in shared if getattr(one, "freq", None) is not None), None)
+    if freq is None or index.dtype.kind not in "Mm":
+        return None
+    if index.dtype.kind == "m":
+        return np.asarray(index.asi8)
+    with warnings.catch_warnings():  # that periods of business days are to go
+        warnings.simplefilter("ignore", FutureWarning)
+        return np.asarray(index.tz_localize(None).to_period(freq).asi8)

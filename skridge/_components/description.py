@@ -24,7 +24,11 @@ def describe(channels: Sequence[Components], has_channel_axis: bool, stamps: Sta
     first, medians = channels[0], median_frequencies(channels[0])
     parts = [count(len(medians), "ridge")]
     if len(medians) and (first.layer.is_joint or not has_channel_axis):
-        parts.append(_describe_frequencies(medians, stamps))
+        found = medians[~np.isnan(medians)]
+        if len(found):
+            parts.append(_describe_frequencies(found, stamps))
+        if n_absent := len(medians) - len(found):
+            parts.append(f"({n_absent} never present)" if len(found) else "(never present)")
     if has_channel_axis:
         parts.append(
             f"in {'' if first.layer.is_joint else 'each of '}{count(len(channels), 'channel')}"
@@ -33,13 +37,16 @@ def describe(channels: Sequence[Components], has_channel_axis: bool, stamps: Sta
 
 
 def _describe_frequencies(medians: np.ndarray, stamps: Stamps | None) -> str:
-    hertz = f"near {', '.join(f'{median:.4g}' for median in medians)} Hz"
-    if stamps is None or (medians <= 0).any() or np.isnan(medians).all():
+    near = f"near {', '.join(f'{median:.4g}' for median in medians)}"
+    if stamps is not None and stamps.is_plain:
+        return f"{near} cycles a unit"
+    hertz = f"{near} Hz"
+    if stamps is None or (medians <= 0).any():
         return hertz
     periods = f"{'periods' if len(medians) > 1 else 'a period'} near {describe_times(1 / medians)}"
     return (
         f"with {periods}"
-        if np.nanmax(medians) < SLOW
+        if medians.max() < SLOW
         else f"{hertz} ({periods.replace(' near', ' of')})"
     )
 
@@ -49,6 +56,8 @@ def _describe_span(channel: Components, stamps: Stamps | None) -> str:
     if stamps is None:
         return f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s"
     samples = count(len(stamps.index), "sample")
+    if stamps.is_plain:
+        return f"{samples} from {stamps.index[0]:.8g} to {stamps.index[-1]:.8g}"
     if stamps.is_dated:
         span = " to ".join(stamps.index[[0, -1]].astype(str))
         return f"{samples} from {_FRACTION.sub('', span) if stamps.seconds[-1] > 10 else span}"
@@ -59,8 +68,9 @@ def _describe_windows(channel: Components, stamps: Stamps | None) -> str:
     scales = [t.scale[~np.isnan(t.position)] for t in channel.tracks if t.scale is not None]
     widths = channel.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
     f0 = (channel.main or channel.layer).source.f0
-    if stamps is not None:
+    if stamps is not None and not stamps.is_plain:
         others = f" ({describe_times(widths[[0, -1]], ' to ')})" if len(widths) > 1 else ""
         return f"f0={describe_times(f0)}{others}"
     others = f" ({widths[0]:.4g} to {widths[-1]:.4g})" if len(widths) > 1 else ""
-    return f"f0={f0:.4g} {'cycles' if channel.layer.grid.log else 's'}{others}"
+    unit = " cycles" if channel.layer.grid.log else " s" if stamps is None else ""
+    return f"f0={f0:.4g}{unit}{others}"

@@ -113,10 +113,10 @@ class RidgeDisplay:
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         timeline, freqs = picture.timeline, picture.grid.freqs
-        origin, seconds = set_time_axis(ax, self.ridges.stamps)
+        horizontal = set_time_axis(ax, self.ridges.stamps)
 
         def place(samples: np.ndarray) -> np.ndarray:
-            return origin + (timeline.start + samples / timeline.fs) / seconds
+            return horizontal(timeline.start + samples / timeline.fs)
 
         self._draw_transform(picture, place, vertical)
         samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * _MAX_COLUMNS))

@@ -53,9 +53,14 @@ class Ridges:
 
     @cached_property
     def times(self) -> np.ndarray:
-        """The time of each sample in seconds, of shape (n_times,); with stamps, since the first."""
+        """The time of each sample in seconds, of shape (n_times,).
+
+        With stamps it is since the first. Numbers that were given as ``times`` come back as they are.
+        """
         if self.stamps is not None:
-            return self.stamps.seconds.copy()
+            return np.array(
+                self.stamps.index if self.stamps.is_plain else self.stamps.seconds, float
+            )
         return self.channels[0].layer.timeline.times()
 
     @cached_property
@@ -117,7 +122,7 @@ class Ridges:
 
     @property
     def f0(self) -> Any:
-        """The width of the window, to pass as ``f0`` again; an array if there are channels.
+        """The width of the window, to pass as ``f0`` again; an array if channels each chose one.
 
         With ``f0="auto"`` a ridge may change its window on the way. This is then the one that was
         used most, and the repr shows the range.

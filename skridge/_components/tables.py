@@ -31,13 +31,16 @@ def sample_table(ridges: "Ridges") -> Any:
 def event_table(ridges: "Ridges") -> Any:
     """Return the table of `Ridges.events`."""
     labels, ends, rows, amplitude = [], [], [], ridges.amplitude
+    origin = 0.0 if ridges.stamps is None else ridges.stamps.origin
     if ridges.channels[0].layer.is_joint:
         amplitude = np.fmax.reduce(amplitude, axis=0)
     for index in np.ndindex(amplitude.shape[:-1]):
         channel = ridges.channels[index[0] if len(index) > 1 else 0]
         timeline = channel.layer.timeline
         widths = window_widths(channel.tracks[index[-1]], channel.layer) / timeline.fs
-        duration = GAUSSIAN_DURATION * np.interp(ridges.times, timeline.times(timeline.hop), widths)
+        duration = GAUSSIAN_DURATION * np.interp(
+            ridges.times - origin, timeline.times(timeline.hop), widths
+        )
         curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
         for first, last, row in find_events(
             Curves(ridges.times, *curves, duration, 1 / timeline.frame_rate)

@@ -14,10 +14,10 @@ _FORMS = (
 
 
 def check_guides(guide: Any, times: np.ndarray, stamps: Stamps | None) -> list[np.ndarray]:
-    """Return one array of shape (k, 2) for each ridge, in order of time, given x's own times."""
+    """Return one array of shape (k, 2) for each ridge, in order of time since the first of x's."""
     is_list = isinstance(guide, list | tuple | np.ndarray) and getattr(guide, "ndim", 1) > 0
     several = is_list and len(guide) > 0 and all(_is_one_guide(one, len(times)) for one in guide)
-    return [_points(one, times, stamps) for one in (guide if several else [guide])]
+    return [_points(one, times, stamps) - [times[0], 0] for one in (guide if several else [guide])]
 
 
 def _is_one_guide(value: Any, n_times: int) -> bool:
@@ -42,8 +42,8 @@ def _points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
     points = points[(points[:, 0] >= times[0] - margin) & (points[:, 0] <= times[-1] + margin)]
     if not len(points):
         raise ValueError(
-            f"guide has no point from 0 to {times[-1]:g} s, the time of x. Count seconds from the "
-            "first sample, and put the time before the frequency."
+            f"guide has no point from {times[0]:g} to {times[-1]:g}, the time of x. Count seconds "
+            "from the first sample, or as times does, and put the time before the frequency."
         )
     return points[np.argsort(points[:, 0], kind="stable")]
 

@@ -42,7 +42,10 @@ def predict_gaps(
         _continued((x - drift)[::way], missing[::way], duration, order)[::way] for way in (1, -1)
     )
     filled, at, lengths = x.copy(), np.flatnonzero(missing), np.diff(gaps)[:, 0]
-    middle, span = (gaps.sum(axis=1) - 1) / 2, np.clip(max(_SHORT_FADE, 4 * duration), lengths / 3, lengths + 1)
+    middle, span = (
+        (gaps.sum(axis=1) - 1) / 2,
+        np.clip(max(_SHORT_FADE, 4 * duration), lengths / 3, lengths + 1),
+    )
     fade = ((at - middle.repeat(lengths)) / span.repeat(lengths) + 0.5).clip(0, 1)
     fade[: lengths[0] * missing[0]] = 1  # at an end there is only one side
     fade[len(fade) - lengths[-1] * missing[-1] :] = 0
@@ -99,7 +102,10 @@ def _predict_gaps(z: np.ndarray, recorded: np.ndarray, gaps: np.ndarray, order: 
                 weight_real, weight_imag = _burg(real, imag, depth, most, _ORDER_COST)
             else:
                 spacing = (recorded[first + count - 1] - recorded[first] + 1) / count
-                weight_real, weight_imag = np.full(1, _persistence(real, imag, spacing)), np.zeros(1)
+                weight_real, weight_imag = (
+                    np.full(1, _persistence(real, imag, spacing)),
+                    np.zeros(1),
+                )
         _extend(z[:stop], start, weight_real, weight_imag, limit)
 
 

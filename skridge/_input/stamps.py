@@ -1,4 +1,4 @@
-"""The time stamps of a pandas or xarray object."""
+"""The times of a signal's rows: its own stamps, or those given beside it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,48 +7,93 @@ import numpy as np
 
 from .._core.checks import optional
 from .._core.storage import Record
+from .instants import instants, is_time, seconds_between
+from .signals import unmasked
 
-_SECOND = np.timedelta64(1, "s")
+
+_SORT = (
+    "Sort it, as with x.sort_index(); or if the clocks were put back there, give the stamps their "
+    "zone with x.tz_localize(zone, ambiguous='infer')"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Stamps(Record):
     """A user's own stamps, and where they stand among the even samples that were analysed."""
 
-    index: Any  # a pandas Index, as it came
-    seconds: np.ndarray  # since the first
+    index: Any  # a pandas Index, as it came; or an array of the plain numbers given as ``times``
+    seconds: np.ndarray  # since the first; of plain numbers, in their unit
     positions: np.ndarray | None = None  # in samples; None if those are the rows themselves
     missing: np.ndarray | None = None  # (channels, rows), if the rows have NaN and positions
+    is_trusted: bool = False  # whether they were given as ``times``
 
     @classmethod
-    def of(cls, index: Any) -> "Stamps":
-        """Check a time index."""
-        if len(index) and index.hasnans:
+    def of(cls, index: Any, unit: float = 1.0, is_trusted: bool = False) -> "Stamps":
+        """Check a time index. If it holds numbers, ``unit`` is their seconds."""
+        name, is_plain = "times" if is_trusted else "x", isinstance(index, np.ndarray)
+        if (is_lost := ~np.isfinite(index) if is_plain else np.asarray(index.isna())).any():
+            kept = "x[np.isfinite(times)]" if is_plain else "x[x.index.notna()]"
             raise ValueError(
-                f"The time stamp of x at position {index.isna().argmax()} is missing. Drop such "
-                "rows, as with x[x.index.notna()]."
+                f"The time stamp of {name} at position {is_lost.argmax()} is "
+                f"{index[is_lost.argmax()]}. Drop such rows, as with {kept}."
             )
-        instants = _instants(index)
-        stamps = cls(index, _seconds(instants - instants[0]))
-        if (is_back := np.diff(stamps.seconds) < 0).any():
+        seconds = unit * seconds_between(instants(index), instants(index))
+        stamps = cls(index, seconds, is_trusted=is_trusted)
+        if (is_back := np.diff(seconds) < 0).any():
+            remedy = "Sort it and x by np.argsort(times)" if is_trusted else _SORT
             raise ValueError(
-                f"Time runs backward in x, {stamps.describe_step(is_back.argmax())}. Sort it, as "
-                "with x.sort_index(); or if the clocks were put back there, give the stamps their "
-                "zone with x.tz_localize(zone, ambiguous='infer')."
+                f"Time runs backward in {name}, {stamps.describe_step(is_back.argmax())}. {remedy}."
             )
-        if not stamps.seconds[-1] > 0:
-            raise ValueError(f"Every time stamp of x is {index[0]}: pass the sampling rate as fs.")
+        if not 1e-90 < seconds[-1] < 1e90:
+            raise ValueError(
+                f"The time stamps of {name} run from {index[0]} to {index[-1]}, which gives no "
+                "sampling rate: pass that as fs instead."
+            )
         return stamps
+
+    @classmethod
+    def given(cls, times: Any, n_rows: int) -> "Stamps":
+        """Check the argument ``times``."""
+        values = unmasked(times)
+        if values.shape != (n_rows,):
+            raise ValueError(
+                f"times has the shape {values.shape}, but must be ({n_rows},): one number for each "
+                "sample of x. For a sampling rate, pass fs."
+            )
+        if values.dtype.kind in "iuf":
+            return cls.of(values.copy(), is_trusted=True)
+        index = optional("pandas", "Time stamps").Index(times if hasattr(times, "iloc") else values)
+        if not is_time(index):
+            raise ValueError(
+                f"times holds {values[0]!r}, but must hold numbers, dates or spans of time. "
+                "Convert it, as with pd.to_numeric or pd.to_datetime."
+            )
+        return cls.of(index.copy(), is_trusted=True)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the stamps are numbers in a unit that we do not know."""
+        return isinstance(self.index, np.ndarray)
+
+    @property
+    def unit(self) -> str:
+        """What follows a number of `seconds` in a message."""
+        return "" if self.is_plain else " s"
+
+    @property
+    def origin(self) -> float:
+        """The time of the first row in a result: plain numbers keep their own."""
+        return float(self.index[0]) if self.is_plain else 0.0
 
     @property
     def is_dated(self) -> bool:
-        """Whether the stamps are dates, not times since something."""
-        return bool(_instants(self.index[:1]).dtype.kind == "M")
+        """Whether the stamps are dates of our calendar, not times since something."""
+        return bool(instants(self.index[:1]).dtype.kind == "M")
 
     @property
     def first(self) -> Any:
         """The first stamp; of a period, its start."""
-        return _instants(self.index[:1])[0]
+        return instants(self.index[:1])[0]
 
     def describe_step(self, k: Any) -> str:
         """Name the place between row ``k`` and the next, for a message."""
@@ -58,11 +103,14 @@ class Stamps(Record):
         """Convert other stamps to seconds since the first of these."""
         pandas = optional("pandas", "Time stamps")
         try:
-            index = _instants(pandas.Index(stamps))
-            index = (pandas.to_datetime if self.is_dated else pandas.to_timedelta)(index)
+            origin, index = instants(self.index[:1]), instants(pandas.Index(stamps))
+            if origin.dtype.kind != "O":
+                index = (pandas.to_datetime if self.is_dated else pandas.to_timedelta)(index)
             if self.is_dated and index.tz is None:
                 index = index.tz_localize(self.first.tz)
-            return _seconds(index - self.first)
+            if origin.dtype.kind in "iuf":  # spans count from the first stamp
+                return np.asarray(index.total_seconds())
+            return seconds_between(origin, index)
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"guide has the time {stamps[0]!r}, which is no stamp like x's {self.index[0]!r}. "
@@ -85,28 +133,3 @@ class Stamps(Record):
             missing = self.missing[:n_channels].reshape(len(values), -1, 1, len(self.seconds))
             np.copyto(values, np.nan, where=missing.all(axis=1))
         return values
-
-
-def time_index(x: Any) -> tuple[Any, int] | None:
-    """Return the time index of a Series, a DataFrame or a DataArray, and its axis."""
-    if hasattr(x, "iloc"):
-        return (x.index, 0) if _is_time(x.index) else None
-    for axis, name in enumerate(getattr(x, "dims", ())):
-        index = getattr(x, "indexes", {}).get(name)
-        if index is not None and (
-            _is_time(index) or (name == "time" and index.dtype.kind in "iuf")
-        ):
-            return index, axis
-    return None
-
-
-def _is_time(index: Any) -> bool:
-    return getattr(index.dtype, "kind", None) in ("M", "m") or type(index).__name__ == "PeriodIndex"
-
-
-def _instants(index: Any) -> Any:
-    return index.to_timestamp() if type(index).__name__ == "PeriodIndex" else index
-
-
-def _seconds(spans: Any) -> np.ndarray:
-    return np.asarray(spans / _SECOND if spans.dtype.kind == "m" else spans, dtype=float)

@@ -50,7 +50,9 @@ def estimate_background(
         part = slice(len(noises), len(noises) + len(list(alike)))
         frames = np.flatnonzero(known[part.start])
         noises += _fit(picture, picture.levels[part], frames, group[0], finer)
-    return [_with_gaps(one, shares[k], group[k]) if k in shares else one for k, one in enumerate(noises)]
+    return [
+        _with_gaps(one, shares[k], group[k]) if k in shares else one for k, one in enumerate(noises)
+    ]
 
 
 def _with_gaps(noise: Background, relative: np.ndarray, layer: Layer) -> Background:

@@ -179,7 +179,9 @@ def _over_side_bands(candidates: Candidates, distance: np.ndarray, level: np.nda
     side_band = hidden * (_FILL_ERROR + 0.5 * np.maximum(distance, 1) ** -2)
     over = candidates.peaks.level - level - np.log(side_band + 1e-30)
     snr = np.fmin(candidates.snr, over).astype(np.float32)
-    return replace(candidates, snr=snr, evidence=np.minimum(candidates.evidence, cell_evidence(snr)))
+    return replace(
+        candidates, snr=snr, evidence=np.minimum(candidates.evidence, cell_evidence(snr))
+    )
 
 
 def _distance(

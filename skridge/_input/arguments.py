@@ -1,0 +1,101 @@
+"""The arguments of `extract_ridges` that say what was recorded, and when."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import check_number
+from .instants import TimeAxis, instants, seconds_between, time_axis
+from .signals import as_samples
+
+#: By which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.
+_SLOW_CLOCK = 0.01
+
+
+def own_time_axis(x: Any, fs: Any, times: Any) -> TimeAxis | None:
+    """Return the time axis of x, if neither of the other two tells when it was sampled."""
+    if fs is not None and times is not None:
+        raise ValueError(f"fs={fs!r} and times were both given: leave one of them out.")
+    if fs is not None or times is not None:
+        return None
+    if (found := time_axis(x)) is None:
+        raise TypeError(
+            "fs=None, but x has no time stamps to take it from: pass the sampling rate as fs (1 "
+            "gives cycles a sample), or times, or give x a DatetimeIndex or TimedeltaIndex."
+        )
+    return found
+
+
+def highest_frequency(fmin: Any, fmax: Any, highest_order: float, iq: bool) -> float | None:
+    """Return the most that a band needs the sampling to hold, if it sets a limit."""
+    check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
+    check_number("fmax", fmax, signed=iq, alias=[None])
+    if fmax is None or (iq and fmin is None):
+        return None
+    return float(max(abs(fmin or 0), abs(fmax)) * max(highest_order, 1)) or None
+
+
+def within_the_rate(name: str, edge: float | None, fs: float) -> float | None:
+    """Return an edge of the band. One at the nominal Nyquist frequency becomes the measured one."""
+    if edge is None or abs(edge) <= fs / 2:
+        return edge
+    if abs(edge) > fs / 2 * (1 + _SLOW_CLOCK):
+        raise ValueError(
+            f"{name}={edge:g} is beyond the Nyquist frequency {fs / 2:g} of rows that are usually "
+            f"{1 / fs:g} apart. Bring it under that; with dates, it is in cycles a second."
+        )
+    return float(np.copysign(fs / 2, edge))
+
+
+def sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
+    """Return the signal as (n_channels, n_times). Time runs down a table."""
+    signal = as_samples(x, "x", iq=True)
+    if not joint:
+        if (
+            signal.size < 2
+            or signal.size != signal.shape[np.argmax(signal.shape) if axis is None else axis]
+        ):
+            raise ValueError(
+                f"x has the shape {signal.shape}, but must be one signal of at least 2 samples. "
+                "Pick a channel, as in x[:, 0]; or if all record one oscillation, set joint=True, "
+                "with time along the last axis (transpose what a WAV reader returns)."
+            )
+        return signal.reshape(1, -1)
+    is_table = hasattr(x, "columns") or axis == 0
+    signal = np.atleast_2d(signal.T if is_table else signal)
+    if signal.ndim != 2 or not 0 < len(signal) < signal.shape[1]:
+        raise ValueError(
+            f"x has the shape {signal.shape}, but with joint=True must be (n_channels, n_times), "
+            "with more samples than channels. Transpose it if time runs down."
+        )
+    return signal
+
+
+def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
+    channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
+    is_table = hasattr(reference, "columns") and len(channels) == n_times
+    channels = np.atleast_2d(channels.T if is_table else channels)
+    if channels.ndim != 2 or channels.shape[1] != n_times or not len(channels):
+        raise ValueError(
+            f"reference has the shape {channels.shape}, but must be (n_channels, {n_times}) "
+            "to match x. Transpose it, or resample it to the rate of x."
+        )
+    if not _has_the_same_instants(x, reference):
+        raise ValueError(
+            "reference has other time stamps than x. Bring it to those, as with "
+            "reference.reindex(x.index, method='nearest')."
+        )
+    return channels
+
+
+def _has_the_same_instants(x: Any, reference: Any) -> bool:
+    if (other := time_axis(reference)) is None or (own := time_axis(x)) is None:
+        return True
+    if own.index.equals(other.index):
+        return own.unit == other.unit
+    origin = instants(own.index)
+    try:
+        ours, theirs = (seconds_between(origin, instants(one.index)) for one in (own, other))
+    except (TypeError, ValueError):  # of another kind
+        return False
+    return bool(own.unit == other.unit and np.array_equal(ours, theirs))
