@@ -75,6 +75,7 @@ def result_or_clear_error():
 
 def check(ridges, x, low, high):
     found, margin = ~np.isnan(ridges.frequency), 0.001 * abs(np.array([low, high])) + 1e-6
+    assert np.isfinite([low, high]).all()
     assert ridges.frequency.shape[-1] == x.shape[-1]
     assert (ridges.frequency[found] >= low - margin[0]).all()
     assert (ridges.frequency[found] <= high + margin[1]).all()
@@ -88,6 +89,12 @@ def check(ridges, x, low, high):
     assert ridges.edge.shape == found.shape and repr(ridges)
     assert len(ridges.to_frame()) == ridges.amplitude.size
     assert (ridges.events().stop >= ridges.events().start).all()
+
+
+def band(options, nyquist, lowest):
+    """The band that was asked for, which with orders is the fundamental's."""
+    low, high = options.get("fmin"), options.get("fmax")
+    return lowest if low is None else low, nyquist if high is None else high
 
 
 def test_bounds_checks_are_on():
@@ -116,7 +123,7 @@ def test_bounds_checks_are_on():
 def test_extract_ridges(x, options, with_reference):
     with result_or_clear_error():
         ridges = skridge.extract_ridges(x, reference=x[::-1] if with_reference else None, **options)
-        check(ridges, x, 0, np.inf if "orders" in options else options["fs"] / 2)
+        check(ridges, x, *band(options, options["fs"] / 2, 0))
 
 
 @st.composite
@@ -128,6 +135,12 @@ def stamps(draw, n):
     return draw(st.sampled_from([spans, pd.Timestamp("2024-10-27", tz="Europe/Rome") + spans]))
 
 
+def fastest_rate(seconds):
+    """That of the closest rows; those of one stamp may be spread over the step to the next."""
+    ticks, counts = np.unique(seconds, return_counts=True)
+    return counts.max() / np.diff(ticks).min()
+
+
 @answered(0.3)
 @settings(max_examples=300)
 @given(
@@ -137,6 +150,7 @@ def stamps(draw, n):
         {"joint": mostly(False, True)},
         optional={
             "fmin": mostly(0.02, -0.1),
+            "fmax": mostly(0.05, 0.2),
             "f0": mostly(4, 30),
             "n_ridges": mostly(2, "auto"),
             "orders": mostly([1, 2]),
@@ -149,11 +163,17 @@ def stamps(draw, n):
 def test_iq_stamps_sensors_and_guides(X, data, options):
     X = X + 1j * X[:, ::-1] if data.draw(st.booleans()) else X
     x, fs = X if options["joint"] is True else X[0], 1
-    if data.draw(st.booleans()):
+    form = data.draw(st.sampled_from(["fs", "index", "index", "times"]))
+    if form == "index":
         x, fs = pd.DataFrame(x.T, data.draw(stamps(X.shape[1]))), None
+    elif form == "times":
+        index, fs = data.draw(stamps(X.shape[1])), None
+        options["times"] = (index - index[0]).total_seconds().to_numpy()
     with result_or_clear_error():
         ridges = skridge.extract_ridges(x, fs, **options)
-        check(ridges, X, -np.inf if np.iscomplexobj(X) else 0, np.inf)
+        rate = ridges.channels[0].layer.timeline.fs
+        assert rate == 1 if fs else rate < 2 * fastest_rate(ridges.times)
+        check(ridges, X, *band(options, rate / 2, -rate / 2 * np.iscomplexobj(X)))
 
 
 COMMON = {

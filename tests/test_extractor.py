@@ -1,11 +1,13 @@
 """RidgeExtractor as an estimator, and extract_ridges as its thin call."""
 
+import joblib
 import numpy as np
 import pytest
 from helpers import noise, oscillation
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
+import skridge
 from skridge import RidgeExtractor, RidgeFeatures, extract_ridges
 from skridge.metrics import frequency_scorer
 
@@ -43,3 +45,49 @@ def test_flat_signals_get_one_warning_for_the_batch():
 def test_bad_parameters_are_refused_in_fit(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         RidgeExtractor(**options).fit(X)
+
+
+def test_the_windows_of_several_channels_can_be_passed_again():
+    u = np.arange(2000) / 2000
+    X = np.array([[oscillation(0.1, 1, 2000), oscillation(0.1 + 0.3 * u, 1)]]) + noise(2000) / 10
+    (chosen,) = skridge.RidgeExtractor().extract(X)
+    again = skridge.RidgeExtractor(f0=chosen.f0).extract(np.vstack([X, X]))[1]
+    assert chosen.f0[0] > chosen.f0[1] and list(again.f0) == list(chosen.f0)
+    assert_allclose(again.frequency, chosen.frequency, atol=0.002)
+    with pytest.raises(ValueError, match=r"has 2 widths.*1 channel"):
+        skridge.RidgeExtractor(f0=chosen.f0).extract(X[0])
+    with pytest.raises(ValueError, match="one window: give one number"):
+        skridge.WFTransformer(f0=chosen.f0).fit(X)
+    for transformer in (skridge.WFTransformer, skridge.WaveletTransformer):
+        (ridges,) = skridge.RidgeTracker().extract(transformer(f0=3).fit_transform(X))
+        assert transformer(f0=ridges.f0).fit(X).f0_ == 3
+
+
+def test_a_ridge_that_is_never_present_is_said_to_be():
+    nothing = skridge.extract_ridges(noise(600), 1, transient=True)
+    assert repr(nothing).startswith("<Ridges: 1 ridge (never present), 600 samples")
+    one = skridge.extract_ridges(oscillation(0.1, 1, 600), 1, n_ridges=2, transient=True, f0=20)
+    assert repr(one).startswith("<Ridges: 2 ridges near 0.1 Hz (1 never present), ")
+
+
+@pytest.mark.parametrize(
+    "limit, read",
+    [
+        (3e8, lambda ridges: ridges.frequency),
+        (3e8, lambda ridges: ridges.events()),
+        (6e8, lambda ridges: ridges.order_amplitude),
+        (2e9, lambda ridges: ridges.to_frame()),
+    ],
+)
+def test_a_result_too_large_for_memory_is_refused(monkeypatch, limit, read):
+    one = skridge.extract_ridges(oscillation(0.01, 1, 5000), 1, f0=500, fmax=0.02, orders=[1, 2])
+    ridges = skridge.Ridges(one.channels * 10_000, True)  # 0.4 GB a curve
+    monkeypatch.setattr("skridge._core.memory.memory_limit", lambda: limit)
+    with pytest.raises(MemoryError, match=r"\(10000, 1, 5000\) values would take.*fewer ridges"):
+        read(ridges)
+
+
+def test_many_signals_under_a_configuration_that_requires_shared_memory():
+    with joblib.parallel_config(require="sharedmem"):
+        found = skridge.RidgeExtractor(n_jobs=2).fit_transform([oscillation(0.1, 1, 300)] * 16)
+    assert_allclose(found, 0.1, rtol=1e-3)

@@ -93,3 +93,27 @@ def test_fit_transform_finds_the_ridges_once(monkeypatch):
 def test_an_unknown_set_is_refused():
     with pytest.raises(ValueError, match="features='most'"):
         RidgeFeatures(features="most").fit(CLIPS)
+
+
+def test_the_bands_of_long_signals_are_those_of_the_whole_band(monkeypatch):
+    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 500)
+    X = [oscillation(f, 1, 9000) + 0.3 * noise(9000) for f in (0.05, 0.3)]
+    scheme = skridge.RidgeExtractor(refine=False)
+    model = skridge.RidgeFeatures(scheme, features="all").set_output(transform="pandas")
+    for table in (model.fit_transform(X), model.fit(X).transform(X)):
+        loudest = table.filter(like="power_").idxmax(axis=1)
+        low, high = np.array([name[6:-2].split("-") for name in loudest], float).T
+        assert (low < [0.05, 0.3]).all() and (high > [0.05, 0.3]).all()
+    with pytest.raises(ValueError, match="very long or a guided signal"):
+        model.transform(scheme.extract(X))
+
+
+def test_results_without_ridges():
+    nothing = skridge.extract_ridges(noise(600), 1, n_ridges="auto")
+    one = skridge.extract_ridges(oscillation(0.1, 1, 600), 1)
+    for results in ([nothing], [one, nothing]):
+        with pytest.raises(ValueError, match="number as n_ridges"):
+            skridge.RidgeFeatures().fit_transform(results)
+    model = skridge.RidgeFeatures(features="all")
+    assert np.isfinite(model.fit_transform([nothing])).all()
+    assert model.get_feature_names_out()[0] == "signal_power"

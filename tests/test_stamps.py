@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import xarray
 from helpers import noise
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge import extract_ridges
@@ -63,11 +64,13 @@ def test_single_missing_samples_do_not_make_the_record_an_edge():
     assert extract_ridges(x, 30, f0=1).edge.mean() < 0.1
 
 
+@pytest.mark.parametrize("hole", [0.4, 1, 2.4, 10])
 @pytest.mark.parametrize("tick", [0.05, 1])
-def test_a_coarse_clock_is_spread_out(tick):
-    t = EVEN[abs(EVEN - 50) > 5 * (tick < 1)]
+def test_a_coarse_clock_is_spread_out_around_a_hole(tick, hole):
+    t = EVEN[(EVEN < 50) | (50 + hole <= EVEN)]
     ridges = extract_ridges(series(np.floor(t / tick) * tick, chirp(t)), f0=1)
-    assert np.quantile(abs(ridges.frequency[0] - (2 + 0.01 * t)), 0.95) < 0.02
+    error = abs(ridges.frequency[0] - (2 + 0.01 * t))
+    assert np.quantile(error, 0.95) < 0.01 and error[abs(t - 50) > hole + 3].max() < 0.03
 
 
 def test_heartpys_recording_with_repeated_stamps():
@@ -83,7 +86,8 @@ def test_heartpys_recording_with_repeated_stamps():
         (pd.date_range("1980", periods=360, freq="ME"), 1300),
         (pd.period_range("1950", periods=240, freq="Q"), 2000),
         (pd.period_range("1700", periods=300, freq="Y"), 4000),
-        (pd.bdate_range("2020", periods=700), 12),
+        *((pd.bdate_range("2020", periods=700), days) for days in (2.5, 3.2, 4.3, 5.5, 12, 40)),
+        (pd.date_range("1700", periods=320, freq="YS").as_unit("ns"), 4000),
         (pd.date_range("2020", periods=700, freq="D", tz="America/New_York"), 9),
     ],
 )
@@ -91,8 +95,7 @@ def test_calendars(index, days):
     instants = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     t = np.array([(stamp.to_pydatetime() - instants[0].to_pydatetime()).days for stamp in instants])
     x = pd.Series(np.cos(2 * np.pi * t / days) + 0.2 * noise(len(t)), index)
-    ridges = extract_ridges(x)
-    table = ridges.to_frame()
+    table = extract_ridges(x, n_ridges="auto").to_frame()
     assert_allclose(table.period / DAY, days, rtol=0.03)
     assert table.amplitude.median() == pytest.approx(1, abs=0.08)
     assert list(table.stamp) == list(index)
@@ -144,3 +147,125 @@ def test_hourly_data_is_shown_in_dates_and_hours():
     with pytest.raises(ValueError, match="unit='furlongs'"):
         ridges.plot(unit="furlongs")
     plt.close("all")
+
+
+DAYS = pd.date_range("2020", periods=720)
+CYCLE = np.cos(2 * np.pi * np.arange(720) / 24)
+
+
+def with_units(step, units, name="time"):
+    return xarray.DataArray(CYCLE, {name: (name, 7 + step * np.arange(720), {"units": units})})
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        pd.Series(CYCLE, pd.Index(DAYS.date)),
+        pd.Series(CYCLE, pd.Index(DAYS.date, dtype="date32[pyarrow]")),
+        pd.Series(CYCLE, pd.Index(DAYS, dtype="timestamp[ms][pyarrow]")),
+        pd.Series(CYCLE, pd.Index(DAYS - DAYS[0], dtype="duration[ns][pyarrow]")),
+        pd.Series(CYCLE, DAYS.as_unit("s").tz_localize("Asia/Tokyo")),
+        with_units(24, "hours since 2000-01-01"),
+        with_units(1.0, "days"),
+        with_units(1440, "minutes since 1990-1-1 0:0", "valid"),
+        *(
+            xarray.DataArray(
+                CYCLE, {"time": xarray.date_range("0850", periods=720, calendar=c, use_cftime=True)}
+            )
+            for c in ("noleap", "360_day")
+        ),
+    ],
+)
+def test_every_form_of_a_daily_axis(x):
+    ridges = pickle.loads(pickle.dumps(extract_ridges(x)))
+    assert_allclose(ridges.times, DAY * np.arange(720))
+    assert "a period near 24 days" in repr(ridges) and len(ridges.events()) == 1
+    assert_allclose(ridges.to_frame().period, 24 * DAY, rtol=1e-3)
+    display = ridges.plot(Figure().subplots())
+    assert_allclose(display.lines_[0].get_ydata(), 24, rtol=1e-3)
+
+
+def test_an_unknown_unit_of_time_is_refused():
+    x = with_units(1, "fortnights")
+    with pytest.raises(ValueError, match=r"fortnights.*times=x\['time'\]"):
+        extract_ridges(x)
+    assert_allclose(extract_ridges(x, times=x["time"]).frequency, 1 / 24, rtol=1e-3)
+
+
+def test_a_reference_may_name_the_same_instants_otherwise():
+    x, hum = pd.Series(CYCLE, DAYS.tz_localize("UTC")), 3 * np.cos(np.arange(720))
+    for index in (x.index.tz_convert("Europe/Paris"), x.index.as_unit("s")):
+        found = extract_ridges(x + hum, reference=pd.Series(hum, index)).frequency
+        assert_allclose(found, 1 / (24 * DAY), rtol=0.02)
+    with pytest.raises(ValueError, match="other time stamps"):
+        extract_ridges(x, reference=pd.Series(hum, DAYS))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # pandas's own, of business days
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2024", periods=720, freq="h"),
+        pd.date_range("2024", periods=720, freq="15min", tz="Europe/Paris"),
+        pd.date_range("1950", periods=720, freq="MS"),
+        pd.bdate_range("2020", periods=720),
+        pd.timedelta_range(0, periods=720, freq="s"),
+        DAYS[np.arange(720) % 50 != 7],
+    ],
+)
+def test_a_plot_lines_up_with_one_that_pandas_drew(index):
+    x = pd.Series(np.cos(200 * np.array((index - index[0]) / (index[-1] - index[0]))), index)
+    above, below = Figure().subplots(2, sharex=True)
+    drawn = x.plot(ax=above).lines[0].get_xydata()[[0, -1], 0]
+    assert_allclose(extract_ridges(x).plot(below).lines_[0].get_xydata()[[0, -1], 0], drawn, 1e-5)
+
+
+def test_plain_numbers_keep_their_unit_and_their_origin():
+    depth = 40 + np.cumsum(np.random.default_rng(0).uniform(0.01, 0.05, 1500))
+    x = np.cos(5 * np.pi * depth) + 0.5 * np.cos(12 * np.pi * depth) * (depth > 60)
+    x, given = x + 0.1 * noise(1500), depth.copy()
+    ridges = extract_ridges(x, times=given)
+    given[:] = 0
+    assert_array_equal(ridges.times, depth)
+    assert_allclose(ridges.frequency, 2.5, rtol=0.01)
+    assert "near 2.5 cycles a unit, 1500 samples from 40.0" in repr(ridges)
+    display = ridges.plot(Figure().subplots(), unit="period")
+    assert_allclose(display.ax_.get_xlim(), depth[[0, -1]], atol=0.03)
+    assert_allclose(display.lines_[0].get_ydata(), 0.4, rtol=0.01)
+    events = extract_ridges(x, times=depth, guide=[(65, 6), (80, 6)], transient=True).events()
+    assert_allclose(events[["start", "stop", "median_frequency"]], [[60, depth[-1], 6]], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    "times, days",
+    [
+        (list(range(720)), 1),
+        (2_460_000.5 + np.arange(720), 1),
+        (np.arange(720, dtype="u2"), 1),
+        (1_700_000_000_000_000_000 + np.arange(720), 1),
+        (pd.Series(np.arange(720) / 365.25), 1 / 365.25),
+        (DAYS.to_numpy(), DAY),
+        (pd.Series(DAYS.tz_localize("UTC")), DAY),
+    ],
+)
+def test_every_form_of_times(times, days):
+    ridges = extract_ridges(np.array([CYCLE, -CYCLE]), times=times, joint=True)
+    assert_allclose(ridges.frequency, 1 / (24 * days), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"times": np.arange(720), "fs": 1}, "fs=1 and times"),
+        ({"times": np.arange(700)}, r"times has the shape \(700,\)"),
+        ({"times": 0.1}, "pass fs"),
+        ({"times": np.arange(720)[::-1]}, "backward in times.*argsort"),
+        ({"times": np.where(CYCLE > 0, np.nan, 1)}, "position 0 is nan.*isfinite"),
+        ({"times": np.ones(720)}, "from 1.0 to 1.0.*fs"),
+        ({"times": ["x"] * 720}, "must hold numbers"),
+        ({"times": np.arange(720), "fmax": 0.6}, "fmax=0.6 is beyond the Nyquist frequency 0.5"),
+    ],
+)
+def test_bad_times(options, message):
+    with pytest.raises(ValueError, match=message):
+        extract_ridges(CYCLE, **options)

@@ -14,8 +14,6 @@ from .components import Components
 from .description import median_frequencies
 from .units import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit
 
-_PLAIN_LABELS = "Frequency (cycles a unit)", "Period"
-
 
 @dataclass(frozen=True)
 class Vertical:
@@ -32,10 +30,9 @@ class Vertical:
         check_choice("unit", unit, ["auto", "period", *FREQUENCY_UNITS, *TIME_UNITS])
         grid, medians = channel.layer.grid, median_frequencies(channel)
         typical = next(iter(medians[~np.isnan(medians)]), np.median(grid.freqs))
-        if stamps is not None and stamps.is_plain and unit in ("auto", "period"):
-            if unit == "auto" or grid.freqs[0] >= 0:
-                is_period = unit == "period"
-                return cls(_PLAIN_LABELS[is_period], 1.0, is_period, is_period)
+        is_plain = stamps is not None and stamps.is_plain
+        if is_plain and unit == "auto":
+            return cls("Frequency (cycles a unit)", 1.0, False, False)
         if unit == "auto":
             is_slow = stamps is not None and grid.freqs[0] >= 0 and typical < SLOW
             unit = "period" if is_slow else "Hz"
@@ -46,6 +43,8 @@ class Vertical:
             raise ValueError(
                 f"unit={unit!r} is a period, but the band passes 0 Hz: give a frequency's."
             )
+        if is_plain and unit == "period":
+            return cls("Period", 1.0, True, True)
         unit = fitting_unit(1 / max(typical, grid.freqs[1])) if unit == "period" else unit
         return cls(f"Period ({unit})", TIME_UNITS[unit], True, True)
 

@@ -1,6 +1,7 @@
 """The picture of ridges over their transform."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._core.checks import check_number, optional
 from .._core.storage import public
+from .._data.coverage import frame_width
 from .._data.layer import ROUNDING, Layer, blocks
 from .axes import Vertical, set_time_axis
 from .components import Components
@@ -141,9 +143,12 @@ class RidgeDisplay:
         self, channel: Components, times: np.ndarray, vertical: Vertical
     ) -> np.ndarray:
         curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
-        self.lines_, self.bands_ = [], []
+        self.lines_, self.bands_, layer = [], [], channel.layer
+        if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
+            gaps = layer.timeline.longer_gaps(frame_width(channel.main or layer))
+            layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
-            track.frequency(channel.layer, curve)
+            track.frequency(layer, curve)
             channel.write_error(k, error)
             colour = _COLOURS[k % len(_COLOURS)]
             low, high = (

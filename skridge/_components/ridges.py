@@ -1,5 +1,6 @@
 """The components of one signal."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal
@@ -7,12 +8,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.memory import check_fits
 from .._core.storage import current_names, public
 from .._input.stamps import Stamps
 from .components import Components, write_all
 from .description import describe
 from .display import RidgeDisplay
 from .tables import event_table, sample_table
+
+_COLUMNS = 9  # of a table
 
 
 @public
@@ -55,7 +59,7 @@ class Ridges:
     def times(self) -> np.ndarray:
         """The time of each sample in seconds, of shape (n_times,).
 
-        With stamps it is since the first. Numbers that were given as ``times`` come back as they are.
+        With stamps it is since the first. Numbers given as ``times`` come back as they are.
         """
         if self.stamps is not None:
             return np.array(
@@ -101,6 +105,7 @@ class Ridges:
 
         It is NaN where an order lies outside the transform's band, or past the Nyquist frequency.
         """
+        self._check_size(len(self.orders), "order_amplitude")
         return np.stack([self._amplitude(order) for order in self.orders], axis=-2)
 
     @cached_property
@@ -122,7 +127,7 @@ class Ridges:
 
     @property
     def f0(self) -> Any:
-        """The width of the window, to pass as ``f0`` again; an array if channels each chose one.
+        """The width of the window, to pass as ``f0`` again; an array if there are channels.
 
         With ``f0="auto"`` a ridge may change its window on the way. This is then the one that was
         used most, and the repr shows the range.
@@ -151,6 +156,7 @@ class Ridges:
                 "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
                 "WFTransformer."
             )
+        self._check_size(1 + self.channels[0].source.is_iq, "The waveforms")
         wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
         if orders is None:
             return self.amplitude * wave(np.nan_to_num(self.phase))
@@ -168,6 +174,7 @@ class Ridges:
         The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, edge,
         frequency_std``. A signal with time stamps also has ``stamp``, and ``period`` in seconds.
         """
+        self._check_size(_COLUMNS, "The table")
         return sample_table(self)
 
     def events(self) -> Any:
@@ -231,10 +238,18 @@ class Ridges:
     ) -> np.ndarray:
         """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
         is_once = shared and self._is_joint
+        self._check_size(1 / len(self.channels) if is_once else 1, "One curve")
         values = write_all(self.channels[:1] if is_once else self.channels, write, shared)
         if self.stamps is not None:
             values = self.stamps.at_rows(values, len(self.channels))
         return values if self.has_channel_axis and not is_once else values[0]
+
+    def _check_size(self, n_curves: float, what: str) -> None:
+        """Refuse so many values for each sample of each ridge and channel, if they cannot fit."""
+        first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
+        shape = len(self.channels), len(first.tracks), max(first.layer.timeline.n_times, n_rows)
+        remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
+        check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
 
     def _where_present(self, values: np.ndarray) -> np.ndarray:
         np.copyto(values, np.nan, where=np.isnan(self.frequency))

@@ -38,6 +38,24 @@ def check_number(
         raise ValueError(message)
 
 
+def check_widths(f0: Any, alias: Collection[str] = ()) -> list[float]:
+    """Return the widths of one ``f0``, or of one for each channel; none for an alias."""
+    is_many = isinstance(f0, list | tuple | np.ndarray) and np.ndim(f0) == 1 and len(f0) > 0
+    for width in f0 if is_many else [f0]:
+        check_number("f0", width, alias=() if is_many else alias)
+    return [] if isinstance(f0, str) else [float(width) for width in np.ravel(f0)]
+
+
+def one_width(f0: Any) -> float:
+    """Return the ``f0`` of a transformer, which may be repeated as `Ridges.f0` is."""
+    if len(set(widths := check_widths(f0))) > 1:
+        raise ValueError(
+            f"f0={f0!r} differs between channels, but a transform has one window: give one number, "
+            "or use RidgeExtractor."
+        )
+    return widths[0]
+
+
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Require one of a few strings or booleans."""
     if not isinstance(value, str | bool | np.bool_) or value not in choices:

@@ -52,11 +52,20 @@ def fan_out(
         else:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
             tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-            options = {"n_jobs": n_workers, "prefer": prefer}
+            options = {"n_jobs": n_workers, "prefer": _allowed(prefer)}
             chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
         if bar is not None:
             bar.update(bar.total - bar.n)
     return [result for chunk in chunks for result in chunk]
+
+
+def _allowed(prefer: str) -> str:
+    """Return a kind of worker, or threads if the user's configuration requires shared memory."""
+    try:
+        joblib.parallel.get_active_backend(prefer=prefer)
+    except ValueError:
+        return "threads"
+    return prefer
 
 
 def in_turn(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Iterator[Result]:

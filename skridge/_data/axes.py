@@ -104,8 +104,11 @@ class Timeline(Record):
 
     def missing(self, samples: np.ndarray, longer_than: float = 0) -> np.ndarray:
         """Tell which of the given sample numbers lie in a gap of more than so many samples."""
-        gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > longer_than]
-        return is_within(gaps, samples)
+        return is_within(self.longer_gaps(longer_than), samples)
+
+    def longer_gaps(self, n_samples: float) -> np.ndarray:
+        """Return the gaps of more than so many samples."""
+        return self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > n_samples]
 
     def distance_to_edge(self, samples: np.ndarray, duration: Any) -> np.ndarray:
         """Return the seconds from each sample to the nearest end, or gap that is not bridged.
@@ -113,8 +116,7 @@ class Timeline(Record):
         A gap is bridged if it hides under a twentieth of the weight of a window of this duration,
         or is so brief that it is predicted well.
         """
-        bridged = max(np.min(duration) * self.fs / 10, _BRIEF_GAP)
-        gaps = self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > bridged]
+        gaps = self.longer_gaps(max(np.min(duration) * self.fs / 10, _BRIEF_GAP))
         edges = np.concatenate([[0], (gaps - [0, 1]).ravel(), [self.n_times - 1]])
         after = np.searchsorted(edges, samples).clip(1, len(edges) - 1)
         distance = np.minimum(samples - edges[after - 1], edges[after] - samples)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import scipy.special
 
 from .._core import tuning
-from .._core.intervals import NO_GAPS, runs
+from .._core.intervals import NO_GAPS, covered, runs
 from .._data.axes import Timeline
 from .._data.coverage import ENOUGH, relative_coverage
 from .._data.layer import Layer, blocks
@@ -31,9 +30,10 @@ def join(channels: Sequence[Layer]) -> Layer:
     picture, noise = sketch(layers), np.array([one.usual for one in estimate_background(layers)])
     power = np.exp(2 * (picture.levels - noise[:, None]))
     is_known = np.array([relative_coverage(one) >= ENOUGH for one in layers])
-    votes = np.flatnonzero(
-        _hold_more_than_noise(power[..., picture.inside(grid)], is_known[:, :: picture.stride])
+    is_voter, share = _hold_more_than_noise(
+        power[..., picture.inside(grid)], is_known[:, :: picture.stride]
     )
+    votes, timeline = _covering(is_voter, share, [one.timeline for one in layers])
     voters, freqs = tuple(live[k] for k in votes), grid.frequency(picture.rows)
     cells, is_live, is_inside = _whitened_cells(
         [layers[k] for k in votes], picture, noise[votes], is_known[votes]
@@ -44,7 +44,6 @@ def join(channels: Sequence[Layer]) -> Layer:
         in_beam, rest = _noise_powers(cells, beam := 0 * beam, is_live)
     freedom = _freedom(rest, len(votes) - int(beam.any()))
     scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, freedom)
-    timeline = _shared_timeline([channels[k].timeline for k in voters])
     common = (
         noise.mean(axis=0)
         + np.log((scales[0] if beam.any() else scales[1] / freedom) / len(votes)) / 2
@@ -66,8 +65,8 @@ def join(channels: Sequence[Layer]) -> Layer:
     )
 
 
-def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-    """Tell which channels add to the common peaks, or have peaks of their own, where recorded.
+def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which channels add to the common peaks, or have peaks of their own, and what each adds.
 
     The highest of ``n`` cells of noise has the mean ``log(n) + 0.58``, and the deviation 1.28.
     """
@@ -77,7 +76,8 @@ def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> np.ndarray
     highest = (power.max(axis=2) - np.log(power.shape[2]) - np.euler_gamma) * is_known
     is_lasting = highest.sum(axis=1) / n_frames > 1 + 4 * 1.28 / np.sqrt(n_frames)
     has_a_burst = highest.max(axis=1) > 1.5 * np.log(n_frames) + 8
-    return (shared >= min(_LEAST_SHARE * shared.max(), shared.max())) | is_lasting | has_a_burst
+    adds = shared >= min(_LEAST_SHARE * shared.max(), shared.max())
+    return adds | is_lasting | has_a_burst, shared
 
 
 def _whitened_cells(
@@ -103,8 +103,8 @@ def _whitened_cells(
 def _beam(cells: np.ndarray, is_live: np.ndarray) -> np.ndarray:
     """Return the weights that add the channels to the most power: their principal component."""
     values = (cells * is_live[..., None]).reshape(len(cells), -1).astype(complex)
-    n_frames = np.sum(is_live[:, None] & is_live, axis=2).clip(1)  # that each pair has in common
-    covariance = np.einsum("an,bn->ab", values, values.conj()) / n_frames
+    values /= np.sqrt(is_live.mean(axis=1, keepdims=True) + 1e-9)
+    covariance = np.einsum("an,bn->ab", values, values.conj())
     return np.linalg.eigh(covariance)[1][:, -1].astype(np.complex64)
 
 
@@ -133,12 +133,16 @@ def _mean_of_noise(power: np.ndarray, shape: float) -> float:
     return max(float(quiet * shape), 1e-6)
 
 
-def _shared_timeline(timelines: Sequence[Timeline]) -> Timeline:
-    """Return the timeline whose gaps are those that all have."""
-    first = timelines[0]
-    if not all(len(line.gaps) for line in timelines):
-        return replace(first, gaps=NO_GAPS)
-    samples = np.arange(first.n_times)
-    return replace(
-        first, gaps=runs(reduce(np.logical_and, (t.missing(samples) for t in timelines)))
-    )
+def _covering(
+    is_voter: np.ndarray, merit: np.ndarray, timelines: Sequence[Timeline]
+) -> tuple[np.ndarray, Timeline]:
+    """Return the voters, with the best others that fill their gaps, and the gaps that are left."""
+    is_voter, first = is_voter.copy(), timelines[0]
+    if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_voter)):
+        return np.flatnonzero(is_voter), replace(first, gaps=NO_GAPS)
+    missing = np.ones(first.n_times, bool)
+    for k in np.lexsort([-merit, ~is_voter]):
+        own = covered(timelines[k].gaps, missing.shape)
+        is_voter[k] |= (missing & ~own).any()
+        missing &= own
+    return np.flatnonzero(is_voter), replace(first, gaps=runs(missing))

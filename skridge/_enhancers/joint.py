@@ -52,7 +52,8 @@ class Joint(Derived):
             surprise = _surprise(rest / self.scales[1], n_in_rest.clip(1, self.freedom))
             if self.beam.any():
                 surprise = np.maximum(surprise, in_beam / self.scales[0])
-                surprise -= np.log1p(-np.expm1(-surprise))  # for having had two chances
+                had_two_chances = n_in_rest[:, None] > 0
+                surprise -= np.log1p(-np.expm1(-surprise)) * had_two_chances
             yield (np.sqrt(surprise.clip(0)) * np.exp(common)).astype(np.complex64)
 
     @property
@@ -87,7 +88,7 @@ def split_power(
     Return the part in a beam; the rest, scaled to that of all the channels; and the number of
     channels that the rest has in each frame.
     """
-    weights = beam.conj()[:, None] * is_live
+    weights = (beam.conj()[:, None] + np.float32(1e-9 * beam.any())) * is_live  # any may be alone
     weights /= np.sqrt(np.sum(abs(weights) ** 2, axis=0)) + np.float32(1e-30)
     in_beam: Any = abs(sum(w[:, None] * channel for w, channel in zip(weights, values))) ** 2
     total = np.sum(values.real**2 + values.imag**2, axis=0, where=is_live[..., None])

@@ -24,6 +24,16 @@ class Bands(Record):
         """Split a grid into bands that it resolves. A peak needs three bandwidths to move in."""
         return cls(_edges(grid, 20, 1), _edges(grid, 8, 1), _edges(grid, 6, 3), _edges(grid, 4, 1))
 
+    def check_seen_by(self, grid: Grid) -> None:
+        """Refuse a transform that holds under half of the bands, whose edge would stand for all."""
+        low, high = self.fine[[0, -1]]
+        if min(high, grid.freqs[-1]) - max(low, grid.freqs[0]) < (high - low) / 2:
+            raise ValueError(
+                f"features='all' describes {low:.4g} to {high:.4g} Hz, but X has Ridges that hold "
+                f"only {grid.describe()}, as those of a very long or a guided signal may. Pass the "
+                "signals themselves, with a RidgeExtractor as the scheme."
+            )
+
 
 def _edges(grid: Grid, most: int, narrowest: float) -> np.ndarray:
     """Return the edges of bands that widen geometrically, from so many bandwidths."""

@@ -43,6 +43,8 @@ class Columns(Record):
         return rows
 
     def _others(self, channels: Sequence[Components], bands: Bands) -> np.ndarray:
+        for channel in channels:
+            bands.check_seen_by(_picture(channel).grid)
         parts = [describe_rest(stack, bands) for stack in stacks(list(map(_picture, channels)))]
         if any(name not in part for part in parts for name in self.others):
             raise ValueError(

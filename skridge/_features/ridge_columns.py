@@ -18,6 +18,8 @@ NAMES = (
 
 def describe_ridges(stack: Sequence[Components]) -> np.ndarray:
     """Return the columns of each ridge of some like channels, in the order of their names."""
+    if not stack[0].tracks:
+        return np.empty((len(stack), 0, len(NAMES)))
     grid, timeline = stack[0].layer.grid, stack[0].layer.timeline
     frequency, amplitude, recorded = _curves(stack)
     present = recorded & ~np.isnan(frequency)

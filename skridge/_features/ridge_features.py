@@ -12,6 +12,7 @@ from .._core.batch import Batch
 from .._core.checks import check_choice, check_workers
 from .._core.estimator import Step
 from .._core.storage import public
+from .._input.signals import Signals
 from .._input.validation import check_signals, forget_width
 from .._schemes.base import Scheme
 from .._schemes.layout import column_names
@@ -20,6 +21,7 @@ from .._search.tracking import NO_BETTER_THAN_NOISE
 from .columns import Columns
 
 _EXAMPLES = 9  # signals whose windows set the bands
+_SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
 
 
 @public
@@ -153,7 +155,7 @@ class RidgeFeatures(Step):
             return self._describe(X, None)
         if self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
-        batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
+        batch = X if isinstance(X, Batch) else self._signals(X, reset=False)
         return self._describe(_without_noise_warning(self.scheme_.extract, batch), batch.row_index)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -169,13 +171,20 @@ class RidgeFeatures(Step):
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
         if not (_holds_ridges(X) or isinstance(X, Batch)):
-            X = check_signals(self, X, reset=True)
+            X = self._signals(X, reset=True)
         self.scheme_ = None if _holds_ridges(X) else scheme
         return self.scheme_, X
+
+    def _signals(self, X: Any, *, reset: bool) -> Signals:
+        signals = check_signals(self, X, reset=reset)
+        signals.keeps_band = self.features == "all"
+        return signals
 
     def _fit_columns(self, results: Sequence[Ridges]) -> None:
         self._layout = _layout(results[0])
         if self.features == "ridge":
+            if not self._layout[1]:
+                raise ValueError(f"X[0] has no ridges, so it has no features. {_SAME_RIDGES}")
             self._columns = Columns()
             return
         if self.scheme_ is None:
@@ -191,7 +200,7 @@ class RidgeFeatures(Step):
         if (layouts := set(map(_layout, results))) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "
-                f"{self._layout}. Give every signal the same channels."
+                f"{self._layout}. Give every signal the same channels. {_SAME_RIDGES}"
             )
         rows = self._fan_out(self._columns.rows, [c for one in results for c in one.channels])
         return self._table(np.reshape(rows, (len(results), -1)), index)

@@ -102,8 +102,8 @@ def _doubt(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:
         reading, remedy = "for packets of even samples", "they are true, pass them as times="
     return (
         f"The stamps of x come in batches {period:.3g} apart, and the signal is too noisy to show "
-        f"how its rows are spaced within those. They were taken {reading}, on which the frequencies "
-        f"depend. If {remedy}."
+        f"how its rows are spaced within those. They were taken {reading}, on which the "
+        f"frequencies depend. If {remedy}."
     )
 
 

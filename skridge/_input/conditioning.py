@@ -59,7 +59,7 @@ def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarra
     x = fill_gaps(x, duration)
     view = np.ascontiguousarray(x).view()
     view.setflags(write=False)
-    return view, runs(x.mask) if isinstance(x, np.ma.MaskedArray) else NO_GAPS
+    return view, runs(np.ma.getmaskarray(x)) if np.ma.isMaskedArray(x) else NO_GAPS
 
 
 @kernel

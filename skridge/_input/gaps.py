@@ -14,8 +14,9 @@ import numpy as np
 import scipy.signal
 
 from .._core.intervals import runs
+from .drift import trend
 from .lines import clear_lines
-from .prediction import if_clear, predict_gaps
+from .prediction import predict_gaps
 
 #: Times its length, to either side, in which a gap matters. Longer frames lose under 6% to it.
 _SURROUNDINGS = 8
@@ -53,9 +54,9 @@ def _fill(
     for part in _around_gaps(missing, reach) if 0 < missing.sum() < len(x) else ():
         values = np.where(missing[part], 0, x[part]).astype(np.result_type(x, float))
         size = max(abs(values.real).max(), abs(values.imag).max(), float(limits.tiny))
-        trend = _trend(values / size, missing[part])
-        expected = (trend + expect(values / size - trend, missing[part]))[missing[part]]
-        excess = np.fmax(abs(expected) * (size / float(limits.max)), 0.5) * 2
+        line = trend(values / size, missing[part])
+        expected = (line + expect(values / size - line, missing[part]))[missing[part]]
+        excess = np.fmax(2 * abs(expected) * (size / float(limits.max)), 1)  # it must stay finite
         filled[part][missing[part]] = expected / excess * size
     return filled
 
@@ -68,16 +69,6 @@ def _around_gaps(missing: np.ndarray, most: float) -> Iterator[slice]:
     last = np.maximum.accumulate(stop + reach)
     is_apart = first[1:] >= last[:-1]
     return map(slice, first[np.append(True, is_apart)], last[np.append(is_apart, True)])
-
-
-def _trend(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Return the line that fits the recorded samples, as far as it is more than chance."""
-    t = np.arange(len(x)) - np.flatnonzero(~missing).mean()
-    known, origin = t[~missing], x[missing.argmin()]
-    change, spread = x[~missing] - origin, max(np.sum(known**2), 1)  # exact for a constant
-    mean, slope = origin + change.mean(), np.sum(known * change) / spread
-    variance = np.var(change - slope * known)
-    return if_clear(mean, variance / len(known)) + t * if_clear(slope, variance / spread)
 
 
 def _by_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarray:

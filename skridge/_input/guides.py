@@ -41,9 +41,10 @@ def _points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
     margin = (times[-1] - times[0]) / 20
     points = points[(points[:, 0] >= times[0] - margin) & (points[:, 0] <= times[-1] + margin)]
     if not len(points):
+        unit = " s" if stamps is None else stamps.unit
         raise ValueError(
-            f"guide has no point from {times[0]:g} to {times[-1]:g}, the time of x. Count seconds "
-            "from the first sample, or as times does, and put the time before the frequency."
+            f"guide has no point from {times[0]:g} to {times[-1]:g}{unit}, the time of x. Count "
+            "the time as that does, and put it before the frequency."
         )
     return points[np.argsort(points[:, 0], kind="stable")]
 

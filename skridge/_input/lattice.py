@@ -6,7 +6,6 @@ import numpy as np
 
 _CLOCK_UNITS = 86_400.0, 3600.0, 60.0, *(10.0**-k for k in range(7))
 EXACT = 0.01  # of a step, which turns a phase by 0.03 at most
-_MOST_SLOTS_PER_ROW = 4  # of a clock's unit that no two rows are apart
 
 
 class Lattice(NamedTuple):
@@ -19,9 +18,10 @@ class Lattice(NamedTuple):
 
 def exact_slots(times: np.ndarray) -> Lattice | None:
     """Return the slots that some times lie on, if there are such."""
-    fits = [_fit(times, _slots(times, step)) for step in _likely_steps(times)]
-    if (unit := clock_unit(times)) * _MOST_SLOTS_PER_ROW >= np.median(np.diff(times)) > 0:
-        fits.append(_fit(times, np.rint(times / unit)))
+    usual, least = _likely_steps(times)
+    shortest = np.diff(times).min()  # which is two days, for three days a week
+    steps = usual, least, *(shortest / parts for parts in (1, 2, 3) if shortest > least / 2)
+    fits = (_fit(times, _slots(times, step)) for step in steps)
     return next((fit for fit in fits if fit.error < EXACT), None)
 
 

@@ -19,6 +19,7 @@ from .prediction import predict_gaps
 
 _SHORTEST = 48  # samples in a frame; fewer show no noise beside a line
 _BRIDGES = 2  # times the usual gap, from which a frame has data on both sides of it
+_ROUGH_ORDER = 4  # of the prediction between rounds: a tone and a slope, at a fifth of the cost
 _FLOOR_SPAN = 129  # bins, which hold 40 cells of noise: enough to know it to a fifth
 #: The chance that noise passes for a line. It would be continued, and then pass for a ridge.
 _FALSE_LINE = 1e-4
@@ -60,7 +61,7 @@ def clear_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarra
 
 def _bridged(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Predict the gaps just well enough that slow noise does not leak out of them."""
-    return predict_gaps(x, missing, 0, order=4)
+    return predict_gaps(x, missing, 0, order=_ROUGH_ORDER)
 
 
 def _merit(frames: Frames, x: np.ndarray) -> float:
@@ -138,7 +139,7 @@ def _strongest_lobes(
         return is_clear
     power = abs(frames.analyse(x * ~frames.missing)) ** 2
     frame, peak = np.nonzero(is_clear)
-    around = np.log(power[frame, (peak + [[-1], [0], [1]]) % power.shape[1]] + 1e-30) / 2
+    around = np.log(power[frame, (peak + np.arange(-1, 2)[:, None]) % power.shape[1]] + 1e-30) / 2
     is_peak = around[1] >= around.max(axis=0)
     frame, peak, (below, here, above) = frame[is_peak], peak[is_peak], around[:, is_peak]
     level = here + (above - below) ** 2 / (8 * (2 * here - above - below) + 1e-9)  # a parabola's

@@ -1,5 +1,6 @@
-"""Clicks, dropped frames and steps of the baseline."""
+"""Clicks, dropped frames, steps of the baseline, and sensors that stick."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -12,6 +13,17 @@ _BRIEF = _SPAN // 10
 #: Times that decile. It makes 5.4 deviations of Gaussian noise: one sample in 15 million.
 _LIMIT = 3.3
 _TRAIN = 5  # periods in a row that are within a fifth, which chance gives one event in 20,000
+_STUCK = 32  # times the ninth decile of its runs of equal samples, which no coarse rounding gives
+
+
+def without_stuck_stretches(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Mark as missing where one sensor holds a value for long, while another goes on."""
+    is_stuck = np.zeros((len(sensors), len(sensors[0])), bool)
+    for x, stuck in zip(sensors, is_stuck):
+        lengths = np.diff(np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]])))
+        stuck[:] = np.repeat(lengths >= _STUCK * np.quantile(lengths, 0.9), lengths)
+    is_stuck &= ~is_stuck.all(axis=0)
+    return [np.where(stuck, np.nan, x) if stuck.any() else x for x, stuck in zip(sensors, is_stuck)]
 
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:

@@ -1,24 +1,21 @@
 """A signal continued past its ends, and through its gaps, by linear prediction."""
 
-from typing import Any
-
 import numpy as np
-import scipy.ndimage
 
 from .._core.intervals import runs
 from .._core.jit import kernel, subkernel
+from .drift import running_level
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
 _LEAST_FITTED = 48  # samples
 _MOST_THINNING = 2  # samples to a recorded one, up to which that least number grows
-_DRIFT_SPAN = 128  # recorded samples; what is slower than that, those few cannot show
 #: Twice the nats that each order must gain in a gap, so that white noise is predicted as 0.
 _ORDER_COST = 4.0
 _NOISE_ORDER = 2  # what needs more is an oscillation, which gains a little by every further one
-#: Standard errors from which an offset or a likeness of samples is put into the gaps. What chance
-#: put there would pass for a line near 0 Hz, so that must be rare in many fits.
-_CLEAR = 4.5
+#: Standard errors by which lone samples must be alike. Chance would fill the long gaps between them
+#: with a rumble, so it must be rare in many fits.
+_ALIKE = 4.5
 _SHORT_FADE = 32  # samples, over which a drift is best bridged by one straight line
 _LEAST_ERRORS = 8  # for one reflection; fewer show only chance
 
@@ -34,10 +31,10 @@ def predict_gaps(
 ) -> np.ndarray:
     """Return a signal with a fade in each gap from one side's prediction to the other's.
 
-    The models are fitted to recorded samples alone, about their drift. In a long gap the fade takes
-    the middle third, so that no window sees one side's oscillations at the other.
+    The models are fitted to recorded samples alone, about their drift. In a gap of many durations
+    the fade takes the middle third, so that no window sees one side's oscillations at the other.
     """
-    gaps, drift = runs(missing), _drift(x, missing)
+    gaps, drift = runs(missing), running_level(x, missing)
     forward, backward = (
         _continued((x - drift)[::way], missing[::way], duration, order)[::way] for way in (1, -1)
     )
@@ -52,23 +49,6 @@ def predict_gaps(
     predicted = drift[at] + (1 - fade) * forward[at] + fade * backward[at]
     filled[at] = predicted if np.iscomplexobj(x) else predicted.real
     return filled
-
-
-def if_clear(estimate: Any, variance: Any) -> Any:
-    """Return an estimate, or 0 if chance can explain it."""
-    return estimate * (abs(estimate) ** 2 > _CLEAR**2 * variance)
-
-
-def _drift(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Return the running mean of the recorded samples, as far as it is more than chance."""
-    at = np.flatnonzero(~missing)
-    mean = if_clear(x[at].mean(), np.var(x[at]) / len(at))
-    drift = recorded = x[at] - mean
-    for _ in range(2):
-        drift = scipy.ndimage.uniform_filter1d(drift, _DRIFT_SPAN)
-    by_chance = np.mean(abs(recorded - drift) ** 2) / _DRIFT_SPAN
-    drift *= max(1 - by_chance / (np.mean(abs(drift) ** 2) + 1e-300), 0)
-    return mean + np.interp(np.arange(len(x)), at, drift)
 
 
 def _continued(x: np.ndarray, missing: np.ndarray, duration: float, order: int) -> np.ndarray:
@@ -117,7 +97,7 @@ def _persistence(real: np.ndarray, imag: np.ndarray, spacing: float) -> float:
         product += 2 * (real[i] * real[i - 1] + imag[i] * imag[i - 1])
         power += real[i] ** 2 + real[i - 1] ** 2 + imag[i] ** 2 + imag[i - 1] ** 2
     correlation = max(product / power, 0.0)
-    return correlation ** (1 / spacing) if len(real) * correlation**2 > _CLEAR**2 else 0.0
+    return correlation ** (1 / spacing) if len(real) * correlation**2 > _ALIKE**2 else 0.0
 
 
 @kernel

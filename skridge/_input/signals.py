@@ -26,6 +26,7 @@ class Signals(Batch[np.ndarray]):
     """
 
     guides: Sequence[np.ndarray] = ()
+    keeps_band = False  # whether all of the band will be described, and not just the ridges
 
 
 def as_signals(X: Any, iq: bool = False) -> Signals:

@@ -10,7 +10,6 @@ from .._core.storage import Record
 from .instants import instants, is_time, seconds_between
 from .signals import unmasked
 
-
 _SORT = (
     "Sort it, as with x.sort_index(); or if the clocks were put back there, give the stamps their "
     "zone with x.tz_localize(zone, ambiguous='infer')"

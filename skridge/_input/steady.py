@@ -64,7 +64,7 @@ def _common_slope(x: np.ndarray, y: np.ndarray, run: np.ndarray) -> float:
 
 
 def _drift(delay: np.ndarray, step: float) -> np.ndarray:
-    """Return the slow part of the delays of one run: a constant, unless the clock clearly wanders."""
+    """Return the slow part of the delays of one run: a constant, unless the clock wanders."""
     slow = delay
     for _ in range(2):
         slow = scipy.ndimage.uniform_filter1d(slow, 2 * _CONTEXT + 1)

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
 from functools import partial
+from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.batch import Batch
-from .._core.checks import check_choice, check_number, check_rate, check_sampled_band
+from .._core.batch import Batch, count
+from .._core.checks import check_choice, check_rate, check_sampled_band, check_widths
 from .._core.parallel import each
 from .._core.problems import warn_once
 from .._core.storage import public
@@ -43,7 +44,7 @@ class RidgeExtractor(Scheme):
         The sampling rate. Frequencies are in its unit, called Hz here.
     fmin, fmax : float, optional
         The band to search, by default all of it. With ``orders``, the band of the fundamental.
-    f0 : float or "auto", default="auto"
+    f0 : float, one for each channel, or "auto", default="auto"
         The window's width in seconds. Raise it for noise or close components, lower it for fast
         changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
     n_ridges : int or "auto", default=1
@@ -95,7 +96,7 @@ class RidgeExtractor(Scheme):
         *,
         fmin: float | None = None,
         fmax: float | None = None,
-        f0: float | Literal["auto"] = "auto",
+        f0: ArrayLike | Literal["auto"] = "auto",
         n_ridges: int | Literal["auto"] = 1,
         orders: ArrayLike | None = None,
         transient: bool = False,
@@ -126,7 +127,7 @@ class RidgeExtractor(Scheme):
         super()._check_parameters()
         check_sampled_band(self.fs, self.fmin, self.fmax, self.iq)
         check_choice("joint", self.joint, (False, True))
-        check_number("f0", self.f0, alias=["auto"])
+        check_widths(self.f0, alias=["auto"])
         check_choice("transient", self.transient, (False, True))
         check_choice("refine", self.refine, (False, True))
         check_rate("false_alarm_rate", self.false_alarm_rate)
@@ -157,9 +158,17 @@ class RidgeExtractor(Scheme):
         search = self._search()
         fs, fmin, fmax, _, iq = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
-        f0 = search.ladder(len(shortest))[-1] / fs if isinstance(self.f0, str) else self.f0
-        WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(Signals([shortest], None, None))
-        warn_if_too_short(Atom(False, "gaussian", float(f0)), fs, fmax, len(shortest))
+        widths = check_widths(self.f0, alias=["auto"]) or [search.ladder(len(shortest))[-1] / fs]
+        n_apart = 1 if self.joint else signals.n_channels or 1
+        if len(set(widths)) > 1 and len(widths) != n_apart:
+            raise ValueError(
+                f"f0={self.f0!r} has {len(widths)} widths, but each signal is searched as "
+                f"{count(n_apart, 'channel')}. Give one number, or one for each."
+            )
+        for f0 in sorted(set(widths)):
+            transformer = WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq)
+            transformer.fit(Signals([shortest], None, None))
+            warn_if_too_short(Atom(False, "gaussian", f0), fs, fmax, len(shortest))
 
     def _check_guides(self, guides: Sequence[np.ndarray]) -> None:
         if guides and self.n_ridges not in (1, len(guides)):
@@ -177,11 +186,12 @@ class RidgeExtractor(Scheme):
                 )
 
     def _find(self, batch: Any) -> list[Finding]:
-        width = None if isinstance(self.f0, str) else float(self.f0) * float(self.fs)
-        search = replace(self._search(), n_sensors=batch.n_sensors if self.joint else None)
-        work = partial(each, partial(extract_one, search, width, batch.guides, bool(self.refine)))
+        widths = [f0 * float(self.fs) for f0 in check_widths(self.f0, alias=["auto"])]
+        n_sensors = batch.n_sensors if self.joint else None
+        search = replace(self._search(), n_sensors=n_sensors, keeps_band=batch.keeps_band)
+        work = partial(each, partial(extract_one, search, batch.guides, bool(self.refine)))
         prefer = "threads" if len(batch.channels) < _MANY else "processes"
-        results = self._fan_out(work, batch.channels, prefer)
+        results = self._fan_out(work, list(zip(batch.channels, cycle(widths or [None]))), prefer)
         warn_once(batch, [problem for _, problem in results])
         found = [one for one, _ in results]
         return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]

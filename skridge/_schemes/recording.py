@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._data.axes import GAUSSIAN_DURATION
 from .._data.track import Finding
 from .._fitting.refine import refine_each
 from .._input.gaps import with_lines
-from .._input.outliers import remove_outliers
+from .._input.outliers import remove_outliers, without_stuck_stretches
 from .._input.signals import Signals
 from .._peaks.collect import NO_OSCILLATION
 from .._search.guided import follow_guides
@@ -37,22 +38,31 @@ class Joined(Signals):
         ]
         joined = cls(recordings, None, signals.row_index)
         joined.n_sensors, joined.guides = signals.n_channels, signals.guides
+        joined.keeps_band = signals.keeps_band
         return joined
 
 
 def extract_one(
     search: Search,
-    width: float | None,
     guides: Sequence[np.ndarray],
     refine: bool,
-    recording: np.ndarray,
+    task: tuple[np.ndarray, float | None],
 ) -> tuple[Finding, str | None]:
-    """Search one signal. If it has outliers, the evidence says whether they belong to it."""
-    rows = list(np.atleast_2d(recording))
-    cleaned = list(map(remove_outliers, rows))
-    versions = [rows] if all(map(operator.is_, cleaned, rows)) else [cleaned, rows]
+    """Search one signal, under a window of so many samples or under any.
+
+    If it has outliers, the evidence says whether they belong to it. A reference's always go, as
+    what they would leave uncancelled is evidence too.
+    """
+    recording, width = task
+    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
+    sensors, references = rows[:n_sensors], map(remove_outliers, rows[n_sensors:])
+    sensors = without_stuck_stretches(sensors) if n_sensors > 1 else sensors
+    cleaned = list(map(remove_outliers, sensors))
+    versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
     longest = GAUSSIAN_DURATION * (width or search.ladder(len(rows[0]))[-1])
-    versions = [[with_lines(row, longest) for row in version] for version in versions]
+    fill = partial(with_lines, duration=longest)
+    others = list(map(fill, references))
+    versions = [[*map(fill, version), *others] for version in versions]
     found, problem = (
         follow_guides(search, versions, width, guides) if guides else search.run(versions, width)
     )

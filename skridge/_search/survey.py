@@ -44,6 +44,7 @@ class Search:
     settings: Settings = field(default_factory=Settings)
     n_sensors: int | None = None  # the first so many rows of a recording are joined
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
+    keeps_band: bool = False  # or may a long recording keep only what its ridges visit?
 
     def run(
         self, versions: Sequence[Sequence[np.ndarray]], width: float | None
@@ -87,7 +88,8 @@ class Search:
         if not durations:
             return None
         version, width = versions[choice], self._width(min(durations), widths)
-        band = self.band if self.orders else self._occupied_band(version, width, 2 * length)
+        is_whole = self.orders or self.keeps_band
+        band = self.band if is_whole else self._occupied_band(version, width, 2 * length)
         return replace(self, band=band).run([version], width)
 
     def _survey_pieces(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_number
+from .._core.checks import check_number, check_widths, one_width
 from .._core.storage import public
 from .._search.batch_window import choose_width
 from .._transforms.atom import Atom, Response
@@ -113,7 +113,7 @@ class WFTransformer(Transformer):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_number("f0", self.f0, alias=["auto"])
+        check_widths(self.f0, alias=["auto"])
         check_number("fstep", self.fstep, alias=["auto"])
         check_shape("window", self.window)
 
@@ -124,11 +124,11 @@ class WFTransformer(Transformer):
         fs = float(self.fs)
         if isinstance(self.f0, str):
             return choose_width(signals, Band(fs, fmin, fmax, iq=bool(self.iq))) / fs
-        if self.f0 * fs < 0.5:
+        if one_width(self.f0) * fs < 0.5:
             raise ValueError(
                 f"f0={self.f0!r} is in seconds, and under half a sample at fs={fs:g}: raise it."
             )
-        return float(self.f0)
+        return one_width(self.f0)
 
     def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         return response.bandwidth

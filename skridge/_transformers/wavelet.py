@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_number
+from .._core.checks import check_number, one_width
 from .._core.storage import public
 from .._transforms.atom import Atom, Response
 from .._transforms.baseband import Padding
@@ -110,17 +110,16 @@ class WaveletTransformer(Transformer):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_number("f0", self.f0)
         check_number("n_voices", self.n_voices, alias=["auto"])
         check_shape("wavelet", self.wavelet)
-        if not 0.1 <= self.f0 <= 1000:
+        if not 0.1 <= one_width(self.f0) <= 1000:
             raise ValueError(f"f0={self.f0!r} is a wavelet's width in cycles: give 0.1 to 1000.")
 
     def _atom(self, f0: float) -> Atom:
         return Atom(True, check_shape("wavelet", self.wavelet), f0)
 
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
-        return float(self.f0)
+        return one_width(self.f0)
 
     def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         # Low enough for the ridges of a short clip, if the wavelet then fits every signal.
