@@ -44,10 +44,8 @@ def join(channels: Sequence[Layer]) -> Layer:
         in_beam, rest = _noise_powers(cells, beam := 0 * beam, is_live)
     freedom = _freedom(rest, len(votes) - int(beam.any()))
     scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, freedom)
-    common = (
-        noise.mean(axis=0)
-        + np.log((scales[0] if beam.any() else scales[1] / freedom) / len(votes)) / 2
-    )
+    unit = (scales[0] if beam.any() else scales[1] / freedom) / is_live.sum(axis=0).mean()
+    common = noise.mean(axis=0) + np.log(unit) / 2
     inner = channels[voters[0]]
     return Joint(
         grid,
@@ -76,7 +74,8 @@ def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.n
     highest = (power.max(axis=2) - np.log(power.shape[2]) - np.euler_gamma) * is_known
     is_lasting = highest.sum(axis=1) / n_frames > 1 + 4 * 1.28 / np.sqrt(n_frames)
     has_a_burst = highest.max(axis=1) > 1.5 * np.log(n_frames) + 8
-    adds = shared >= min(_LEAST_SHARE * shared.max(), shared.max())
+    best = np.max(shared * n_frames / n_frames.max())  # so that a brief channel ousts no whole one
+    adds = shared >= min(_LEAST_SHARE * best, shared.max())
     return adds | is_lasting | has_a_burst, shared
 
 
@@ -141,7 +140,7 @@ def _covering(
     if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_voter)):
         return np.flatnonzero(is_voter), replace(first, gaps=NO_GAPS)
     missing = np.ones(first.n_times, bool)
-    for k in np.lexsort([-merit, ~is_voter]):
+    for k in np.lexsort([-merit, ~is_voter]).tolist():
         own = covered(timelines[k].gaps, missing.shape)
         is_voter[k] |= (missing & ~own).any()
         missing &= own
