@@ -14,6 +14,7 @@ from sklearn.base import clone
 import skridge
 
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
+ROWS = np.flatnonzero(noise(300) < 1)
 
 
 def everything():
@@ -43,6 +44,7 @@ def everything():
         "ridges": skridge.RidgeTracker().extract(tfrs["summed"])[0],
         "extracted": skridge.extract_ridges(X[0, 0], 1, orders=[1, 2]),
         "joint": skridge.extract_ridges(X[0] + 0.5j * X[0, :1], 1, fmin=0, fmax=0.15, joint=True),
+        "placed": skridge.extract_ridges(X[0, 0, ROWS], times=5 + ROWS + 0.01 * noise(len(ROWS))),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -67,6 +69,9 @@ def test_stored_objects_still_work(path):
     assert_allclose(
         stored["ridges"].reconstruct()[0, 50:-50], oscillation(0.1, 1, 300)[50:-50], atol=0.4
     )
+    if "placed" in stored:
+        assert_allclose(stored["placed"].times, 5 + ROWS, atol=0.05)
+        assert_allclose(stored["placed"].frequency, 0.1, atol=0.003)
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

@@ -45,6 +45,12 @@ def test_a_burst_with_a_gap_a_click_and_a_reference():
     assert_allclose(np.nanmedian(ridges.frequency), 0.1, atol=0.002)
 
 
+def test_rows_at_random_times():
+    t = np.sort(np.random.default_rng(0).uniform(0, 400, 300))
+    ridges = skridge.extract_ridges(np.cos(t / 2) + 0.1 * noise(300), times=t, f0=20)
+    assert_allclose(ridges.amplitude, 1, atol=0.1)
+
+
 def test_two_sources_of_orders():
     x = X + 0.5 * (oscillation(0.135, 1, 600) + oscillation(0.27, 1, 600))
     ridges = skridge.extract_ridges(x, 1, fmin=0.08, fmax=0.16, orders=[1, 2], n_ridges=2)

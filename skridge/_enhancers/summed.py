@@ -10,12 +10,12 @@ import numpy as np
 from .._core import tuning
 from .._core.memory import check_fits
 from .._data.axes import CELL, Grid
+from .._data.coverage import over_gaps
 from .._data.layer import BLOCK_CELLS, ROUNDING, Derived, Layer
 from .._data.peaks import PeakList
 from .._legacy.orders import LegacySummed
 from .._noise.background import Background
 from .._noise.evidence import cell_evidence, signal_to_noise
-from .._noise.quantiles import median
 from .._peaks.collect import find_peaks
 from .._transforms.layers import MIN_AUTO_ROWS
 from .votes import FINE, nearest_peaks, vote
@@ -139,7 +139,8 @@ def sum_orders(inner: Layer, grid: Grid, orders: tuple[float, ...], noise: Backg
     # peak votes with its height over the noise's trend, as far as it is clear of the noise itself:
     # from 1 neper up, it may be lent twice its excess.
     plain = peaks.level - inner.emphasis(peaks.position)
-    over_trend = plain - _trend(noise, peaks.position) - peaks.spread(noise.loudness)
+    usual = noise.usual - np.median(over_gaps(noise.loudness, inner.timeline))
+    over_trend = plain - _trend(noise, usual, peaks.position) - peaks.spread(noise.loudness)
     prominence = np.minimum(over_trend, snr + 2 * np.maximum(snr - 1, 0)).astype(np.float32)
     whole = Summed(grid, inner.timeline, 1.0, inner, orders, peaks, snr, prominence)
     return whole.keeping(_earnings(prominence) > 0)
@@ -164,12 +165,12 @@ def _earnings(snr: np.ndarray) -> np.ndarray:
     return np.maximum(cell_evidence(snr) - np.float32(tuning.CELL_COST), 0)
 
 
-def _trend(noise: Background, position: np.ndarray) -> np.ndarray:
-    """Return the power law that fits the noise's spectrum, less its loudness, at some positions."""
+def _trend(noise: Background, spectrum: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Return the power law that fits a spectrum on the noise's rows, at some positions."""
     lowest = noise.grid.frequency(0.5)  # which keeps 0 Hz off the logarithmic axis
     axis, wanted = (
         np.log(noise.grid.frequency(p).clip(lowest / 2)) for p in (noise.rows, position)
     )
-    spectrum, centred = median(noise.spectra.T), axis - axis.mean()
+    centred = axis - axis.mean()
     slope = centred @ spectrum / (centred @ centred + 1e-30)
     return slope * wanted + np.median(spectrum - slope * axis)

@@ -14,6 +14,7 @@ _BRIEF = _SPAN // 10
 _LIMIT = 3.3
 _TRAIN = 5  # periods in a row that are within a fifth, which chance gives one event in 20,000
 _STUCK = 32  # times the ninth decile of its runs of equal samples, which no coarse rounding gives
+_STUCK_SHARE = 0.05  # of the time; less would hardly lower the level that its noise is given
 
 
 def without_stuck_stretches(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -23,6 +24,7 @@ def without_stuck_stretches(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
         lengths = np.diff(np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]])))
         stuck[:] = np.repeat(lengths >= _STUCK * np.quantile(lengths, 0.9), lengths)
     is_stuck &= ~is_stuck.all(axis=0)
+    is_stuck &= is_stuck.mean(axis=1, keepdims=True) > _STUCK_SHARE
     return [np.where(stuck, np.nan, x) if stuck.any() else x for x, stuck in zip(sensors, is_stuck)]
 
 
@@ -50,6 +52,15 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
             steps[after] = np.nanmedian(x[after:][:_BRIEF]) - np.nanmedian(x[before::-1][:_BRIEF])
     cleaned[np.isnan(x)] = np.nan
     return cleaned - np.cumsum(steps, out=steps) if n_outliers else x
+
+
+def without_loud_outliers(x: np.ndarray) -> np.ndarray:
+    """Remove the outliers only if they carry a third of the power of all changes."""
+    if (cleaned := remove_outliers(x)) is x:
+        return x
+    size = np.nanmax(abs(x / 2))
+    before, after = (np.nansum(abs(np.diff(one / 2 / size)) ** 2) for one in (x, cleaned))
+    return cleaned if before > 1.5 * after else x
 
 
 def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from .._data.axes import GAUSSIAN_DURATION
 from .._data.track import Finding
 from .._fitting.refine import refine_each
 from .._input.gaps import with_lines
-from .._input.outliers import remove_outliers, without_stuck_stretches
+from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_stretches
 from .._input.signals import Signals
 from .._peaks.collect import NO_OSCILLATION
 from .._search.guided import follow_guides
@@ -50,12 +50,12 @@ def extract_one(
 ) -> tuple[Finding, str | None]:
     """Search one signal, under a window of so many samples or under any.
 
-    If it has outliers, the evidence says whether they belong to it. A reference's always go, as
-    what they would leave uncancelled is evidence too.
+    If it has outliers, the evidence says whether they belong to it. It cannot judge a
+    reference's, as what those leave uncancelled is evidence too.
     """
     recording, width = task
     rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
-    sensors, references = rows[:n_sensors], map(remove_outliers, rows[n_sensors:])
+    sensors, references = rows[:n_sensors], map(without_loud_outliers, rows[n_sensors:])
     sensors = without_stuck_stretches(sensors) if n_sensors > 1 else sensors
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
