@@ -151,6 +151,13 @@ def test_gaps_make_no_outliers_and_hide_none(missing):
         assert np.nanmax(remove_outliers(x)) < 8
 
 
+def test_signals_with_gaps_give_the_same_ridges_together_as_alone():
+    X = oscillation(0.1 + K[:400] / 4000, 1) + noise((6, 400))
+    X[[0, 1], 100:160], X[2, ::9], X[4, 200:330] = np.nan, np.nan, np.nan
+    model = make_pipeline(WFTransformer(f0=12), RidgeTracker())
+    assert_array_equal(model.fit_transform(X), [model.transform([x])[0] for x in X])
+
+
 def test_a_slow_line_goes_through_gaps_of_many_samples():
     k = np.arange(200_000)
     tone = oscillation(1 / 1300, 1, len(k))

@@ -42,7 +42,8 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
         low, high = group[0].source.usable_band()
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
         amplitude = np.where(is_outside, np.nan, abs(values))
-        decibels = 20 / np.log(10) * np.array([_heights(found) for found in alike])
+        snr = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
+        decibels = 20 / np.log(10) * np.array(list(map(without_fill, snr, group)))
         for k, (found, member) in enumerate(zip(alike, members)):
             curves, main = (
                 (decibels[k], line.hop, amplitude[k], phase[k]),
@@ -50,12 +51,6 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
             )
             results.append(Components(found.layer, found.tracks, *curves, main, orders, member))
     return results
-
-
-def _heights(found: Finding) -> np.ndarray:
-    """Return the nepers over the noise, as (ridges, frames); 0 where a ridge is on no peak."""
-    level, snr = (_stacked([found], field)[0] for field in ("level", "snr"))
-    return without_fill(np.where(np.isnan(level), 0, snr), found.layer)
 
 
 def _stacked(findings: Sequence[Finding], field: str) -> np.ndarray:

@@ -53,6 +53,8 @@ def relative_coverage(layer: Layer) -> np.ndarray:
 
 def in_gaps(timeline: Timeline) -> np.ndarray:
     """Tell which frames lie in a gap that is longer than the step between them."""
+    if not len(timeline.gaps):
+        return np.zeros(timeline.n_frames, bool)
     return timeline.missing(timeline.frame_samples(), longer_than=timeline.hop)
 
 

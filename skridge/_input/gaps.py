@@ -27,6 +27,7 @@ _LEAST_DURATION = 512  # samples; a short window too gains by long lines, and th
 #: Samples of the usual gap that are kept in looking for lines. A faster line would have to hold
 #: its phase for over 100 cycles, and so the time does not grow with the sampling rate.
 _GAP_SAMPLES = 256
+_HARMLESS = 4  # times the noise's power, which its own peaks have
 
 
 def with_lines(x: np.ndarray, duration: float) -> np.ndarray:
@@ -77,7 +78,7 @@ def _by_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarray:
     A prediction errs by about the noise. Of ``m`` samples in ``n``, that makes a side band of at
     most ``m**2 / n`` times the noise's power, so a few missing samples need no lines.
     """
-    if missing.sum() ** 2 < len(x):
+    if missing.sum() ** 2 < _HARMLESS * len(x):
         return np.full(len(x), np.nan)
     step = int(np.median(np.diff(runs(missing)))) // _GAP_SAMPLES
     if step < 2 or missing[::step].all():

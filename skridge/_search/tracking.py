@@ -1,6 +1,7 @@
 """Ridges one after another, each under the windows that suit it, and then as smooth tracks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -95,18 +96,24 @@ def track(
 def track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
     """Return the ridges of each of some channels, under the one window that each has."""
     found: list[Finding] = []
-    for layers in stacks([peaks.layer for peaks in channels]):
+    for layers in _with_like_gaps([peaks.layer for peaks in channels]):
         stack = channels[len(found) : len(found) + len(layers)]
         if layers[0].combines_rows:
             found += [track([weigh(peaks, None)], settings) for peaks in stack]
             continue
         noises = estimate_background(layers)
-        is_plain = all(len(one.level) and not len(one.layer.timeline.gaps) for one in stack)
-        if settings.n_ridges == 1 and is_plain:
+        if settings.n_ridges == 1 and all(len(peaks.level) for peaks in stack):
             found += _unstack(track([weigh_stack(stack, noises)], settings), layers)
-        else:  # its gaps, and what one ridge leaves to the next, are each signal's own affair
+        else:  # what one ridge leaves to the next is each signal's own affair
             found += [track([weigh(*pair)], settings) for pair in zip(stack, noises)]
     return found
+
+
+def _with_like_gaps(layers: Sequence[Layer]) -> Iterator[Sequence[Layer]]:
+    """Split into stacks in which the same frames lie in gaps."""
+    for stack in stacks(layers):
+        for _, alike in groupby(stack, key=lambda one: in_gaps(one.timeline).tobytes()):
+            yield list(alike)
 
 
 def _unstack(stacked: Any, layers: Sequence[Layer]) -> Iterator[Finding]:
