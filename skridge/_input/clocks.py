@@ -20,6 +20,7 @@ from .steady import steady_times
 
 _DAY = 86_400.0
 _FEW_REPEATS = 0.05  # of the rows: these are duplicates, where more show a coarse clock
+_MOST_READINGS = 8  # that people take of one value
 _LEAST_BATCHES = 4
 _MOST_JITTER = 0.6  # steps, as a deviation; rows at random times stray twice as far
 #: The share of the time between packets in which one arrives. A schedule of readings takes more.
@@ -86,6 +87,8 @@ def _read_batches(stamps: np.ndarray, ends: np.ndarray, rows: np.ndarray, truste
     verdict = judge(round(period / step))
     if verdict != "unclear" or (trusted and not is_coarse):
         return Reading(steady if verdict == "steady" else stamps)
+    if is_coarse and period > _MOST_READINGS * step:
+        return Reading(steady)
     # If only a slow oscillation goes on, both readings give it, and even samples give it better.
     is_usual = is_coarse or (is_brief and not is_scheduled)
     is_steady = is_usual or judge(len(stamps)) == "steady"
@@ -101,7 +104,7 @@ def _doubt(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:
     else:
         reading, remedy = "for packets of even samples", "they are true, pass them as times="
     return (
-        f"The stamps of x come in batches {period:.3g} apart, and the signal is too noisy to show "
+        f"The stamps of x come in batches {period:.3g} apart, and the signal does not show "
         f"how its rows are spaced within those. They were taken {reading}, on which the "
         f"frequencies depend. If {remedy}."
     )

@@ -15,6 +15,7 @@ _LEAST_PAUSES = 4
 _LEAST_JUMP = 1.5  # times the usual power of an error; packets' seams alone can give less
 #: Times the usual squared change from row to row. A tone in step with the pauses gives 2.
 _PLAIN_JUMP = 3.0
+_SLOPE = 0.75  # by which the log of noise's power raises that of a square over its floor
 _SEGMENT = 256  # samples, for which a line is taken to be steady
 _CLEAR = 15.0  # times the noise's power, which it passes in one segment of 10,000
 
@@ -25,21 +26,33 @@ def across_pauses(rows: np.ndarray, pauses: np.ndarray, others: np.ndarray, span
     After true pauses, all that changes within a ``span`` of rows would be new. Powers are compared
     as logarithms, in sum over the channels.
     """
-    sums = np.zeros(5)
+    sums = np.zeros(6)
     for x in map(_centred, rows[:, :_ENOUGH_ROWS]):
-        errors, changes = _prediction_errors(x), abs(np.diff(x)) ** 2 + 1e-20
+        errors, changes = _prediction_errors(x), abs(np.diff(x)) ** 2
         after, within = (mask[: len(errors)] & ~np.isnan(errors) for mask in (pauses, others))
         if min(after.sum(), within.sum()) >= _LEAST_PAUSES:
-            usual, x = _power(errors[within]), x[~np.isnan(x)]
+            x = x[~np.isnan(x)]
             new = np.var(x - scipy.ndimage.uniform_filter1d(x, 2 * span + 1))
-            plain = changes[after].mean() / changes[within].mean() / _PLAIN_JUMP
-            ratios = _power(errors[after]) / usual, plain, max(new / usual, 1), _LEAST_JUMP
-            sums += *np.log(ratios), 2 / after.sum() + 2 / within.sum()
-    excess, plain, expected, least, variance = sums
+            ratio = max(new / errors[within].mean(), 1)
+            contrasts = (_contrast(power[after], power[within]) for power in (errors, changes))
+            sums += *np.ravel(list(contrasts)), _SLOPE * np.log(ratio), 1
+    excess, variance, plain, plain_variance, expected, n_channels = sums
     margin = _SURE * np.sqrt(variance)
-    if excess > max(margin, min(expected / 2, least)) or plain > margin:
+    least = min(expected / 2, n_channels * _SLOPE * np.log(_LEAST_JUMP))
+    is_plain = plain > n_channels * _SLOPE * np.log(_PLAIN_JUMP) + _SURE * np.sqrt(plain_variance)
+    if excess > max(margin, least) or is_plain:
         return "true"
     return "steady" if excess + margin < expected else "unclear"
+
+
+def _contrast(some: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+    """Return how much higher the logs of some squares are than others', and the variance of that.
+
+    Logs suit signals that are loud only at times. A floor keeps exact zeros from counting.
+    """
+    floor = np.median(others) / 3 + others.mean() / 1000 + 1e-20
+    some, others = np.log(some + floor), np.log(others + floor)
+    return some.mean() - others.mean(), others.var() * (1 / len(some) + 1 / len(others))
 
 
 def under_shifts(rows: np.ndarray, slots: np.ndarray, shifts: np.ndarray) -> Verdict:
@@ -83,11 +96,3 @@ def _prediction_errors(x: np.ndarray) -> np.ndarray:
             weights = np.linalg.lstsq(past, now, rcond=None)[0]
             errors[_ORDER - 1 :][is_whole] = abs(now - past @ weights) ** 2 + 1e-20
     return errors
-
-
-def _power(errors: np.ndarray) -> float:
-    """Return the mean of some squares, in which a click or an unseen loss counts for little.
-
-    The highest tenth are cut down, which leaves 0.84 of the power of noise.
-    """
-    return float(np.minimum(errors, np.quantile(errors, 0.9)).mean() / 0.84)
