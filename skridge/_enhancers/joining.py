@@ -137,7 +137,7 @@ def _covering(
 ) -> tuple[np.ndarray, Timeline]:
     """Return the voters, with the best others that fill their gaps, and the gaps that are left."""
     is_voter, first = is_voter.copy(), timelines[0]
-    if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_voter)):
+    if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_voter).tolist()):
         return np.flatnonzero(is_voter), replace(first, gaps=NO_GAPS)
     missing = np.ones(first.n_times, bool)
     for k in np.lexsort([-merit, ~is_voter]).tolist():
