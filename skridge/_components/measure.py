@@ -43,7 +43,7 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
         amplitude = np.where(is_outside, np.nan, abs(values))
         snr = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
-        decibels = 20 / np.log(10) * np.array(list(map(without_fill, snr, group)))
+        decibels = [20 / np.log(10) * one for one in map(without_fill, snr, group)]
         for k, (found, member) in enumerate(zip(alike, members)):
             curves, main = (
                 (decibels[k], line.hop, amplitude[k], phase[k]),
