@@ -62,4 +62,4 @@ def over_gaps(values: np.ndarray, timeline: Timeline) -> np.ndarray:
     """Return one value a frame, with those `in_gaps` interpolated from the others."""
     if not len(timeline.gaps) or not len(known := np.flatnonzero(~in_gaps(timeline))):
         return values
-    return stretched(values[..., known], known, timeline.n_frames)
+    return stretched(values[..., known], known, timeline.n_frames).astype(values.dtype)
