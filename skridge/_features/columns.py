@@ -43,9 +43,10 @@ class Columns(Record):
         return rows
 
     def _others(self, channels: Sequence[Components], bands: Bands) -> np.ndarray:
-        for channel in channels:
-            bands.check_seen_by(_picture(channel).grid)
-        parts = [describe_rest(stack, bands) for stack in stacks(list(map(_picture, channels)))]
+        parts = []
+        for stack in stacks(list(map(_picture, channels))):
+            bands.check_seen_by(stack[0].grid)
+            parts.append(describe_rest(stack, bands))
         if any(name not in part for part in parts for name in self.others):
             raise ValueError(
                 "features='all' was fitted with the waveform of each signal, but X holds only a "

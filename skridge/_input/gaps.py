@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-import scipy.signal
 
 from .._core.intervals import runs
 from .drift import trend
@@ -84,7 +83,9 @@ def _by_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarray:
     if step < 2 or missing[::step].all():
         lines = clear_lines(x, missing, longest)
     else:
-        slow = scipy.signal.resample_poly(predict_gaps(x, missing, step), 1, step)
+        from scipy.signal import resample_poly
+
+        slow = resample_poly(predict_gaps(x, missing, step), 1, step)
         lines = clear_lines(slow, missing[::step], longest / step)
-        lines = scipy.signal.resample_poly(lines, step, 1)[: len(x)]
+        lines = resample_poly(lines, step, 1)[: len(x)]
     return lines + predict_gaps(x - lines, missing, 0) if lines.any() else np.full(len(x), np.nan)

@@ -27,17 +27,19 @@ def exact_slots(times: np.ndarray) -> Lattice | None:
 
 def nearest_slots(times: np.ndarray) -> Lattice | None:
     """Return the slots that some times are within half a step of: if possible, with none empty."""
-    choices = [
-        np.arange(len(times), dtype=float),
-        *(_slots(times, s) for s in _likely_steps(times)),
-    ]
-    return next((fit for slots in choices if (fit := _fit(times, slots)).error < 0.5), None)
+    unbroken = _fit(times, np.arange(len(times), dtype=float))
+    return unbroken if unbroken.error < 0.5 else _slots_with_holes(times)
 
 
 def own_step(times: np.ndarray) -> float:
     """Return the step of the slots that some times are near; if there are none, their usual one."""
-    fits = [_fit(times, _slots(times, step)) for step in _likely_steps(times)]
-    return next((fit.step for fit in fits if fit.error < 0.5), _usual_step(times))
+    fit = _slots_with_holes(times)
+    return _usual_step(times) if fit is None else fit.step
+
+
+def _slots_with_holes(times: np.ndarray) -> Lattice | None:
+    fits = (_fit(times, _slots(times, step)) for step in _likely_steps(times))
+    return next((fit for fit in fits if fit.error < 0.5), None)
 
 
 def _usual_step(times: np.ndarray, quantile: float = 0.5) -> float:

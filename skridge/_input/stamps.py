@@ -36,7 +36,8 @@ class Stamps(Record):
                 f"The time stamp of {name} at position {is_lost.argmax()} is "
                 f"{index[is_lost.argmax()]}. Drop such rows, as with {kept}."
             )
-        seconds = unit * seconds_between(instants(index), instants(index))
+        own = instants(index)
+        seconds = unit * seconds_between(own, own)
         stamps = cls(index, seconds, is_trusted=is_trusted)
         if (is_back := np.diff(seconds) < 0).any():
             remedy = "Sort it and x by np.argsort(times)" if is_trusted else _SORT
