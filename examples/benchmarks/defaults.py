@@ -1,6 +1,6 @@
-"""Print how the defaults of extract_ridges do on random problems and on further recordings.
+"""Print how the defaults of extract_ridges do on random problems.
 
-    python examples/benchmarks/defaults.py [folder of recordings] [--seed FIRST]
+    python examples/benchmarks/defaults.py [--seed FIRST]
 
 A call is given the band and the options that its row names, and nothing else.
 """
@@ -9,20 +9,17 @@ import argparse
 import warnings
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import accuracy
 import cases
+import families
 import numpy as np
 import problems
-import scipy.ndimage
 from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
 
 from skridge import RidgeTracker, WaveletTransformer, WFTransformer, Whitener, extract_ridges
-
-FIFTY_CENTS = 2 ** (1 / 24) - 1
 
 
 def attempt(seed: int, kind: str) -> tuple[bool, bool]:
@@ -81,37 +78,26 @@ def false_alarms(seed: int) -> None:
         print(f"False alarms over the rates 0.1, 0.01, 0.001 in {kind} noise:", ", ".join(figures))
 
 
-def at_truth(one: accuracy.Recording, **options: Any) -> np.ndarray:
-    found = extract_ridges(one["signal"], one["fs"], **options).frequency
-    return found.take(np.rint(one["truth_t"] * one["fs"]).astype(int), axis=1, mode="clip")
+def on_family(seed: int, name: str, **options: Any) -> list[float]:
+    """Return whether a problem is solved, and the shares of its time right, fooled and vague."""
+    warnings.simplefilter("ignore")
+    problem = families.random_problem(seed, name)
+    ridges = extract_ridges(problem.x, problem.fs, **problem.options, **options)
+    right, fooled, vague = families.verdict(problem, ridges.frequency, ridges.frequency_std)
+    return [right >= 0.9, right, fooled, vague]
 
 
-def inspiral(one: accuracy.Recording) -> float:
-    found, truth = at_truth(one, fmin=30, fmax=350, transient=True)[0], one["truth_f"]
-    return 100 * np.average(abs(found / truth - 1) < 0.2, weights=abs(np.gradient(np.log(truth))))
+def each_family(seeds: range) -> None:
+    print("| Family | Solved | Right | Fooled | Vague | Solved, unrefined | Right, unrefined |")
+    for name in families.FAMILIES:
+        fitted, read = (
+            share(partial(on_family, name=name, refine=r), seeds) for r in (True, False)
+        )
+        print(f"| {name} | {' | '.join(f'{v:.1f}' for v in (*fitted, *read[:2]))} |", flush=True)
 
 
-def chorale(one: accuracy.Recording) -> float:
-    found, truth = (
-        at_truth(one, fmin=60, fmax=1000, orders=range(1, 11), n_ridges=4),
-        one["truth_f"],
-    )
-    is_found = (abs(found / truth[:, None] - 1) < FIFTY_CENTS).any(axis=1)
-    return 100 * is_found[~np.isnan(truth)].mean()
-
-
-def spindles(one: accuracy.Recording) -> tuple[int, int, int]:
-    """Return the spindles, those that a burst overlaps, and the bursts that overlap none."""
-    found = at_truth(one, fmin=11, fmax=16, transient=True, false_alarm_rate=0.1)[0]
-    (true, n_true), (bursts, n_bursts) = (
-        scipy.ndimage.label(f == f) for f in (one["truth_f"], found)
-    )
-    both = (true > 0) & (bursts > 0)
-    return n_true, len(set(true[both])), n_bursts - len(set(bursts[both]))
-
-
-def main(folder: Path | None, seed: int) -> None:
-    load, seeds = partial(accuracy.load_recordings, folder), range(seed, seed + 400)
+def main(seed: int) -> None:
+    seeds = range(seed, seed + 400)
     print(f"One component, % solved: {share(partial(attempt, kind='single'), seeds)[0]:.1f}")
     print(f"  by the best of six hand settings: {share(by_hand, seeds):.1f}")
     for kind in ("orders", "bursts", "several"):
@@ -119,28 +105,14 @@ def main(folder: Path | None, seed: int) -> None:
         print(f"{kind.title()}, % solved: {solved:.1f}; % with the right count: {counted:.1f}")
     print(f"Crossings at 0 dB, % kept: {noisy_crossings(seed):.1f}")
     false_alarms(seed)
-    if data := load("ppg"):
-        error = accuracy.beats_error(accuracy.tracker, data, True, "auto")
-        print(f"Wrist pulse with accelerometer, beats a minute: {error:.2f}")
-    for transient in (False, True) if (data := load("melody")) else ():
-        options = {"fmin": 80, "fmax": 800, "orders": range(1, 7), "transient": transient}
-        right = accuracy.right(accuracy.tracker, data, FIFTY_CENTS, **options)
-        print(f"Melody, transient={transient}, % within 50 cents: {right:.1f}")
-    for kind, job in [("inspiral", inspiral), ("chorale", chorale)]:
-        if data := load(kind):
-            print(f"{kind.title()}, % right: {np.mean(list(map(job, data))):.1f}")
-    if data := load("spindles"):
-        print(
-            "Spindles: of {}, {} found, with {} false".format(*np.sum(list(map(spindles, data)), 0))
-        )
+    each_family(seeds[:100])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", nargs="?", type=Path, help="without it, synthetic cases only")
     parser.add_argument(
         "--seed", type=int, default=10_000, help="the first; under 5,000 were tuned on"
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    main(arguments.folder, arguments.seed)
+    main(arguments.seed)

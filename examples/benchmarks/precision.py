@@ -1,19 +1,17 @@
 """Print how close the fitted components come to the statistical limit.
 
     pip install ".[benchmark]" && pip install --no-deps mcsm-benchs PySDKit
-    python examples/benchmarks/precision.py [folder of recordings]
+    python examples/benchmarks/precision.py
 
 Every figure is that of extract_ridges with its defaults, beside the same with refine=False.
 """
 
-import argparse
 import warnings
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import accuracy
 import numpy as np
+import synchrophasor
 from joblib import Parallel, delayed
 
 from skridge import extract_ridges
@@ -87,12 +85,13 @@ def quality(method: Any, clean: np.ndarray, n_ridges: int, level: float, seed: i
     return decibels(clean[SCORED], (method(clean + noise, n_ridges) - clean)[SCORED])
 
 
-def mains_error(one: accuracy.Recording, **options: Any) -> float:
-    """Return the RMS error in mHz of the mean over each second."""
-    fs = float(one["fs"])
-    ridge = extract_ridges(one["signal"], fs, fmin=49.5, fmax=50.5, **options).frequency[0]
-    means = [ridge[round((t - 0.5) * fs) : round((t + 0.5) * fs)].mean() for t in one["truth_t"]]
-    return 1000 * float(np.sqrt(np.mean((means - one["truth_f"]) ** 2)))
+def is_bent(seed: int) -> bool:
+    """Tell whether the frequency of a steady tone changes by over half the bound of a chirp."""
+    rng = np.random.default_rng(seed)
+    n, snr = int(500 * 20 ** rng.random()), 10 ** rng.uniform(0, 3)
+    tone = np.cos(2 * np.pi * (rng.uniform(0.05, 0.4) * np.arange(n) + rng.random()))
+    frequency = extract_ridges(tone + rng.normal(0, (2 * snr) ** -0.5, n), 1).frequency
+    return bool(frequency.std() > chirp_bound(n, snr) / 2)
 
 
 def mean(job: Any, n: int) -> np.ndarray:
@@ -142,17 +141,9 @@ def eusipco() -> None:
         print(f"| {name} | {' | '.join(columns)} | {figures(published or [])} |", flush=True)
 
 
-def main(folder: Path | None) -> None:
-    limits()
-    for kind, orders in [("mains", None), ("mains", [1, 2, 3]), ("hum", [2, 3, 4, 5, 6, 7])]:
-        if data := accuracy.load_recordings(folder, kind):
-            errors = figures((mains_error(one, orders=orders) for one in data), 2)
-            print(f"{kind.title()}, orders={orders}, mHz: {errors}", flush=True)
-    eusipco()
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", nargs="?", type=Path, help="without it, synthetic cases only")
     warnings.simplefilter("ignore")
-    main(parser.parse_args().folder)
+    limits()
+    print(f"Tones with a bent fit, of 2,000: {2000 * mean(is_bent, 2000):.0f}")
+    synchrophasor.report()
+    eusipco()
