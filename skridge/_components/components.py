@@ -63,6 +63,10 @@ class Components(Record):
         interpolate(error, step / timeline.hop, out)
         for fit in track.fits:
             fit.write_where_precise(fit.frequency_std, step, out)
+        if track.rival is not None:
+            rival = np.empty(len(out))
+            interpolate(track.rival, step / timeline.hop, rival)
+            np.hypot(out, rival / 2, out=out)
 
     def write_edge(self, ridge: int, out: np.ndarray) -> None:
         """Write 1 at each sample where padding matters, and 0 elsewhere."""

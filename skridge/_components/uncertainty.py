@@ -91,5 +91,7 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     scatter *= (layer.grid.bandwidth / layer.source.grid.bandwidth) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
     bias = scipy.ndimage.uniform_filter1d(bend**2 + is_edge * sweep**2, int(context / 2) | 1)
+    if track.rival is not None:
+        return np.sqrt(scatter + abs(bias))
     is_lost = (height < np.log(tuning.LOST)) | np.isnan(track.level)
     return np.sqrt(scatter + abs(bias) + is_lost * (freqs[-1] - freqs[0]) ** 2 / 12)

@@ -33,6 +33,9 @@ LOST = 3.0
 #: The lead, in each cell, by which a clearer path replaces a stronger one. An error of 3 dB in
 #: the noise level can give half of it, and at 2.5 the paper's noise test starts to fail.
 MARGIN = 3.0
+#: The share of its evidence that a path is credited with when it is weighed against its rivals.
+#: Real noise is less even than the model's, and would make a posterior too sure of itself.
+CREDENCE = 0.5
 
 # The window
 

@@ -27,6 +27,7 @@ class Track(Record):
     snr: Any = None  # in nepers, if the scheme has measured it
     scale: Any = None  # the window's width over the layer's, if the scheme chose it
     fits: Sequence[Fit] = ()  # if it was refined
+    rival: Any = None  # Hz from it that its component may well be, if the scheme can tell
 
     @classmethod
     def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":

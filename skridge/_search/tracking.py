@@ -1,6 +1,7 @@
 """Ridges one after another, each under the windows that suit it, and then as smooth tracks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -19,6 +20,7 @@ from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learne
 from .crossings import reconnect
 from .proposal import Settings, propose
 from .ridge import Ridge
+from .rivals import rival_reach
 from .smoothing import smooth
 from .splicing import splice
 
@@ -35,22 +37,25 @@ def find_ridges(
     windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
 ) -> list[Ridge]:
     """Find the best ridge, take it out of every window, and repeat. Windows come shortest first."""
-    layers = [candidates.layer for candidates in windows]
-    is_open = settings.n_ridges == "auto"
-    ridges: list[Ridge] = []
-    for _ in range(settings.most if is_open else int(settings.n_ridges)):
-        if ridges:
-            windows = [unexplained(one, ridges[-1], layers[0].timeline) for one in windows]
-        if guides:
-            ridges.append(_best_ridge(list(map(guides[len(ridges)], windows)), settings))
-            continue
-        ridge = _best_ridge(windows, settings)
-        if (relearned := with_learned_timbre(windows, ridge)) is not None:
-            ridge = _best_ridge(relearned, settings)
-        if is_open and not ridge.present.any():
-            break
-        ridges.append(ridge)
-    return ridges
+    return [ridge for ridge, _ in _each_ridge(windows, settings, guides)]
+
+
+def _each_ridge(
+    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction]
+) -> Iterator[tuple[Ridge, Sequence[Candidates]]]:
+    """Yield each ridge, and the candidates that it was chosen from."""
+    frames, is_open = windows[0].layer.timeline, settings.n_ridges == "auto"
+    ridge = None
+    for k in range(settings.most if is_open else int(settings.n_ridges)):
+        if ridge is not None:
+            windows = [unexplained(one, ridge, frames) for one in windows]
+        offered = list(map(guides[k], windows)) if guides else windows
+        ridge = _best_ridge(offered, settings)
+        if not guides and (relearned := with_learned_timbre(windows, ridge)) is not None:
+            offered, ridge = relearned, _best_ridge(relearned, settings)
+        if is_open and not guides and not ridge.present.any():
+            return
+        yield ridge, offered
 
 
 def _best_ridge(windows: Sequence[Candidates], settings: Settings) -> Ridge:
@@ -65,9 +70,10 @@ def track(
 
     With guides, they are in the order of those.
     """
-    layer, ridges = windows[0].layer, find_ridges(windows, settings, guides)
-    if not ridges:
+    layer, found = windows[0].layer, list(_each_ridge(windows, settings, guides))
+    if not found:
         return Finding(layer, [])
+    ridges, offered = zip(*found)
     # Ridges meet at the resolution of the blunter one.
     duration = min(ridge.usual_duration for ridge in ridges)
     main = next(one.layer for one in windows if one.layer.grid.duration == duration)
@@ -86,6 +92,9 @@ def track(
         frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
+    for k, one in enumerate(tracks):
+        first, last = (offered[k], offered[k]) if guides else (offered[0], offered[-1])
+        tracks[k] = replace(one, rival=rival_reach(one, tracks, layer, list(zip(first, last))))
     layers = [main, *(one.layer for one in windows if one.layer is not main)]
     order = range(len(tracks)) if layer.combines_rows or guides else strongest_first(tracks)
     evidence = sum(ridge.evidence for ridge in ridges)
@@ -119,7 +128,8 @@ def _with_like_gaps(layers: Sequence[Layer]) -> Iterator[Sequence[Layer]]:
 def _unstack(stacked: Any, layers: Sequence[Layer]) -> Iterator[Finding]:
     """Split the one ridge of a stack into those of its signals."""
     (rows,) = stacked.tracks
-    tracks = map(Track, rows.position, rows.level, rows.snr, rows.scale)
+    columns = zip(rows.position, rows.level, rows.snr, rows.scale, rows.rival)
+    tracks = (Track(*curves, rival=rival) for *curves, rival in columns)
     for layer, one, *verdict in zip(layers, tracks, stacked.evidence, stacked.is_clear):
         yield Finding(layer, [one], [layer], *verdict)
 
