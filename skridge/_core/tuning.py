@@ -83,6 +83,9 @@ DAMPING = 0.1
 #: Times the power that noise would leave beside a fit, past which the model does not hold there.
 #: Noise alone gets there in a rare moment, and then costs little.
 MISFIT = 2.5
-#: How many times as precise a fitted frequency must be to replace the one read off the peaks. An
-#: irregular rhythm gains less, and its peaks are then the safer reading.
-GAIN = 3.5
+#: How many times as precise as the peaks' a fitted frequency must be to have an equal say. The
+#: variance of a fit rests on more assumptions.
+GAIN = 2.0
+#: The nats by which a quick modulation must be likelier than none to enter a curve in full. At
+#: half of this it starts to, which noise reaches about once in a million cells.
+DETAIL = 12.5

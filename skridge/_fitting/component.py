@@ -13,10 +13,16 @@ import scipy.ndimage
 from .._core import tuning
 from .._data.nodes import add_partial, demodulate
 from .beside import Beside, noise_beside, split_lines
-from .smoother import ORDERS, Curve, fit_curve
+from .curve import Curve, floored, least_squares
+from .smoother import ORDERS, fit_curve
 from .stretch import Stretch
 
 _PHASE_ORDERS = tuple(order + 1 for order in ORDERS)
+#: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
+_BURST_ORDERS = ORDERS[-1:]
+#: Times the variance of its own fit, at which an envelope has half a say in the phase. Where it is
+#: weaker it may be fitted noise, which would seem to hold a phase.
+_REAL = 4.0
 _READING_ERROR = 1e-3  # of its power: what is read off the transform is no closer than 30 dB
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
@@ -36,16 +42,19 @@ class Component:
         self.orders = stretch.orders[:, None]
         turns = frequency * (stretch.nodes.step / stretch.fs)
         self.cycles = np.cumsum(turns) - turns / 2
-        self.envelope = np.zeros((len(residual), *stretch.is_inside.shape), complex)
-        self._fit_envelopes(self._look().misfit, in_quadrature=True)
+        seen = self._demodulated()
+        # Without a first envelope, the leakage of a steep decay would be taken for lines.
+        self.envelope = least_squares(seen, 2 * stretch.spacing)
+        misfit = self._weigh(seen - self.envelope).misfit
+        self._fit_envelopes(self.envelope + misfit, in_quadrature=True)
         self.subtract()
 
     def improve(self) -> float:
         """Take one step. Return how far the phase moved, in squares of its standard error."""
-        misfit = self._look().misfit
+        misfit = self._weigh(self._demodulated()).misfit
         self.subtract(-1)
         seen, precision = self._observe_phase(misfit)
-        self.phase = fit_curve(seen, precision, self.stretch.spacing, _PHASE_ORDERS)
+        self.phase = fit_curve(seen, precision, self.stretch.spacing, _PHASE_ORDERS, is_even=False)
         step, self.cycles = self.phase.values - self.cycles, self.phase.values
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
         self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)
@@ -58,7 +67,7 @@ class Component:
         There the model does not hold, as at a step or a click. Return by how much, for each node.
         """
         spacing = self.stretch.spacing
-        spectrum = self._look().spectrum
+        spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
         response = np.exp(-2 * (np.pi * width * scipy.fft.fftfreq(len(self.cycles))) ** 2)
         near = scipy.fft.ifft(spectrum * response)
@@ -70,17 +79,41 @@ class Component:
         self.subtract()
         return np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
 
+    def frequency(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fitted frequency in Hz, and its posterior variance."""
+        slope, variance = self.phase.slope
+        rate = self.stretch.fs / self.stretch.nodes.step
+        return slope * rate, variance * rate**2
+
+    def usual_weight(self) -> np.ndarray:
+        """Return the mean weight of each partial that has a say in the phase, and 0 for others."""
+        return self.weight.mean(axis=2, keepdims=True) * self.stretch.steers[:, None]
+
+    def power(self) -> np.ndarray:
+        """Return the power of all partials at each node, by what each tells of the frequency."""
+        powers = self.usual_weight() * self.orders**2 * abs(self.envelope) ** 2
+        return powers.sum(axis=(0, 1)) + 1e-100
+
+    def growth(self) -> np.ndarray:
+        """Return the log amplitude's slope over ``2 pi``, scaled as the frequency's would be."""
+        powers = self.usual_weight() * self.orders * abs(self.envelope) ** 2
+        rate = self.stretch.fs / self.stretch.nodes.step
+        return np.gradient(powers.sum(axis=(0, 1))) * rate / (4 * np.pi * self.power())
+
     def subtract(self, times: int = 1) -> None:
         """Take the model out of the residual, or with -1 put it back."""
         for z, envelopes in zip(self.residual, self.envelope):
             for order, envelope in zip(self.orders, envelopes):
                 add_partial(z, order * self.cycles, -times * envelope)
 
-    def _look(self) -> Beside:
-        """Return the demodulated residual, and note the noise in it."""
-        stretch = self.stretch
+    def _demodulated(self) -> np.ndarray:
+        """Return the residual around each partial, and 0 where that was not recorded."""
         misfit = [[demodulate(z, k * self.cycles) for k in self.orders] for z in self.residual]
-        recorded = np.where(stretch.is_inside & stretch.is_bridged, misfit, 0)
+        return np.where(self.stretch.is_inside & self.stretch.is_bridged, misfit, 0)
+
+    def _weigh(self, recorded: np.ndarray) -> Beside:
+        """Take a demodulated residual apart, and note the noise in it."""
+        stretch = self.stretch
         power = np.mean(abs(self.envelope + recorded) ** 2, axis=2, keepdims=True)
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
         beside = split_lines(recorded, stretch.spacing)
@@ -98,8 +131,10 @@ class Component:
         """
         rate, envelope = 2 * np.pi * self.orders, self.envelope
         weight = self.weight * self.stretch.steers[:, None]
+        clarity = (weight * abs(envelope) ** 2 / (_REAL * self.leverage + 1e-100)) ** 2
+        weight *= clarity / (1 + clarity)
         precision = weight * rate**2 * abs(envelope) ** 2
-        total = precision.sum(axis=(0, 1)) + 1e-100
+        total = floored(precision.sum(axis=(0, 1)))
         turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
         shared = np.sum(precision[..., 1:] * turning, axis=(0, 1)) / total[1:]
         pull = np.sum(weight * rate * (misfit * envelope.conj()).imag, axis=(0, 1))
@@ -111,11 +146,15 @@ class Component:
         The first is its amplitude. The second lets it drift against the phase that all share.
         """
         self.envelope, self.curves = np.zeros(data.shape, complex), []
+        self.leverage = np.zeros((*data.shape[:2], 1))  # the degrees of freedom of each, a node
+        in_phase = _BURST_ORDERS if self.stretch.is_burst else ORDERS
         for index in np.ndindex(data.shape[:2]):
             weight = self.weight[index]
             mean = np.exp(1j * np.angle(np.sum(weight * data[index])))
-            for direction in (mean, 1j * mean)[: 1 + in_quadrature] if weight.any() else ():
+            parts = [(mean, in_phase), (1j * mean, ORDERS)][: 1 + in_quadrature]
+            for direction, orders in parts if weight.any() else ():
                 y = (data[index] / direction).real
-                self.curves.append(fit_curve(y, weight, self.stretch.spacing, ORDERS))
-                self.envelope[index] += direction * self.curves[-1].values
+                self.curves.append(curve := fit_curve(y, weight, self.stretch.spacing, orders))
+                self.envelope[index] += direction * curve.values
+                self.leverage[index] += curve.freedom / len(y)
         self.envelope *= self.stretch.is_inside

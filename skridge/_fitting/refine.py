@@ -8,22 +8,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
 
 from .._components.uncertainty import with_snr
-from .._core import tuning
 from .._data.fit import Fit
 from .._data.track import Finding
+from .blend import blend
 from .component import Component
+from .detail import with_detail
 from .smoother import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
 
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
-#: The standard error of the phase, in radians, up to which a fit is locked to a component. A loop
-#: that tracks a phase starts to slip cycles there.
-_LOCKED = 0.4
-#: And under which it explains the signal to 50 dB, so that it cannot be the worse reading.
-_CERTAIN = 0.002
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
 #: The share of a ridge's power that references which explain nothing may still cancel.
@@ -45,9 +40,11 @@ def _refine(found: Finding) -> Finding:
     for _ in range(_MAX_SWEEPS):
         moved = [one.stretch for one in moving if one.improve() > 1]
         moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
+    lowest = min(layer.grid.freqs[0] for layer in (found.layer, *found.windows))
+    band = lowest, found.layer.grid.freqs[-1]
     fits: list[list[Fit]] = [[] for _ in ridges]
     for component in sorted(components, key=lambda one: one.stretch.samples.start):
-        fits[component.stretch.ridge].append(_finish(component, found.layer.grid.freqs))
+        fits[component.stretch.ridge].append(_finish(component, band))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return found._replace(tracks=tracks)
 
@@ -72,7 +69,7 @@ def _start(stretch: Stretch, residual: np.ndarray) -> Component:
 
     A ridge that strays makes the phase slip cycles, which no small step can mend.
     """
-    if stretch.is_clear:
+    if not stretch.stray.any():
         return Component(stretch, residual, stretch.frequency)
     trials = []
     for frequency in (stretch.frequency, _smooth_course(stretch)):
@@ -92,31 +89,13 @@ def _start(stretch: Stretch, residual: np.ndarray) -> Component:
 def _smooth_course(stretch: Stretch) -> np.ndarray:
     """Smooth the scheme's ridge. Its errors are alike for 1.5 windows. Strays count less."""
     frequency, spacing = stretch.frequency, max(1.5 * stretch.window, 2)
-    weight = 1 / (spacing * stretch.error**2)
+    error = np.hypot(stretch.error, stretch.stray)
+    weight = 1 / (spacing * error**2)
     course = fit_curve(frequency, weight, spacing, ORDERS).values
-    weight /= 1 + ((frequency - course) / (2 * stretch.error)) ** 2  # as for Student's t
+    weight /= 1 + ((frequency - course) / (2 * error)) ** 2  # as for Student's t
     return fit_curve(frequency, weight, spacing, ORDERS).values
 
 
-def _finish(component: Component, band: np.ndarray) -> Fit:
-    stretch, misfit = component.stretch, component.absorb_misfit()
-    slope, variance = component.phase.slope()
-    frequency, std = np.array([slope, np.sqrt(variance)]) * (stretch.fs / stretch.nodes.step)
-    radians = 2 * np.pi * np.sqrt(component.phase.variance())
-    holds = (misfit < 2) & (radians < _LOCKED)
-    holds &= scipy.ndimage.minimum_filter1d((frequency >= band[0]) & (frequency <= band[-1]), 3)
-    is_precise = holds & (
-        np.median(radians) < _CERTAIN or _is_a_gain(stretch, frequency, std, holds)
-    )
-    amplitude = np.where(stretch.is_inside, 2 * abs(component.envelope), np.nan)
-    phase = 2 * np.pi * component.orders * component.cycles + np.unwrap(
-        np.angle(component.envelope)
-    )
-    start, stop = stretch.samples.start, stretch.samples.stop
-    return Fit(start, stop, stretch.nodes, frequency, std, amplitude, phase, is_precise)
-
-
-def _is_a_gain(stretch: Stretch, frequency: np.ndarray, std: np.ndarray, holds: np.ndarray) -> bool:
-    """Tell whether the scheme's ridge is far less precise than a fit, or is shown to be wrong."""
-    error = np.maximum(stretch.error, abs(stretch.frequency - frequency))
-    return bool(holds.any() and np.median((error / std)[holds]) > tuning.GAIN)
+def _finish(component: Component, band: tuple[float, float]) -> Fit:
+    """Check a fit against the peaks and against the signal."""
+    return with_detail(blend(component, band), component).as_fit(component.stretch, band)

@@ -73,24 +73,24 @@ def normal_equations(
 
 @kernel
 def solve(
-    gram: np.ndarray, right: np.ndarray, stencil: np.ndarray
+    gram: np.ndarray, right: np.ndarray, stencil: np.ndarray, stiffness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Solve ``(gram + S' S) c = right``, where each row of ``S`` is the stencil, moved on by one.
+    """Solve ``(gram + S' K S) c = right``. Row ``i`` of ``S`` is the stencil, moved on by ``i``.
 
-    Return ``c``, the factors of ``L D L'`` with ``1 / D`` on the diagonal, and the sum of
-    ``|S c|^2`` and the log determinant. Both arrays end in `WIDTH` rows of zeros.
+    ``K`` is the diagonal of the rows' stiffness. Return ``c``, the factors of ``L D L'`` with
+    ``1 / D`` on the diagonal, and the log determinant. Both arrays end in `WIDTH` rows of zeros.
     """
     n = len(right)
     band, c = np.zeros((n + WIDTH, WIDTH)), np.zeros(n + WIDTH)
-    cost = 0.0
+    log_determinant = 0.0
     for i in range(n):
         c[i] += right[i]
         for k in range(WIDTH):
             band[i, k] += gram[i, k]
-        for j in range(len(stencil) if i + len(stencil) <= n else 0):
+        for j in range(len(stencil) if i < len(stiffness) else 0):
             for k in range(j, len(stencil)):
-                band[i + j, k - j] += stencil[j] * stencil[k]
-        cost += np.log(band[i, 0])
+                band[i + j, k - j] += stiffness[i] * (stencil[j] * stencil[k])
+        log_determinant += np.log(band[i, 0])
         band[i, 0] = 1 / band[i, 0]
         for j in range(1, WIDTH):
             multiple = band[i, j] * band[i, 0]
@@ -102,11 +102,7 @@ def solve(
         c[i] *= band[i, 0]
         for j in range(1, WIDTH):
             c[i] -= band[i, j] * c[i + j]
-        difference = 0.0
-        for j in range(len(stencil) if i + len(stencil) <= n else 0):
-            difference += stencil[j] * c[i + j]
-        cost += difference**2
-    return c, band, cost
+    return c, band, log_determinant
 
 
 @kernel
@@ -117,6 +113,30 @@ def evaluate(first: np.ndarray, values: np.ndarray, coefficients: np.ndarray) ->
         for k in range(WIDTH):
             curve[i] += values[i, k] * coefficients[first[i] + k]
     return curve
+
+
+@kernel
+def score(
+    first: np.ndarray,
+    values: np.ndarray,
+    y: np.ndarray,
+    weight: np.ndarray,
+    equations: tuple[np.ndarray, np.ndarray],
+    stencil: np.ndarray,
+    stiffness: float,
+) -> float:
+    """Return -2 times the log marginal likelihood of an even stiffness, but for a constant."""
+    n_rows = len(equations[1]) - len(stencil) + 1
+    c, _, total = solve(equations[0], equations[1], stencil, np.full(n_rows, stiffness))
+    curve = evaluate(first, values, c)
+    for i in range(len(y)):
+        total += weight[i] * (y[i] - curve[i]) ** 2
+    for i in range(n_rows):
+        difference = 0.0
+        for j in range(len(stencil)):
+            difference += stencil[j] * c[i + j]
+        total += stiffness * difference**2
+    return total - n_rows * np.log(stiffness)
 
 
 @kernel

@@ -47,15 +47,21 @@ class Stretch:
     fs: float
     window: float  # in nodes
     spacing: float  # of the finest knots, in nodes
+    free_band: float  # Hz on either side that its side bands may reach
     frequency: np.ndarray  # that the scheme found
     error: np.ndarray  # and its standard error
-    is_clear: bool  # throughout
+    stray: np.ndarray  # where it is not clear, that of a peak anywhere in the band; elsewhere 0
+    is_burst: bool  # whether the ridge is absent just before or after it
     orders: np.ndarray
     steers: np.ndarray  # for each order, whether it has a say in the phase
     is_inside: np.ndarray  # whether a partial lies in the recording's band
     room: np.ndarray  # the share of the offsets beside it that do
     coverage: np.ndarray  # (channels, 1, nodes): the share of a node's samples that were recorded
     is_bridged: np.ndarray  # likewise: false in a gap of one channel that is longer than the window
+
+    def usable(self) -> np.ndarray:
+        """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
+        return self.coverage * self.is_bridged * self.is_inside
 
     def overlaps(self, other: "Stretch") -> bool:
         """Tell whether two stretches share any time."""
@@ -78,9 +84,9 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             continue
         spacing = _finest_knots(found, ridge, frames, recording, part, width)
         nodes = _nodes(part, factor, spacing)
-        rough, scatter = (
+        rough, scatter, is_lost = (
             np.interp(nodes.samples(), timeline.frame_samples()[frames], values[frames])
-            for values in (frequency, error)
+            for values in (frequency, error, ~is_clear)
         )
         yield Stretch(
             ridge,
@@ -90,9 +96,11 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             timeline.fs,
             width / nodes.step,
             max(spacing / nodes.step, 2),
+            _free_band(found, ridge, frames),
             rough,
             np.maximum(scatter, 1e-6 * timeline.fs / width),
-            bool(is_clear[frames].all()),
+            is_lost * np.ptp(layer.grid.freqs) / math.sqrt(12),
+            bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
             orders,
             np.isin(orders, layer.named_orders),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),

@@ -1,0 +1,61 @@
+"""The fitted frequency and that of the peaks, each with the say that its precision earns.
+
+A fit's own variance holds only while its model does, so it is first checked against the signal.
+"""
+
+import numpy as np
+import scipy.ndimage
+
+from .._core import tuning
+from .component import Component
+from .reading import Reading
+
+#: The standard error of the phase, in radians, at which a loop that tracks it starts to slip
+#: cycles. Its variance then grows far past that of linear theory.
+_SLIPPING = 0.3
+_TREND = 1.5  # windows: what changes more slowly than this is no beat
+_CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
+_LEAST_SHARE = 0.01  # a fit with less say is not stored, and the peaks are read as they are
+
+
+def blend(component: Component, band: tuple[float, float]) -> Reading:
+    """Weigh a finished fit against the peaks, node by node.
+
+    Where the two are far apart and the fit is sure, the peaks are taken to be biased.
+    """
+    stretch, misfit = component.stretch, component.absorb_misfit()
+    fitted, variance = component.frequency()
+    radians = 2 * np.pi * np.sqrt(component.phase.variance())
+    variance *= (1 + (radians / _SLIPPING) ** 8) * np.maximum(misfit, 1)
+    variance += _beating(component, fitted)
+
+    apart = fitted - stretch.frequency
+    of_peaks = np.maximum(stretch.error**2, _smooth(apart**2, _CONTEXT * stretch.window))
+    is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
+    share = is_in_band / (1 + (tuning.GAIN**2 * variance / of_peaks) ** 2)
+    of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
+    frequency = stretch.frequency + share * apart
+    return Reading(
+        component.cycles, component.envelope, frequency, of_mixture, share > _LEAST_SHARE
+    )
+
+
+def _beating(component: Component, frequency: np.ndarray) -> np.ndarray:
+    """Return the variance that echoes and close neighbours add to a fitted frequency.
+
+    They move the log amplitude as much as the phase. So of the quick changes of the frequency, as
+    much may be theirs as the amplitude's rate of growth has too.
+    """
+    window, power = component.stretch.window, component.power()
+    margin = int(8 * _TREND * window)
+    quick = np.array([frequency, component.growth()])
+    quick = np.pad(quick, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
+    for _ in range(2):  # which leaves nothing of a cubic
+        quick -= _smooth(quick, _TREND * window)
+    quick = quick[:, margin:][:, : len(frequency)]
+    sums = _smooth(np.array([power, *(power * quick**2)]), _CONTEXT * window)
+    return sums[1:].min(axis=0) / sums[0]
+
+
+def _smooth(values: np.ndarray, width: float) -> np.ndarray:
+    return scipy.ndimage.gaussian_filter1d(values, width, mode="nearest")

@@ -1,0 +1,128 @@
+"""Detail that is too quick for the window and the fit, read from the signal itself.
+
+Noise, echoes and neighbours shake a component's log amplitude as much as its phase. A modulation
+of the frequency shakes the phase alone. So the amplitude is a yardstick that needs no model of the
+noise: in each wider band, what the curve leaves of the frequency enters it at the moments when
+that is far more than the amplitude's rate of growth has.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+
+from .._core import tuning
+from .component import Component
+from .passbands import Passband, passbands
+from .reading import Reading, cubic, linear, running_mean
+
+_SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
+_LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
+_LONG_SPAN = 2 * _SPANS[-1]
+_GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
+#: The ratio of the two that is no evidence. Once a component is less than 10 dB over the noise in a
+#: band, its phase moves somewhat more than its log amplitude.
+_EVEN = 1.5
+_TREND = 12  # windows. A growth that lasts so long is a decay or a swell, and no shaking.
+#: The variance of the amplitude, over the component's power, from which a band holds something else
+#: too. Two tones that beat get there if one has half the other's amplitude.
+_CROWDED = 0.15
+_EDGE = 2  # cells from each end, in which the filter sees its own mirror image
+
+
+class _Excess(NamedTuple):
+    """How the frequency's misfit in a band compares with the yardstick. Variances are in Hz²."""
+
+    credence: np.ndarray  # from 0 to 1, that it is a modulation
+    modulation: np.ndarray  # the variance of that
+    noise: np.ndarray  # and of the rest
+
+
+def with_detail(reading: Reading, component: Component) -> Reading:
+    """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
+    stretch, fitted, power = component.stretch, component.frequency()[0], component.power()
+    trend = _trend(component.growth(), power, _TREND * stretch.window)
+    power = abs(running_mean(power, 5 * stretch.window)) + 1e-100
+    recorded = stretch.usable().max(axis=(0, 1))
+    share = np.zeros(len(fitted))
+    for band in passbands(component):
+        count = len(band.power)
+        misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
+        excess = _excess(misfit, band.growth - linear(trend, count), band)
+        before, share = linear(share, count), excess.credence
+        if share.any():
+            share = _where_alone(share * linear(recorded, count), band, linear(power, count))
+        if share.any() or before.any():
+            reading = _add(reading, band, misfit, excess, share, before)
+    return reading
+
+
+def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
+    sums = running_mean(running_mean(np.array([weight * values, weight]), span), span)
+    return sums[0] / (abs(sums[1]) + 1e-100)
+
+
+def _excess(misfit: np.ndarray, shake: np.ndarray, band: Passband) -> _Excess:
+    """Test the ratio of two variances over each span, by its likelihood.
+
+    Times the power, both are as even as the noise is, however the component fades.
+    """
+    of_phase, of_amplitude = band.power * misfit**2, band.power * shake**2
+    brief = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
+    usual = _GEOMETRIC_BIAS * np.exp(running_mean(np.log(brief), _LONG_SPAN * band.cell))
+    best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
+    for span in _SPANS:
+        seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
+        allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
+        allowed = np.maximum(allowed, usual)
+        ratio = np.maximum(seen / (_EVEN * allowed), 1)
+        nats = n_cells / 2 * (ratio - 1 - np.log(ratio))
+        best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
+        if (is_shown := nats > tuning.DETAIL / 2).any():
+            power = abs(running_mean(band.power, span * band.cell)) + 1e-100
+            modulation = np.maximum(modulation, is_shown * (seen - allowed) / power)
+    return _Excess((2 * best / tuning.DETAIL - 1).clip(0, 1), modulation, noise / band.power)
+
+
+def _where_alone(credence: np.ndarray, band: Passband, own_power: np.ndarray) -> np.ndarray:
+    """Fade the credence out near the ends, and where a band holds more than the component."""
+    amplitude, span = np.sqrt(band.power), 3.5 * band.window
+    beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_power
+    cells = np.arange(len(credence)) / band.cell
+    credence *= (2 - beating / _CROWDED).clip(0, 1)
+    credence *= (np.minimum(cells, cells[::-1]) - _EDGE).clip(0, 1)
+    credence = running_mean(credence, band.cell)
+    return np.where(credence > 1e-6, np.minimum(credence, 1), 0)  # a running sum leaves dust
+
+
+def _add(
+    reading: Reading,
+    band: Passband,
+    misfit: np.ndarray,
+    excess: _Excess,
+    share: np.ndarray,
+    before: np.ndarray,
+) -> Reading:
+    """Move a reading toward a band's by Wiener's gain, for a share of each moment.
+
+    Beside a moment with detail, or where the band ``before`` showed some, more is likely. There the
+    misfit that does not enter the curve widens its error bar.
+    """
+    count, gain = len(misfit), excess.modulation / (excess.modulation + excess.noise)
+    step, variance = gain * misfit, linear(reading.variance, count)
+    variance = variance + share * (gain * (excess.noise - variance) + (1 - share) * step**2)
+
+    span = _SPANS[1] * band.cell
+    beside = running_mean(scipy.ndimage.maximum_filter1d(share, int(span) | 1), span / 2)
+    left = running_mean(band.power * misfit**2, band.cell) - band.power * excess.noise / 2
+    left = left.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
+    variance += np.maximum(before, beside) * (1 - share) * left
+
+    envelope = cubic(reading.envelope, count)
+    return Reading(
+        cubic(reading.cycles, count),
+        envelope + share * gain * (band.envelope - envelope),
+        cubic(reading.frequency, count) + share * step,
+        abs(variance),
+        (linear(reading.is_precise, count) > 0) | (beside > 1e-6),
+    )

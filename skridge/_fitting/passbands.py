@@ -1,0 +1,84 @@
+"""A component seen through ever wider bands around its fitted course.
+
+The signal is demodulated by the fit, and low-passed. For the envelope ``u`` that results,
+``u' / (2 pi u)`` is in Hz: its imaginary part is the offset in frequency, and its real part the
+amplitude's rate of growth. Orders and channels are averaged by their precision.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .._data.nodes import demodulate
+from .component import Component
+from .reading import cubic, linear
+
+_WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
+_STEEPNESS = 8  # the filter is 96 dB down at 1.4 times its cutoff, so a loud neighbour stays out
+
+
+class Passband(NamedTuple):
+    """Curves at nodes that are dense enough for one cutoff."""
+
+    cell: float  # the nodes from one independent value to the next
+    window: float  # in nodes
+    envelope: np.ndarray  # (channels, orders, nodes)
+    power: np.ndarray  # like `Component.power`
+    offset: np.ndarray  # Hz from the fitted frequency
+    growth: np.ndarray  # like `Component.growth`
+
+
+def passbands(component: Component) -> Iterator[Passband]:
+    """Yield bands half an octave apart, from the window's to the widest that is free."""
+    stretch, n_samples = component.stretch, component.residual.shape[1]
+    n_steps = stretch.nodes.count - 1
+    duration = n_steps * stretch.nodes.step / stretch.fs
+    # Cutoffs are in cycles over the whole stretch.
+    narrowest = n_steps / (2 * np.pi * stretch.window)
+    widest = min(stretch.free_band * duration, _WIDEST * n_samples)
+    if widest < narrowest:
+        return
+    cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
+    counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
+    counts = np.clip(counts, stretch.nodes.count, n_samples).tolist()
+    series = _cosine_series(component, counts[-1])
+    for cutoff, count in zip(cutoffs, counts):
+        envelope, slope = _low_pass(series[..., :count], cutoff)
+        weight, orders = _weights(component, count), component.orders
+        power = np.sum(weight * orders**2 * abs(envelope) ** 2, axis=(0, 1)) + 1e-100
+        rate = np.sum(weight * orders * slope * envelope.conj(), axis=(0, 1)) / (power * duration)
+        cell, window = (count - 1) / (2 * cutoff), stretch.window * (count - 1) / n_steps
+        yield Passband(cell, window, envelope, power, rate.imag, rate.real)
+
+
+def _cosine_series(component: Component, count: int) -> np.ndarray:
+    """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
+    cycles, offset = cubic(component.cycles, count), np.linspace(0, 0.5, count)
+    left = [[demodulate(z, k * cycles) for k in component.orders] for z in component.residual]
+    droop = np.sinc(offset) ** 4
+    if count == component.residual.shape[1]:  # the demodulator then has one sample a node
+        droop += np.sinc(1 - offset) ** 4
+    series = scipy.fft.dct(left, 1, norm="forward") / droop
+    series[..., : len(component.cycles)] += scipy.fft.dct(component.envelope, 1, norm="forward")
+    return series
+
+
+def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the filtered curves, and their derivative over ``2 pi``, if the stretch lasts 1."""
+    cycles = np.arange(series.shape[-1]) / 2
+    series = series * np.exp2(-((cycles / cutoff) ** _STEEPNESS))
+    slope = np.zeros_like(series)
+    slope[..., 1:-1] = scipy.fft.idst(-(series * cycles)[..., 1:-1], 1, norm="forward")
+    return scipy.fft.idct(series, 1, norm="forward"), slope
+
+
+def _weights(component: Component, count: int) -> np.ndarray:
+    """Return each partial's usual weight, less where it is missing and others are not."""
+    usable = component.stretch.usable()
+    if usable.min() == 1:
+        return component.usual_weight()
+    shares = (usable + 1e-9) / (usable.max(axis=(0, 1)) + 1e-9)
+    return component.usual_weight() * np.array([[linear(s, count) for s in own] for own in shares])

@@ -1,0 +1,82 @@
+"""A stiffness that varies in time, so that one sudden moment does not roughen a whole curve.
+
+Each difference ``d`` of the spline's coefficients has the stiffness ``base * share``. The shares
+are at most 1 and follow a gamma law, which makes the differences heavy-tailed, as Cauchy's are.
+Both minimise -2 times the log of the marginal likelihood and of that prior:
+
+    misfit + sum(stiffness * d**2 - log(stiffness)) + log det + sum(share - 1 - log(share)) / span
+
+Fellner and Schall's update sets a stiffness to its degrees of freedom over its squared differences.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.ndimage
+
+from . import splines
+from .curve import DIFFERENCES, Curve
+
+#: The knots that share a stiffness, as a standard deviation: those of one B-spline.
+_SPREAD = 1.5
+_SPAN = math.sqrt(2 * math.pi) * _SPREAD
+_LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
+_MAX_UPDATES = 12  # each may raise the base tenfold
+#: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
+#: gains a few.
+_WORTHWHILE = 10.0
+_STIFFEST = 1e10  # times the weight of a segment, which leaves the solution some digits
+
+
+def relaxed(even: Curve, y: np.ndarray, weight: np.ndarray, order: int, base: float) -> Curve:
+    """Return the curve under the best uneven stiffness, or as it is if that gains little.
+
+    Only the change of the coefficients is solved for, as a phase's own are very large.
+    """
+    stencil, n = DIFFERENCES[order], len(even.gram)
+    if n - order < _LEAST_DIFFERENCES:
+        return even
+    start = np.correlate(even.coefficients[:n], stencil)
+    right = splines.normal_equations(*even.basis, y - even.values, weight)[1]
+    share, stiffest = np.ones(n - order), _STIFFEST * weight.sum() / (n - order)
+    scores: list[float] = []
+    best = even
+    for _ in range(_MAX_UPDATES):
+        stiffness = base * share
+        pull = right - np.convolve(stiffness * start, stencil)
+        change, factors, score = splines.solve(even.gram, pull, stencil, stiffness)
+        values = even.values + splines.evaluate(*even.basis, change)
+        misfit = float(np.sum(weight * (y - values) ** 2))
+        coefficients = even.coefficients + change
+        curve = replace(
+            even, values=values, misfit=misfit, coefficients=coefficients, factors=factors
+        )
+        squares = (start + np.correlate(change[:n], stencil)) ** 2
+        score += misfit + np.sum(stiffness * squares - np.log(stiffness))
+        score += np.sum(share - 1 - np.log(share)) / _SPAN
+        if scores and score < min(scores[0] - _WORTHWHILE, *scores):
+            best = curve
+        scores.append(score)
+        if not math.isfinite(score) or (len(scores) > 2 and score > scores[-2] - 1):
+            break
+        base, share = _update(base, share, squares, _freedom(curve, stencil, stiffness), stiffest)
+    return best
+
+
+def _freedom(curve: Curve, stencil: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+    """Return how far each difference is set by the data, from 0 to 1."""
+    rows = np.zeros((len(stiffness), splines.WIDTH))
+    rows[:, : len(stencil)] = stencil
+    variance = splines.variance(np.arange(len(rows)), rows, curve.covariance)
+    return (1 - stiffness * variance).clip(1e-9, 1)
+
+
+def _update(
+    base: float, share: np.ndarray, squares: np.ndarray, freedom: np.ndarray, stiffest: float
+) -> tuple[float, np.ndarray]:
+    """Return the next base from all the differences, and the next shares from those nearby."""
+    factor = freedom.sum() / (base * np.sum(share * squares) + 1e-30)
+    base = min(base * min(max(factor, 0.1), 10), stiffest)
+    expected, seen = _SPAN * scipy.ndimage.gaussian_filter1d([freedom, base * squares], _SPREAD)
+    return base, np.minimum((1 + expected) / (1 + seen), 1)
