@@ -46,14 +46,15 @@ def _beating(component: Component, frequency: np.ndarray) -> np.ndarray:
     They move the log amplitude as much as the phase. So of the quick changes of the frequency, as
     much may be theirs as the amplitude's rate of growth has too.
     """
-    window, power = component.stretch.window, component.power()
+    window, size = component.stretch.window, np.sqrt(component.power())
     margin = int(8 * _TREND * window)
     quick = np.array([frequency, component.growth()])
     quick = np.pad(quick, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
     for _ in range(2):  # which leaves nothing of a cubic
         quick -= _smooth(quick, _TREND * window)
     quick = quick[:, margin:][:, : len(frequency)]
-    sums = _smooth(np.array([power, *(power * quick**2)]), _CONTEXT * window)
+    # Weighted by the amplitude, so that the noise in a faded tail does not count against the rest.
+    sums = _smooth(np.array([size, *(size * quick**2)]), _CONTEXT * window)
     return sums[1:].min(axis=0) / sums[0]
 
 

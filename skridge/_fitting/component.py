@@ -69,9 +69,9 @@ class Component:
         spacing = self.stretch.spacing
         spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        response = np.exp(-2 * (np.pi * width * scipy.fft.fftfreq(len(self.cycles))) ** 2)
-        near = scipy.fft.ifft(spectrum * response)
-        allowed = self.noise * np.mean(response**2) + _READING_ERROR * abs(self.envelope) ** 2
+        near = scipy.ndimage.gaussian_filter1d(scipy.fft.ifft(spectrum), width)
+        passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
+        allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
         left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         self.subtract(-1)
@@ -116,11 +116,12 @@ class Component:
         stretch = self.stretch
         power = np.mean(abs(self.envelope + recorded) ** 2, axis=2, keepdims=True)
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
+        # The nodes at the ends have half the samples, and those are the ones that were predicted.
+        recorded[..., [0, -1]] = 0
         beside = split_lines(recorded, stretch.spacing)
         self.noise, loudest = noise_beside(beside, stretch.coverage) / stretch.room + floor
-        # That of the real or of the imaginary part. The nodes at the ends have half the samples.
-        self.weight = 2 * stretch.coverage * stretch.is_inside / loudest
-        self.weight[..., [0, -1]] /= 2
+        self.weight = 2 * stretch.coverage * stretch.is_inside / loudest  # of one real part
+        self.weight[..., [0, -1]] = 0
         return beside
 
     def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,8 @@ from .reading import Reading, cubic, linear, running_mean
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
 _LONG_SPAN = 2 * _SPANS[-1]
+#: The values that the usual yardstick is worth, at two a cell. In a burst of noise it rests on fewer.
+_KNOWN = 2 * _LONG_SPAN
 _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
 #: The ratio of the two that is no evidence. Once a component is less than 10 dB over the noise in a
 #: band, its phase moves somewhat more than its log amplitude.
@@ -27,7 +29,7 @@ _TREND = 12  # windows. A growth that lasts so long is a decay or a swell, and n
 #: The variance of the amplitude, over the component's power, from which a band holds something else
 #: too. Two tones that beat get there if one has half the other's amplitude.
 _CROWDED = 0.15
-_EDGE = 2  # cells from each end, in which the filter sees its own mirror image
+_EDGE = 4  # cells from each end, for which the filter rings
 
 
 class _Excess(NamedTuple):
@@ -76,12 +78,18 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, band: Passband) -> _Excess:
         allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         allowed = np.maximum(allowed, usual)
         ratio = np.maximum(seen / (_EVEN * allowed), 1)
-        nats = n_cells / 2 * (ratio - 1 - np.log(ratio))
+        n_known = np.maximum(_KNOWN * usual / allowed, 2 * max(span, _LEAST_SPAN))
+        nats = _evidence(ratio, n_cells, n_known)
         best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
         if (is_shown := nats > tuning.DETAIL / 2).any():
             power = abs(running_mean(band.power, span * band.cell)) + 1e-100
             modulation = np.maximum(modulation, is_shown * (seen - allowed) / power)
     return _Excess((2 * best / tuning.DETAIL - 1).clip(0, 1), modulation, noise / band.power)
+
+
+def _evidence(ratio: np.ndarray, n: float, m: np.ndarray) -> np.ndarray:
+    """Return the log likelihood ratio that two variances differ, of ``n`` and of ``m`` values."""
+    return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
 
 
 def _where_alone(credence: np.ndarray, band: Passband, own_power: np.ndarray) -> np.ndarray:

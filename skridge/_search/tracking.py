@@ -129,7 +129,7 @@ def _unstack(stacked: Any, layers: Sequence[Layer]) -> Iterator[Finding]:
     """Split the one ridge of a stack into those of its signals."""
     (rows,) = stacked.tracks
     columns = zip(rows.position, rows.level, rows.snr, rows.scale, rows.rival)
-    tracks = (Track(*curves, rival=rival) for *curves, rival in columns)
+    tracks = (replace(Track(*curves), rival=rival) for *curves, rival in columns)
     for layer, one, *verdict in zip(layers, tracks, stacked.evidence, stacked.is_clear):
         yield Finding(layer, [one], [layer], *verdict)
 
