@@ -20,12 +20,14 @@ def rms(values):
 
 
 def test_the_banded_solve_equals_a_dense_one():
-    y, weight, stencil = noise(60), 1 + noise(60, 1) ** 2, np.array([3.0, -6, 3])
+    y, weight, stencil = noise(60), 1 + noise(60, 1) ** 2, np.array([1.0, -2, 1])
+    stiffness = np.geomspace(0.1, 100, 10)
     design = BSpline.design_matrix(np.linspace(0, 7, 60), np.arange(-5.0, 13), 5).toarray()
-    penalty = 3 * np.diff(np.eye(12), 2, axis=0)
+    penalty = np.sqrt(stiffness)[:, None] * np.diff(np.eye(12), 2, axis=0)
     covariance = np.linalg.inv(design.T * weight @ design + penalty.T @ penalty)
     basis = splines.basis(60, 7)
-    found, factors, _ = splines.solve(*splines.normal_equations(*basis, y, weight), stencil)
+    equations = splines.normal_equations(*basis, y, weight)
+    found, factors, _ = splines.solve(*equations, stencil, stiffness)
     assert_allclose(splines.evaluate(*basis, found), design @ covariance @ design.T @ (weight * y))
     variance = splines.variance(*basis, splines.invert(factors))
     assert_allclose(variance, np.diag(design @ covariance @ design.T))

@@ -62,7 +62,7 @@ class Components(Record):
         error = peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20))
         interpolate(error, step / timeline.hop, out)
         for fit in track.fits:
-            fit.write_where_precise(fit.frequency_std, step, out)
+            fit.write_error(step, out)
         if track.rival is not None:
             rival = np.empty(len(out))
             interpolate(track.rival, step / timeline.hop, rival)

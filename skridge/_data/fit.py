@@ -21,7 +21,9 @@ class Fit(Record):
     frequency_std: np.ndarray
     amplitude: np.ndarray  # (channels, orders, nodes), in units of each channel's gain; or NaN
     phase: np.ndarray  # of the same shape, unwrapped
-    is_precise: np.ndarray  # where the frequency is better than the one read off the peaks
+    is_precise: np.ndarray  # where the frequency takes the place of the one read off the peaks
+    band: tuple[float, float] = (-np.inf, np.inf)  # that the frequency is kept within
+    least_error: float = -np.inf  # and the least of `frequency_std`
 
     def span(self, step: float) -> slice:
         """Return the points that it covers, if point ``i`` stands at the sample ``i * step``."""
@@ -32,13 +34,24 @@ class Fit(Record):
         part = self.span(step)
         self.nodes.interpolate(values, part.start * step, step, out[part])
 
-    def write_where_precise(self, values: np.ndarray, step: float, out: np.ndarray) -> None:
-        """Write the frequency, or its error, at the points whose nearest node `is_precise`."""
+    def write_frequency(self, step: float, out: np.ndarray) -> None:
+        """Write the frequency at the points whose nearest node `is_precise`."""
+        self._write_where_precise(self.frequency, self.band, step, out)
+
+    def write_error(self, step: float, out: np.ndarray) -> None:
+        """Write its standard error there. A cubic could undershoot beside a sudden rise."""
+        limits = self.least_error, np.inf
+        self._write_where_precise(self.frequency_std, limits, step, out)
+
+    def _write_where_precise(
+        self, values: np.ndarray, limits: tuple[float, float], step: float, out: np.ndarray
+    ) -> None:
         halfway = self.nodes.samples()[1:] - self.nodes.step / 2
         borders = np.concatenate([[self.start - 0.5], halfway, [self.stop - 0.5]])
         for low, high in borders[runs(self.is_precise)].tolist():
             part = _points(low, high, step)
             self.nodes.interpolate(values, part.start * step, step, out[part])
+            np.clip(out[part], *limits, out=out[part])
 
 
 def _points(low: float, high: float, step: float) -> slice:

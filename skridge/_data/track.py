@@ -49,7 +49,7 @@ class Track(Record):
         step = (timeline.n_times - 1) / max(len(out) - 1, 1)
         interpolate(layer.grid.frequency(self.position), step / timeline.hop, out)
         for fit in self.fits:
-            fit.write_where_precise(fit.frequency, step, out)
+            fit.write_frequency(step, out)
         for gap in timeline.gaps.tolist():
             start, stop = (max(math.ceil((sample - 0.5) / (step or 1)), 0) for sample in gap)
             out[start:stop] = np.nan

@@ -63,7 +63,7 @@ def _curves(stack: Sequence[Components]) -> tuple[np.ndarray, np.ndarray, np.nda
         for k, track in enumerate(channel.tracks):
             channel.write_amplitude(k, 1, timeline.hop, amplitude[c, k])
             for fit in track.fits:
-                fit.write_where_precise(fit.frequency, timeline.hop, frequency[c, k])
+                fit.write_frequency(timeline.hop, frequency[c, k])
     return frequency, amplitude, recorded
 
 

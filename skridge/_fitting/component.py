@@ -69,7 +69,7 @@ class Component:
         spacing = self.stretch.spacing
         spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        near = scipy.ndimage.gaussian_filter1d(scipy.fft.ifft(spectrum), width)
+        near = scipy.ndimage.gaussian_filter1d(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
         passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
         allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
         left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)

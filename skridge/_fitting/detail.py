@@ -26,9 +26,12 @@ _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
 #: band, its phase moves somewhat more than its log amplitude.
 _EVEN = 1.5
 _TREND = 12  # windows. A growth that lasts so long is a decay or a swell, and no shaking.
+_RESOLVED = 3.5  # windows: the span of a mean that resolves as much as the window does
 #: The variance of the amplitude, over the component's power, from which a band holds something else
 #: too. Two tones that beat get there if one has half the other's amplitude.
 _CROWDED = 0.15
+#: The share of the misfit's power that may be in its mean. A modulation by chance has a twelfth.
+_LASTING = 0.25
 _EDGE = 4  # cells from each end, for which the filter rings
 
 
@@ -42,18 +45,20 @@ class _Excess(NamedTuple):
 
 def with_detail(reading: Reading, component: Component) -> Reading:
     """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
-    stretch, fitted, power = component.stretch, component.frequency()[0], component.power()
-    trend = _trend(component.growth(), power, _TREND * stretch.window)
-    power = abs(running_mean(power, 5 * stretch.window)) + 1e-100
-    recorded = stretch.usable().max(axis=(0, 1))
+    stretch, fitted = component.stretch, component.frequency()[0]
+    trend = _trend(component.growth(), component.power(), _TREND * stretch.window)
+    own_powers = abs(running_mean(abs(component.envelope) ** 2, 5 * stretch.window)) + 1e-100
+    # What fills a gap has no noise, and spoils the yardstick. So little of it may be near.
+    recorded = stretch.usable().max(axis=(0, 1)) ** 4
     share = np.zeros(len(fitted))
     for band in passbands(component):
         count = len(band.power)
         misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
-        excess = _excess(misfit, band.growth - linear(trend, count), band)
+        excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
         before, share = linear(share, count), excess.credence
         if share.any():
-            share = _where_alone(share * linear(recorded, count), band, linear(power, count))
+            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
+            share = _faded(share, band.cell)
         if share.any() or before.any():
             reading = _add(reading, band, misfit, excess, share, before)
     return reading
@@ -64,14 +69,22 @@ def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
     return sums[0] / (abs(sums[1]) + 1e-100)
 
 
-def _excess(misfit: np.ndarray, shake: np.ndarray, band: Passband) -> _Excess:
+def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
+    if weight.min() == 1:
+        return running_mean(values, span)
+    return running_mean((weight + 1e-6) * values, span) / running_mean(weight + 1e-6, span)
+
+
+def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: Passband) -> _Excess:
     """Test the ratio of two variances over each span, by its likelihood.
 
     Times the power, both are as even as the noise is, however the component fades.
     """
     of_phase, of_amplitude = band.power * misfit**2, band.power * shake**2
     brief = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
-    usual = _GEOMETRIC_BIAS * np.exp(running_mean(np.log(brief), _LONG_SPAN * band.cell))
+    usual = _GEOMETRIC_BIAS * np.exp(
+        _weighted_mean(np.log(brief), recorded, _LONG_SPAN * band.cell)
+    )
     best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
     for span in _SPANS:
         seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
@@ -84,7 +97,8 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, band: Passband) -> _Excess:
         if (is_shown := nats > tuning.DETAIL / 2).any():
             power = abs(running_mean(band.power, span * band.cell)) + 1e-100
             modulation = np.maximum(modulation, is_shown * (seen - allowed) / power)
-    return _Excess((2 * best / tuning.DETAIL - 1).clip(0, 1), modulation, noise / band.power)
+    credence = recorded * (2 * best / tuning.DETAIL - 1).clip(0, 1)
+    return _Excess(credence, modulation, noise / band.power)
 
 
 def _evidence(ratio: np.ndarray, n: float, m: np.ndarray) -> np.ndarray:
@@ -92,15 +106,30 @@ def _evidence(ratio: np.ndarray, n: float, m: np.ndarray) -> np.ndarray:
     return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
 
 
-def _where_alone(credence: np.ndarray, band: Passband, own_power: np.ndarray) -> np.ndarray:
-    """Fade the credence out near the ends, and where a band holds more than the component."""
-    amplitude, span = np.sqrt(band.power), 3.5 * band.window
-    beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_power
-    cells = np.arange(len(credence)) / band.cell
-    credence *= (2 - beating / _CROWDED).clip(0, 1)
-    credence *= (np.minimum(cells, cells[::-1]) - _EDGE).clip(0, 1)
-    credence = running_mean(credence, band.cell)
-    return np.where(credence > 1e-6, np.minimum(credence, 1), 0)  # a running sum leaves dust
+def _is_alone(band: Passband, own_powers: np.ndarray) -> np.ndarray:
+    """Return 1 where a band holds the component alone, falling to 0 where its partials beat."""
+    amplitude, span = abs(band.envelope), _RESOLVED * band.window
+    beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_powers
+    say = abs(running_mean(band.powers, span)) + 1e-100
+    beating = np.sum(say * np.minimum(beating, 1), axis=(0, 1)) / say.sum(axis=(0, 1))
+    return (2 - beating / _CROWDED).clip(0, 1)
+
+
+def _is_brief(band: Passband, misfit: np.ndarray) -> np.ndarray:
+    """Return 1 where the misfit comes and goes, falling to 0 where it stays on one side.
+
+    There a louder neighbour has captured the band. It is the window that says which ridge is meant.
+    """
+    span = max(_RESOLVED * band.window, 2 * _SPANS[1] * band.cell)
+    total, first, second = running_mean(band.power * misfit ** np.arange(3)[:, None], span)
+    return (2 - first**2 / (abs(total * second) + 1e-100) / _LASTING).clip(0, 1)
+
+
+def _faded(share: np.ndarray, cell: float) -> np.ndarray:
+    """Let a share come and go within a cell, and keep it from the ends."""
+    cells = np.arange(len(share)) / cell
+    share = running_mean(share * (np.minimum(cells, cells[::-1]) - _EDGE).clip(0, 1), cell)
+    return np.where(share > 1e-6, np.minimum(share, 1), 0)  # a running sum leaves rounding errors
 
 
 def _add(

@@ -18,6 +18,7 @@ from .reading import cubic, linear
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
 _STEEPNESS = 8  # the filter is 96 dB down at 1.4 times its cutoff, so a loud neighbour stays out
+_TAPER = 16  # of the finest nodes, at each end. A neighbour that was cut off would leak in.
 
 
 class Passband(NamedTuple):
@@ -26,7 +27,8 @@ class Passband(NamedTuple):
     cell: float  # the nodes from one independent value to the next
     window: float  # in nodes
     envelope: np.ndarray  # (channels, orders, nodes)
-    power: np.ndarray  # like `Component.power`
+    powers: np.ndarray  # of the same shape, each by what it tells of the frequency
+    power: np.ndarray  # their sum
     offset: np.ndarray  # Hz from the fitted frequency
     growth: np.ndarray  # like `Component.growth`
 
@@ -45,23 +47,27 @@ def passbands(component: Component) -> Iterator[Passband]:
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
     counts = np.clip(counts, stretch.nodes.count, n_samples).tolist()
     series = _cosine_series(component, counts[-1])
+    weights, orders = _weights(component), component.orders
     for cutoff, count in zip(cutoffs, counts):
         envelope, slope = _low_pass(series[..., :count], cutoff)
-        weight, orders = _weights(component, count), component.orders
-        power = np.sum(weight * orders**2 * abs(envelope) ** 2, axis=(0, 1)) + 1e-100
+        weight = linear(weights, count) if weights.size > 1 else weights
+        powers = weight * orders**2 * abs(envelope) ** 2
+        power = powers.sum(axis=(0, 1)) + 1e-100
         rate = np.sum(weight * orders * slope * envelope.conj(), axis=(0, 1)) / (power * duration)
         cell, window = (count - 1) / (2 * cutoff), stretch.window * (count - 1) / n_steps
-        yield Passband(cell, window, envelope, power, rate.imag, rate.real)
+        yield Passband(cell, window, envelope, powers, power, rate.imag, rate.real)
 
 
 def _cosine_series(component: Component, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
     cycles, offset = cubic(component.cycles, count), np.linspace(0, 0.5, count)
     left = [[demodulate(z, k * cycles) for k in component.orders] for z in component.residual]
+    ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
+    taper = np.sin(np.pi / 2 * ramp.clip(max=1)) ** 2
     droop = np.sinc(offset) ** 4
     if count == component.residual.shape[1]:  # the demodulator then has one sample a node
         droop += np.sinc(1 - offset) ** 4
-    series = scipy.fft.dct(left, 1, norm="forward") / droop
+    series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
     series[..., : len(component.cycles)] += scipy.fft.dct(component.envelope, 1, norm="forward")
     return series
 
@@ -75,10 +81,13 @@ def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray
     return scipy.fft.idct(series, 1, norm="forward"), slope
 
 
-def _weights(component: Component, count: int) -> np.ndarray:
-    """Return each partial's usual weight, less where it is missing and others are not."""
-    usable = component.stretch.usable()
-    if usable.min() == 1:
-        return component.usual_weight()
-    shares = (usable + 1e-9) / (usable.max(axis=(0, 1)) + 1e-9)
-    return component.usual_weight() * np.array([[linear(s, count) for s in own] for own in shares])
+def _weights(component: Component) -> np.ndarray:
+    """Return each partial's usual weight, less where it is missing or disturbed and others are not.
+
+    What disturbs them all alike may be the very detail that is sought.
+    """
+    usual = component.usual_weight()
+    if usual.size == 1:
+        return usual
+    shares = component.weight * component.stretch.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
+    return usual * shares / shares.max(axis=(0, 1))

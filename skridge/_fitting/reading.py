@@ -30,11 +30,13 @@ class Reading:
             stretch.samples.start,
             stretch.samples.stop,
             Nodes(coarse.first, coarse.step * ((coarse.count - 1) / (count - 1)), count),
-            self.frequency.clip(*band),
+            self.frequency,
             np.sqrt(self.variance),
             np.where(stretch.is_inside[:, nearest], 2 * abs(self.envelope), np.nan),
             2 * np.pi * turns + np.unwrap(np.angle(self.envelope)),
             self.is_precise,
+            band,
+            float(np.sqrt(self.variance.min())),
         )
 
 
@@ -52,11 +54,12 @@ def cubic(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def linear(values: np.ndarray, count: int) -> np.ndarray:
-    """Return one curve at so many nodes, with no overshoot."""
-    if len(values) == count:
+    """Return curves at so many nodes, with no overshoot."""
+    if values.shape[-1] == count:
         return values
-    out = np.empty(count)
-    interpolate(values.astype(float, copy=False), (len(values) - 1) / (count - 1), out)
+    step, out = (values.shape[-1] - 1) / (count - 1), np.empty((*values.shape[:-1], count))
+    for row, target in zip(values.reshape(-1, values.shape[-1]), out.reshape(-1, count)):
+        interpolate(np.ascontiguousarray(row, float), step, target)
     return out
 
 
