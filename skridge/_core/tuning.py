@@ -86,6 +86,6 @@ MISFIT = 2.5
 #: How many times as precise as the peaks' a fitted frequency must be to have an equal say. The
 #: variance of a fit rests on more assumptions.
 GAIN = 2.0
-#: The nats by which a quick modulation must be likelier than none to enter a curve in full. At
-#: half of this it starts to, which noise reaches about once in a million cells.
-DETAIL = 12.5
+#: The nats by which a quick modulation must be likelier than none to start to enter a curve. At
+#: twice this it is there in full. Noise gets so far about once in 100,000 cells.
+DETAIL = 6.25

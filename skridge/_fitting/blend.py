@@ -33,6 +33,7 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
     of_peaks = np.maximum(stretch.error**2, _smooth(apart**2, _CONTEXT * stretch.window))
     is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
     share = is_in_band / (1 + (tuning.GAIN**2 * variance / of_peaks) ** 2)
+    variance += component.variance_between_kinds()
     of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
     frequency = stretch.frequency + share * apart
     return Reading(

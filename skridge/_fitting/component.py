@@ -14,15 +14,15 @@ from .._core import tuning
 from .._data.nodes import add_partial, demodulate
 from .beside import Beside, noise_beside, split_lines
 from .curve import Curve, floored, least_squares
-from .smoother import ORDERS, fit_curve
+from .smoother import ORDERS, fit_curve, fit_phase
 from .stretch import Stretch
 
-_PHASE_ORDERS = tuple(order + 1 for order in ORDERS)
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
 _BURST_ORDERS = ORDERS[-1:]
 #: Times the variance of its own fit, at which an envelope has half a say in the phase. Where it is
 #: weaker it may be fitted noise, which would seem to hold a phase.
 _REAL = 4.0
+_UNLIKELY = 1e-3  # odds that add next to nothing to a variance
 _READING_ERROR = 1e-3  # of its power: what is read off the transform is no closer than 30 dB
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
@@ -35,6 +35,7 @@ class Component:
     """
 
     phase: Curve
+    alternatives: list[tuple[float, Curve]]  # to it, and their odds
 
     def __init__(self, stretch: Stretch, residual: np.ndarray, frequency: np.ndarray) -> None:
         """Fit the envelopes along a first frequency, as Vold and Kalman do."""
@@ -54,7 +55,7 @@ class Component:
         misfit = self._weigh(self._demodulated()).misfit
         self.subtract(-1)
         seen, precision = self._observe_phase(misfit)
-        self.phase = fit_curve(seen, precision, self.stretch.spacing, _PHASE_ORDERS, is_even=False)
+        (_, self.phase), *self.alternatives = fit_phase(seen, precision, self.stretch.spacing)
         step, self.cycles = self.phase.values - self.cycles, self.phase.values
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
         self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)
@@ -80,10 +81,19 @@ class Component:
         return np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
 
     def frequency(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the fitted frequency in Hz, and its posterior variance."""
+        """Return the fitted frequency in Hz, and its variance if the curve is of the right kind."""
         slope, variance = self.phase.slope
         rate = self.stretch.fs / self.stretch.nodes.step
         return slope * rate, variance * rate**2
+
+    def variance_between_kinds(self) -> np.ndarray:
+        """Return what the other kinds of curve add to that variance, each by its odds."""
+        slope, total = self.phase.slope[0], 1 + sum(odds for odds, _ in self.alternatives)
+        variance = np.zeros(len(slope))
+        for odds, other in self.alternatives:
+            if odds > _UNLIKELY:
+                variance += odds / total * (other.slope[0] - slope) ** 2
+        return variance * (self.stretch.fs / self.stretch.nodes.step) ** 2
 
     def usual_weight(self) -> np.ndarray:
         """Return the mean weight of each partial that has a say in the phase, and 0 for others."""

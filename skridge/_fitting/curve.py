@@ -35,7 +35,7 @@ class Curve:
     def freedom(self) -> float:
         """The effective number of parameters."""
         products = self.gram * self.covariance[: len(self.gram)]
-        return float(2 * products.sum() - products[:, 0].sum())
+        return max(float(2 * products.sum() - products[:, 0].sum()), 1)  # but for rounding
 
     def variance(self) -> np.ndarray:
         """Return the posterior variance of each value."""

@@ -19,7 +19,8 @@ from .reading import Reading, cubic, linear, running_mean
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
 _LONG_SPAN = 2 * _SPANS[-1]
-#: The values that the usual yardstick is worth, at two a cell. In a burst of noise it rests on fewer.
+CH=1;KN=1;MI=48
+#: The values behind the usual yardstick, at two a cell. In a burst of noise it rests on fewer.
 _KNOWN = 2 * _LONG_SPAN
 _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
 #: The ratio of the two that is no evidence. Once a component is less than 10 dB over the noise in a
@@ -86,18 +87,23 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
         _weighted_mean(np.log(brief), recorded, _LONG_SPAN * band.cell)
     )
     best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
+    # A wide band has more moments in each window for chance to pick from.
+    least = tuning.DETAIL + CH * max(np.log(band.window / band.cell), 0)
+    most_known = min(_KNOWN, KN * len(usual) / band.cell)
+    cells = np.arange(len(misfit)) / band.cell
+    own = (0.5 + np.minimum(cells, cells[::-1]) / MI).clip(max=1)
     for span in _SPANS:
         seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
+        if not np.any(n_cells / 2 * (seen / (_EVEN * usual) - 1) > least):  # a bound on the nats
+            continue
         allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         allowed = np.maximum(allowed, usual)
-        ratio = np.maximum(seen / (_EVEN * allowed), 1)
-        n_known = np.maximum(_KNOWN * usual / allowed, 2 * max(span, _LEAST_SPAN))
-        nats = _evidence(ratio, n_cells, n_known)
+        n_known = np.maximum(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN))
+        nats = _evidence(np.maximum(seen / (_EVEN * allowed), 1), n_cells, n_known) * own - least
         best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
-        if (is_shown := nats > tuning.DETAIL / 2).any():
-            power = abs(running_mean(band.power, span * band.cell)) + 1e-100
-            modulation = np.maximum(modulation, is_shown * (seen - allowed) / power)
-    credence = recorded * (2 * best / tuning.DETAIL - 1).clip(0, 1)
+        power = abs(running_mean(band.power, span * band.cell)) + 1e-100
+        modulation = np.maximum(modulation, (nats > 0) * (seen - allowed) / power)
+    credence = recorded * np.minimum(best / tuning.DETAIL, 1)
     return _Excess(credence, modulation, noise / band.power)
 
 

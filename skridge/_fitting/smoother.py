@@ -8,7 +8,7 @@ keeps each solve well conditioned, and the whole search linear in the length.
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -30,43 +30,62 @@ _STIFFEST = 1e7
 #: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
 #: Akaike's 2 and 0, chance would bend a straight line one time in six.
 _FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
+#: The same for a phase. Chance then gives a tone a slope one time in 400.
+_PHASE_SIMPLICITY = 15.0
+
+#: A basis, its normal equations, and the order and stiffness of the differences.
+Penalty = tuple[splines.Basis, tuple[np.ndarray, np.ndarray], int, float]
 
 
-def fit_curve(
-    y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int], is_even: bool = True
-) -> Curve:
-    """Smooth even values of known precision. The knots are at least ``spacing`` points apart.
-
-    Unless it ``is_even``, the curve may be less smooth at some moments than at others.
-    """
+def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
+    """Smooth even values of known precision. The knots are at least ``spacing`` points apart."""
     y, weight = np.ascontiguousarray(y), floored(weight)
-    best: dict[int, tuple[float, Any]] = {}
-    total = weight.sum()
+    curves = [penalised(y, weight, *one) for one in _likeliest(y, weight, spacing, orders)[0]]
+    return min(curves, key=partial(_cost, simplicity=_SIMPLICITY))
+
+
+def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float) -> list[tuple[float, Curve]]:
+    """Smooth a phase, which may be less smooth at some moments, or exactly a tone's or a chirp's.
+
+    Return a curve of each kind, the best first, with the odds that it is the true one.
+    """
+    weight, orders = floored(weight), [order + 1 for order in ORDERS]
+    penalties, polynomials = _likeliest(y, weight, spacing, orders)
+    curves = [relaxed(penalised(y, weight, *one), y, weight, *one[2:]) for one in penalties]
+    curves += [penalised(y, weight, *one) for one in polynomials]
+    costs = np.array([_cost(curve, _PHASE_SIMPLICITY) for curve in curves])
+    odds = np.exp((costs.min() - costs) / 2)
+    return [(odds[k], curves[k]) for k in np.argsort(costs, kind="stable")]
+
+
+def _likeliest(
+    y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]
+) -> tuple[list[Penalty], list[Penalty]]:
+    """Return the likeliest penalty of each order, and the stiffest of those that allow it."""
+    best: dict[int, Penalty] = {}
+    least: dict[int, float] = {}
+    last, hopeful, total = {}, list(orders), weight.sum()
     for n_segments, cutoffs in _ladder(len(y), spacing):
         basis = splines.basis(len(y), n_segments)
         equations = splines.normal_equations(*basis, y, weight)
-        hopeful = []
-        for order in orders:
+        for order in hopeful.copy():
             for cutoff in cutoffs:
                 stiffness = total / n_segments * min(cutoff ** (-2 * order), _STIFFEST)
                 score = splines.score(*basis, y, weight, equations, DIFFERENCES[order], stiffness)
                 score -= order * (order - 1) * math.log(n_segments)
-                if order not in best or score < best[order][0]:
-                    best[order] = score, (basis, equations, order, stiffness)
-                elif score > best[order][0] + _HOPELESS:
+                last[order] = basis, equations, order, stiffness
+                if order not in best or score < least[order]:
+                    least[order], best[order] = score, last[order]
+                elif score > least[order] + _HOPELESS:
+                    hopeful.remove(order)
                     break
-            else:
-                hopeful.append(order)
-        if not (orders := hopeful):
+        if not hopeful:
             break
-    curves = [penalised(y, weight, *one) for _, one in best.values()]
-    if not is_even:
-        curves = [relaxed(c, y, weight, *one[2:]) for c, (_, one) in zip(curves, best.values())]
-    return min(curves, key=_cost)
+    return list(best.values()), [last[order] for order in hopeful if last[order] is not best[order]]
 
 
-def _cost(curve: Curve) -> float:
-    return curve.misfit + _FREEDOM_COST * curve.freedom + _SIMPLICITY * math.log(curve.freedom)
+def _cost(curve: Curve, simplicity: float) -> float:
+    return curve.misfit + _FREEDOM_COST * curve.freedom + simplicity * math.log(curve.freedom)
 
 
 def _ladder(n_points: int, spacing: float) -> Iterator[tuple[int, tuple[float, ...]]]:

@@ -22,6 +22,7 @@ from .curve import DIFFERENCES, Curve
 _SPREAD = 1.5
 _SPAN = math.sqrt(2 * math.pi) * _SPREAD
 _LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
+PRE=2
 _MAX_UPDATES = 12  # each may raise the base tenfold
 #: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
 #: gains a few.
@@ -38,8 +39,10 @@ def relaxed(even: Curve, y: np.ndarray, weight: np.ndarray, order: int, base: fl
     if n - order < _LEAST_DIFFERENCES:
         return even
     start = np.correlate(even.coefficients[:n], stencil)
-    right = splines.normal_equations(*even.basis, y - even.values, weight)[1]
     share, stiffest = np.ones(n - order), _STIFFEST * weight.sum() / (n - order)
+    if _update(base, share, start**2, _freedom(even, stencil, base * share), stiffest)[1].min() > PRE:
+        return even
+    right = splines.normal_equations(*even.basis, y - even.values, weight)[1]
     scores: list[float] = []
     best = even
     for _ in range(_MAX_UPDATES):
