@@ -18,6 +18,8 @@ _ERROR = 0.1  # of the level of the noise, from the fewest nodes that a stretch 
 _LINE = 2.5  # times the median magnitude of a spectrum, which noise passes in one bin of 76
 _EDGE = 0.2  # cycles a knot: the offsets just past the half cycle that the knots can follow
 _LOPSIDED = 10.0  # times the other side's power there, which noise is not even in a few bins
+_CLOSE = 3  # times the knots' band, within which noise is like that under the ridge
+_COLOURED = 2.0  # times the noise further out, which the few bins within that may be by chance
 _BRIEF = 16  # nodes, which hold 8 cells of the band beside a ridge
 _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
 #: Standard errors by which side bands must be in step. The powers' tails are far from Gaussian.
@@ -30,7 +32,7 @@ class Beside(NamedTuple):
     misfit: np.ndarray  # at each node
     spectrum: np.ndarray  # of that, with the demodulator's droop undone
     bins: np.ndarray  # which of its offsets the knots cannot follow
-    intrusion: np.ndarray  # the variance that a close neighbour adds to each node
+    intrusion: np.ndarray  # the variance that a close neighbour, or a hump of noise, adds to each node
 
 
 def split_lines(residual: np.ndarray, spacing: float) -> Beside:
@@ -47,8 +49,10 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     nearest = np.flatnonzero(is_beside)[0] + np.arange(round(_EDGE * len(offset) / spacing) + 1)
     above, below = (np.mean(abs(spectrum[..., k * nearest]) ** 2, axis=-1) for k in (1, -1))
     intrusion = np.maximum(np.maximum(above, below) - _LOPSIDED * np.minimum(above, below), 0)
-    magnitude = abs(spectrum[..., is_beside])
-    limit = _LINE * median(magnitude)[..., None] + 1e-100
+    magnitude, distance = abs(spectrum[..., is_beside]), offset[is_beside]
+    usual, close = median(magnitude), median(magnitude[..., distance <= _CLOSE * distance[0]])
+    intrusion += np.maximum(close**2 - _COLOURED * usual**2, 0) / np.log(2)
+    limit = _LINE * usual[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
     return Beside(
         scipy.fft.ifft(spectrum * droop), spectrum, is_beside, intrusion[..., None] / len(offset)

@@ -11,7 +11,8 @@ from .component import Component
 from .reading import Reading
 
 #: The standard error of the phase, in radians, at which a loop that tracks it starts to slip
-#: cycles. Its variance then grows far past that of linear theory.
+#: cycles. Its variance then grows far past that of linear theory, and it may well miss a turn
+#: that the peaks show.
 _SLIPPING = 0.3
 _TREND = 1.5  # windows: what changes more slowly than this is no beat
 _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
@@ -25,11 +26,11 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
     """
     stretch, misfit = component.stretch, component.absorb_misfit()
     fitted, variance = component.frequency()
-    radians = 2 * np.pi * np.sqrt(component.phase.variance())
-    variance *= (1 + (radians / _SLIPPING) ** 8) * np.maximum(misfit, 1)
-    variance += _beating(component, fitted)
-
     apart = fitted - stretch.frequency
+    slips = (2 * np.pi * np.sqrt(component.phase.variance()) / _SLIPPING) ** 8  # as odds
+    variance *= (1 + slips) * np.maximum(misfit, 1)
+    variance += slips / (1 + slips) * apart**2 + _beating(component, fitted)
+
     of_peaks = np.maximum(stretch.error**2, _smooth(apart**2, _CONTEXT * stretch.window))
     is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
     share = is_in_band / (1 + (tuning.GAIN**2 * variance / of_peaks) ** 2)

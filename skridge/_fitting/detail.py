@@ -19,7 +19,6 @@ from .reading import Reading, cubic, linear, running_mean
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
 _LONG_SPAN = 2 * _SPANS[-1]
-CH=1;KN=1;MI=48
 #: The values behind the usual yardstick, at two a cell. In a burst of noise it rests on fewer.
 _KNOWN = 2 * _LONG_SPAN
 _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
@@ -88,10 +87,10 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
     )
     best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
     # A wide band has more moments in each window for chance to pick from.
-    least = tuning.DETAIL + CH * max(np.log(band.window / band.cell), 0)
-    most_known = min(_KNOWN, KN * len(usual) / band.cell)
-    cells = np.arange(len(misfit)) / band.cell
-    own = (0.5 + np.minimum(cells, cells[::-1]) / MI).clip(max=1)
+    least = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
+    most_known = min(_KNOWN, len(usual) / band.cell)
+    # Toward an end, up to half of the values in a mean are mirrored, and so no more evidence.
+    own = (0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN).clip(max=1)
     for span in _SPANS:
         seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
         if not np.any(n_cells / 2 * (seen / (_EVEN * usual) - 1) > least):  # a bound on the nats
@@ -133,9 +132,12 @@ def _is_brief(band: Passband, misfit: np.ndarray) -> np.ndarray:
 
 def _faded(share: np.ndarray, cell: float) -> np.ndarray:
     """Let a share come and go within a cell, and keep it from the ends."""
-    cells = np.arange(len(share)) / cell
-    share = running_mean(share * (np.minimum(cells, cells[::-1]) - _EDGE).clip(0, 1), cell)
+    share = running_mean(share * (_cells_from_an_end(len(share), cell) - _EDGE).clip(0, 1), cell)
     return np.where(share > 1e-6, np.minimum(share, 1), 0)  # a running sum leaves rounding errors
+
+
+def _cells_from_an_end(count: int, cell: float) -> np.ndarray:
+    return np.minimum(np.arange(count), np.arange(count)[::-1]) / cell
 
 
 def _add(

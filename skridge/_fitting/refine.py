@@ -18,7 +18,6 @@ from .detail import with_detail
 from .smoother import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
 
-PROG=1e-9
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
@@ -37,11 +36,9 @@ def _refine(found: Finding) -> Finding:
     ridges = range(len(found.tracks))
     pieces = [stretch for ridge in ridges for stretch in stretches(found, ridge, recording)]
     components = [_start(stretch, recording.samples[:, stretch.part]) for stretch in pieces]
-    moving = components; last = {}
+    moving = components
     for _ in range(_MAX_SWEEPS):
-        steps = {id(one): one.improve() for one in moving}
-        moved = [one.stretch for one in moving if 1 < steps[id(one)] < last.get(id(one), np.inf) / PROG]
-        last |= steps
+        moved = [one.stretch for one in moving if one.improve() > 1]
         moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
     lowest = min(layer.grid.freqs[0] for layer in (found.layer, *found.windows))
     band = lowest, found.layer.grid.freqs[-1]

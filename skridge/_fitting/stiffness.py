@@ -22,7 +22,7 @@ from .curve import DIFFERENCES, Curve
 _SPREAD = 1.5
 _SPAN = math.sqrt(2 * math.pi) * _SPREAD
 _LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
-PRE=2
+PRE=.5
 _MAX_UPDATES = 12  # each may raise the base tenfold
 #: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
 #: gains a few.
