@@ -55,7 +55,9 @@ class Component:
         misfit = self._weigh(self._demodulated()).misfit
         self.subtract(-1)
         seen, precision = self._observe_phase(misfit)
-        (_, self.phase), *self.alternatives = fit_phase(seen, precision, self.stretch.spacing)
+        # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
+        curves = fit_phase(seen, precision, self.stretch.spacing, is_even=self.stretch.is_crossed)
+        (_, self.phase), *self.alternatives = curves
         step, self.cycles = self.phase.values - self.cycles, self.phase.values
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
         self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)

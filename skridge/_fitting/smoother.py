@@ -44,14 +44,18 @@ def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequenc
     return min(curves, key=partial(_cost, simplicity=_SIMPLICITY))
 
 
-def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float) -> list[tuple[float, Curve]]:
+def fit_phase(
+    y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool
+) -> list[tuple[float, Curve]]:
     """Smooth a phase, which may be less smooth at some moments, or exactly a tone's or a chirp's.
 
     Return a curve of each kind, the best first, with the odds that it is the true one.
     """
     weight, orders = floored(weight), [order + 1 for order in ORDERS]
     penalties, polynomials = _likeliest(y, weight, spacing, orders)
-    curves = [relaxed(penalised(y, weight, *one), y, weight, *one[2:]) for one in penalties]
+    curves = [penalised(y, weight, *one) for one in penalties]
+    if not is_even:
+        curves = [relaxed(curve, y, weight, *one[2:]) for curve, one in zip(curves, penalties)]
     curves += [penalised(y, weight, *one) for one in polynomials]
     costs = np.array([_cost(curve, _PHASE_SIMPLICITY) for curve in curves])
     odds = np.exp((costs.min() - costs) / 2)

@@ -22,7 +22,8 @@ from .curve import DIFFERENCES, Curve
 _SPREAD = 1.5
 _SPAN = math.sqrt(2 * math.pi) * _SPREAD
 _LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
-PRE=.5
+#: A first update that leaves every share above this has found no moment that is rougher than most.
+_EVEN_ENOUGH = 0.5
 _MAX_UPDATES = 12  # each may raise the base tenfold
 #: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
 #: gains a few.
@@ -40,7 +41,8 @@ def relaxed(even: Curve, y: np.ndarray, weight: np.ndarray, order: int, base: fl
         return even
     start = np.correlate(even.coefficients[:n], stencil)
     share, stiffest = np.ones(n - order), _STIFFEST * weight.sum() / (n - order)
-    if _update(base, share, start**2, _freedom(even, stencil, base * share), stiffest)[1].min() > PRE:
+    first = _update(base, share, start**2, _freedom(even, stencil, base * share), stiffest)[1]
+    if first.min() > _EVEN_ENOUGH:
         return even
     right = splines.normal_equations(*even.basis, y - even.values, weight)[1]
     scores: list[float] = []

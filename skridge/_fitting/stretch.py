@@ -52,6 +52,7 @@ class Stretch:
     error: np.ndarray  # and its standard error
     stray: np.ndarray  # where it is not clear, that of a peak anywhere in the band; elsewhere 0
     is_burst: bool  # whether the ridge is absent just before or after it
+    is_crossed: bool  # whether the window merges it with another ridge at some moment
     orders: np.ndarray
     steers: np.ndarray  # for each order, whether it has a say in the phase
     is_inside: np.ndarray  # whether a partial lies in the recording's band
@@ -101,6 +102,7 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             np.maximum(scatter, 1e-6 * timeline.fs / width),
             is_lost * np.ptp(layer.grid.freqs) / math.sqrt(12),
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
+            bool(np.any(_distances(found, ridge, frames) < timeline.fs / (np.pi * width))),
             orders,
             np.isin(orders, layer.named_orders),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),
@@ -141,14 +143,19 @@ def _finest_knots(
 
 def _free_band(found: Finding, ridge: int, frames: slice) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
-    curves = [found.layer.grid.frequency(track.position[frames]) for track in found.tracks]
-    own = curves.pop(ridge)
+    own = found.layer.grid.frequency(found.tracks[ridge].position[frames])
     orders = np.diff(measured_orders(found.layer), prepend=0).min() * np.median(abs(own))
     if found.layer.source.is_iq and len(found.layer.named_orders) == 1:  # 0 Hz is no obstacle
         orders = np.inf
     # Where ridges cross, the fit itself tells them apart.
-    apart = (np.sort(np.nan_to_num(abs(own - other), nan=np.inf)) for other in curves)
-    return float(min([orders, *(distance[len(own) // 10] for distance in apart)]) / 2)
+    apart = np.sort(_distances(found, ridge, frames))[:, len(own) // 10]
+    return float(min([orders, *apart]) / 2)
+
+
+def _distances(found: Finding, ridge: int, frames: slice) -> np.ndarray:
+    """Return the Hz to each other ridge, which are infinite where that is absent."""
+    curves = np.array([found.layer.grid.frequency(t.position[frames]) for t in found.tracks])
+    return np.nan_to_num(abs(np.delete(curves, ridge, 0) - curves[ridge]), nan=np.inf)
 
 
 def _visibility(
