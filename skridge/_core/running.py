@@ -1,4 +1,4 @@
-"""Running statistics. SciPy's rank filter costs more to call than a short signal to track."""
+"""Running statistics. SciPy's filters cost more to call than a short signal does to track."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from .arrays import filled
-from .jit import kernel
+from .jit import kernel, subkernel
 
 _MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
 
@@ -62,6 +62,41 @@ def _running_rank(
             window[k] = new
             for i in range(max(t * step, 0), min((t + 1) * step, n)):
                 result[start + i] = window[rank]
+
+
+def running_mean(values: np.ndarray, span: float) -> np.ndarray:
+    """Return the mean of the ``span`` values around each, rounded to odd, mirrored at the ends."""
+    result = np.empty(values.shape)
+    rows = np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
+    _running_mean(rows, int(span) // 2, result.reshape(rows.shape))
+    return result
+
+
+def bell_mean(values: np.ndarray, width: float) -> np.ndarray:
+    """Smooth much as a Gaussian of this standard deviation does, in a time that is free of it."""
+    for _ in range(3):
+        values = running_mean(values, 2 * width)
+    return values
+
+
+@subkernel
+def _mirrored(index: int, n: int) -> int:
+    if not 0 <= index < n:
+        index %= 2 * n
+    return min(index, 2 * n - 1 - index)
+
+
+@kernel
+def _running_mean(rows: np.ndarray, half: int, result: np.ndarray) -> None:
+    n, share = rows.shape[1], 1 / (2 * half + 1)
+    for row in range(len(rows)):
+        total = 0.0
+        for i in range(-half, half):
+            total += rows[row, _mirrored(i, n)]
+        for i in range(n):
+            newest = rows[row, _mirrored(i + half, n)]
+            result[row, i] = (total + newest) * share
+            total += newest - rows[row, _mirrored(i - half, n)]
 
 
 def running_maximum(values: np.ndarray, span: int) -> np.ndarray:

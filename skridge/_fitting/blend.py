@@ -7,6 +7,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.running import bell_mean
 from .component import Component
 from .reading import Reading
 
@@ -31,7 +32,7 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
     variance *= (1 + slips) * np.maximum(misfit, 1)
     variance += slips / (1 + slips) * apart**2 + _beating(component, fitted)
 
-    of_peaks = np.maximum(stretch.error**2, _smooth(apart**2, _CONTEXT * stretch.window))
+    of_peaks = np.maximum(stretch.error**2, bell_mean(apart**2, _CONTEXT * stretch.window))
     is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
     share = is_in_band / (1 + (tuning.GAIN**2 * variance / of_peaks) ** 2)
     variance += component.variance_between_kinds()
@@ -53,12 +54,8 @@ def _beating(component: Component, frequency: np.ndarray) -> np.ndarray:
     quick = np.array([frequency, component.growth()])
     quick = np.pad(quick, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
     for _ in range(2):  # which leaves nothing of a cubic
-        quick -= _smooth(quick, _TREND * window)
+        quick -= bell_mean(quick, _TREND * window)
     quick = quick[:, margin:][:, : len(frequency)]
     # Weighted by the amplitude, so that the noise in a faded tail does not count against the rest.
-    sums = _smooth(np.array([size, *(size * quick**2)]), _CONTEXT * window)
-    return sums[1:].min(axis=0) / sums[0]
-
-
-def _smooth(values: np.ndarray, width: float) -> np.ndarray:
-    return scipy.ndimage.gaussian_filter1d(values, width, mode="nearest")
+    sums = bell_mean(np.array([size, *(size * quick**2)]), _CONTEXT * window)
+    return abs(sums[1:].min(axis=0)) / (abs(sums[0]) + 1e-100)

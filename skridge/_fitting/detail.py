@@ -12,9 +12,10 @@ import numpy as np
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.running import running_mean
 from .component import Component
 from .passbands import Passband, passbands
-from .reading import Reading, cubic, linear, running_mean
+from .reading import Reading, cubic, linear
 
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.

@@ -34,12 +34,12 @@ class Passband(NamedTuple):
 
 
 def passbands(component: Component) -> Iterator[Passband]:
-    """Yield bands half an octave apart, from the window's to the widest that is free."""
+    """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
     stretch, n_samples = component.stretch, component.residual.shape[1]
     n_steps = stretch.nodes.count - 1
     duration = n_steps * stretch.nodes.step / stretch.fs
     # Cutoffs are in cycles over the whole stretch.
-    narrowest = n_steps / (2 * np.pi * stretch.window)
+    narrowest = n_steps / (2 * np.pi * stretch.resolution)
     widest = min(stretch.free_band * duration, _WIDEST * n_samples)
     if widest < narrowest:
         return
@@ -76,9 +76,11 @@ def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray
     """Return the filtered curves, and their derivative over ``2 pi``, if the stretch lasts 1."""
     cycles = np.arange(series.shape[-1]) / 2
     series = series * np.exp2(-((cycles / cutoff) ** _STEEPNESS))
-    slope = np.zeros_like(series)
-    slope[..., 1:-1] = scipy.fft.idst(-(series * cycles)[..., 1:-1], 1, norm="forward")
-    return scipy.fft.idct(series, 1, norm="forward"), slope
+    # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
+    rising, falling = series * (1 + cycles / cutoff), series * (1 - cycles / cutoff)
+    both = scipy.fft.ifft(np.concatenate([rising, falling[..., -2:0:-1]], -1), norm="forward")
+    forward, backward = both[..., : len(cycles)], both.take(-np.arange(len(cycles)), -1)
+    return (forward + backward) / 2, (forward - backward) * (0.5j * cutoff)
 
 
 def _weights(component: Component) -> np.ndarray:

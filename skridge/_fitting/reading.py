@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.ndimage
 
 from .._data.fit import Fit
 from .._data.nodes import Nodes
@@ -61,8 +60,3 @@ def linear(values: np.ndarray, count: int) -> np.ndarray:
     for row, target in zip(values.reshape(-1, values.shape[-1]), out.reshape(-1, count)):
         interpolate(np.ascontiguousarray(row, float), step, target)
     return out
-
-
-def running_mean(values: np.ndarray, span: float) -> np.ndarray:
-    """Return the mean over so many nodes, mirrored at the ends."""
-    return scipy.ndimage.uniform_filter1d(values, int(span) | 1)

@@ -13,8 +13,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.ndimage
 
+from .._core.running import bell_mean
 from . import splines
 from .curve import DIFFERENCES, Curve
 
@@ -83,5 +83,5 @@ def _update(
     """Return the next base from all the differences, and the next shares from those nearby."""
     factor = freedom.sum() / (base * np.sum(share * squares) + 1e-30)
     base = min(base * min(max(factor, 0.1), 10), stiffest)
-    expected, seen = _SPAN * scipy.ndimage.gaussian_filter1d([freedom, base * squares], _SPREAD)
+    expected, seen = _SPAN * abs(bell_mean(np.array([freedom, base * squares]), _SPREAD))
     return base, np.minimum((1 + expected) / (1 + seen), 1)

@@ -60,6 +60,11 @@ class Stretch:
     coverage: np.ndarray  # (channels, 1, nodes): the share of a node's samples that were recorded
     is_bridged: np.ndarray  # likewise: false in a gap of one channel that is longer than the window
 
+    @property
+    def resolution(self) -> float:
+        """The window in nodes, or the shorter one that passes as much as finer knots do."""
+        return min(self.window, self.spacing / _KNOT_SPACING)
+
     def usable(self) -> np.ndarray:
         """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
         return self.coverage * self.is_bridged * self.is_inside
