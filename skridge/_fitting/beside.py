@@ -1,14 +1,14 @@
 """What lies beside a ridge: noise, or side bands that belong to it."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 
 from .._core import tuning
 from .._core.arrays import stretched
-from .._core.running import running_quantile
+from .._core.running import running_mean, running_quantile
 from .._data.coverage import ENOUGH, usual_coverage
 from .._noise.quantiles import median
 
@@ -20,7 +20,7 @@ _EDGE = 0.2  # cycles a knot: the offsets just past the half cycle that the knot
 _LOPSIDED = 10.0  # times the other side's power there, which noise is not even in a few bins
 _CLOSE = 3  # times the knots' band, within which noise is like that under the ridge
 _COLOURED = 2.0  # times the noise further out, which the few bins within that may be by chance
-_BRIEF = 16  # nodes, which hold 8 cells of the band beside a ridge
+_BRIEF = 15  # nodes, which hold some 8 cells of the band beside a ridge
 _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
 #: Standard errors by which side bands must be in step. The powers' tails are far from Gaussian.
 _IN_STEP = 6.0
@@ -43,30 +43,47 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     Lines that the knots cannot follow, such as a neighbour, are cut down to the noise. Left in,
     they would bend the ends of a fit.
     """
-    offset = abs(scipy.fft.fftfreq(residual.shape[-1]))
-    is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
-    droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
-    spectrum = scipy.fft.fft(residual) * ((offset <= REACH) / droop)
+    is_beside, is_close, edge, droop, gain = _offsets(residual.shape[-1], spacing)
+    spectrum = scipy.fft.fft(residual) * gain
     # A neighbour at the edge of the knots' band, on one side only, may well reach into it.
-    nearest = np.flatnonzero(is_beside)[0] + np.arange(round(_EDGE * len(offset) / spacing) + 1)
-    above, below = (np.mean(abs(spectrum[..., k * nearest]) ** 2, axis=-1) for k in (1, -1))
-    intrusion = np.maximum(np.maximum(above, below) - _LOPSIDED * np.minimum(above, below), 0)
-    magnitude, distance = abs(spectrum[..., is_beside]), offset[is_beside]
-    usual, close = median(magnitude), median(magnitude[..., distance <= _CLOSE * distance[0]])
+    sides = np.sort((abs(spectrum[..., edge]) ** 2).sum(axis=-1)) / edge.shape[1]
+    intrusion = np.maximum(sides[..., 1] - _LOPSIDED * sides[..., 0], 0)
+    magnitude = abs(spectrum[..., is_beside])
+    usual, close = median(magnitude), median(magnitude[..., is_close])
     intrusion += np.maximum(close**2 - _COLOURED * usual**2, 0) / np.log(2)
     limit = _LINE * usual[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
-    return Beside(
-        scipy.fft.ifft(spectrum * droop), spectrum, is_beside, intrusion[..., None] / len(offset)
-    )
+    misfit = scipy.fft.ifft(spectrum * droop)
+    return Beside(misfit, spectrum, is_beside, intrusion[..., None] / len(droop))
+
+
+class _Offsets(NamedTuple):
+    """The bins of a demodulated residual's spectrum."""
+
+    is_beside: np.ndarray
+    is_close: np.ndarray  # among those
+    edge: np.ndarray  # (2, n): the nearest of them, above and below
+    droop: np.ndarray  # of the demodulator
+    gain: np.ndarray  # that undoes it, within its reach
+
+
+@lru_cache(maxsize=1)  # every step of a fit asks for the same
+def _offsets(n_nodes: int, spacing: float) -> _Offsets:
+    offset = abs(scipy.fft.fftfreq(n_nodes))
+    is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
+    first = np.flatnonzero(is_beside)[0]
+    is_close = offset[is_beside] <= _CLOSE * offset[first]
+    edge = np.outer([1, -1], first + np.arange(round(_EDGE * n_nodes / spacing) + 1))
+    droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
+    return _Offsets(is_beside, is_close, edge, droop, (offset <= REACH) / droop)
 
 
 def noise_beside(beside: Beside, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the usual variance of the noise at a whole node, and that with its outbursts."""
     power = abs(scipy.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
-    brief = abs(scipy.ndimage.uniform_filter1d(power, _BRIEF))
+    brief = abs(running_mean(power, _BRIEF))
     usual = np.empty(brief.shape)
-    for own, level, (share,) in zip(brief, usual, scipy.ndimage.uniform_filter1d(coverage, _BRIEF)):
+    for own, level, (share,) in zip(brief, usual, running_mean(coverage, _BRIEF)):
         least = ENOUGH * usual_coverage(share)
         own /= np.maximum(share, least)
         known = np.flatnonzero(share >= least)

@@ -66,7 +66,7 @@ def penalised(
     rows = np.full(len(equations[1]) - order, stiffness)
     coefficients, factors, _ = splines.solve(*equations, DIFFERENCES[order], rows)
     values = splines.evaluate(*basis, coefficients)
-    misfit = float(np.sum(weight * (y - values) ** 2))
+    misfit = float((weight * (y - values) ** 2).sum())
     return Curve(values, misfit, basis, coefficients, equations[0], factors)
 
 

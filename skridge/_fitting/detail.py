@@ -56,12 +56,12 @@ def with_detail(reading: Reading, component: Component) -> Reading:
         count = len(band.power)
         misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
         excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
-        before, share = linear(share, count), excess.credence
+        before, share = share, excess.credence
         if share.any():
             share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
             share = _faded(share, band.cell)
         if share.any() or before.any():
-            reading = _add(reading, band, misfit, excess, share, before)
+            reading = _add(reading, band, misfit, excess, share, linear(before, count))
     return reading
 
 
@@ -94,11 +94,11 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
     own = (0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN).clip(max=1)
     for span in _SPANS:
         seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
-        if not np.any(n_cells / 2 * (seen / (_EVEN * usual) - 1) > least):  # a bound on the nats
+        if _evidence(max((seen / usual).max() / _EVEN, 1), n_cells, most_known) <= least:
             continue
         allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         allowed = np.maximum(allowed, usual)
-        n_known = np.maximum(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN))
+        n_known = np.clip(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN), most_known)
         nats = _evidence(np.maximum(seen / (_EVEN * allowed), 1), n_cells, n_known) * own - least
         best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
         power = abs(running_mean(band.power, span * band.cell)) + 1e-100
@@ -107,7 +107,7 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
     return _Excess(credence, modulation, noise / band.power)
 
 
-def _evidence(ratio: np.ndarray, n: float, m: np.ndarray) -> np.ndarray:
+def _evidence(ratio: np.ndarray | float, n: float, m: np.ndarray | float) -> np.ndarray:
     """Return the log likelihood ratio that two variances differ, of ``n`` and of ``m`` values."""
     return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
 

@@ -19,6 +19,8 @@ from .stiffness import relaxed
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
 #: wanders, is straight or bends, or is very smooth.
 ORDERS = 1, 2, 4
+#: Those of a phase that may be sudden: the frequency may then step, or turn a corner.
+_SUDDEN = 2, 3
 
 #: Cutoffs, in radians a knot, half an octave apart. At these the knots are still too dense to
 #: matter. The finest knots go on toward no penalty, and the coarsest toward a polynomial.
@@ -54,8 +56,9 @@ def fit_phase(
     weight, orders = floored(weight), [order + 1 for order in ORDERS]
     penalties, polynomials = _likeliest(y, weight, spacing, orders)
     curves = [penalised(y, weight, *one) for one in penalties]
-    if not is_even:
-        curves = [relaxed(curve, y, weight, *one[2:]) for curve, one in zip(curves, penalties)]
+    for k, (*_, order, stiffness) in enumerate(penalties):
+        if not is_even and order in _SUDDEN:
+            curves[k] = relaxed(curves[k], y, weight, order, stiffness)
     curves += [penalised(y, weight, *one) for one in polynomials]
     costs = np.array([_cost(curve, _PHASE_SIMPLICITY) for curve in curves])
     odds = np.exp((costs.min() - costs) / 2)
