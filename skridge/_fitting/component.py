@@ -149,9 +149,13 @@ class Component:
         precision = weight * rate**2 * abs(envelope) ** 2
         total = floored(precision.sum(axis=(0, 1)))
         turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
-        shared = np.sum(precision[..., 1:] * turning, axis=(0, 1)) / total[1:]
+        say = precision[..., 1:] + 1e-100  # a turn that went uncounted would shift all that follows
+        shared = np.sum(say * turning, axis=(0, 1)) / say.sum(axis=(0, 1))
         pull = np.sum(weight * rate * (misfit * envelope.conj()).imag, axis=(0, 1))
-        return self.cycles + np.append(0, np.cumsum(shared)) + pull / total, total
+        most = 0.5 / self.orders[0]  # no misfit can show a phase to be further off than that
+        return self.cycles + np.append(0, np.cumsum(shared)) + (pull / total).clip(
+            -most, most
+        ), total
 
     def _fit_envelopes(self, data: np.ndarray, in_quadrature: bool) -> None:
         """Smooth each partial in phase with its mean, and perhaps in quadrature.

@@ -92,13 +92,16 @@ def track(
         frequency = main.grid.frequency(position).clip(lowest, layer.grid.freqs[-1])
         scale = one.scale * (duration / layer.grid.duration)
         tracks[k] = Track(layer.grid.position(frequency), one.level, one.snr, scale)
+    is_clear = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
+    # Noise has a best path too, and it may have no close rival. It says nothing of a component.
+    least = np.where(is_clear, 0, (layer.grid.freqs[-1] - lowest) / 2)[..., None]
     for k, one in enumerate(tracks):
         first, last = (offered[k], offered[k]) if guides else (offered[0], offered[-1])
-        tracks[k] = replace(one, rival=rival_reach(one, tracks, layer, list(zip(first, last))))
+        reach = rival_reach(one, tracks, layer, list(zip(first, last)))
+        tracks[k] = replace(one, rival=np.maximum(reach, least))
     layers = [main, *(one.layer for one in windows if one.layer is not main)]
     order = range(len(tracks)) if layer.combines_rows or guides else strongest_first(tracks)
     evidence = sum(ridge.evidence for ridge in ridges)
-    is_clear = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
     return Finding(layer, [tracks[k] for k in order], layers, evidence, is_clear)
 
 
