@@ -48,6 +48,10 @@ def test_the_fit_nears_the_statistical_limit_and_knows_its_error(name, least, le
     assert squared_ratio < 9 or name not in ("tone", "linear chirp")
 
 
+def test_the_peaks_do_not_spoil_the_ends_of_a_noisy_vibrato():
+    assert np.median([precision.trial("vibrato", 0, seed)[1] for seed in range(100, 105)]) < 35**2
+
+
 def test_error_bars_are_not_needlessly_wide():
     std = extract_ridges(oscillation(0.05 + 0.2 * U, 1) + noise(5000) / 2, 1).frequency_std
     assert 0.5 < rms(std) / precision.chirp_bound(5000, 2) < 4

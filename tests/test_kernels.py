@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge._core.intervals import runs
 from skridge._core.jit import kernel
-from skridge._core.running import running_quantile
+from skridge._core.running import running_mean, running_quantile
 from skridge._core.whittaker import whittaker
 from skridge._data.track import interpolate
 from skridge._enhancers.votes import nearest_peaks
@@ -90,6 +90,13 @@ def test_running_quantile_equals_scipys(seed, half, quantile):
         values, round(quantile * 2 * half), 2 * half + 1, mode="mirror"
     )
     assert_array_equal(running_quantile(values, 2 * half + 1, quantile), expected)
+
+
+@given(seeds, st.integers(1, 30), st.integers(0, 80))
+def test_running_mean_equals_a_convolution_of_the_mirrored_values(seed, n, half):
+    values, span = np.random.default_rng(seed).normal(size=(2, n)), 2 * half + 1
+    expected = [np.convolve(np.pad(v, half, "symmetric"), np.ones(span), "valid") for v in values]
+    assert_allclose(span * running_mean(values, span), expected, atol=1e-12)
 
 
 @given(seeds, st.integers(3, 30))

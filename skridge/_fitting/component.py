@@ -36,6 +36,7 @@ class Component:
 
     phase: Curve
     alternatives: list[tuple[float, Curve]]  # to it, and their odds
+    steered: np.ndarray | float = 0.0  # Hz from its slope
 
     def __init__(self, stretch: Stretch, residual: np.ndarray, frequency: np.ndarray) -> None:
         """Fit the envelopes along a first frequency, as Vold and Kalman do."""
@@ -64,6 +65,16 @@ class Component:
         self.subtract()
         return float(np.sum(precision * step**2) / self.phase.freedom)
 
+    def steer(self, frequency: np.ndarray) -> None:
+        """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
+        turns = frequency * (self.stretch.nodes.step / self.stretch.fs)
+        step = np.cumsum(turns) - turns / 2
+        self.subtract(-1)
+        self.cycles = self.cycles + step
+        self.envelope *= np.exp(-2j * np.pi * self.orders * step)
+        self.subtract()
+        self.steered = frequency
+
     def absorb_misfit(self) -> np.ndarray:
         """Add to the envelopes what is left beside them, where that is far more than noise.
 
@@ -86,7 +97,7 @@ class Component:
         """Return the fitted frequency in Hz, and its variance if the curve is of the right kind."""
         slope, variance = self.phase.slope
         rate = self.stretch.fs / self.stretch.nodes.step
-        return slope * rate, variance * rate**2
+        return slope * rate + self.steered, variance * rate**2
 
     def variance_between_kinds(self) -> np.ndarray:
         """Return what the other kinds of curve add to that variance, each by its odds."""

@@ -14,7 +14,7 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.running import running_mean
 from .component import Component
-from .passbands import Passband, passbands
+from .passbands import Passband, passbands, with_finer_envelope
 from .reading import Reading, cubic, linear
 
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
@@ -61,7 +61,8 @@ def with_detail(reading: Reading, component: Component) -> Reading:
             share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
             share = _faded(share, band.cell)
         if share.any() or before.any():
-            reading = _add(reading, band, misfit, excess, share, linear(before, count))
+            whole = band._replace(envelope=with_finer_envelope(band, component))
+            reading = _add(reading, whole, misfit, excess, share, linear(before, count))
     return reading
 
 

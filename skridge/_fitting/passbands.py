@@ -58,6 +58,18 @@ def passbands(component: Component) -> Iterator[Passband]:
         yield Passband(cell, window, envelope, powers, power, rate.imag, rate.real)
 
 
+def with_finer_envelope(band: Passband, component: Component) -> np.ndarray:
+    """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
+    count, own = len(band.power), scipy.fft.dct(component.envelope, 1, norm="forward")
+    cutoff = (count - 1) / (2 * band.cell)
+    beyond = own * (1 - _response(np.arange(own.shape[-1]) / 2, cutoff))
+    return band.envelope + scipy.fft.idct(beyond, 1, count, norm="forward")
+
+
+def _response(cycles: np.ndarray, cutoff: float) -> np.ndarray:
+    return np.exp2(-((cycles / cutoff) ** _STEEPNESS))
+
+
 def _cosine_series(component: Component, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
     cycles, offset = cubic(component.cycles, count), np.linspace(0, 0.5, count)
@@ -75,7 +87,7 @@ def _cosine_series(component: Component, count: int) -> np.ndarray:
 def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the filtered curves, and their derivative over ``2 pi``, if the stretch lasts 1."""
     cycles = np.arange(series.shape[-1]) / 2
-    series = series * np.exp2(-((cycles / cutoff) ** _STEEPNESS))
+    series = series * _response(cycles, cutoff)
     # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
     rising, falling = series * (1 + cycles / cutoff), series * (1 - cycles / cutoff)
     both = scipy.fft.ifft(np.concatenate([rising, falling[..., -2:0:-1]], -1), norm="forward")
