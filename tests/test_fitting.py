@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from sklearn.pipeline import make_pipeline
 
 from skridge import TFR, RidgeRefiner, WaveletTransformer, WFTransformer, extract_ridges
-from skridge._fitting import splines
+from skridge._fitting import refine, splines
 from skridge._fitting.smoother import ORDERS, fit_curve
 
 U = np.arange(5000) / 5000
@@ -114,8 +114,8 @@ def test_the_ends_of_a_clean_tone_are_no_worse_for_the_fit(n, neighbour):
 def test_the_fit_is_no_worse_where_the_model_does_not_hold(frequency, amplitude):
     clean = amplitude * oscillation(frequency, 1)
     fitted, read = (
-        rms(extract_ridges(clean + 0.2 * noise(5000), 1, refine=refine).reconstruct() - clean)
-        for refine in (True, False)
+        rms(extract_ridges(clean + 0.2 * noise(5000), 1, refine=r).reconstruct() - clean)
+        for r in (True, False)
     )
     assert fitted < 1.06 * read
 
@@ -129,6 +129,18 @@ def test_any_scheme_can_be_refined(transformer, scheme):
     fitted, read = model.fit_transform(X), make_pipeline(transformer, scheme()).fit_transform(X)
     assert rms(fitted - truth) < rms(read - truth) / 20
     assert_array_equal(model.transform(X), fitted)
+
+
+def test_steering_a_fit_moves_its_frequency_and_leaves_its_model(monkeypatch):
+    seen, finish = [], refine._finish
+    monkeypatch.setattr(refine, "_finish", lambda one, band: seen.append(one) or finish(one, band))
+    extract_ridges(oscillation(0.1, 1, 2000) + 0.01 * noise(2000), 1, f0=20)
+    (fit,) = seen
+    residual, turns = fit.residual.copy(), np.ptp(fit.cycles)
+    fit.steer(np.full(len(fit.cycles), 0.002))
+    assert_allclose(fit.frequency()[0], 0.102, atol=1e-6)
+    assert np.ptp(fit.cycles) - turns == pytest.approx(4, abs=0.01)
+    assert abs(fit.residual - residual).max() < 1e-3
 
 
 def test_an_imported_transform_cannot_be_refined():
