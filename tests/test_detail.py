@@ -69,6 +69,15 @@ def test_any_window_gives_the_same_frequency_for_a_decay(f0):
     assert rms((found - truth)[800:5600]) < 0.02
 
 
+def test_quick_flicker_does_not_hide_what_is_slower():
+    t = np.arange(40_000) / 400
+    truth = 50 + 0.002 * np.sin(2 * np.pi * t / 7) + 0.002 * np.sin(2 * np.pi * t)
+    flicker = 1 + 0.003 * families.slow_noise(np.random.default_rng(1), len(t), 5)
+    x = flicker * oscillation(truth, 400) + 0.001 * noise(len(t))
+    found = extract_ridges(x, 400, fmin=49.5, fmax=50.5, f0=2.5).frequency[0]
+    assert rms((found - truth).reshape(-1, 400).mean(axis=1)) < 1.5e-4
+
+
 def test_a_spindle_keeps_its_peak():
     t = np.arange(15_360) / 256
     envelope = 20 * np.exp(-0.5 * ((t % 10 - 5) / 0.35) ** 2)

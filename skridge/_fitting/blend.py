@@ -15,8 +15,8 @@ from .reading import Reading
 #: cycles. Its variance then grows far past that of linear theory, and it may well miss a turn
 #: that the peaks show.
 _SLIPPING = 0.3
+_LOST = 1.0  # and that at which it has no hold on the component at all
 _EDGE = 2.0  # windows, within which an end spoils the peaks
-_LOST = 1.0  # the standard error at which it has no hold on the component at all
 _TREND = 1.5  # windows: what changes more slowly than this is no beat
 _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
 _LEAST_SHARE = 0.01  # a fit with less say is not stored, and the peaks are read as they are
@@ -27,6 +27,25 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
 
     Where the two are far apart and the fit is sure, the peaks are taken to be biased.
     """
+    stretch, (fitted, variance) = component.stretch, _checked(component)
+    apart = fitted - stretch.frequency
+    of_peaks = np.maximum(stretch.error**2, bell_mean(apart**2, _CONTEXT * stretch.window))
+    is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
+    # Under finer knots, only a part of the fit's variance lies in the band that the peaks show.
+    in_window = variance * (stretch.resolution / stretch.window)
+    ratio = _no_worse_at_the_ends(in_window / of_peaks, stretch.window)
+    share = is_in_band / (1 + (tuning.GAIN**2 * ratio) ** 2)
+    # The fit is no further from the truth than it is by way of the peaks.
+    variance = np.minimum(variance + component.variance_between_kinds(), of_peaks + apart**2)
+    of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
+    frequency = stretch.frequency + share * apart
+    return Reading(
+        component.cycles, component.envelope, frequency, of_mixture, share > _LEAST_SHARE
+    )
+
+
+def _checked(component: Component) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fitted frequency, and its variance with all the doubts of the model."""
     stretch = component.stretch
     radians = 2 * np.pi * np.sqrt(component.phase.variance())
     strayed = component.frequency()[0] - stretch.frequency
@@ -36,20 +55,7 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
     misfit, (fitted, variance) = component.absorb_misfit(), component.frequency()
     slips = (radians / _SLIPPING) ** 8  # as odds
     variance *= (1 + slips) * np.maximum(misfit, 1)
-    variance += slips / (1 + slips) * strayed**2 + _beating(component, fitted)
-
-    apart = fitted - stretch.frequency
-    of_peaks = np.maximum(stretch.error**2, bell_mean(apart**2, _CONTEXT * stretch.window))
-    is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
-    ratio = _no_worse_at_the_ends(variance / of_peaks, stretch.window)
-    share = is_in_band / (1 + (tuning.GAIN**2 * ratio) ** 2)
-    # The fit is no further from the truth than it is by way of the peaks.
-    variance = np.minimum(variance + component.variance_between_kinds(), of_peaks + apart**2)
-    of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
-    frequency = stretch.frequency + share * apart
-    return Reading(
-        component.cycles, component.envelope, frequency, of_mixture, share > _LEAST_SHARE
-    )
+    return fitted, variance + slips / (1 + slips) * strayed**2 + _beating(component, fitted)
 
 
 def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:
