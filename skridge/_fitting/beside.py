@@ -18,8 +18,6 @@ _ERROR = 0.1  # of the level of the noise, from the fewest nodes that a stretch 
 _LINE = 2.5  # times the median magnitude of a spectrum, which noise passes in one bin of 76
 _EDGE = 0.2  # cycles a knot: the offsets just past the half cycle that the knots can follow
 _LOPSIDED = 10.0  # times the other side's power there, which noise is not even in a few bins
-_CLOSE = 3  # times the knots' band, within which noise is like that under the ridge
-_COLOURED = 2.0  # times the noise further out, which the few bins within that may be by chance
 _BRIEF = 15  # nodes, which hold some 8 cells of the band beside a ridge
 _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once in 20,000
 #: Standard errors by which side bands must be in step. The powers' tails are far from Gaussian.
@@ -34,7 +32,7 @@ class Beside(NamedTuple):
     bins: np.ndarray  # which of its offsets the knots cannot follow
     intrusion: (
         np.ndarray
-    )  # the variance that a close neighbour, or a hump of noise, adds to each node
+    )  # the variance that a close neighbour adds to each node
 
 
 def split_lines(residual: np.ndarray, spacing: float) -> Beside:
@@ -43,15 +41,13 @@ def split_lines(residual: np.ndarray, spacing: float) -> Beside:
     Lines that the knots cannot follow, such as a neighbour, are cut down to the noise. Left in,
     they would bend the ends of a fit.
     """
-    is_beside, is_close, edge, droop, gain = _offsets(residual.shape[-1], spacing)
+    is_beside, edge, droop, gain = _offsets(residual.shape[-1], spacing)
     spectrum = scipy.fft.fft(residual) * gain
     # A neighbour at the edge of the knots' band, on one side only, may well reach into it.
     sides = np.sort((abs(spectrum[..., edge]) ** 2).sum(axis=-1)) / edge.shape[1]
     intrusion = np.maximum(sides[..., 1] - _LOPSIDED * sides[..., 0], 0)
     magnitude = abs(spectrum[..., is_beside])
-    usual, close = median(magnitude), median(magnitude[..., is_close])
-    intrusion += np.maximum(close**2 - _COLOURED * usual**2, 0) / np.log(2)
-    limit = _LINE * usual[..., None] + 1e-100
+    limit = _LINE * median(magnitude)[..., None] + 1e-100
     spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
     misfit = scipy.fft.ifft(spectrum * droop)
     return Beside(misfit, spectrum, is_beside, intrusion[..., None] / len(droop))
@@ -61,7 +57,6 @@ class _Offsets(NamedTuple):
     """The bins of a demodulated residual's spectrum."""
 
     is_beside: np.ndarray
-    is_close: np.ndarray  # among those
     edge: np.ndarray  # (2, n): the nearest of them, above and below
     droop: np.ndarray  # of the demodulator
     gain: np.ndarray  # that undoes it, within its reach
@@ -72,10 +67,9 @@ def _offsets(n_nodes: int, spacing: float) -> _Offsets:
     offset = abs(scipy.fft.fftfreq(n_nodes))
     is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
     first = np.flatnonzero(is_beside)[0]
-    is_close = offset[is_beside] <= _CLOSE * offset[first]
     edge = np.outer([1, -1], first + np.arange(round(_EDGE * n_nodes / spacing) + 1))
     droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
-    return _Offsets(is_beside, is_close, edge, droop, (offset <= REACH) / droop)
+    return _Offsets(is_beside, edge, droop, (offset <= REACH) / droop)
 
 
 def noise_beside(beside: Beside, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
