@@ -142,9 +142,10 @@ def main(folder: Path, names: list[str], peer: str | None, changes: dict[str, An
             *shares, error = np.mean([score(KINDS[name], one, peer, **changes) for one in data], 0)
             cells = [*(f"{s:.1f}" for s in shares), f"{error:.2g}"]
             line = f"| {name} | {' | '.join(cells)} | {time.perf_counter() - start:.1f} |"
-            print(line.replace(" nan |", " |"), flush=True)
+            print(line.replace(" nan", ""), flush=True)
             rows.append(shares)
-    print("| Mean | {:.1f} | {:.1f} | {:.1f} | | |".format(*np.nanmean(rows, axis=0)))
+    means = " | ".join(f"{share:.1f}" for share in np.nanmean(rows, axis=0))
+    print(f"| Mean | {means} | | |".replace(" nan", ""))
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ SETS: dict[str, tuple[Callable[[int], bool], int, str]] = {
     "orders": (partial(random_problem, "orders"), 40, "ORDER_DECAY BETWEEN LONE_ORDER"),
     "crossings": (crossing, len(CROSSINGS), "CONTEXT LEAD CROSSING_ODDS"),
     "references": (interference, 60, "COUPLING_SPAN COUPLING_SIGNIFICANCE DAMPING"),
-    "fits": (fit, 48, "MISFIT GAIN"),
+    "fits": (fit, 48, "CREDENCE MISFIT GAIN DETAIL"),
     "one component": (partial(random_problem, "single"), 100, ""),
 }
 
