@@ -76,8 +76,9 @@ class Ridges:
     def frequency_std(self) -> np.ndarray:
         """One standard deviation of the error of `frequency`, in Hz.
 
-        It is the fit's own where the ridge is refined, and otherwise follows from `snr` and the
-        window. Where the ridge is lost in the noise, it is that of a guess within the band.
+        It covers the noise, what the window or the fit has smoothed away, and the chance that
+        another path through the transform is the component. So it is wide where the ridge is lost,
+        or has a rival that is about as good, whether or not the ridge was refined.
         """
         return self._where_present(abs(self._fill(Components.write_error, shared=True)))
 

@@ -74,7 +74,8 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     """Return the standard error in Hz of a frequency that is read off the peaks, in each frame.
 
     Noise moves a peak by ``1 / (4 pi f0 sqrt(snr))``, and further on a sweep. The window also cuts
-    each bend short, and lags behind a sweep at the ends. A ridge that is lost may be anywhere.
+    each bend short, and lags behind a sweep at the ends. A ridge that is lost may be anywhere,
+    unless its scheme has said how far its rivals reach.
     """
     timeline, freqs = layer.timeline, layer.grid.freqs
     frames, present = np.arange(timeline.n_frames), ~np.isnan(track.position)

@@ -87,5 +87,5 @@ MISFIT = 2.5
 #: variance of a fit rests on more assumptions.
 GAIN = 2.0
 #: The nats by which a quick modulation must be likelier than none to start to enter a curve. At
-#: twice this it is there in full. Noise gets so far about once in 100,000 cells.
+#: twice this it is there in full. White noise gets so far about once in a million cells.
 DETAIL = 6.25

@@ -20,7 +20,7 @@ from .reading import Reading, cubic, linear
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
 _LONG_SPAN = 2 * _SPANS[-1]
-#: The values behind the usual yardstick, at two a cell. In a burst of noise it rests on fewer.
+#: The values behind the usual yardstick. In a short stretch or a burst of noise it rests on fewer.
 _KNOWN = 2 * _LONG_SPAN
 _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
 #: The ratio of the two that is no evidence. Once a component is less than 10 dB over the noise in a

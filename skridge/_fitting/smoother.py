@@ -32,7 +32,7 @@ _STIFFEST = 1e7
 #: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
 #: Akaike's 2 and 0, chance would bend a straight line one time in six.
 _FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
-#: The same for a phase. Chance then gives a tone a slope one time in 400.
+#: The same for a phase. Chance then gives a tone a slope one time in 500.
 _PHASE_SIMPLICITY = 15.0
 
 #: A basis, its normal equations, and the order and stiffness of the differences.

@@ -32,9 +32,9 @@ class RidgeRefiner(Scheme):
 
     All ridges and orders are fitted together, so they are told apart through a crossing. Each
     frequency and amplitude is as smooth as the data say: a tone gets a single frequency, and a
-    flutter that the window hides is recovered. Where the fit is no clear gain, as for an irregular
-    pulse or a ridge on noise, the scheme's own frequency is kept. Nor is a ridge fitted at
-    which a `ReferenceSuppressor` has cancelled something, as that is still in the signal.
+    flutter or a brief dip that the window hides is recovered. Where the fit is little gain, as for
+    an irregular pulse or a ridge on noise, it gives way to the scheme's own frequency. No ridge is
+    fitted at which a `ReferenceSuppressor` has cancelled something, as that is still in the signal.
 
     It takes the place of its scheme in a pipeline. `RidgeExtractor` refines by default.
 
