@@ -30,9 +30,7 @@ class Beside(NamedTuple):
     misfit: np.ndarray  # at each node
     spectrum: np.ndarray  # of that, with the demodulator's droop undone
     bins: np.ndarray  # which of its offsets the knots cannot follow
-    intrusion: (
-        np.ndarray
-    )  # the variance that a close neighbour adds to each node
+    intrusion: np.ndarray  # the variance that a close neighbour adds to each node
 
 
 def split_lines(residual: np.ndarray, spacing: float) -> Beside:
