@@ -17,6 +17,10 @@ def noise(shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
 
 
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
 def paper_transformer(**params):
     return WFTransformer(20, fmin=0.25, fmax=2.25, f0=1, **params)
 

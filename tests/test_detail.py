@@ -6,16 +6,12 @@ import precision
 import pytest
 import scipy.signal
 import synchrophasor
-from helpers import noise, oscillation
+from helpers import noise, oscillation, rms
 from numpy.testing import assert_allclose
 
 from skridge import extract_ridges
 from skridge._fitting.passbands import _low_pass
 from skridge._fitting.smoother import fit_phase
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def test_a_passband_gives_the_slow_part_and_its_derivative():

@@ -3,7 +3,7 @@
 import numpy as np
 import precision
 import pytest
-from helpers import SCHEMES, noise, oscillation
+from helpers import SCHEMES, noise, oscillation, rms
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BSpline
 from sklearn.pipeline import make_pipeline
@@ -13,10 +13,6 @@ from skridge._fitting import refine, splines
 from skridge._fitting.smoother import ORDERS, fit_curve
 
 U = np.arange(5000) / 5000
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def test_the_banded_solve_equals_a_dense_one():

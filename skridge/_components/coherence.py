@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
 
+from .._core.running import bell_mean
 from .._data.layer import ROUNDING, Layer
 from .._data.track import Track
 from .._transforms.filterbank import Filtered
@@ -27,7 +27,7 @@ def coherence(ridge: tuple[Layer, Track]) -> float:
     frequency = layer.grid.frequency(track.position[frames])
     duration = layer.grid.duration_at(np.median(frequency)) * timeline.fs
     frequency = np.interp(np.arange(timeline.n_frames), frames, frequency)
-    frequency = _smooth(frequency, _SMOOTHING * duration / timeline.hop)
+    frequency = bell_mean(frequency, min(_SMOOTHING * duration / timeline.hop, len(frequency)))
 
     sources: Any = [one.source for one in layer.members if one.source.power > 0]
     baseband = layer.source.baseband
@@ -36,12 +36,6 @@ def coherence(ridge: tuple[Layer, Track]) -> float:
     phase = 2 * np.pi * baseband.factor * (np.cumsum(rate) - rate / 2)
     channels = [one.baseband.samples / one.baseband.deviation for one in sources]
     envelopes = np.array(channels)[:, baseband.origin :][:, : len(samples)] * np.exp(-1j * phase)
-    power = abs(_smooth(envelopes, _AVERAGING * duration / baseband.factor)) ** 2
+    width = min(_AVERAGING * duration / baseband.factor, len(samples))
+    power = bell_mean(envelopes.real, width) ** 2 + bell_mean(envelopes.imag, width) ** 2
     return float(np.mean(np.log(2 * np.sqrt(power.mean(axis=0)) + ROUNDING)))
-
-
-def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
-    """Approximate a Gaussian average by three moving means, in time that no width changes."""
-    for _ in range(3):
-        values = scipy.ndimage.uniform_filter1d(values, min(int(sigma), values.shape[-1]) * 2 + 1)
-    return values

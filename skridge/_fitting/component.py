@@ -42,8 +42,7 @@ class Component:
         """Fit the envelopes along a first frequency, as Vold and Kalman do."""
         self.stretch, self.residual = stretch, residual
         self.orders = stretch.orders[:, None]
-        turns = frequency * (stretch.nodes.step / stretch.fs)
-        self.cycles = np.cumsum(turns) - turns / 2
+        self.cycles = self._cycles_of(frequency)
         seen = self._demodulated()
         # Without a first envelope, the leakage of a steep decay would be taken for lines.
         self.envelope = least_squares(seen, 2 * stretch.spacing)
@@ -67,8 +66,7 @@ class Component:
 
     def steer(self, frequency: np.ndarray) -> None:
         """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
-        turns = frequency * (self.stretch.nodes.step / self.stretch.fs)
-        step = np.cumsum(turns) - turns / 2
+        step = self._cycles_of(frequency)
         self.subtract(-1)
         self.cycles = self.cycles + step
         self.envelope *= np.exp(-2j * np.pi * self.orders * step)
@@ -129,6 +127,10 @@ class Component:
             for order, envelope in zip(self.orders, envelopes):
                 add_partial(z, order * self.cycles, -times * envelope)
 
+    def _cycles_of(self, frequency: np.ndarray) -> np.ndarray:
+        turns = frequency * (self.stretch.nodes.step / self.stretch.fs)
+        return np.cumsum(turns) - turns / 2
+
     def _demodulated(self) -> np.ndarray:
         """Return the residual around each partial, and 0 where that was not recorded."""
         misfit = [[demodulate(z, k * self.cycles) for k in self.orders] for z in self.residual]
@@ -164,9 +166,8 @@ class Component:
         shared = np.sum(say * turning, axis=(0, 1)) / say.sum(axis=(0, 1))
         pull = np.sum(weight * rate * (misfit * envelope.conj()).imag, axis=(0, 1))
         most = 0.5 / self.orders[0]  # no misfit can show a phase to be further off than that
-        return self.cycles + np.append(0, np.cumsum(shared)) + (pull / total).clip(
-            -most, most
-        ), total
+        offset = (pull / total).clip(-most, most)
+        return self.cycles + np.append(0, np.cumsum(shared)) + offset, total
 
     def _fit_envelopes(self, data: np.ndarray, in_quadrature: bool) -> None:
         """Smooth each partial in phase with its mean, and perhaps in quadrature.

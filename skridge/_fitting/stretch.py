@@ -13,6 +13,7 @@ from .._components.uncertainty import peak_error, usual_height, window_widths, w
 from .._core import tuning
 from .._data.axes import Timeline
 from .._data.coverage import coverage
+from .._data.layer import Layer
 from .._data.nodes import Nodes
 from .._data.track import Finding
 from .beside import REACH, modulation_limit
@@ -88,7 +89,9 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
         is_brief = n_cycles < _LEAST_CYCLES and not layer.source.is_iq
         if part.stop - part.start < _LEAST_SAMPLES or is_brief:
             continue
-        spacing = _finest_knots(found, ridge, frames, recording, part, width)
+        distances = _distances(found, ridge, frames)
+        free_band = _free_band(layer, frequency[frames], distances)
+        spacing = _finest_knots(layer, frequency, frames, recording, part, width, free_band)
         nodes = _nodes(part, factor, spacing)
         rough, scatter, is_lost = (
             np.interp(nodes.samples(), timeline.frame_samples()[frames], values[frames])
@@ -102,12 +105,12 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             timeline.fs,
             width / nodes.step,
             max(spacing / nodes.step, 2),
-            _free_band(found, ridge, frames),
+            free_band,
             rough,
             np.maximum(scatter, 1e-6 * timeline.fs / width),
             is_lost * np.ptp(layer.grid.freqs) / math.sqrt(12),
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
-            bool(np.any(_distances(found, ridge, frames) < timeline.fs / (np.pi * width))),
+            bool(np.any(distances < timeline.fs / (np.pi * width))),
             orders,
             np.isin(orders, layer.named_orders),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),
@@ -129,31 +132,35 @@ def _nodes(part: slice, factor: int, spacing: float) -> Nodes:
 
 
 def _finest_knots(
-    found: Finding, ridge: int, frames: slice, recording: Recording, part: slice, width: float
+    layer: Layer,
+    frequency: np.ndarray,
+    frames: slice,
+    recording: Recording,
+    part: slice,
+    width: float,
+    free_band: float,
 ) -> float:
     """Return the samples between the finest knots: the window's, unless side bands need finer."""
-    timeline, factor = found.layer.timeline, recording.factor
-    frequency = found.layer.grid.frequency(found.tracks[ridge].position[frames])
+    timeline, factor = layer.timeline, recording.factor
     lowest = 0.5 * factor / (_KNOT_SPACING * width)  # in cycles a sample of the recording
-    highest = min(_free_band(found, ridge, frames) * factor / timeline.fs, 0.25)
+    highest = min(free_band * factor / timeline.fs, 0.25)
     if highest > lowest:
         first = max((part.start + part.stop - _EXCERPT) // 2, part.start)
         at = np.arange(first, min(first + _EXCERPT, part.stop))
-        turns = np.interp(at * factor, timeline.frame_samples()[frames], frequency)
-        turns = np.cumsum(turns) * (found.layer.named_orders[0] * factor / timeline.fs)
+        turns = np.interp(at * factor, timeline.frame_samples()[frames], frequency[frames])
+        turns = np.cumsum(turns) * (layer.named_orders[0] * factor / timeline.fs)
         envelopes = recording.samples[:, at] * np.exp(-2j * np.pi * turns)
         lowest = max(modulation_limit(envelope, lowest, highest) for envelope in envelopes)
     return 0.5 * factor / lowest
 
 
-def _free_band(found: Finding, ridge: int, frames: slice) -> float:
+def _free_band(layer: Layer, own: np.ndarray, distances: np.ndarray) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
-    own = found.layer.grid.frequency(found.tracks[ridge].position[frames])
-    orders = np.diff(measured_orders(found.layer), prepend=0).min() * np.median(abs(own))
-    if found.layer.source.is_iq and len(found.layer.named_orders) == 1:  # 0 Hz is no obstacle
+    orders = np.diff(measured_orders(layer), prepend=0).min() * np.median(abs(own))
+    if layer.source.is_iq and len(layer.named_orders) == 1:  # 0 Hz is no obstacle
         orders = np.inf
     # Where ridges cross, the fit itself tells them apart.
-    apart = np.sort(_distances(found, ridge, frames))[:, len(own) // 10]
+    apart = np.sort(distances)[:, len(own) // 10]
     return float(min([orders, *apart]) / 2)
 
 
