@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.checks import check_number
 from .._core.memory import check_fits
 from .._core.storage import current_names, public
 from .._input.stamps import Stamps
@@ -178,7 +179,7 @@ class Ridges:
         self._check_size(_COLUMNS, "The table")
         return sample_table(self)
 
-    def events(self) -> Any:
+    def events(self, min_gap: float | None = None, min_duration: float | None = None) -> Any:
         """Return a pandas DataFrame with one row for each stretch of presence, in order of time.
 
         It is meant for ``transient=True``. A short dip does not split an event, and a jump does.
@@ -193,7 +194,9 @@ class Ridges:
         ``snr``                The median, in dB.
         ====================== ===============================================================
         """
-        return event_table(self)
+        check_number("min_gap", min_gap, zero=True, infinite=True, alias=[None])
+        check_number("min_duration", min_duration, zero=True, alias=[None])
+        return event_table(self, min_gap, min_duration)
 
     def plot(self, ax: Any = None, *, channel: int = 0, unit: str = "auto") -> RidgeDisplay:
         """Draw the ridges, with their error bands, over the transform in which they were found.

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core.checks import optional
 from .._data.axes import GAUSSIAN_DURATION
-from .events import COLUMNS, Curves, find_events
+from .events import COLUMNS, describe_event
+from .stretches import Curves, group_stretches
 from .uncertainty import window_widths
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def sample_table(ridges: "Ridges") -> Any:
     return optional("pandas", "to_frame").DataFrame(columns)
 
 
-def event_table(ridges: "Ridges") -> Any:
+def event_table(ridges: "Ridges", min_gap: float | None, min_duration: float | None) -> Any:
     """Return the table of `Ridges.events`."""
     labels, ends, rows, amplitude = [], [], [], ridges.amplitude
     origin = 0.0 if ridges.stamps is None else ridges.stamps.origin
@@ -42,12 +43,12 @@ def event_table(ridges: "Ridges") -> Any:
             ridges.times - origin, timeline.times(timeline.hop), widths
         )
         curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
-        for first, last, row in find_events(
-            Curves(ridges.times, *curves, duration, 1 / timeline.frame_rate)
-        ):
+        band = np.ptp(channel.layer.grid.freqs)
+        ridge = Curves(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
+        for first, last in group_stretches(ridge, min_gap, min_duration):
             labels.append(index)
             ends.append((first, last))
-            rows.append(row)
+            rows.append(describe_event(ridge, first, last))
     names = ["channel", "ridge"][3 - amplitude.ndim :]
     columns = dict(zip(names, np.array(labels, int).reshape(-1, len(names)).T))
     columns.update(zip(COLUMNS, np.array(rows, float).reshape(-1, len(COLUMNS)).T))
