@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -14,6 +15,7 @@ from .._data.layer import Layer, blocks
 from .._noise.estimate import estimate_background
 from .._noise.sketch import Sketch, sketch
 from .joint import Joint, live_channels, split_power
+from .unmixing import unmix
 
 #: The most that a cell counts for in choosing channels, 15 dB, so that a loud one hides no other.
 _CLEAR = 30.0
@@ -22,45 +24,80 @@ _LEAST_SHARE = 0.4
 _ENOUGH_CELLS = 1 << 17  # of each channel, for the phases and the noise of the beam
 
 
+class _Voters(NamedTuple):
+    """The channels that hold more than noise, and a sample of their cells."""
+
+    indices: np.ndarray
+    timeline: Timeline  # with the gaps that they leave
+    freqs: np.ndarray
+    noise: np.ndarray  # (channels, freqs), of the others too
+    cells: np.ndarray  # (voters, frames, rows), over the noise
+    cell_noise: np.ndarray  # (voters, rows)
+    is_live: np.ndarray  # (voters, frames)
+    is_inside: np.ndarray  # the rows in the band
+
+
 def join(channels: Sequence[Layer]) -> Layer:
     """Return the joint layer of some like plain ones."""
     live = [k for k, one in enumerate(channels) if one.source.power > 0] or [0]
     grid = channels[live[0]].grid  # imported channels may each have measured their own resolution
     layers = [replace(channels[k], grid=grid) for k in live]
-    picture, noise = sketch(layers), np.array([one.usual for one in estimate_background(layers)])
+    chosen, mixtures = _choose_voters(layers), None
+    voters = tuple(live[k] for k in chosen.indices)
+    if unmixed := unmix([layers[k] for k in chosen.indices], chosen.cells, chosen.cell_noise):
+        chosen = _choose_voters(unmixed)
+        mixtures = [unmixed[k] for k in chosen.indices]
+    beam, scales, freedom, unit = _statistics(chosen, layers[0].source.has_phase)
+    return Joint(
+        grid,
+        chosen.timeline,
+        1.0,
+        channels[voters[0]],
+        channels,
+        voters,
+        chosen.freqs,
+        chosen.noise[chosen.indices],
+        chosen.noise.mean(axis=0) + np.log(unit) / 2,
+        beam,
+        scales,
+        freedom,
+        mixtures,
+        _cancelled(chosen, beam) if mixtures else 0.0,
+    )
+
+
+def _choose_voters(layers: Sequence[Layer]) -> _Voters:
+    grid, picture = layers[0].grid, sketch(layers)
+    noise = np.array([one.usual for one in estimate_background(layers)])
     power = np.exp(2 * (picture.levels - noise[:, None]))
     is_known = np.array([relative_coverage(one) >= ENOUGH for one in layers])
     is_voter, share = _hold_more_than_noise(
         power[..., picture.inside(grid)], is_known[:, :: picture.stride]
     )
     votes, timeline = _covering(is_voter, share, [one.timeline for one in layers])
-    voters, freqs = tuple(live[k] for k in votes), grid.frequency(picture.rows)
-    cells, is_live, is_inside = _whitened_cells(
-        [layers[k] for k in votes], picture, noise[votes], is_known[votes]
-    )
-    beam = _beam(cells[..., is_inside], is_live) * layers[0].source.has_phase
+    cells = _whitened_cells([layers[k] for k in votes], picture, noise[votes], is_known[votes])
+    return _Voters(votes, timeline, grid.frequency(picture.rows), noise, *cells)
+
+
+def _statistics(
+    voters: _Voters, has_phase: bool
+) -> tuple[np.ndarray, tuple[float, float], float, float]:
+    """Return a `Joint`'s beam, scales and freedom, and the power of its noise over one voter's."""
+    cells, is_live = voters.cells, voters.is_live
+    beam = _beam(cells[..., voters.is_inside], is_live) * has_phase
     in_beam, rest = _noise_powers(cells, beam, is_live)
     if np.median(rest) < np.median(in_beam) / 2:  # shared noise, which would leak from the beam
         in_beam, rest = _noise_powers(cells, beam := 0 * beam, is_live)
-    freedom = _freedom(rest, len(votes) - int(beam.any()))
+    freedom = _freedom(rest, len(cells) - int(beam.any()))
     scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, freedom)
     unit = (scales[0] if beam.any() else scales[1] / freedom) / is_live.sum(axis=0).mean()
-    common = noise.mean(axis=0) + np.log(unit) / 2
-    inner = channels[voters[0]]
-    return Joint(
-        grid,
-        timeline,
-        1.0,
-        inner,
-        channels,
-        voters,
-        freqs,
-        noise[votes],
-        common,
-        beam,
-        scales,
-        freedom,
-    )
+    return beam, scales, freedom, unit
+
+
+def _cancelled(mixtures: _Voters, beam: np.ndarray) -> float:
+    """Return the share of the channels' noise that a beam of their mixtures is rid of."""
+    power = np.exp(2 * np.median(mixtures.noise, axis=1))
+    return max(1 - float(abs(beam) ** 2 @ power[mixtures.indices] / power.mean()), 0)
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,10 +118,10 @@ def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.n
 
 def _whitened_cells(
     layers: Sequence[Layer], picture: Sketch, noise: np.ndarray, is_known: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """Return complex values like a sketch's, over the noise, in the frames that hold any data.
 
-    With them come the channels that count in each frame, and the rows that are in the band.
+    With them come that noise, the channels that count in each frame, and the rows in the band.
     """
     grid, hop = layers[0].grid, layers[0].timeline.hop
     stride = picture.stride << (picture.levels[0].size // _ENOUGH_CELLS).bit_length()
@@ -96,7 +133,7 @@ def _whitened_cells(
     rows = grid.position(layers[0].grid.freqs)
     levels = np.array([np.interp(rows, picture.rows, one) for one in noise], np.float32)
     cells = np.concatenate(list(blocks(layers, stride)), axis=1) * np.exp(-levels[:, None])
-    return cells[:, frames], is_live, picture._replace(rows=rows).inside(grid)
+    return cells[:, frames], levels, is_live, picture._replace(rows=rows).inside(grid)
 
 
 def _beam(cells: np.ndarray, is_live: np.ndarray) -> np.ndarray:

@@ -33,6 +33,8 @@ class Joint(Derived):
     beam: np.ndarray  # a complex weight for each voter, of unit norm; or zeros for no beam
     scales: tuple[float, float]  # the mean power of the noise in the beam, and in the rest
     freedom: float  # the independent channels that the rest is worth
+    mixtures: Sequence[Layer] | None = None  # which vote in their place, if they share their noise
+    cancelled: float = 0.0  # the share of that noise which this keeps from the beam
 
     @staticmethod
     def blocks(group: Sequence["Joint"], stride: int = 1) -> Iterator[np.ndarray]:
@@ -44,7 +46,7 @@ class Joint(Derived):
             np.interp(self.grid.freqs, self.freqs, v) for v in (*self.noise, self.common)
         )
         weights = np.exp(np.negative(noises), dtype=np.float32)[:, None]
-        voters = [self.channels[k] for k in self.voters]
+        voters = self.mixtures or [self.channels[k] for k in self.voters]
         is_live = live_channels(voters)[:, ::stride]
         for block in blocks(voters, stride):
             live, is_live = np.split(is_live, [block.shape[1]], axis=1)
@@ -65,13 +67,23 @@ class Joint(Derived):
         return True
 
     def cancelled_share(self, frequency: np.ndarray) -> float:
-        return max(self.channels[k].cancelled_share(frequency) for k in self.voters)
+        return max(
+            self.cancelled, *(self.channels[k].cancelled_share(frequency) for k in self.voters)
+        )
 
     def resampled(self, grid: Grid, hop: int) -> Layer:
         channels = [one.resampled(grid, hop) for one in self.channels]
         inner = channels[self.voters[0]]
         timeline = self.timeline.with_hop(inner.timeline.hop)
-        return replace(self, grid=inner.grid, timeline=timeline, inner=inner, channels=channels)
+        mixtures = self.mixtures and [one.resampled(grid, hop) for one in self.mixtures]
+        return replace(
+            self,
+            grid=inner.grid,
+            timeline=timeline,
+            inner=inner,
+            channels=channels,
+            mixtures=mixtures,
+        )
 
 
 def live_channels(channels: Sequence[Layer]) -> np.ndarray:
