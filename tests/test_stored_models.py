@@ -191,7 +191,12 @@ def test_a_stored_estimator_keeps_its_settings_and_its_columns(version, name):
         is_same = np.isclose(found, expected, atol=1e-4 if is_exact else 0.005, equal_nan=True)
         assert is_same.mean() > (0.99 if is_exact else 0.9)
     else:
-        for ending, tolerance in [("frequency_level", 0.005), ("amplitude_level", 0.1), ("snr", 2)]:
+        decibels = 2 + 3 * name.startswith("extractor")  # its window may move by an octave
+        for ending, tolerance in [
+            ("frequency_level", 0.005),
+            ("amplitude_level", 0.1),
+            ("snr", decibels),
+        ]:
             columns = [column.endswith(ending) for column in facts["names"]]
             assert_allclose(found[:, columns], expected[:, columns], atol=tolerance)
 

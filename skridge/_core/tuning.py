@@ -42,6 +42,11 @@ CREDENCE = 0.5
 #: The loss in log power that twice the window is worth. A sweep loses this at 0.8 of the window
 #: that shows it highest over the noise.
 OCTAVE_BONUS = 0.15
+#: The share of that which bursts get, as a long window blurs their ends.
+BURST_SHARE = 1 / 3
+#: The likeliest ``f0``, in cycles of the ridge. Experts' settings for real recordings, from pulses
+#: to shock waves, are mostly two to four.
+CYCLES = 3.0
 #: The cost of a change of window, in log power times cells; noise alone gains less.
 SWITCH_COST = 2.0
 

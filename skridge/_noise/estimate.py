@@ -26,16 +26,19 @@ from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 #: The median change, from one cell in time to the next, of the log of the highest of three rows. It
 #: is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
 _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
+#: Nepers (20 dB). Where several sources are sought, a hump as high as this is made of them.
+_CROWD = 2.3
 _HANDFUL = 12  # samples in a cell: about those of the shortest window that is ever chosen
 _ENOUGH_CELLS = 1 << 18  # these give a level to 0.03 dB
 
 
 def estimate_background(
-    group: Sequence[Layer], finer: Background | None = None
+    group: Sequence[Layer], finer: Background | None = None, n_sources: int = 1
 ) -> list[Background]:
     """Estimate the noise of the plain transform beneath each of some like layers.
 
     ``finer`` is the noise under a longer window, which shows humps that these cannot resolve.
+    ``n_sources`` components are known to be there, and may lie side by side.
     """
     picture = sketch(group)
     known = picture.levels.max(axis=2) > SILENCE  # digital silence and gaps say nothing of noise
@@ -49,7 +52,7 @@ def estimate_background(
     for _, alike in groupby(known, key=np.ndarray.tobytes):
         part = slice(len(noises), len(noises) + len(list(alike)))
         frames = np.flatnonzero(known[part.start])
-        noises += _fit(picture, picture.levels[part], frames, group[0], finer)
+        noises += _fit(picture, picture.levels[part], frames, group[0], finer, n_sources)
     return [
         _with_gaps(one, shares[k], group[k]) if k in shares else one for k, one in enumerate(noises)
     ]
@@ -68,11 +71,18 @@ def _with_gaps(noise: Background, relative: np.ndarray, layer: Layer) -> Backgro
 
 
 def _fit(
-    picture: Sketch, levels: np.ndarray, known: np.ndarray, layer: Layer, finer: Background | None
+    picture: Sketch,
+    levels: np.ndarray,
+    known: np.ndarray,
+    layer: Layer,
+    finer: Background | None,
+    n_sources: int,
 ) -> Iterator[Background]:
     humps = None if finer is None else finer.as_seen_on(layer.grid, picture.rows)
     kept = slice(None) if len(known) == levels.shape[1] else known
     spectrum = _spectrum(levels[:, kept], picture, humps)
+    if n_sources > 1:
+        spectrum = _without_crowds(spectrum, n_sources * WIDEST_COMPONENT)
     levels -= spectrum[:, None]
     loudness = _loudness(levels, known, picture)
     levels -= loudness[..., None]
@@ -80,7 +90,7 @@ def _fit(
     loudness = stretched(loudness.astype(float), frames[:: picture.stride], len(frames))
     among_known = np.searchsorted(known, frames // picture.stride)
     noises = {}
-    for members, patches, span in local_excess(levels[:, kept], picture):
+    for members, patches, span in local_excess(levels[:, kept], picture, n_sources):
         spectra = spectrum[members, None] + patches
         which = np.minimum(among_known // span, spectra.shape[1] - 1)
         usual = median(spectra.swapaxes(1, 2)) + mean[members, None]
@@ -98,6 +108,14 @@ def _spectrum(levels: np.ndarray, picture: Sketch, humps: np.ndarray | None) -> 
         is_noise = _fluctuation(levels, picture) > _NOISY_FLUCTUATION
         spectrum = np.where(is_noise, np.maximum(spectrum, humps), spectrum)
     return spectrum.astype(np.float32)
+
+
+def _without_crowds(spectrum: np.ndarray, width: int) -> np.ndarray:
+    """Remove the high humps that components make when they leave no noise to be seen between."""
+    floor = shave_peaks(spectrum, width)
+    return np.where(
+        scipy.ndimage.maximum_filter1d(spectrum - floor, width) > _CROWD, floor, spectrum
+    )
 
 
 def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:

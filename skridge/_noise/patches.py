@@ -20,7 +20,7 @@ _UNEVEN = math.sqrt(2)
 
 
 def local_excess(
-    levels: np.ndarray, picture: Sketch
+    levels: np.ndarray, picture: Sketch, n_sources: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     """Yield some of the layers, their level in each span of frames, and the frames in a span.
 
@@ -35,7 +35,7 @@ def local_excess(
         yield np.flatnonzero(is_uneven), beside, span
     if not is_uneven.all():
         even = levels[~is_uneven] if is_uneven.any() else levels
-        yield np.flatnonzero(~is_uneven), *_loud_patches(even, picture)
+        yield np.flatnonzero(~is_uneven), *_loud_patches(even, picture, n_sources)
 
 
 def _is_uneven(tiles: np.ndarray) -> np.ndarray:
@@ -46,13 +46,13 @@ def _is_uneven(tiles: np.ndarray) -> np.ndarray:
     return (deviation > _UNEVEN * by_chance) & (n_tiles >= tuning.POOL)
 
 
-def _loud_patches(levels: np.ndarray, picture: Sketch) -> tuple[np.ndarray, int]:
+def _loud_patches(levels: np.ndarray, picture: Sketch, n_sources: int) -> tuple[np.ndarray, int]:
     """Patches have the picture's shape, as nothing says along which axis the noise changes."""
     _, n_frames, n_rows = levels.shape
     aspect = (n_frames / picture.frames_per_cell) / (n_rows / picture.rows_per_cell)
     length = min(max(math.sqrt(tuning.POOL * aspect), 1), tuning.POOL)
     excess, span, width = _tile_levels(levels, picture, length, tuning.POOL / length)
-    excess = shave_peaks(excess, WIDEST_COMPONENT / width + 2)  # a component may straddle tiles
+    excess = shave_peaks(excess, n_sources * WIDEST_COMPONENT / width + 2)  # they straddle tiles
     excess[excess < chance_excess(tuning.POOL)] = 0
     excess = scipy.ndimage.maximum_filter1d(excess, 3, axis=1)  # it may start anywhere in a patch
     return _on_rows(excess, width, levels), span

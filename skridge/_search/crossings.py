@@ -16,6 +16,10 @@ from .._data.track import Track, as_arrays, exchange
 #: In bandwidths. Equal components merge within 1.5 (two deviations of a peak's shape), and
 #: displace each other's peaks for one more.
 _ENCOUNTER = 2.6
+#: Nepers under its usual height at which a ridge is on some other peak: twice the scatter at 9 dB.
+_STRAY = 0.5
+#: The share of the time for which beats, at their nulls, throw a merged peak off both components.
+_BEATS = 0.25
 
 
 def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
@@ -27,6 +31,7 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
     if len(tracks) == 1:
         return tracks, merged
     position, level = as_arrays(tracks)
+    scale = np.array([one.scale for one in tracks])
     reads = np.indices(level.shape)[0]
     for pair in map(list, combinations(range(len(tracks)), 2)):
         gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
@@ -35,12 +40,32 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
         # A ridge that is only noise crosses nothing. Its best path has half a lost one's height.
         lower = np.where(weaker > np.log(2 / 3 * tuning.LOST), level[pair].min(axis=0), np.nan)
         for before, after in _encounters(gap, lower, duration):
-            merged[pair, before[-1] + 1 : after[0]] = True
             crossed = gap[before[-1]] * gap[after[0]] < 0
-            if _should_cross(before, after, gap, lead) != crossed:
+            is_swapped = _should_cross(before, after, gap, lead) != crossed
+            part = np.arange(before[-1], after[0] + 1)
+            flanks = level[pair][:, np.concatenate([before, after])]
+            is_clear = level[pair][:, part] > np.median(flanks, axis=1).min() - _STRAY
+            sharpness = scale[reads[pair][:, part], part]
+            if not _lines_explain(position[pair][:, part], is_clear, sharpness, is_swapped):
+                continue
+            merged[pair, before[-1] + 1 : after[0]] = True
+            if is_swapped:
                 for array in (position, level, merged, reads):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
     return list(map(_straight_through, exchange(tracks, reads), merged)), merged
+
+
+def _lines_explain(
+    position: np.ndarray, is_clear: np.ndarray, sharpness: np.ndarray, is_swapped: bool
+) -> bool:
+    """Tell whether two straight lines through an encounter mostly keep to its clear peaks.
+
+    If they leave those by a bandwidth, the sources did more there than cross.
+    """
+    ends = position[::-1, -1] if is_swapped else position[:, -1]
+    lines = np.linspace(position[:, 0], ends, position.shape[1], axis=1)
+    distance = abs(position - lines[:, None]).min(axis=0) * sharpness
+    return bool(np.any(is_clear & (distance > 1), axis=0).mean() < _BEATS)
 
 
 def _straight_through(track: Track, merged: np.ndarray) -> Track:
@@ -74,14 +99,11 @@ def _encounters(
 
 
 def _has_own_peak(level: np.ndarray, duration: float) -> np.ndarray:
-    """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken.
-
-    Far is half a neper, twice the scatter at 9 dB, under its upper quartile.
-    """
+    """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken."""
     clear = ~np.isnan(level)
     if clear.any():
         usual = running_quantile(level[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
-        clear[clear] = level[clear] > usual - 0.5
+        clear[clear] = level[clear] > usual - _STRAY
     return clear
 
 

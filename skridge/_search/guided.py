@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core import tuning
 from .._data.track import Finding
+from .._paper.identity import JUMP
 from .._transforms.layers import Band
 from .corridor import error
 from .survey import Search
@@ -24,16 +26,19 @@ def follow_guides(
     A guide first chooses among all the clear ridges, which keep their identity through crossings
     however far they stray from its line. If none passes its points, it constrains the search.
     """
-    chosen: list[int | None] = [None] * len(guides)
-    if not search.settings.transient:  # bursts have no identity to choose by
-        settings = replace(search.settings, n_ridges="auto", most=len(guides) + _MOST_OTHERS)
-        found, _ = replace(search, settings=settings).run(versions, width)
-        for k, points in enumerate(guides):
-            chosen[k] = _nearest(found, points, error(points, search.band), chosen)
-    if None not in chosen:
+    most, transient = len(guides) + _MOST_OTHERS, search.settings.transient
+    lasting = replace(search.settings, n_ridges="auto", most=most, transient=False)
+    found, _ = replace(search, settings=lasting).run(versions, width)
+    chosen: list[int | None] = []
+    for points in guides:
+        chosen.append(_nearest(found, points, error(points, search.band), chosen))
+    if None not in chosen and not transient:
         order = [*chosen, *(k for k in range(len(found.tracks)) if k not in chosen)]
         return found._replace(tracks=[found.tracks[k] for k in order if k is not None]), None
-    traces = [points if k is None else _as_guide(found, k) for points, k in zip(guides, chosen)]
+    traces = [
+        points if k is None else _clear_part(found, k, points) if transient else _as_guide(found, k)
+        for points, k in zip(guides, chosen)
+    ]
     settings = replace(search.settings, n_ridges=len(guides))
     band = search.band if search.orders else _band_around(traces, search.band)
     return replace(search, band=band, settings=settings, guides=traces).run(versions, width)
@@ -63,3 +68,17 @@ def _as_guide(found: Finding, ridge: int) -> np.ndarray:
     return np.column_stack(
         [timeline.times(timeline.hop), grid.frequency(found.tracks[ridge].position)]
     )
+
+
+def _clear_part(found: Finding, ridge: int, points: np.ndarray) -> np.ndarray:
+    """Return as a guide the stretches of a ridge that are clear, and on which a point lies.
+
+    Elsewhere its component may be absent, and the ridge on another.
+    """
+    trace, track = _as_guide(found, ridge), found.tracks[ridge]
+    is_clear = track.snr > np.log(tuning.LOST)
+    is_clear[1:] &= abs(np.diff(track.position)) * track.scale[1:] < JUMP
+    at = np.searchsorted(trace[:, 0], points[:, 0]).clip(max=len(trace) - 1)
+    part = np.cumsum(~is_clear)
+    is_kept = is_clear & ((part >= part[at[0]]) & (part <= part[at[-1]]))
+    return trace[is_kept] if is_clear[at].mean() >= 0.9 else points

@@ -29,6 +29,11 @@ class Settings:
     most: int = 20  # ridges that "auto" finds
 
     @property
+    def n_known(self) -> int:
+        """The sources that the user says there are."""
+        return 1 if self.n_ridges == "auto" else int(self.n_ridges)
+
+    @property
     def may_be_empty(self) -> bool:
         """Whether the result itself can say that there is nothing."""
         return self.transient or self.n_ridges == "auto"
@@ -82,17 +87,13 @@ def _bursts(
 ) -> tuple[_Points, np.ndarray, float]:
     """Follow peaks wherever they earn more than being absent does."""
     cell_cost, start_cost = burst_costs(n_across, settings.false_alarm_rate)
-    switch, drop = start_cost / 2, np.log(2)
+    drop = np.log(2)
     if candidates.layer.combines_rows:
-        # Orders give several candidates for every real peak, so a cell and a jump must cost more.
-        # Their joint height wavers as they come and go, so an end must show more clearly.
-        cell_cost, switch, drop = (
-            cell_cost + 2 * tuning.CELL_COST,
-            tuning.LEAP_COST / 6,
-            np.log(5),
-        )
+        # Orders give several candidates for every real peak, so a cell must cost more. Their
+        # joint height wavers as they come and go, so an end must show more clearly.
+        cell_cost, drop = cell_cost + tuning.CELL_COST, np.log(2.5)
     cell = candidates.frames_per_cell(candidates.peaks.position)
-    path = candidates.best_path((candidates.evidence - cell_cost) / cell, switch, away=0.0)
+    path = candidates.best_path((candidates.evidence - cell_cost) / cell, start_cost / 2, away=0.0)
     points = _read(candidates, path, cell_cost)
     reward = filled((points.evidence - cell_cost) / points.cell, -np.inf)
     present, evidence = burst_presence(reward, points.gain, start_cost)

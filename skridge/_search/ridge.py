@@ -20,15 +20,11 @@ class Ridge(NamedTuple):
     # Over several windows it is a geometric mean, as short ones have far more cells.
 
     @property
-    def used_durations(self) -> np.ndarray:
-        """The windows that it is present under."""
-        return np.unique(self._durations)
-
-    @property
     def usual_duration(self) -> float:
-        """The median of those, over time."""
-        return float(median(self._durations))
+        """The median of `durations`."""
+        return float(median(self.durations))
 
     @property
-    def _durations(self) -> np.ndarray:
+    def durations(self) -> np.ndarray:
+        """The window of each frame in which it is present; of all, if there is none."""
         return self.duration[self.present] if self.present.any() else self.duration.ravel()

@@ -1,10 +1,18 @@
 """One ridge from the proposals of several windows.
 
-Among the windows in which a ridge is present, the best is the longest that still captures its
-power: a longer one has less noise, until it smears the ridge. Power is compared as a logarithm. The
-mean log of a beating sum is that of its stronger part (Jensen's formula), so a short window gains
-nothing by swallowing a neighbour. Bursts are compared by their energy instead, which a long window
-cannot raise by stretching them.
+The window ``k(t)`` maximises
+
+    sum over t of  U(merit[k, t] + prior[k])  -  the cost of each change of window.
+
+The *merit* is the log of the power that a window captures along its ridge. Noise grows as a window
+shortens, so the *prior* gives each octave of length a bonus, and twice that up to three cycles. The
+best window is then the longest that does not yet smear the ridge.
+
+For a lasting ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
+part (Jensen's formula), so a short window gains nothing by swallowing a neighbour. For bursts and
+for orders, which pause, ``U`` is the exponential: stretching a burst does not raise its energy.
+
+Where no window shows a ridge, there is no merit, and the prior is weighed against the evidence.
 """
 
 from collections.abc import Sequence
@@ -12,8 +20,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import filled, middle
 from .._core.jit import kernel
-from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, Timeline, nearest_frames
 from .._data.coverage import in_gaps
 from .._data.layer import Layer
 from .._data.track import interpolate
@@ -22,6 +31,10 @@ from .ridge import Ridge
 
 #: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
 _BLIND = -3.0
+#: The cells along a signal that it takes to show a course: a rise and a fall, of four each.
+_COURSE = 8.0
+#: In nats: about what chance adds to the evidence of one window or another.
+_DOUBT_AN_OCTAVE = 2.0
 
 
 def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool) -> Ridge:
@@ -31,37 +44,58 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     frames = layers[0].timeline
     fine = [_on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
     columns = [np.array(column) for column in zip(*fine)]
-    frequency, _, snr, present, merit, duration, evidence = columns
-    each = np.arange(frames.n_frames)
-    if not present.any():
-        return fine[evidence.argmax()]
-
+    frequency, _, _, present, merit, duration, evidence = columns
     cells = CELL * duration[:, 0] * frames.frame_rate
     bandwidths = np.array([layer.grid.bandwidth for layer in layers])
-    seen, has_orders = np.where(present, frequency, np.nan), layers[0].combines_rows
-    if has_orders:
-        merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
+    if not present.any():
+        cycles = _cycles(frequency, bandwidths)
+        return fine[_likeliest(evidence, cycles, frames.n_frames / cells)]
+
+    seen = np.where(present, frequency, np.nan)
     merit = np.where(in_gaps(frames), np.nan, merit)  # what was filled in has no say
-    bonus = _bonus(merit, seen, bandwidths)
-    if transient or has_orders:
-        # Such sources pause. A long window blurs their ends, so its length is worth less.
-        merit = merit + bonus / 3
+    if layers[0].combines_rows:
+        merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
+    prior = _prior(merit, seen, bandwidths)[:, None]
+    if transient or layers[0].combines_rows:
+        merit += tuning.BURST_SHARE * prior
         value = stake = np.nan_to_num(np.exp(merit - np.fmax.reduce(merit, axis=None)))
-        # A burst pays for the longer cell. A lasting source must afford a short window for a ramp.
-        span = (
-            np.maximum.outer(cells, cells) if transient else 1.5 * np.sqrt(np.outer(cells, cells))
-        )
-        costs = tuning.SWITCH_COST * span
+        # Power scatters more than its log. A burst pays for the longer cell, as it keeps to one
+        # window, but a lasting source must afford a short one for a ramp.
+        span = 2 * np.maximum.outer(cells, cells) if transient else 1.5 * _mean_of_pairs(cells)
     else:
-        bonus = bonus + _noise_discount(merit, snr, seen, bandwidths)
-        value, stake = _shortfall(merit + bonus), np.ones_like(merit)
-        costs = tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
-    window = _best_windows(value, stake, seen, costs, cells, bandwidths, JUMP)
-    known = np.flatnonzero(present[window, each])
-    if len(known) and not transient:  # where the ridge is lost, keep the nearest window that had it
-        window = window[known[np.rint(np.interp(each, known, np.arange(len(known)))).astype(int)]]
-    chosen = [column[window, each] for column in columns[:-1]]
+        merit += prior
+        value, stake = _shortfall(merit), np.ones_like(merit)
+        span = _mean_of_pairs(cells)
+    window = _best_windows(value, stake, seen, tuning.SWITCH_COST * span, cells, bandwidths, JUMP)
+    chosen = [column[window, np.arange(frames.n_frames)] for column in columns[:-1]]
     return Ridge._make([*chosen, np.expm1(np.log1p(evidence.clip(0)).mean())])
+
+
+def _mean_of_pairs(cells: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.outer(cells, cells))
+
+
+def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
+    usual = filled(middle(abs(frequency))[..., 0])
+    return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
+
+
+def _shortfall(merit: np.ndarray) -> np.ndarray:
+    """Return each window's merit less the best of its frame."""
+    return np.fmax(merit - np.fmax.reduce(merit), _BLIND)
+
+
+def _prior(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Return what each window's length is worth, in log power.
+
+    Length makes a ridge clearer, but not another one stronger. So past the most powerful window it
+    counts only for the same component, or a weak steady tone would beat a strong one that moves.
+    """
+    best = _shortfall(merit).mean(axis=1).argmax()
+    too_short = np.log2(_cycles(frequency[best], bandwidths) / tuning.CYCLES).clip(max=0)
+    prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
+    return np.where(_agrees(frequency, bandwidths, best), prior, np.minimum(prior, prior[best]))
 
 
 def _demote_lone_tones(
@@ -76,37 +110,16 @@ def _demote_lone_tones(
     return np.where(is_lone[:, None] & (merit > merit[best]), merit[best] - 1, merit)
 
 
-def _shortfall(merit: np.ndarray) -> np.ndarray:
-    """Return each window's merit less the best of its frame."""
-    return np.fmax(merit - np.fmax.reduce(merit), _BLIND)
-
-
-def _bonus(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-    """Return what each window earns for its length.
-
-    Only those earn anything that follow the same component as the most powerful one, or one as
-    strong. Otherwise a weak steady tone would beat a strong one that moves.
-    """
-    power = _shortfall(merit).mean(axis=1)
-    best = power.argmax()
-    earns = _agrees(frequency, bandwidths, best) | (power > power[best] - tuning.OCTAVE_BONUS)
-    octaves = np.log2(bandwidths[best] / bandwidths)
-    return tuning.OCTAVE_BONUS * np.where(earns, octaves, np.minimum(octaves, 0))[:, None]
-
-
-def _noise_discount(
-    merit: np.ndarray, snr: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray
-) -> np.ndarray:
-    """Take the noise's own power out of the comparison of windows that follow one component."""
-    best = _shortfall(merit).mean(axis=1).argmax()
-    net = np.log(np.maximum(1 - np.exp(-2 * np.nan_to_num(snr).clip(0)), 1 / 3))
-    return (net - net[best]) * _agrees(frequency, bandwidths, best)[:, None]
-
-
 def _agrees(frequency: np.ndarray, bandwidths: np.ndarray, best: np.intp) -> np.ndarray:
     """Tell which windows mostly follow the same component as one of them."""
     apart = abs(frequency - frequency[best]) / np.maximum(bandwidths, bandwidths[best])[:, None]
     return (apart < 1).sum(axis=1) >= (apart >= 1).sum(axis=1)
+
+
+def _likeliest(evidence: np.ndarray, cycles: np.ndarray, n_cells: np.ndarray) -> int:
+    """Choose among windows that show nothing clear: near three cycles, if that shows a course."""
+    octaves = np.log2(np.maximum(cycles / tuning.CYCLES, _COURSE / n_cells))
+    return int(np.argmax(evidence - _DOUBT_AN_OCTAVE * abs(octaves)))
 
 
 def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:

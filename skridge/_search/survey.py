@@ -24,14 +24,11 @@ from .._peaks.collect import find_peaks
 from .._transforms.layers import Band, window_bank
 from .candidates import Candidates, weigh
 from .corridor import near_guide
+from .ladder import for_bursts, for_lasting, in_reach, ladder
 from .proposal import Settings
 from .ridge import Ridge
 from .tracking import Restriction, find_ridges, track
 
-_CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
-_LEAST_CELLS = 4  # along the signal: fewer show no course, and no noise
-_LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
-_MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 rows
 _N_EXCERPTS, _EXCERPT_CYCLES = 4, 40_000  # of the band's width; they bound the cost of a survey
 
 
@@ -64,11 +61,16 @@ class Search:
         surveys = [self.survey(version, widths, settings) for version in versions]
         choice = _choose([sum(ridge.evidence for ridge in ridges) for ridges, _ in surveys])
         version, (ridges, noises) = versions[choice], surveys[choice]
-        used = {self._width(one, widths) for ridge in ridges for one in ridge.used_durations}
         if self.orders and len(ridges) > 1:  # sources share peaks, which only one window can show
-            used = {min(self._width(ridge.usual_duration, widths) for ridge in ridges)}
+            durations = [min(ridge.usual_duration for ridge in ridges)]
             noises = {}  # and what a longer one shows as a hump is their crowd of orders
-        return self._track(version, sorted(used or [widths[len(widths) // 2]]), noises, settings)
+        elif settings.transient:
+            seconds = len(version[0]) / self.band.fs
+            durations = [duration for one in ridges for duration in for_bursts(one, seconds)]
+        else:
+            durations = for_lasting(ridges)
+        used = sorted({self._width(duration, widths) for duration in durations})
+        return self._track(version, used or [widths[len(widths) // 2]], noises, settings)
 
     def _track_by_excerpts(
         self, versions: Sequence[Sequence[np.ndarray]]
@@ -125,25 +127,9 @@ class Search:
         return track([look[0] for look in looks], settings, self._restrictions()), looks[-1][2]
 
     def ladder(self, n_times: int) -> list[float]:
-        """Return the widths to try, an octave apart.
-
-        The shortest has three cells across the band, which a peak and its two flanks need, and two
-        from one order to the next, among those of all the sources.
-        """
-        fs, fmin, fmax = self.band.fs, self.band.fmin or 0, self.band.fmax
-        outer = self.transform_band()
-        longest = n_times * _CELL_WIDTH / _LEAST_CELLS
-        longest = max(min(longest, _MAX_CYCLES * fs / (outer.fmax - (outer.fmin or 0))), 1)
-        shortest = 2.0 ** math.ceil(
-            math.log2(max(3 * _CELL_WIDTH * fs / (fmax - fmin), _LEAST_WIDTH))
-        )
-        if self.orders:  # a band of over four octaves says little of where the fundamental is
-            spacing = max(fmin, fmax / 16) * np.diff(self.orders, prepend=0).min()
-            spacing /= 1 if self.settings.n_ridges == "auto" else self.settings.n_ridges
-            shortest = max(shortest, 2 * _CELL_WIDTH * fs / spacing)
-        if shortest > longest:
-            return [2.0 ** math.floor(math.log2(longest))]
-        return [shortest * 2**k for k in range(int(math.log2(longest / shortest)) + 1)]
+        """Return the widths to try."""
+        n_sources = self.settings.n_known
+        return ladder(n_times, self.band, self.transform_band(), self.orders, n_sources)
 
     def survey(
         self, channels: Sequence[np.ndarray], widths: Sequence[float], settings: Settings
@@ -153,7 +139,7 @@ class Search:
         windows, noises, noise = [], {}, None
         for width, layers in zip(widths[::-1], bank[::-1]):  # long ones tell short ones of humps
             candidates, noise, _ = self._look(layers, noise)
-            windows.append(candidates)
+            windows.append(in_reach(candidates) if width > widths[0] else candidates)
             noises[width] = noise
         rough = replace(settings, thorough=False)
         return find_ridges(windows[::-1], rough, self._restrictions()), noises
@@ -172,7 +158,7 @@ class Search:
         if references:
             sensors = [suppress([one, *references], 0) for one in sensors]
         layer = join(sensors) if self.n_sensors else sensors[0]
-        (noise,) = estimate_background([layer], finer)
+        (noise,) = estimate_background([layer], finer, self.settings.n_known)
         if self.orders:
             resolved = CELL * layer.grid.bandwidth / np.diff(self.orders, prepend=0).max()
             fmin, fmax = self.band.fmin or min(resolved, self.band.fmax / 2), self.band.fmax

@@ -18,6 +18,7 @@ from .._noise.estimate import estimate_background
 from .._paper.identity import strongest_first, undo_swaps
 from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learned_timbre
 from .crossings import reconnect
+from .crowds import crowd_credit
 from .proposal import Settings, propose
 from .ridge import Ridge
 from .rivals import rival_reach
@@ -50,16 +51,20 @@ def _each_ridge(
         if ridge is not None:
             windows = [unexplained(one, ridge, frames) for one in windows]
         offered = list(map(guides[k], windows)) if guides else windows
-        ridge = _best_ridge(offered, settings)
+        n_later = 0 if guides else 1 if is_open else settings.n_known - k - 1
+        ridge = _best_ridge(offered, settings, n_later)
         if not guides and (relearned := with_learned_timbre(windows, ridge)) is not None:
-            offered, ridge = relearned, _best_ridge(relearned, settings)
+            offered, ridge = relearned, _best_ridge(relearned, settings, n_later)
         if is_open and not guides and not ridge.present.any():
             return
         yield ridge, offered
 
 
-def _best_ridge(windows: Sequence[Candidates], settings: Settings) -> Ridge:
+def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int) -> Ridge:
+    """Return one ridge, under the windows that suit it and so many that are sought after it."""
     proposals = [propose(one, settings) for one in windows]
+    credits = crowd_credit(proposals, windows, n_later, settings.transient)
+    proposals = [one._replace(merit=one.merit + credit) for one, credit in zip(proposals, credits)]
     return splice(proposals, [one.layer for one in windows], settings.transient)
 
 
