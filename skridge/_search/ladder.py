@@ -70,17 +70,18 @@ def in_reach(candidates: Candidates) -> Candidates:
     )
 
 
-def for_lasting(ridges: Sequence[Ridge]) -> list[float]:
+def for_lasting(ridges: Sequence[Ridge], is_smooth: bool) -> list[float]:
     """Return the durations of the windows that some rough ridges need.
 
-    One that is an octave from a window in far more use shows nothing that the other does not.
+    One that is an octave from a window in far more use shows nothing that the other does not,
+    if the ridge ``is_smooth``. Orders are not: they need a short window at each change of note.
     """
     used = np.concatenate([[], *(ridge.durations for ridge in ridges)])
     durations, time = np.unique(used, return_counts=True)
     kept: list[int] = []
     for k in np.argsort(-time, kind="stable").tolist():
         is_neighbour = abs(np.log2(durations[kept] / durations[k])) < 1.5
-        if not np.any(is_neighbour & (time[kept] > _FAR_MORE * time[k])):
+        if not (is_smooth and np.any(is_neighbour & (time[kept] > _FAR_MORE * time[k]))):
             kept.append(k)
     return list(durations[kept])
 

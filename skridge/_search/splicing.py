@@ -35,6 +35,9 @@ _BLIND = -3.0
 _COURSE = 8.0
 #: In nats: about what chance adds to the evidence of one window or another.
 _DOUBT_AN_OCTAVE = 2.0
+#: A flaw in the model of the noise can give so many nats. A window with no more is not believed
+#: if another has so many times as much, which its having more cells would not explain.
+_SLIGHT, _DWARFED = 10.0, 20.0
 
 
 def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool) -> Ridge:
@@ -51,6 +54,8 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
         cycles = _cycles(frequency, bandwidths)
         return fine[_likeliest(evidence, cycles, frames.n_frames / cells)]
 
+    present &= (evidence > min(_SLIGHT, evidence.max() / _DWARFED))[:, None]
+    merit[~present] = np.nan
     seen = np.where(present, frequency, np.nan)
     merit = np.where(in_gaps(frames), np.nan, merit)  # what was filled in has no say
     if layers[0].combines_rows:

@@ -68,7 +68,7 @@ class Search:
             seconds = len(version[0]) / self.band.fs
             durations = [duration for one in ridges for duration in for_bursts(one, seconds)]
         else:
-            durations = for_lasting(ridges)
+            durations = for_lasting(ridges, is_smooth=not self.orders)
         used = sorted({self._width(duration, widths) for duration in durations})
         return self._track(version, used or [widths[len(widths) // 2]], noises, settings)
 
