@@ -6,7 +6,8 @@ The window ``k(t)`` maximises
 
 The *merit* is the log of the power that a window captures along its ridge. Noise grows as a window
 shortens, so the *prior* gives each octave of length a bonus, and twice that up to three cycles. The
-best window is then the longest that does not yet smear the ridge.
+best window is then the longest that does not yet smear the ridge. `length_credit` has added to
+the merit where the ridge beats, and taken the bonus back where it is steady.
 
 For a lasting ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
 part (Jensen's formula), so a short window gains nothing by swallowing a neighbour. For bursts and
@@ -47,7 +48,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     frames = layers[0].timeline
     fine = [_on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
     columns = [np.array(column) for column in zip(*fine)]
-    frequency, _, _, present, merit, duration, evidence = columns
+    frequency, _, snr, present, merit, duration, evidence = columns
     cells = CELL * duration[:, 0] * frames.frame_rate
     bandwidths = np.array([layer.grid.bandwidth for layer in layers])
     if not present.any():
@@ -56,7 +57,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
 
     present &= (evidence > min(_SLIGHT, evidence.max() / _DWARFED))[:, None]
     merit[~present] = np.nan
-    seen = np.where(present, frequency, np.nan)
+    seen, each = np.where(present, frequency, np.nan), np.arange(frames.n_frames)
     merit = np.where(in_gaps(frames), np.nan, merit)  # what was filled in has no say
     if layers[0].combines_rows:
         merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
@@ -70,9 +71,10 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     else:
         merit += prior
         value, stake = _shortfall(merit), np.ones_like(merit)
+        value *= _say(snr[value.argmax(axis=0), each])
         span = _mean_of_pairs(cells)
     window = _best_windows(value, stake, seen, tuning.SWITCH_COST * span, cells, bandwidths, JUMP)
-    chosen = [column[window, np.arange(frames.n_frames)] for column in columns[:-1]]
+    chosen = [column[window, each] for column in columns[:-1]]
     return Ridge._make([*chosen, np.expm1(np.log1p(evidence.clip(0)).mean())])
 
 
@@ -89,6 +91,11 @@ def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
 def _shortfall(merit: np.ndarray) -> np.ndarray:
     """Return each window's merit less the best of its frame."""
     return np.fmax(merit - np.fmax.reduce(merit), _BLIND)
+
+
+def _say(snr: np.ndarray) -> np.ndarray:
+    """Return the weight of each frame. Where the best ridge is lost, its power is the noise's."""
+    return np.interp(filled(snr), np.log([tuning.LOST / 1.5, tuning.LOST * 1.5]), [0.1, 1])
 
 
 def _prior(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:

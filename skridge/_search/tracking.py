@@ -16,9 +16,9 @@ from .._data.peaks import PeakList
 from .._data.track import Finding, Track
 from .._noise.estimate import estimate_background
 from .._paper.identity import strongest_first, undo_swaps
+from .beats import length_credit
 from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learned_timbre
 from .crossings import reconnect
-from .crowds import crowd_credit
 from .proposal import Settings, propose
 from .ridge import Ridge
 from .rivals import rival_reach
@@ -63,7 +63,7 @@ def _each_ridge(
 def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int) -> Ridge:
     """Return one ridge, under the windows that suit it and so many that are sought after it."""
     proposals = [propose(one, settings) for one in windows]
-    credits = crowd_credit(proposals, windows, n_later, settings.transient)
+    credits = length_credit(proposals, windows, n_later, settings.transient)
     proposals = [one._replace(merit=one.merit + credit) for one, credit in zip(proposals, credits)]
     return splice(proposals, [one.layer for one in windows], settings.transient)
 

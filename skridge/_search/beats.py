@@ -1,7 +1,8 @@
-"""What a window gains by parting a ridge from close sources and from its own echoes.
+"""What the steadiness of a ridge's height says about the worth of a longer window.
 
-A longer window splits a peak for one of two reasons. If the peak's height beats, it held several
-things, which are better apart. If it is steady, the new peaks are side bands of one source.
+A height that beats belongs to several things, close sources or echoes, which are better apart. If
+it does not, all that a longer window could split off are the side bands of one source. And if it
+is quite steady, there is no noise left to remove either.
 """
 
 from collections.abc import Sequence
@@ -19,29 +20,52 @@ _RANGE = 2.0
 #: The variances of a log height, beyond the noise's, at which it starts to count as beating and
 #: counts in full. A neighbour causes the first when it is `_RANGE` down, and the second at 12 dB.
 _BEATING = 0.01, 0.03
+#: The variance that noise or a neighbour causes at 25 dB down, from where the fit does the rest.
+_STEADY = 0.0016
+#: The bonus of an octave after that. A tone then gets a long window, and a step of 1% does not.
+_TIE_BREAK = 0.004
 
 
-def crowd_credit(
+def length_credit(
     proposals: Sequence[Ridge], windows: Sequence[Candidates], n_later: int, transient: bool
 ) -> np.ndarray:
-    """Return what each window earns, in log power. Each octave counts as far as the ridge beats.
+    """Return the log power that each window earns, beside its usual bonus for length.
 
-    With ridges still to come, an octave earns what it adds to the mean log power of them all. For
-    bursts it earns back the whole bonus for length, as their energy favours taking in an echo.
+    ``n_later`` ridges are sought after this one.
     """
-    if len(windows) == 1 or windows[0].layer.combines_rows or not (n_later or transient):
+    if len(windows) == 1 or windows[0].layer.combines_rows:
         return np.zeros(len(windows))
     pairs = list(zip(proposals, windows))
-    if transient:
-        gains = np.full(len(pairs) - 1, (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS)
+    if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
+        steps = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * _share_beating(pairs)
+    elif n_later:  # what each octave adds to the mean log power of all the ridges
+        power = [_log_power_beside(*pair, n_later) / (n_later + 1) for pair in pairs]
+        steps = np.diff(power) * _share_beating(pairs)
     else:
-        gains = np.diff([_log_power_beside(*pair, n_later) for pair in pairs]) / (n_later + 1)
-    # A window that is too long makes even one source beat, so all the shorter ones must agree.
+        is_steady = np.logical_or.accumulate([_is_steady(one) for one in proposals[:-1]])
+        steps = (_TIE_BREAK - tuning.OCTAVE_BONUS) * is_steady
+    return np.cumsum([0, *steps])
+
+
+def _is_steady(ridge: Ridge) -> bool:
+    """Tell whether a level keeps to its trend, over a time in which even a close neighbour beats."""
+    if not ridge.present.all() or np.isnan(ridge.level).any():
+        return False
+    span = len(ridge.level) / 8
+    variance = running_mean((ridge.level - running_mean(ridge.level, span)) ** 2, span)
+    return bool(span > 2 and np.median(variance) < _STEADY)
+
+
+def _share_beating(pairs: Sequence[tuple[Ridge, Candidates]]) -> np.ndarray:
+    """Return how far each window but the first parts something that beats, from 0 to 1.
+
+    A window that is too long makes even one source beat, so all the shorter ones must agree.
+    """
     beating = [
         min(_beating(*pair, longer) for pair in pairs[:k])
-        for k, longer in enumerate(windows[1:], 1)
+        for k, (_, longer) in enumerate(pairs[1:], 1)
     ]
-    return np.cumsum([0, *gains * np.interp(beating, _BEATING, [0, 1])])
+    return np.interp(beating, _BEATING, [0, 1])
 
 
 def _log_power_beside(ridge: Ridge, window: Candidates, n_peaks: int) -> float:
