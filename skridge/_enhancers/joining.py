@@ -97,7 +97,8 @@ def _statistics(
 def _cancelled(mixtures: _Voters, beam: np.ndarray) -> float:
     """Return the share of the channels' noise that a beam of their mixtures is rid of."""
     power = np.exp(2 * np.median(mixtures.noise, axis=1))
-    return max(1 - float(abs(beam) ** 2 @ power[mixtures.indices] / power.mean()), 0)
+    kept = np.average(power[mixtures.indices], weights=abs(beam) ** 2 if beam.any() else None)
+    return max(1 - float(kept / power.mean()), 0)
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ _BEATING = 0.01, 0.03
 #: The variance that noise or a neighbour causes at 25 dB down, from where the fit does the rest.
 _STEADY = 0.0016
 #: The bonus of an octave after that. A tone then gets a long window, and a step of 1% does not.
-_TIE_BREAK = 0.004
+_TIE_BREAK = 0.008
 
 
 def length_credit(
@@ -48,7 +48,7 @@ def length_credit(
 
 
 def _is_steady(ridge: Ridge) -> bool:
-    """Tell whether a level keeps to its trend, over a time in which even a close neighbour beats."""
+    """Tell whether a level keeps to its trend, over a time in which any neighbour would beat."""
     if not ridge.present.all() or np.isnan(ridge.level).any():
         return False
     span = len(ridge.level) / 8

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.ndimage
 
 from .._core import tuning
-from .._core.running import running_maximum
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH
 from .._transforms.layers import Band
 from .candidates import Candidates
@@ -98,8 +98,8 @@ def for_bursts(ridge: Ridge, seconds: float) -> np.ndarray:
     time, energy = np.bincount(which), np.bincount(which, np.exp(2 * ridge.level[ridge.present]))
     share = np.maximum(time / time.sum(), energy / energy.sum())
     main = durations[share >= min(_MAIN_SHARE, share.max())]
-    reach = int(tuning.CONTEXT * main.max() / seconds * len(ridge.present))
     is_main = ridge.present & np.isin(ridge.duration, main)
-    is_apart = running_maximum(is_main.astype(float), 2 * reach + 1) == 0
+    distance = scipy.ndimage.distance_transform_cdt(~is_main) * (seconds / len(is_main))
+    is_apart = distance > np.maximum(tuning.CONTEXT * main.max(), CELL * ridge.duration)  # no blur
     others = np.sort(ridge.duration[ridge.present & is_apart & (ridge.snr > _CLEAR)])
     return np.append(main, others[len(others) // 2 :][:1])

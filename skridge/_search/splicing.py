@@ -46,7 +46,7 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
     if len(proposals) == 1:
         return proposals[0]
     frames = layers[0].timeline
-    fine = [_on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
+    fine = [on_frames(ridge, layer, frames) for ridge, layer in zip(proposals, layers)]
     columns = [np.array(column) for column in zip(*fine)]
     frequency, _, snr, present, merit, duration, evidence = columns
     cells = CELL * duration[:, 0] * frames.frame_rate
@@ -102,12 +102,15 @@ def _prior(merit: np.ndarray, frequency: np.ndarray, bandwidths: np.ndarray) -> 
     """Return what each window's length is worth, in log power.
 
     Length makes a ridge clearer, but not another one stronger. So past the most powerful window it
-    counts only for the same component, or a weak steady tone would beat a strong one that moves.
+    counts only for the same component or one as strong, lest a weak steady tone beat a strong one
+    that moves.
     """
-    best = _shortfall(merit).mean(axis=1).argmax()
+    power = _shortfall(merit).mean(axis=1)
+    best = power.argmax()
     too_short = np.log2(_cycles(frequency[best], bandwidths) / tuning.CYCLES).clip(max=0)
     prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
-    return np.where(_agrees(frequency, bandwidths, best), prior, np.minimum(prior, prior[best]))
+    counts = _agrees(frequency, bandwidths, best) | (power > power[best] - tuning.OCTAVE_BONUS)
+    return np.where(counts, prior, np.minimum(prior, prior[best]))
 
 
 def _demote_lone_tones(
@@ -134,7 +137,7 @@ def _likeliest(evidence: np.ndarray, cycles: np.ndarray, n_cells: np.ndarray) ->
     return int(np.argmax(evidence - _DOUBT_AN_OCTAVE * abs(octaves)))
 
 
-def _on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:
+def on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:
     """Return a ridge on finer frames. Its frequency is interpolated, except across a jump."""
     nearest = nearest_frames(frames, layer.timeline)
     held = Ridge._make([*(column[nearest] for column in ridge[:-1]), ridge.evidence])

@@ -19,6 +19,7 @@ from .._paper.identity import strongest_first, undo_swaps
 from .beats import length_credit
 from .candidates import Candidates, unexplained, weigh, weigh_stack, with_learned_timbre
 from .crossings import reconnect
+from .interruptions import uninterrupted
 from .proposal import Settings, propose
 from .ridge import Ridge
 from .rivals import rival_reach
@@ -65,7 +66,9 @@ def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int)
     proposals = [propose(one, settings) for one in windows]
     credits = length_credit(proposals, windows, n_later, settings.transient)
     proposals = [one._replace(merit=one.merit + credit) for one, credit in zip(proposals, credits)]
-    return splice(proposals, [one.layer for one in windows], settings.transient)
+    ridge = splice(proposals, [one.layer for one in windows], settings.transient)
+    is_interrupted = settings.transient and n_later and ridge.present.mean() > 0.5
+    return uninterrupted(ridge, windows, settings) if is_interrupted else ridge
 
 
 def track(
