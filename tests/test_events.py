@@ -57,3 +57,61 @@ def test_none_channels_and_stamps():
     x = pd.Series(X[0], pd.date_range("2024-01-01", periods=len(T), freq="ms"))
     (stamp,) = extract_ridges(x, transient=True).events().start_stamp
     assert stamp.round("s") == pd.Timestamp("2024-01-01 00:00:02")
+
+
+def calls(seed, n_taps):
+    """Ten sweeps of 0.3 s in a room."""
+    room = np.r_[1, 0.25 * noise(n_taps, seed) * np.exp(-5 * np.arange(n_taps) / n_taps)]
+    sweeps = (abs(T % 1 - 0.4) < 0.15) * oscillation(100 + 700 * (T % 1 - 0.25), 1000)
+    return np.convolve(sweeps, room)[: len(T)] + 0.02 * noise(len(T))
+
+
+@pytest.mark.parametrize("seed, n_taps", [(0, 60), (1, 120), (2, 200)])
+def test_a_call_with_its_echo_is_one_event(seed, n_taps):
+    found = extract_ridges(calls(seed, n_taps), 1000, transient=True).events()
+    assert_allclose(found.start, 0.25 + np.arange(10), atol=0.05)
+
+
+def test_equal_sweeps_in_a_row_are_no_echoes():
+    assert len(events(oscillation(100 + 200 * (T % 1), 1000) * during(2, 7))) == 5
+
+
+def test_the_least_gap_and_duration_can_be_set():
+    gate = during(1, 2) | during(2.1, 3) | during(3.5, 3.7) | during(6, 8)
+    x = oscillation(np.where(T < 7, 80, 200), 1000) * gate + 0.05 * noise(len(T))
+    ridges = extract_ridges(x, 1000, f0=0.02, transient=True)
+    for limits, expected in [
+        ({"min_gap": 0.05}, [[1, 2], [2.1, 3], [3.5, 3.7], [6, 8]]),
+        ({"min_gap": 0.2}, [[1, 3], [3.5, 3.7], [6, 8]]),
+        ({"min_gap": 0.2, "min_duration": 0.5}, [[1, 3], [6, 8]]),
+        ({"min_gap": 0.6, "min_duration": 2.5}, [[1, 3.7]]),
+        ({"min_duration": 0.5}, [[1, 2], [2.1, 3], [6, 7], [7, 8]]),
+    ]:
+        found = ridges.events(**{"min_duration": 0.1} | limits)[["start", "stop"]]
+        assert_allclose(found, expected, atol=0.04)
+    assert ridges.events(min_duration=9).shape == (0, 9)
+
+
+@pytest.mark.parametrize("name", ["min_gap", "min_duration"])
+@pytest.mark.parametrize("value", [-1, np.nan, "10ms", [1]])
+def test_a_bad_limit_is_refused(name, value):
+    ridges = extract_ridges(oscillation(0.1, 1, 200), 1)
+    with pytest.raises((TypeError, ValueError), match=f"{name}=.*non-negative number or None"):
+        ridges.events(**{name: value})
+
+
+def test_a_faint_event_counts_if_the_signal_is_too_short_for_noise_to_make_it():
+    t = np.arange(3000) / 100
+    x = 1.1 * np.sin(2 * np.pi * 13 * t) * (abs(t % 5 - 2.5) < 0.4) + noise(3000)
+    found = extract_ridges(x, 100, fmin=11, fmax=16, transient=True, false_alarm_rate=0.1).events()
+    middles = (found.start + found.stop) / 2
+    assert sum(abs(middles % 5 - 2.5) < 0.5) >= 5 and len(found) <= 7
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_loud_pulses_do_not_cut_a_steady_tone(seed):
+    starts = 1 + np.arange(8) + np.random.default_rng(seed).uniform(0, 0.5, 8)
+    pulses = sum(during(start, start + 0.05) for start in starts) * oscillation(300, 1000, len(T))
+    found = events(pulses + 0.1 * oscillation(100, 1000, len(T)), n_ridges="auto")
+    assert sum(abs(found.median_frequency - 100) < 10) == 1
+    assert_allclose(found.start[abs(found.median_frequency - 300) < 10], starts, atol=0.04)

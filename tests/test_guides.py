@@ -93,3 +93,21 @@ def test_a_guide_to_nothing_warns():
 def test_a_bad_guide_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         extract_ridges(TONE, 100, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_transient_guide_keeps_to_its_component_across_a_louder_one(seed):
+    truth, is_on = 20 - 12 * np.tanh((T - 28 - seed) / 8), abs(T - 30) < 22
+    x = is_on * oscillation(truth, 100) + 3 * oscillation(24, 100, 6000) + 0.5 * noise(6000, seed)
+    guide = [(time, truth[100 * time]) for time in (12, 30, 48)]
+    ridges = extract_ridges(x, 100, guide=guide, transient=True)
+    assert right(ridges.frequency[0, is_on], truth[is_on]) > 0.93
+    assert np.isnan(ridges.frequency[0, ~is_on]).mean() > 0.9
+
+
+def test_a_transient_guide_does_not_take_the_next_one_s_component():
+    burst = (abs(T - 30) < 15) * oscillation(4 + U, 100)
+    x = burst + 0.4 * oscillation(6.5, 100, 6000) + 0.15 * noise(6000)
+    guides = [[(18, 4.3), (42, 4.7)], [(18, 6.5), (42, 6.5)]]
+    ridges = extract_ridges(x, 100, transient=True, guide=guides)
+    assert right(ridges.frequency[1], 6.5) > 0.98 and len(ridges.events()) == 2

@@ -126,3 +126,20 @@ def test_copies_of_a_channel_are_that_channel():
     (x,) = sensors(1, 1.5)
     both = extract_ridges([x, -3 * x], 100, joint=True, refine=False).frequency
     assert_allclose(both, extract_ridges(x, 100, refine=False).frequency, atol=0.05)
+
+
+@pytest.mark.parametrize("n_channels, n_shared", [(2, 1), (8, 1), (8, 2), (40, 1)])
+def test_noise_that_the_channels_share_is_taken_out(n_channels, n_shared):
+    pattern = np.resize([1, -1], (n_channels, 1))
+    common = (1 + 0.3 * noise((n_channels, n_shared), 1)) @ noise((n_shared, 6000), 2)
+    X = 0.5 * pattern * np.cos(PHASE) + 0.7 * noise((n_channels, 6000)) + 20 * common
+    ridges = extract_ridges(X * np.geomspace(1, 1e3, n_channels)[:, None], 100, joint=True, **BAND)
+    assert right(ridges.frequency) > 0.97
+    assert np.mean(abs(ridges.frequency - TRUTH) < 3 * ridges.frequency_std) > 0.9
+
+
+def test_a_component_that_comes_with_the_shared_noise_is_still_fitted():
+    X = np.cos(PHASE) + 0.3 * noise(6000, 1) + 0.03 * noise((4, 6000))
+    fitted, read = (extract_ridges(X, 100, joint=True, refine=r, **BAND) for r in (True, False))
+    assert np.std(fitted.frequency - TRUTH) < np.std(read.frequency - TRUTH) / 3
+    assert_allclose(np.median(fitted.amplitude, axis=2), 1, rtol=0.03)

@@ -14,6 +14,7 @@ from sklearn.base import clone
 import skridge
 
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
+SHARING = [[1], [-1]] * X[0, 0] + 0.1 * noise((2, 300), 1) + 5 * noise(300, 2)
 ROWS = np.flatnonzero(noise(300) < 1)
 
 
@@ -44,6 +45,7 @@ def everything():
         "ridges": skridge.RidgeTracker().extract(tfrs["summed"])[0],
         "extracted": skridge.extract_ridges(X[0, 0], 1, orders=[1, 2]),
         "joint": skridge.extract_ridges(X[0] + 0.5j * X[0, :1], 1, fmin=0, fmax=0.15, joint=True),
+        "unmixed": skridge.extract_ridges(SHARING, 1, fmin=0.04, fmax=0.15, joint=True),
         "placed": skridge.extract_ridges(X[0, 0, ROWS], times=5 + ROWS + 0.01 * noise(len(ROWS))),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
@@ -72,6 +74,9 @@ def test_stored_objects_still_work(path):
     if "placed" in stored:
         assert_allclose(stored["placed"].times, 5 + ROWS, atol=0.05)
         assert_allclose(stored["placed"].frequency, 0.1, atol=0.003)
+    if "unmixed" in stored:
+        assert len(stored["unmixed"].channels[0].layer.mixtures) >= 1
+        assert_allclose(stored["unmixed"].frequency, 0.1, atol=0.003)
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)
