@@ -21,6 +21,8 @@ from sklearn.pipeline import make_pipeline
 
 from skridge import RidgeTracker, WaveletTransformer, WFTransformer, Whitener, extract_ridges
 
+HAND_CYCLES = 1, 2, 4, 8, 16, 32  # the f0 of six hand settings, in cycles of the component
+
 
 def attempt(seed: int, kind: str) -> tuple[bool, bool]:
     """Tell whether a problem is solved, and whether its components are counted right."""
@@ -78,22 +80,27 @@ def false_alarms(seed: int) -> None:
         print(f"False alarms over the rates 0.1, 0.01, 0.001 in {kind} noise:", ", ".join(figures))
 
 
-def on_family(seed: int, name: str, **options: Any) -> list[float]:
+def on_family(seed: int, name: str, cycles: float = 0, **options: Any) -> list[float]:
     """Return whether a problem is solved, and the shares of its time right, fooled and vague."""
     warnings.simplefilter("ignore")
     problem = families.random_problem(seed, name)
+    if cycles:
+        options["f0"] = min(cycles / problem.truth.mean(), len(problem.x) / problem.fs)
     ridges = extract_ridges(problem.x, problem.fs, **problem.options, **options)
     right, fooled, vague = families.verdict(problem, ridges.frequency, ridges.frequency_std)
     return [right >= 0.9, right, fooled, vague]
 
 
 def each_family(seeds: range) -> None:
-    print("| Family | Solved | Right | Fooled | Vague | Solved, unrefined | Right, unrefined |")
+    print("| Family | Solved | Right | Fooled | Vague | Solved, unrefined | Solved by hand |")
     for name in families.FAMILIES:
         fitted, read = (
             share(partial(on_family, name=name, refine=r), seeds) for r in (True, False)
         )
-        print(f"| {name} | {' | '.join(f'{v:.1f}' for v in (*fitted, *read[:2]))} |", flush=True)
+        solved = {c: share(partial(on_family, name=name, cycles=c), seeds)[0] for c in HAND_CYCLES}
+        best = max(solved, key=solved.__getitem__)
+        cells = [*(f"{v:.1f}" for v in (*fitted, read[0])), f"{solved[best]:.1f} at {best}"]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def main(seed: int) -> None:

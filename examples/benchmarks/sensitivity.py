@@ -1,91 +1,121 @@
-"""Print what each tuned constant does when it is made a third smaller, and a half larger.
+"""Print what each tuned constant and each rule of the search is worth on real recordings.
 
-    python examples/benchmarks/sensitivity.py [constant ...]
+    python examples/benchmarks/sensitivity.py <folder> [constant or rule ...]
 
-The figures are the percentages solved of the problems that the constant bears on.
+A constant is made a third smaller and a half larger, and a rule is switched off. The figures are the
+change in the share that is right, as a mean over the kinds that it bears on, and in the kind that it
+moves most. docs/recordings.md describes the folder.
 """
 
 import sys
 import warnings
-from collections.abc import Callable
-from functools import partial
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
-import accuracy
-import cases
 import numpy as np
-import precision
-import problems
+import recordings
 from joblib import Parallel, delayed
 
-from skridge import extract_ridges
 from skridge._core import tuning
-from skridge.metrics import frequency_accuracy
 
-FIRST_SEED = 20_000
-
-
-def random_problem(kind: str, k: int) -> bool:
-    problem = problems.random_problem(FIRST_SEED + k, kind)
-    return problem.is_solved_by(extract_ridges(problem.x, problem.fs, **problem.options).frequency)
-
-
-def crossing(k: int) -> bool:
-    case = CROSSINGS[k]
-    case = case._replace(x=case.x + np.random.default_rng(k).normal(0, 0.75, len(case.x)))
-    return cases.keeps_identity(case, accuracy.on_case(accuracy.tracker, case, n_ridges=2))
-
-
-def interference(k: int) -> bool:
-    """A pulse that a louder stride crosses, with a noisy record of the stride."""
-    rng, n = np.random.default_rng(FIRST_SEED + k), 7500
-    pulse, stride = (problems.course(rng, kind, n, 1.2, 2.9) for kind in ("linear", "wander"))
-    wanted, unwanted = (2 * np.pi * np.cumsum(f) / 25 for f in (pulse, stride))
-    x = np.cos(wanted) + rng.uniform(2, 8) * np.cos(unwanted + 1) + rng.normal(0, 1, n)
-    reference = np.cos(unwanted) + rng.normal(0, 0.3, n)
-    found = extract_ridges(x, 25, fmin=0.8, fmax=3.3, f0=2.5, reference=reference).frequency
-    return frequency_accuracy(pulse, found) > 0.9
-
-
-def fit(k: int) -> bool:
-    """A fit that removes 20 dB of noise, and whose error bars cover 85% of the truth."""
-    names = list(precision.COURSES)
-    removed, _, covered = precision.trial(names[k % 4], 10 * (k % 3), FIRST_SEED + k)
-    return removed > 20 and covered > 0.85
-
-
-CROSSINGS = list(cases.crossings(FIRST_SEED))
-SETS: dict[str, tuple[Callable[[int], bool], int, str]] = {
-    "orders": (partial(random_problem, "orders"), 40, "ORDER_DECAY BETWEEN LONE_ORDER"),
-    "crossings": (crossing, len(CROSSINGS), "CONTEXT LEAD CROSSING_ODDS"),
-    "references": (interference, 60, "COUPLING_SPAN COUPLING_SIGNIFICANCE DAMPING"),
-    "fits": (fit, 48, "CREDENCE MISFIT GAIN DETAIL"),
-    "one component": (partial(random_problem, "single"), 100, ""),
+GROUPS = {
+    "one ridge": "ecg ppg ppg-alone campulse gait strata drifter radar pdv",
+    "orders": "machine speech speech-noisy",
+    "several": "drone fish",
+    "bursts": "inspiral spindles usv",
+    "reference": "ppg",
+    "fit": "ecg campulse pdv ringdown mains",
+}
+#: The group of each constant that has another than the first.
+CONSTANTS = {
+    "orders": "ORDER_DECAY BETWEEN LONE_ORDER",
+    "several": "LEAD CROSSING_ODDS",
+    "bursts": "BURST_SHARE",
+    "reference": "COUPLING_SPAN COUPLING_SIGNIFICANCE DAMPING",
+    "fit": "MISFIT GAIN DETAIL",
 }
 
 
-def trial(job: Callable[[int], bool], k: int, name: str, value: float) -> bool:
+def first(*arguments: Any) -> Any:
+    return arguments[0]
+
+
+def last(*arguments: Any) -> Any:
+    return arguments[-1]
+
+
+def no_credit(proposals: Any, *_: Any) -> np.ndarray:
+    return np.zeros(len(proposals))
+
+
+#: The group of each rule, the name in skridge that holds it, and what switches it off.
+RULES: dict[str, tuple[str, str, Any]] = {
+    "The strongest path": ("one ridge", "_search.lasting._merge", lambda *a: a[2]),
+    "The clearest path": ("one ridge", "_search.lasting._merge", lambda *a: a[1]),
+    "The pull of a lost ridge": ("one ridge", "_search.lasting._lend", first),
+    "No excursions": ("one ridge", "_search.lasting._without_excursions", last),
+    "Longer windows for few cycles": ("one ridge", "_search.ladder._LEAST_CELLS", 4),
+    "The prior among unclear windows": ("one ridge", "_search.splicing._DOUBT_AN_OCTAVE", 0),
+    "Lost frames say little": ("one ridge", "_search.splicing._say", np.ones_like),
+    "Slight evidence is not believed": ("one ridge", "_search.splicing._SLIGHT", -np.inf),
+    "No window beside a far commoner": ("one ridge", "_search.ladder._FAR_MORE", np.inf),
+    "No bonus once steady": ("fit", "_search.tracking.length_credit", no_credit),
+    "Lone tones are held back": ("orders", "_search.splicing._demote_lone_tones", first),
+    "Credit for close sources": ("several", "_search.tracking.length_credit", no_credit),
+    "A crowd is no noise": ("several", "_noise.estimate._CROWD", np.inf),
+    "Bridges keep to clear peaks": ("several", "_search.crossings._BEATS", np.inf),
+    "Credit for echoes": ("bursts", "_search.tracking.length_credit", no_credit),
+    "Bursts keep to their main windows": ("bursts", "_search.ladder._MAIN_SHARE", 0),
+    "Echoes join their event": ("bursts", "_components.stretches._ECHO", 0),
+    "Strays are no events": ("bursts", "_components.stretches._STRAY", 0),
+}
+
+
+def trial(kind: str, one: recordings.Recording, target: str, value: Any) -> float:
     warnings.simplefilter("ignore")
-    usual = getattr(tuning, name)
-    setattr(tuning, name, value)
-    try:
-        return job(k)
-    finally:
-        setattr(tuning, name, usual)
+    with patch(f"skridge.{target}", value):
+        return recordings.score(recordings.KINDS[kind], one)[0]
 
 
-def solved(kind: str, name: str, factor: float) -> float:
-    (job, n, _), value = SETS[kind], factor * getattr(tuning, name)
-    return 100 * np.mean(Parallel(-1)(delayed(trial)(job, k, name, value) for k in range(n)))
+def right(folder: Path, group: str, target: str, value: Any) -> dict[str, float]:
+    """Return the share that is right for each kind of a group that the folder has."""
+    shares = {}
+    for kind in GROUPS[group].split():
+        jobs = [delayed(trial)(kind, one, target, value) for one in recordings.load(folder, kind)]
+        if jobs:
+            shares[kind] = float(np.mean(Parallel(-1)(jobs)))
+    return shares
+
+
+@cache
+def usual(folder: Path, group: str) -> dict[str, float]:
+    return right(folder, group, "_core.tuning.QUIET", tuning.QUIET)
+
+
+def effect(folder: Path, group: str, target: str, value: Any) -> str:
+    before, after = usual(folder, group), right(folder, group, target, value)
+    change = {kind: after[kind] - before[kind] for kind in before}
+    most = max(change, key=lambda kind: abs(change[kind]), default=None)
+    if most is None or abs(change[most]) < 0.5:
+        return "none" if change else "no recordings"
+    return f"{np.mean(list(change.values())):+.1f} ({most} {change[most]:+.0f})"
+
+
+def main(folder: Path, names: list[str]) -> None:
+    print("| Constant | Value | Kinds | At 2/3 | At 3/2 |\n|" + " --- |" * 5)
+    for name in filter(str.isupper, names or vars(tuning)):
+        group = next((g for g, held in CONSTANTS.items() if name in held.split()), "one ridge")
+        value, target = getattr(tuning, name), f"_core.tuning.{name}"
+        cells = [effect(folder, group, target, factor * value) for factor in (2 / 3, 3 / 2)]
+        print(f"| `{name}` | {value:g} | {group} | {' | '.join(cells)} |", flush=True)
+    print("\n| Rule | Kinds | Without it |\n|" + " --- |" * 3)
+    for name in filter(RULES.__contains__, names or RULES):
+        print(f"| {name} | {RULES[name][0]} | {effect(folder, *RULES[name])} |", flush=True)
 
 
 if __name__ == "__main__":
-    usual: dict[str, float] = {}
-    print("| Constant | Value | Problems | At 2/3 | As it is | At 3/2 |\n|" + " --- |" * 6)
-    for name in sys.argv[1:] or filter(str.isupper, vars(tuning)):
-        kind = next(
-            (k for k, (*_, names) in SETS.items() if name in names.split()), "one component"
-        )
-        usual[kind] = usual.get(kind) or solved(kind, name, 1)
-        figures = solved(kind, name, 2 / 3), usual[kind], solved(kind, name, 3 / 2)
-        columns = " | ".join(f"{figure:.0f}" for figure in figures)
-        print(f"| `{name}` | {getattr(tuning, name):g} | {kind} | {columns} |", flush=True)
+    if len(sys.argv) < 2 or not any(Path(sys.argv[1]).glob("*/*.npz")):
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), sys.argv[2:])
