@@ -2,9 +2,9 @@
 
     python examples/benchmarks/sensitivity.py <folder> [constant or rule ...]
 
-A constant is made a third smaller and a half larger, and a rule is switched off. The figures are the
-change in the share that is right, as a mean over the kinds that it bears on, and in the kind that it
-moves most. docs/recordings.md describes the folder.
+A constant is made a third smaller and a half larger, and a rule is switched off. The figures are
+the change in the share that is right, as a mean over the kinds that it bears on, and in the kind
+that it moves most. docs/recordings.md describes the folder.
 """
 
 import sys

@@ -182,8 +182,7 @@ class Ridges:
     def events(self, min_gap: float | None = None, min_duration: float | None = None) -> Any:
         """Return a pandas DataFrame with one row for each stretch of presence, in order of time.
 
-        It is meant for ``transient=True``. A short dip does not split an event, and a jump does.
-        A stretch that is both faint (under 13 dB) and as brief as a peak of noise is left out.
+        It is meant for ``transient=True``.
 
         ====================== ===============================================================
         ``[channel,] ridge``   Where it was found.
@@ -193,6 +192,18 @@ class Ridges:
         ``decay_rate``         The ``r`` of ``exp(-r t)`` that fits from the peak on, per second.
         ``snr``                The median, in dB.
         ====================== ===============================================================
+
+        Parameters
+        ----------
+        min_gap : float, optional
+            Stretches that are less far apart, in the unit of `times`, are one event. By default, a
+            short dip or an echo does not split an event, and a jump does.
+        min_duration : float, optional
+            Shorter events are left out. By default, those are that are both brief and faint.
+
+        Returns
+        -------
+        DataFrame
         """
         check_number("min_gap", min_gap, zero=True, infinite=True, alias=[None])
         check_number("min_duration", min_duration, zero=True, alias=[None])

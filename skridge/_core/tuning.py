@@ -1,7 +1,7 @@
 """Every constant that was set by trial. All others follow from the window's shape or from chance.
 
 Widths are in cells or bandwidths, levels over the noise, and costs in nats. The manual's method
-page gives the measured effect of moving each one, from ``examples/benchmarks/sensitivity.py``.
+page gives the effect of moving each one, from ``examples/benchmarks/sensitivity.py``.
 """
 
 # The noise

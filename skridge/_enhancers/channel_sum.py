@@ -13,8 +13,9 @@ class ChannelSum(TFRStep):
     """Add up the evidence of several sensors that record the same oscillation.
 
     Each channel's power counts against its own noise, so gains and phases do not matter. A channel
-    that is dead, or holds only noise, is left out. The result has no channel axis, and a scheme
-    finds one set of ridges in it. `Ridges` gives each channel's own amplitude and phase.
+    that is dead, or holds only noise, is left out, and noise that the channels share is taken out.
+    The result has no channel axis, and a scheme finds one set of ridges in it. `Ridges` gives each
+    channel's own amplitude and phase.
 
     It must come straight after the transformer. This is ``joint=True`` of `extract_ridges`.
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
+from .._core.intervals import runs
 from .._data.track import Finding
 from .._paper.identity import JUMP
 from .._transforms.layers import Band
@@ -24,7 +25,8 @@ def follow_guides(
     """Return one ridge for each guide, and after them any others that should be fitted too.
 
     A guide first chooses among all the clear ridges, which keep their identity through crossings
-    however far they stray from its line. If none passes its points, it constrains the search.
+    however far they stray from its line. If none passes its points, it constrains the search. So
+    does the chosen ridge, if the search must still find where its component is present.
     """
     most, transient = len(guides) + _MOST_OTHERS, search.settings.transient
     lasting = replace(search.settings, n_ridges="auto", most=most, transient=False)
@@ -71,14 +73,16 @@ def _as_guide(found: Finding, ridge: int) -> np.ndarray:
 
 
 def _clear_part(found: Finding, ridge: int, points: np.ndarray) -> np.ndarray:
-    """Return as a guide the stretches of a ridge that are clear, and on which a point lies.
+    """Return as a guide the clear and unbroken stretch of a ridge on which some points lie.
 
-    Elsewhere its component may be absent, and the ridge on another.
+    Beyond it the ridge may be on another component. If there is no such stretch, or one point picks
+    a brief one, the points stand for several bursts and are returned themselves.
     """
     trace, track = _as_guide(found, ridge), found.tracks[ridge]
     is_clear = track.snr > np.log(tuning.LOST)
     is_clear[1:] &= abs(np.diff(track.position)) * track.scale[1:] < JUMP
-    at = np.searchsorted(trace[:, 0], points[:, 0]).clip(max=len(trace) - 1)
-    part = np.cumsum(~is_clear)
-    is_kept = is_clear & ((part >= part[at[0]]) & (part <= part[at[-1]]))
-    return trace[is_kept] if is_clear[at].mean() >= 0.9 else points
+    first, last = np.searchsorted(trace[:, 0], points[[0, -1], 0]).clip(max=len(trace) - 1)
+    for start, stop in runs(is_clear):
+        if start <= first and last < stop and (first < last or stop - start > len(trace) / 2):
+            return trace[start:stop]
+    return points

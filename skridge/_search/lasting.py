@@ -2,7 +2,7 @@
 
 The *clearest* path has the most evidence, and the *strongest* the most height. They part where the
 noise is coloured. There the strongest keeps its place, unless it is no better than noise and the
-clearest is much better.
+clearest is much better. Where even that is lost, the strongest is drawn to its usual frequency.
 """
 
 import numpy as np
