@@ -75,9 +75,8 @@ def _count_shared(variances: np.ndarray, n_cells: float) -> int:
     """Count the variances, from the greatest down, that stand over the mean of those after them."""
     chance = (1 + math.sqrt(len(variances) / n_cells)) ** 2  # Marchenko and Pastur's edge
     later = np.cumsum(variances[::-1])[-2::-1] / np.arange(len(variances) - 1, 0, -1)
-    stands_out = (variances[:-1] > _SHARED * chance * later)[
-        : min(len(variances) // 2, int(n_cells / 8))
-    ]
+    most = min(len(variances) // 2, int(n_cells / 8))  # that leave a rest, and can be measured
+    stands_out = variances[:most] > _SHARED * chance * later[:most]
     return int(np.flatnonzero(stands_out).max(initial=-1)) + 1
 
 

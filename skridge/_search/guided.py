@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._core.intervals import runs
 from .._data.track import Finding
 from .._paper.identity import JUMP
 from .._transforms.layers import Band
@@ -73,16 +72,16 @@ def _as_guide(found: Finding, ridge: int) -> np.ndarray:
 
 
 def _clear_part(found: Finding, ridge: int, points: np.ndarray) -> np.ndarray:
-    """Return as a guide the clear and unbroken stretch of a ridge on which some points lie.
+    """Return as a guide the clear part of a ridge, from the first point's stretch to the last's.
 
-    Beyond it the ridge may be on another component. If there is no such stretch, or one point picks
-    a brief one, the points stand for several bursts and are returned themselves.
+    Beyond those it may be on another component. If it is often lost between them, or one point
+    picks a brief stretch, the points stand for several bursts and are returned themselves.
     """
     trace, track = _as_guide(found, ridge), found.tracks[ridge]
     is_clear = track.snr > np.log(tuning.LOST)
     is_clear[1:] &= abs(np.diff(track.position)) * track.scale[1:] < JUMP
     first, last = np.searchsorted(trace[:, 0], points[[0, -1], 0]).clip(max=len(trace) - 1)
-    for start, stop in runs(is_clear):
-        if start <= first and last < stop and (first < last or stop - start > len(trace) / 2):
-            return trace[start:stop]
-    return points
+    stretch = np.cumsum(~is_clear)
+    is_kept = is_clear & (stretch >= stretch[first]) & (stretch <= stretch[last])
+    is_one = is_clear[first : last + 1].mean() > 0.75 and (first < last or is_kept.mean() > 0.5)
+    return trace[is_kept] if is_one else points

@@ -56,30 +56,36 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
         return fine[_likeliest(evidence, cycles, frames.n_frames / cells)]
 
     present &= (evidence > min(_SLIGHT, evidence.max() / _DWARFED))[:, None]
-    merit[~present] = np.nan
-    seen, each = np.where(present, frequency, np.nan), np.arange(frames.n_frames)
-    merit = np.where(in_gaps(frames), np.nan, merit)  # what was filled in has no say
+    seen = np.where(present, frequency, np.nan)
+    merit = np.where(present & ~in_gaps(frames), merit, np.nan)  # what was filled in has no say
     if layers[0].combines_rows:
         merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
     prior = _prior(merit, seen, bandwidths)[:, None]
     if transient or layers[0].combines_rows:
-        merit += tuning.BURST_SHARE * prior
-        value = stake = np.nan_to_num(np.exp(merit - np.fmax.reduce(merit, axis=None)))
-        # Power scatters more than its log. A burst pays for the longer cell, as it keeps to one
-        # window, but a lasting source must afford a short one for a ramp.
-        span = 2 * np.maximum.outer(cells, cells) if transient else 1.5 * _mean_of_pairs(cells)
+        terms = _by_energy(merit + tuning.BURST_SHARE * prior, cells, transient)
     else:
-        merit += prior
-        value, stake = _shortfall(merit), np.ones_like(merit)
-        value *= _say(snr[value.argmax(axis=0), each])
-        span = _mean_of_pairs(cells)
-    window = _best_windows(value, stake, seen, tuning.SWITCH_COST * span, cells, bandwidths, JUMP)
-    chosen = [column[window, each] for column in columns[:-1]]
+        terms = _by_log_power(merit + prior, snr, cells)
+    window = _best_windows(*terms, seen, cells, bandwidths, JUMP)
+    chosen = [column[window, np.arange(frames.n_frames)] for column in columns[:-1]]
     return Ridge._make([*chosen, np.expm1(np.log1p(evidence.clip(0)).mean())])
 
 
-def _mean_of_pairs(cells: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.outer(cells, cells))
+def _by_log_power(merit: np.ndarray, snr: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the values, stakes and costs of `_best_windows` for a lasting ridge."""
+    value = _shortfall(merit)
+    value *= _say(snr[value.argmax(axis=0), np.arange(value.shape[1])])
+    return value, np.ones_like(merit), tuning.SWITCH_COST * np.sqrt(np.outer(cells, cells))
+
+
+def _by_energy(merit: np.ndarray, cells: np.ndarray, transient: bool) -> tuple[np.ndarray, ...]:
+    """Return the same for bursts or for orders.
+
+    Power scatters more than its log, so a change costs more. A burst pays for the longer cell, as
+    it keeps to one window, but a lasting source must afford a short one for a ramp.
+    """
+    value = np.nan_to_num(np.exp(merit - np.fmax.reduce(merit, axis=None)))
+    longer, mean = np.maximum.outer(cells, cells), np.sqrt(np.outer(cells, cells))
+    return value, value, tuning.SWITCH_COST * (2 * longer if transient else 1.5 * mean)
 
 
 def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
@@ -151,8 +157,8 @@ def on_frames(ridge: Ridge, layer: Layer, frames: Timeline) -> Ridge:
 def _best_windows(
     value: np.ndarray,
     stake: np.ndarray,
-    frequency: np.ndarray,
     costs: np.ndarray,
+    frequency: np.ndarray,
     cells: np.ndarray,
     bandwidths: np.ndarray,
     jump: float,

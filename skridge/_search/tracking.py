@@ -67,8 +67,9 @@ def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int)
     credits = length_credit(proposals, windows, n_later, settings.transient)
     proposals = [one._replace(merit=one.merit + credit) for one, credit in zip(proposals, credits)]
     ridge = splice(proposals, [one.layer for one in windows], settings.transient)
-    is_interrupted = settings.transient and n_later and ridge.present.mean() > 0.5
-    return uninterrupted(ridge, windows, settings) if is_interrupted else ridge
+    if settings.transient and n_later and ridge.present.mean() > 0.5:
+        return uninterrupted(ridge, windows, settings)
+    return ridge
 
 
 def track(
