@@ -46,6 +46,10 @@ def last(*arguments: Any) -> Any:
     return arguments[-1]
 
 
+def level_noise(*_: Any) -> tuple[None, bool]:
+    return None, False
+
+
 def no_credit(proposals: Any, *_: Any) -> np.ndarray:
     return np.zeros(len(proposals))
 
@@ -54,6 +58,7 @@ def no_credit(proposals: Any, *_: Any) -> np.ndarray:
 RULES: dict[str, tuple[str, str, Any]] = {
     "The strongest path": ("one ridge", "_search.lasting._merge", lambda *a: a[2]),
     "The clearest path": ("one ridge", "_search.lasting._merge", lambda *a: a[1]),
+    "A second look halfway down": ("one ridge", "_search.lasting._flattened_halfway", level_noise),
     "The pull of a lost ridge": ("one ridge", "_search.lasting._lend", first),
     "No excursions": ("one ridge", "_search.lasting._without_excursions", last),
     "Longer windows for few cycles": ("one ridge", "_search.ladder._LEAST_CELLS", 4),

@@ -40,10 +40,32 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     highest = highest_peaks(peaks.offsets, peaks.level).reshape(doubt.shape)
     is_open = np.any((clearest != highest) | (doubt > 0), axis=-1, keepdims=True)
     strongest = np.where(
-        is_open, _strongest_path(candidates, noise, colour, doubt, is_open), clearest
+        is_open, _strongest_path(candidates, noise, peaks.level, colour, doubt, is_open), clearest
     )
     path = _merge(candidates, strongest, clearest, start_cost)
+
+    again = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
+    level, is_steep = _flattened_halfway(candidates, colour, clearest)
+    if (again := again & is_steep).any():
+        strongest = _strongest_path(candidates, noise, level, colour, doubt, again)
+        path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
     return _without_excursions(candidates, noise, colour, path)
+
+
+def _flattened_halfway(
+    candidates: Candidates, colour: np.ndarray, clearest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cut loud noise halfway down to the clearest path's. Return the levels, and if it fell 6 dB.
+
+    Where the loudest part of the band holds only noise, a less loud one may hold a stronger
+    component than the clearest.
+    """
+    loudness = colour if candidates.emphasis is None else colour + candidates.emphasis
+    under_clearest = middle(along(loudness, clearest))
+    loudest = np.maximum.reduceat(loudness, candidates.signal_offsets[:-1])
+    drop = (loudest.reshape(under_clearest.shape) - under_clearest) / 2
+    excess = np.maximum(loudness - candidates.for_peaks(under_clearest + drop), 0)
+    return candidates.peaks.level - excess, drop > np.log(2)
 
 
 def _without_excursions(
@@ -55,7 +77,7 @@ def _without_excursions(
     leaps = np.sum(abs(np.diff(position)) > JUMP, axis=-1, keepdims=True) > 1
     if not leaps.any():
         return path
-    steady = _strongest_path(candidates, noise, colour, np.ones(path.shape), leaps)
+    steady = _strongest_path(candidates, noise, peaks.level, colour, np.ones(path.shape), leaps)
     gap = filled(abs(position - along(peaks.position, steady))) * leaps
     start, stop = (apart := runs(gap > 0)).T
     is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
@@ -67,6 +89,7 @@ def _without_excursions(
 def _strongest_path(
     candidates: Candidates,
     noise: Background,
+    level: np.ndarray,
     colour: np.ndarray,
     doubt: np.ndarray,
     only: np.ndarray,
@@ -77,15 +100,17 @@ def _strongest_path(
     the height at which a ridge is lost, so it cannot hold back a component that is clear.
     """
     peaks, doubt = candidates.peaks, doubt * only
-    path = highest_peaks(peaks.offsets, peaks.level).reshape(doubt.shape)
-    over_noise = colour + candidates.snr
+    path, over_noise = (
+        highest_peaks(peaks.offsets, level).reshape(doubt.shape),
+        colour + candidates.snr,
+    )
     # The highest peaks suggest that frequency, and the path found there refines it.
     for wanted in (only, doubt.any(axis=-1, keepdims=True)):
         if not wanted.any():
             break
         low, centre, high = quantiles(along(peaks.position, path), [0.25, 0.5, 0.75])
         width = np.fmax((high - low) / GAUSSIAN_DURATION, CELL)
-        loan, height = tuning.LOST * doubt * np.exp(noise.colour(centre)), peaks.level.copy()
+        loan, height = tuning.LOST * doubt * np.exp(noise.colour(centre)), level.copy()
         _lend(
             peaks.offsets,
             peaks.position,
