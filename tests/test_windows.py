@@ -111,3 +111,15 @@ def test_a_voice_in_noise_stays_present(seed):
     found = extract_ridges(x, 8000, fmin=60, fmax=400, orders=range(1, 7), transient=True).frequency
     assert np.mean(abs(found[0] / pitch - 1)[is_voiced] < 0.05) > 0.8
     assert np.mean(np.isnan(found[0, ~is_voiced])) > 0.9
+
+
+def test_onsets_in_a_short_signal_are_no_beats():
+    t = np.arange(1024)
+    parts = [(0.07 + 2.5e-6 * t**2, 50, 350), (0.15 + 3e-4 * t, 410, 900)]
+    parts += [(0.09 + 1e-4 * t + 0.02 * np.sin(t / 25), 430, 960)]
+    clean = sum(
+        oscillation(f.clip(max=0.45), 1) * np.interp(t, [on, on + 40, off - 40, off], [0, 1, 1, 0])
+        for f, on, off in parts
+    )
+    found = extract_ridges(clean + 0.08 * noise(1024), 1, n_ridges=3).reconstruct().sum(axis=0)
+    assert np.std(found - clean) < 0.06 * np.std(clean)

@@ -20,6 +20,8 @@ _RANGE = 2.0
 #: The variances of a log height, beyond the noise's, at which it starts to count as beating and
 #: counts in full. A neighbour causes the first when it is `_RANGE` down, and the second at 12 dB.
 _BEATING = 0.01, 0.03
+#: Cells. Among fewer, most spans of four hold an onset or an end, which would pass for beats.
+_ENOUGH = 16
 #: The variance that noise or a neighbour causes at 25 dB down, from where the fit does the rest.
 _STEADY = 0.0016
 #: The bonus of an octave after that. A tone then gets a long window, and a step of 1% does not.
@@ -82,12 +84,12 @@ def _beating(ridge: Ridge, window: Candidates, longer: Candidates) -> float:
     is_known = ridge.present & ~np.isnan(ridge.level)
     level, snr = ridge.level[is_known], ridge.snr[is_known]
     cell = window.frames_per_cell(0) * longer.layer.grid.duration / window.layer.grid.duration
-    if len(level) < cell:
+    if len(level) < _ENOUGH * cell:
         return 0.0
-    deviation = level - running_mean(level, min(2 * cell, len(level)))
+    deviation = level - running_mean(level, 2 * cell)
     # Noise adds 1 / (2 snr) to one channel, and less to joined ones. Half of that is sure.
     excess = deviation**2 - np.exp(-2 * snr.clip(0)) / 4
-    return float(np.median(running_mean(excess, min(4 * cell, len(level)))))
+    return float(np.median(running_mean(excess, 4 * cell)))
 
 
 @kernel
