@@ -44,11 +44,12 @@ def lasting_path(candidates: Candidates, start_cost: float, thorough: bool) -> n
     )
     path = _merge(candidates, strongest, clearest, start_cost)
 
-    again = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
-    level, is_steep = _flattened_halfway(candidates, colour, clearest)
-    if (again := again & is_steep).any():
-        strongest = _strongest_path(candidates, noise, level, colour, doubt, again)
-        path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
+    is_overruled = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
+    if is_overruled.any():
+        level, is_steep = _flattened_halfway(candidates, colour, clearest)
+        if (again := is_overruled & is_steep).any():
+            strongest = _strongest_path(candidates, noise, level, colour, doubt, again)
+            path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
     return _without_excursions(candidates, noise, colour, path)
 
 

@@ -62,10 +62,10 @@ def splice(proposals: Sequence[Ridge], layers: Sequence[Layer], transient: bool)
         merit = _demote_lone_tones(merit, seen, evidence, bandwidths)
     prior = _prior(merit, seen, bandwidths)[:, None]
     if transient or layers[0].combines_rows:
-        terms = _by_energy(merit + tuning.BURST_SHARE * prior, cells, transient)
+        value, stake, costs = _by_energy(merit + tuning.BURST_SHARE * prior, cells, transient)
     else:
-        terms = _by_log_power(merit + prior, snr, cells)
-    window = _best_windows(*terms, seen, cells, bandwidths, JUMP)
+        value, stake, costs = _by_log_power(merit + prior, snr, cells)
+    window = _best_windows(value, stake, costs, seen, cells, bandwidths, JUMP)
     chosen = [column[window, np.arange(frames.n_frames)] for column in columns[:-1]]
     return Ridge._make([*chosen, np.expm1(np.log1p(evidence.clip(0)).mean())])
 
