@@ -51,11 +51,11 @@ def length_credit(
 
 def _is_steady(ridge: Ridge) -> bool:
     """Tell whether a level keeps to its trend, over a time in which any neighbour would beat."""
-    if not ridge.present.all() or np.isnan(ridge.level).any():
-        return False
     span = len(ridge.level) / 8
+    if span <= 2 or not ridge.present.all() or np.isnan(ridge.level).any():
+        return False
     variance = running_mean((ridge.level - running_mean(ridge.level, span)) ** 2, span)
-    return bool(span > 2 and np.median(variance) < _STEADY)
+    return bool(np.median(variance) < _STEADY)
 
 
 def _share_beating(pairs: Sequence[tuple[Ridge, Candidates]]) -> np.ndarray:

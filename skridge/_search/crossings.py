@@ -43,10 +43,11 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
             crossed = gap[before[-1]] * gap[after[0]] < 0
             is_swapped = _should_cross(before, after, gap, lead) != crossed
             part = np.arange(before[-1], after[0] + 1)
-            flanks = level[pair][:, np.concatenate([before, after])]
-            is_clear = level[pair][:, part] > np.median(flanks, axis=1).min() - _STRAY
-            sharpness = scale[reads[pair][:, part], part]
-            if not _lines_explain(position[pair][:, part], is_clear, sharpness, is_swapped):
+            rows = np.array(pair)[:, None]
+            inside, flanks = (rows, part), (rows, np.concatenate([before, after]))
+            is_clear = level[inside] > np.median(level[flanks], axis=1).min() - _STRAY
+            sharpness = scale[reads[inside], part]
+            if not _lines_explain(position[inside], is_clear, sharpness, is_swapped):
                 continue
             merged[pair, before[-1] + 1 : after[0]] = True
             if is_swapped:

@@ -101,5 +101,5 @@ def for_bursts(ridge: Ridge, seconds: float) -> np.ndarray:
     is_main = ridge.present & np.isin(ridge.duration, main)
     distance = scipy.ndimage.distance_transform_cdt(~is_main) * (seconds / len(is_main))
     is_apart = distance > np.maximum(tuning.CONTEXT * main.max(), CELL * ridge.duration)  # no blur
-    others = np.sort(ridge.duration[ridge.present & is_apart & (ridge.snr > _CLEAR)])
-    return np.append(main, others[len(others) // 2 :][:1])
+    others = ridge.duration[ridge.present & is_apart & (ridge.snr > _CLEAR)]
+    return np.append(main, np.quantile(others, 0.5, method="higher")) if len(others) else main
