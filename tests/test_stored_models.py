@@ -191,7 +191,7 @@ def test_a_stored_estimator_keeps_its_settings_and_its_columns(version, name):
         is_same = np.isclose(found, expected, atol=1e-4 if is_exact else 0.005, equal_nan=True)
         assert is_same.mean() > (0.99 if is_exact else 0.9)
     else:
-        decibels = 2 + 3 * name.startswith("extractor")  # its window may move by an octave
+        decibels = 3 if name.startswith("extractor:") else 2  # it chooses its window anew
         for ending, tolerance in [
             ("frequency_level", 0.005),
             ("amplitude_level", 0.1),
