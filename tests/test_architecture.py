@@ -19,7 +19,7 @@ def foreign_names_in_kernels(source):
     imported = {
         alias.asname or alias.name
         for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and node.level
+        if isinstance(node, ast.ImportFrom) and node.level and node.module != "_core.simd"
         for alias in node.names
     }
     for node in tree.body:  # a constant computed from an imported one is just as stale

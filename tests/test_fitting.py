@@ -9,30 +9,78 @@ from scipy.interpolate import BSpline
 from sklearn.pipeline import make_pipeline
 
 from skridge import TFR, RidgeRefiner, WaveletTransformer, WFTransformer, extract_ridges
-from skridge._fitting import refine, splines
-from skridge._fitting.smoother import ORDERS, fit_curve
+from skridge._fitting import refine
+from skridge._fitting.curve import Equations
+from skridge._fitting.demodulation import demodulate, modulate
+from skridge._fitting.smoother import ORDERS, _likeliest, _rungs, fit_curve, fit_phase
 
 U = np.arange(5000) / 5000
 
 
-def test_the_banded_solve_equals_a_dense_one():
-    y, weight, stencil = noise(60), 1 + noise(60, 1) ** 2, np.array([1.0, -2, 1])
-    stiffness = np.geomspace(0.1, 100, 10)
-    design = BSpline.design_matrix(np.linspace(0, 7, 60), np.arange(-5.0, 13), 5).toarray()
-    penalty = np.sqrt(stiffness)[:, None] * np.diff(np.eye(12), 2, axis=0)
-    covariance = np.linalg.inv(design.T * weight @ design + penalty.T @ penalty)
-    basis = splines.basis(60, 7)
-    equations = splines.normal_equations(*basis, y, weight)
-    found, factors, _ = splines.solve(*equations, stencil, stiffness)
-    assert_allclose(splines.evaluate(*basis, found), design @ covariance @ design.T @ (weight * y))
-    variance = splines.variance(*basis, splines.invert(factors))
-    assert_allclose(variance, np.diag(design @ covariance @ design.T))
+def dense_fit(y, weight, n_segments, order, stiffness):
+    """Return the values, their covariance and -2 times the log marginal likelihood."""
+    knots = np.arange(-5.0, np.ceil(n_segments) + 6)
+    design = BSpline.design_matrix(np.linspace(0, n_segments, len(y)), knots, 5).toarray()
+    differences = np.diff(np.eye(design.shape[1]), order, axis=0)
+    stiffness = np.broadcast_to(stiffness, len(differences))
+    precision = design.T * weight @ design + differences.T * stiffness @ differences
+    covariance = design @ np.linalg.solve(precision, design.T)
+    values = covariance @ (weight * y)
+    score = weight * y @ (y - values) + np.linalg.slogdet(precision)[1] - np.log(stiffness).sum()
+    return values, covariance, score - order * (order - 1) * np.log(n_segments)
+
+
+@pytest.mark.parametrize("level, order", [(0, 2), (1, 1), (2, 5), (4, 3)])
+def test_the_banded_solve_equals_a_dense_one_on_every_level_of_knots(level, order):
+    y, weight = 1000 + noise(67), 1 + noise(67, 1) ** 2
+    equations = Equations(y, weight, 6)
+    equations.coarsen(4)
+    stiffness = np.geomspace(0.1, 100, -(-11 >> level) + 5 - order)
+    values, covariance, _ = dense_fit(y, weight, 11 / 2**level, order, stiffness)
+    curve = equations.solve(level, order, stiffness)
+    assert_allclose(curve.values(), values, rtol=1e-9)
+    assert_allclose(curve.variance(), np.diag(covariance))
+    assert curve.misfit == pytest.approx(weight @ (y - values) ** 2)
+    assert curve.freedom == pytest.approx(weight @ np.diag(covariance))
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("cycles", [0.3, 2, 9])
+def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
+    y, weight = 3 * np.sin(2 * np.pi * cycles * U[::25]) + noise(200), np.ones(200)
+    equations = Equations(y, weight, 4)
+    equations.coarsen(4)
+    levels, stiffness = _rungs(equations.n_segments, order)
+    stiffness = stiffness * equations.segment_weight
+    scores = [dense_fit(y, weight, 50 / 2**k, order, s)[2] for k, s in zip(levels, stiffness)]
+    best = np.argmin(scores)
+    assert next(_likeliest(equations, order)) == (levels[best], order, stiffness[best])
+
+
+@pytest.mark.parametrize("n", range(130, 260, 13))
+def test_a_phase_whose_weight_lies_at_one_end_has_finite_curves_of_each_kind(n):
+    weight = np.exp(-np.arange(n) / 4)
+    for odds, curve in fit_phase(0.3 * np.arange(n) + noise(n), weight, 4, True):
+        assert 0 <= odds <= 1 and curve.freedom > 1.9 and np.isfinite(curve.slope).all()
+
+
+@pytest.mark.parametrize("n_samples", [40, 41, 130, 3000])
+def test_partials_go_to_the_samples_and_back_as_their_sums_say(n_samples):
+    nodes, at, orders = np.arange(40), np.linspace(0, 39, n_samples), np.array([1, 2.5])
+    cycles = np.polynomial.Polynomial([1e5, 0.3, 0.002, 1e-5])
+    envelope = np.polynomial.Polynomial([1, 0.02j, 1e-3, -1e-5j])
+    carriers, z = np.exp(2j * np.pi * orders[:, None] * cycles(at)), np.ones((1, n_samples), "c8")
+    modulate(np.array([[envelope(nodes), 2 * envelope(nodes)]]), cycles(nodes), orders, z)
+    assert_allclose(z[0], envelope(at) * (carriers[0] + 2 * carriers[1]), atol=1e-5)
+    bells = np.nan_to_num(BSpline.basis_element(range(-2, 3), False)(at[:, None] - nodes))
+    expected = z * carriers.conj() @ bells / bells.sum(axis=0)
+    assert_allclose(demodulate(z, cycles(nodes), orders)[0], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("truth, most", [(0 * U, 3), (5 * U, 4), (np.sin(40 * U), 60)])
 def test_a_curve_takes_only_the_freedom_that_it_needs(truth, most):
     curve = fit_curve(truth + noise(5000), np.ones(5000), 10, ORDERS)
-    assert curve.freedom < most and rms(curve.values - truth) < np.sqrt(most / 5000)
+    assert curve.freedom < most and rms(curve.values() - truth) < np.sqrt(most / 5000)
 
 
 @pytest.mark.parametrize("level", [0, 30])

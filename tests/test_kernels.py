@@ -112,8 +112,8 @@ def test_synthesis_equals_numpys_inverse_fft(n_frames):
     rng, n_bins, n_rows = np.random.default_rng(0), 2 * n_frames, 19
     spectrum = (rng.normal(size=(1, n_bins, 2)) @ [1, 1j]).astype("c8")
     weights = rng.normal(size=(n_bins, n_rows)).astype("f4")
-    starts = np.arange(n_bins + 1) * n_rows
-    bank = Bank(0, np.zeros(n_bins, int), starts, weights.ravel(), *fft_tables(n_frames))
+    chunks = np.pad(weights, [(0, 0), (0, 13)]).reshape(n_bins, 2, 16).swapaxes(0, 1)
+    bank = Bank(np.zeros(2, int), np.arange(3) * n_bins, chunks.ravel(), *fft_tables(n_frames))
     expected = np.fft.ifft(spectrum.T * weights, axis=0, norm="forward")[::2]
     assert_allclose(synthesise(spectrum, bank, 0, (n_frames, n_rows))[0], expected, atol=1e-4)
 

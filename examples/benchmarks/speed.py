@@ -116,21 +116,22 @@ def own_fft() -> None:
     """Time whole jobs with skridge's inverse FFT, and with SciPy's in its place."""
 
     @numba.njit(fastmath=True)
-    def fold(spectra: Any, first_bin: int, rows: Any, starts: Any, weights: Any, out: Any) -> None:
-        for layer in range(len(spectra)):
-            for j in range(len(rows)):
-                value = spectra[layer, (first_bin + j) % spectra.shape[1]]
-                cells = out[layer, (first_bin + j) % out.shape[1], 2 * rows[j] :]
-                for k, weight in enumerate(weights[starts[j] : starts[j + 1]]):
-                    cells[2 * k] += weight * value.real
-                    cells[2 * k + 1] += weight * value.imag
+    def fold(spectra: Any, first_bins: Any, starts: Any, weights: Any, out: Any) -> None:
+        for layer, chunk in np.ndindex(len(spectra), len(first_bins)):
+            for j in range(starts[chunk], starts[chunk + 1]):
+                source = first_bins[chunk] + j - starts[chunk]
+                value, cells = (
+                    spectra[layer, source % spectra.shape[1]],
+                    out[layer, source % out.shape[1]],
+                )
+                for k in range(16):
+                    cells[16 * chunk + k] += weights[16 * j + k] * value
 
     def by_scipy(spectra: np.ndarray, bank: Any, first: int, shape: tuple[int, int]) -> np.ndarray:
-        work = np.zeros((len(spectra), len(bank.roots), shape[1]), np.complex64)
-        fold(spectra, *bank[:4], work.view(np.float32))
-        return scipy.fft.ifft(work, axis=1, norm="forward", overwrite_x=True)[:, first:][
-            :, : shape[0]
-        ]
+        work = np.zeros((len(spectra), len(bank.roots), 16 * len(bank.first_bins)), np.complex64)
+        fold(spectra, *bank[:3], work)
+        block = scipy.fft.ifft(work, axis=1, norm="forward", overwrite_x=True)
+        return block[:, first : first + shape[0], : shape[1]].copy()
 
     dense = WFTransformer(**PAPER, fstep=0.008, hop=1)
     for name, job in {

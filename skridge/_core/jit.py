@@ -11,25 +11,28 @@ from numba.core.compiler import Compiler
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def kernel(function: F, **options: Any) -> F:
+def kernel(function: F) -> F:
     """Compile on first use, without the GIL, and cache on disk where there is a place to.
 
     The cache notices edits to the kernel's own file alone. So a kernel uses only the kernels and
     constants of its module, and takes any other constant as an argument.
     """
-    # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-    fastmath = {"reassoc", "contract", "nsz"}
-    options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
-    options.update(pipeline_class=_AnnouncingCompiler)
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return _compiled(function, cache=True)
     except RuntimeError:  # neither the package nor the home directory is writable
-        return cast(F, numba.njit(**options)(function))
+        return _compiled(function)
 
 
 def subkernel(function: F) -> F:
-    """Mark a kernel that only others call. It is compiled within them, and not once more alone."""
-    return kernel(function, inline="always")
+    """Mark a kernel that only others call, and that allocates nothing. It is cached within them."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+    fastmath = {"reassoc", "contract", "nsz"}
+    options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
+    return cast(F, numba.njit(pipeline_class=_AnnouncingCompiler, **options)(function))
 
 
 class _AnnouncingCompiler(Compiler):

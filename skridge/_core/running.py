@@ -18,50 +18,48 @@ def running_quantile(
 
     Each row stands alone, or each part from one of ``starts`` to the next, with its own span.
     """
-    flat = np.array(values, float, order="C").ravel()
+    flat = np.array(values, float, order="C").reshape(-1)
     starts = np.arange(0, len(flat), values.shape[-1]) if starts is None else starts
     spans, result = np.empty(len(starts)), np.empty(len(flat))
-    spans[:] = np.ravel(span)
-    _running_rank(
-        flat, np.append(starts, len(flat)), spans, quantile, np.empty(_MAX_SPAN + 1), result
-    )
+    spans[:] = span.reshape(-1) if isinstance(span, np.ndarray) else span
+    _running_rank(flat, starts, spans, quantile, np.empty((2, _MAX_SPAN + 3)), result)
     return result.reshape(values.shape)
 
 
 @kernel
 def _running_rank(
     values: np.ndarray,
-    bounds: np.ndarray,
+    starts: np.ndarray,
     spans: np.ndarray,
     quantile: float,
-    window: np.ndarray,
+    windows: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Keep the window sorted: put each new value in the place of the oldest, and let it settle."""
+    """Keep the window sorted, between two infinities. Each step copies it to the other row."""
     for part in range(len(spans)):
-        start, n = bounds[part], bounds[part + 1] - bounds[part]
+        start = starts[part]
+        n = (starts[part + 1] if part + 1 < len(spans) else len(values)) - start
         step = int(min(spans[part], n) / _MAX_SPAN) + 1
         last = (n - 1) // step
         half = min(int(spans[part] / step), last) // 2
         rank = int(np.rint(quantile * 2 * half))
-        for k in range(2 * half + 1):
-            window[k] = np.inf
+        for k in range(2 * half + 3):
+            windows[0, k] = windows[1, k] = np.inf if k else -np.inf
         for t in range(-2 * half, last + 1):
             new = values[start + step * (last - abs(last - abs(t + half)))]
             old = values[start + step * abs(t - half - 1)] if t > 0 else np.inf
-            k, size = 0, 2 * half + 1
-            while size > 1:  # bisect for the old value
-                k += size // 2 if window[k + size // 2] <= old else 0
-                size -= size // 2
-            while k > 0 and window[k - 1] > new:
-                window[k] = window[k - 1]
-                k -= 1
-            while k < 2 * half and window[k + 1] < new:
-                window[k] = window[k + 1]
-                k += 1
-            window[k] = new
+            before, after = t & 1, 1 - (t & 1)
+            for k in range(2 * half + 1):  # no branch: close the old one's place, open the new's
+                below, here, above = (
+                    windows[before, k],
+                    windows[before, k + 1],
+                    windows[before, k + 2],
+                )
+                below, here = below if below < old else here, here if here < old else above
+                here = new if new < here else here
+                windows[after, k + 1] = below if below > here else here
             for i in range(max(t * step, 0), min((t + 1) * step, n)):
-                result[start + i] = window[rank]
+                result[start + i] = windows[after, rank + 1]
 
 
 def running_mean(values: np.ndarray, span: float) -> np.ndarray:

@@ -1,14 +1,11 @@
-"""Slow curves held at even nodes, and the way between them and a signal's samples."""
+"""Slow curves held at even nodes."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
-
-_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,66 +26,17 @@ class Nodes(Record):
 
 
 @kernel
-def _cubic(position: float, n_nodes: int) -> tuple[int, tuple[float, float, float, float]]:
-    """Return the first of the four nodes around a position, and Lagrange's weights."""
-    first = min(max(int(position) - 1, 0), n_nodes - 4)
-    u = position - first
-    low, high = u * (u - 1), (u - 2) * (u - 3)
-    sixth = 1 / 6
-    return first, (high * (1 - u) * sixth, high * u / 2, low * (3 - u) / 2, low * (u - 2) * sixth)
-
-
-@kernel
-def _mix(values: np.ndarray, j: int, w: tuple[float, float, float, float]) -> float:
-    return w[0] * values[j] + w[1] * values[j + 1] + w[2] * values[j + 2] + w[3] * values[j + 3]
-
-
-@kernel
-def _phasor(cycles: float) -> complex:
-    """Return ``exp(2 pi i cycles)`` to 1e-7, by the series of half the angle, which is quicker."""
-    angle = np.pi * (cycles - np.rint(cycles))
-    sine, cosine = 0.0, 0.0
-    for k in range(6, -1, -1):
-        sine, cosine = sine * angle**2 + _SERIES[2 * k + 1], cosine * angle**2 + _SERIES[2 * k]
-    return complex(2 * cosine**2 - 1, 2 * angle * sine * cosine)
-
-
-@kernel
 def _interpolate(values: np.ndarray, first: float, step: float, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        j, weights = _cubic(first + i * step, len(values))
-        out[i] = _mix(values, j, weights)
-
-
-@kernel
-def add_partial(z: np.ndarray, cycles: np.ndarray, envelope: np.ndarray) -> None:
-    """Add ``envelope * exp(2 pi i cycles)`` to samples that run from the first node to the last."""
-    step = (len(cycles) - 1) / (len(z) - 1)
-    for i in range(len(z)):
-        j, w = _cubic(i * step, len(cycles))
-        slow = w[0] * envelope[j] + w[1] * envelope[j + 1]
-        slow += w[2] * envelope[j + 2] + w[3] * envelope[j + 3]
-        z[i] += slow * _phasor(_mix(cycles, j, w))
-
-
-@kernel
-def demodulate(z: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """Return the mean of ``z * exp(-2 pi i cycles)`` around each node.
-
-    The weights are a cubic B-spline, whose zeros lie on all that would alias to 0 Hz.
-    """
-    n = len(cycles)
-    step = (n - 1) / (len(z) - 1)
-    sums, totals = np.zeros(n + 3, np.complex128), np.zeros(n + 3)
-    for i in range(len(z)):
-        j, weights = _cubic(i * step, n)
-        value = z[i] * _phasor(-_mix(cycles, j, weights))
-        j = int(i * step)
-        u, v = i * step - j, j + 1 - i * step
-        bell = (v * v * v, 4 - 3 * u * u * (1 + v), 4 - 3 * v * v * (1 + u), u * u * u)
-        for k in range(4):
-            sums[j + k] += bell[k] * value
-            totals[j + k] += bell[k]
-    for j in range(n):
-        sums[j] = sums[j + 1] * (1 / totals[j + 1])
-    return sums[:n]
+    """Go from node to node, with Newton's form of the cubic through the four around."""
+    start, last = 0, len(values) - 4
+    for j in range(last + 1):
+        stop = len(out) if j == last or step == 0 else int(np.ceil((j + 2 - first) / step))
+        stop = start if step == 0 and j < last and first >= j + 2 else min(stop, len(out))
+        if stop > start:
+            a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
+            b, c, d = b - a, (c - b - (b - a)) / 2, (d - a - 3 * (c - b)) * (1 / 6)
+            part, origin = out[start:stop], first + start * step - j
+            for i in range(len(part)):
+                u = origin + i * step
+                part[i] = a + u * (b + (u - 1) * (c + (u - 2) * d))
+            start = stop

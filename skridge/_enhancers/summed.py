@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._noise.background import Background
 from .._noise.evidence import cell_evidence, signal_to_noise
 from .._peaks.collect import find_peaks
 from .._transforms.layers import MIN_AUTO_ROWS
-from .votes import FINE, nearest_peaks, vote
+from .votes import FINE, Ballot, nearest_peaks, vote
 
 #: What an order earns from noise alone, on average; measured on white noise.
 _CHANCE_VOTE = 0.3
@@ -52,19 +52,22 @@ class Summed(Derived):
 
     @staticmethod
     def blocks(group: Sequence["Summed"], stride: int = 1) -> Iterator[np.ndarray]:
-        points, weights, baseline = group[0].tables
+        ballot, baseline = group[0].tables
         frames = np.arange(0, group[0].timeline.n_frames, stride)
-        step = max(1, BLOCK_CELLS // len(baseline))
+        step = 16 * max(1, BLOCK_CELLS // 16 // len(baseline))
         voters = [
             (one.partials.offsets, one.partials.position, _earnings(one.prominence))
             for one in group
         ]
         for start in range(0, len(frames), step):
             part = frames[start : start + step]
-            block = np.tile(baseline, (len(group), len(part), 1))
+            block = np.zeros((len(group), len(part), len(baseline)), np.complex64)
             for peaks, out in zip(voters, block):
-                vote(part, *peaks, points, weights, tuning.BETWEEN, tuning.LONE_ORDER, out)
-            yield np.exp(np.minimum(block / np.float32(2 * tuning.TRUST), 40)).astype(np.complex64)
+                votes = vote(part, peaks, ballot, tuning.BETWEEN, tuning.LONE_ORDER)
+                votes += baseline
+                votes *= np.float32(0.5 / tuning.TRUST)
+                out.real = np.exp(np.minimum(votes, 40, out=votes), out=votes)
+            yield block
 
     @property
     def combines_rows(self) -> bool:
@@ -80,21 +83,10 @@ class Summed(Derived):
         weights = np.array(self.orders) ** -tuning.ORDER_DECAY * (self.timbre or 1)
         return weights / np.linalg.norm(weights)
 
-    @cached_property
-    def tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The arguments of `vote`, and the baseline that gives noise the mean of one cell."""
-        inner, orders = self.inner.grid, np.array(self.orders)
-        steps = np.diff(orders, prepend=0)
-        sides = np.column_stack(
-            [orders, orders - steps / 2, orders + np.append(steps[1:], steps[-1]) / 2]
-        )
-        position = inner.position(sides[:, :, None] * self.grid.freqs)
-        is_inside = abs(position[:, 0] - inner.rows[-1] / 2) < inner.rows[-1] / 2 + 1e-6
-        is_resolved = 2 * (position[:, 0] - position[:, 1]) > CELL
-        weights = (self.order_weights[:, None] * (is_inside & is_resolved)).astype(np.float32)
-        points = np.rint(FINE * position.clip(0, inner.rows[-1] + 2)).astype(np.uint32)
-        baseline = tuning.CELL_COST - _CHANCE_VOTE * (weights.sum(axis=0) - 1)
-        return np.ascontiguousarray(points.transpose(2, 0, 1)), weights.T.copy(), baseline
+    @property
+    def tables(self) -> tuple[Ballot, np.ndarray]:
+        """The ballot, and the baseline that gives noise the mean of one cell."""
+        return _tables(self.inner.grid, self.grid, self.orders, tuple(self.order_weights))
 
     def read(self, frequency: np.ndarray) -> Reading:
         """Return what the orders hold along a fundamental. With no peaks, it is silent."""
@@ -158,6 +150,22 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
     check_fits(50.0 * n_steps * len(orders), "The rows of the fundamental", "Narrow its band.")
     freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
     return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))
+
+
+@lru_cache(maxsize=16)  # the windows of a ladder, each of which counts again for each ridge
+def _tables(
+    inner: Grid, grid: Grid, named: tuple[float, ...], order_weights: tuple[float, ...]
+) -> tuple[Ballot, np.ndarray]:
+    orders = np.array(named)
+    steps = np.diff(orders, prepend=0)
+    sides = np.array([orders, orders - steps / 2, orders + np.append(steps[1:], steps[-1]) / 2])
+    position = inner.position(np.outer(grid.freqs, sides.T)).reshape(-1, len(orders), 3)
+    is_inside = abs(position[..., 0] - inner.rows[-1] / 2) < inner.rows[-1] / 2 + 1e-6
+    is_resolved = 2 * (position[..., 0] - position[..., 1]) > CELL
+    weights = (order_weights * (is_inside & is_resolved)).astype(np.float32)
+    points = np.rint(FINE * position.clip(0, inner.rows[-1] + 2)).astype(np.int32)
+    baseline = tuning.CELL_COST - _CHANCE_VOTE * (weights.sum(axis=1) - 1)
+    return Ballot.at(points, weights), baseline
 
 
 def _earnings(snr: np.ndarray) -> np.ndarray:

@@ -1,58 +1,113 @@
 """Kernels that gather the peaks at the orders of a fundamental. Positions are the peaks' own."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core.jit import kernel
+from .._core.simd import N_LANES, load, repeat, store, where_greater
 
 #: Points to a bandwidth in the profile of a frame, which is read without interpolation.
 FINE = 16
 
+#: A peak half a bandwidth off its order counts 0.6; one at 8 dB errs by half as much.
+_REACH = 3 * FINE // 2
+_BELL = np.exp(-2 * (np.arange(-_REACH, _REACH + 1) / FINE) ** 2).astype(np.float32)
+
+
+class Ballot(NamedTuple):
+    """Where each fundamental reads the profile of a frame."""
+
+    points: np.ndarray  # all that are read, ascending
+    n_below: np.ndarray  # how many of those lie below each point of the profile
+    places: np.ndarray  # (fundamentals, orders, 3): among those, an order and the midpoints beside
+    weights: np.ndarray  # (fundamentals, orders)
+
+    @classmethod
+    def at(cls, points: np.ndarray, weights: np.ndarray) -> "Ballot":
+        """Return the ballot that reads some points, which have the shape of `places`."""
+        is_read = np.zeros(points.max() + 1, bool)
+        is_read[points] = True
+        n_below = np.append(0, np.cumsum(is_read)).astype(np.uint32)
+        return cls(np.flatnonzero(is_read), n_below, n_below[points], weights)
+
+
+def vote(
+    frames: np.ndarray,
+    voters: tuple[np.ndarray, np.ndarray, np.ndarray],
+    ballot: Ballot,
+    between: float,
+    lone: float,
+) -> np.ndarray:
+    """Return the evidence at the orders of each fundamental, as (frames, fundamentals).
+
+    ``voters`` are the offsets, positions and evidence of some peaks. What lies at the midpoints
+    counts against an order by the share ``between``, but an order never counts against the rest.
+    The best order's peak counts for at most ``lone`` more than the second order.
+    """
+    votes = np.empty((len(frames), len(ballot.weights)), np.float32)
+    profile = np.empty(len(ballot.points) * 2 * N_LANES, np.float32)
+    counted = np.empty((len(ballot.weights), N_LANES), np.float32)
+    for start in range(0, len(frames), N_LANES):  # a frame to each lane
+        part = slice(start, start + N_LANES)
+        profile.fill(0)
+        _write_profile(frames[part], *voters, ballot.points, ballot.n_below, profile)
+        _count(profile, ballot.places, ballot.weights, between / 2, lone, counted.reshape(-1))
+        votes[part] = counted.T[: len(frames) - start]
+    return votes
+
 
 @kernel
-def vote(
+def _write_profile(
     frames: np.ndarray,
     offsets: np.ndarray,
     position: np.ndarray,
     evidence: np.ndarray,
     points: np.ndarray,
-    weights: np.ndarray,
-    between: float,
-    lone: float,
-    out: np.ndarray,
+    n_below: np.ndarray,
+    profile: np.ndarray,
 ) -> None:
-    """Add to ``out[i, j]`` the evidence at the orders of fundamental ``j`` in ``frames[i]``.
+    """Write for each point the highest of the bells around the peaks, and then that one's summit."""
+    for lane in range(len(frames)):
+        for m in range(offsets[frames[lane]], offsets[frames[lane] + 1]):
+            first, summit, last = (
+                int(position[m] * FINE + 0.5) - _REACH,
+                evidence[m],
+                len(n_below) - 1,
+            )
+            low, high = min(max(first, 0), last), min(max(first + 2 * _REACH + 1, 0), last)
+            for place in range(n_below[low], n_below[high]):
+                height = summit * _BELL[np.uint64(points[place] - first)]
+                at = np.uint64(2 * N_LANES * place + lane)
+                if height > profile[at]:
+                    profile[at], profile[at + np.uint64(N_LANES)] = height, summit
 
-    ``points[j, k]`` are the places in the profile of order ``k`` and of the midpoints on either
-    side. What lies at those counts against the order, but an order never counts against the rest.
-    The best order's peak counts for at most ``lone`` more than the second order.
-    """
-    # A peak half a bandwidth off its order counts 0.6; one at 8 dB errs by half as much.
-    reach = 3 * FINE // 2
-    bell = np.empty(2 * reach + 1, np.float32)
-    for j in range(len(bell)):
-        bell[j] = np.exp(-2 * ((j - reach) / FINE) ** 2)
-    size = 0
-    for point in points.ravel():
-        size = max(size, point + 1)
-    profile, summit = np.empty(size, np.float32), np.ones(size, np.float32)
-    for i, t in enumerate(frames):
-        profile[:] = 0
-        for m in range(offsets[t], offsets[t + 1]):
-            centre = int(position[m] * FINE + 0.5)
-            for j in range(max(centre - reach, 0), min(centre + reach + 1, size)):
-                if evidence[m] * bell[j - centre + reach] > profile[j]:
-                    profile[j], summit[j] = evidence[m] * bell[j - centre + reach], evidence[m]
-        for j in range(out.shape[1]):
-            total = best = second = 0.0
-            leader = 0
-            for k in range(points.shape[1]):
-                at, below, above = points[j, k, 0], points[j, k, 1], points[j, k, 2]
-                net = max(profile[at] - between / 2 * (profile[below] + profile[above]), 0.0)
-                total += weights[j, k] * net
-                leader = k if net > best else leader
-                best, second = max(best, net), max(second, min(best, net))
-            excess = max(1 - (second + lone) / summit[points[j, leader, 0]], 0.0)
-            out[i, j] += total - excess * weights[j, leader] * best
+
+@kernel
+def _count(
+    profile: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
+    against: float,
+    lone: float,
+    votes: np.ndarray,
+) -> None:
+    zero, one = repeat(np.float32(0)), repeat(np.float32(1))
+    for j in range(len(places)):
+        total, best, second, its_weight, its_summit = zero, zero, zero, zero, one
+        for k in range(places.shape[1]):
+            at, weight = 2 * N_LANES * places[j, k, 0], repeat(weights[j, k])
+            below, above = 2 * N_LANES * places[j, k, 1], 2 * N_LANES * places[j, k, 2]
+            beside = load(profile, below) + load(profile, above)
+            net = load(profile, at) - repeat(np.float32(against)) * beside
+            total = total + weight * where_greater(net, zero, net, zero)
+            its_weight = where_greater(net, best, weight, its_weight)
+            its_summit = where_greater(net, best, load(profile, at + N_LANES), its_summit)
+            second = where_greater(net, best, best, where_greater(net, second, net, second))
+            best = where_greater(net, best, net, best)
+        excess = one - (second + repeat(np.float32(lone))) / its_summit
+        excess = where_greater(excess, zero, excess, zero)
+        store(votes, N_LANES * j, total - excess * its_weight * best)
 
 
 @kernel

@@ -11,9 +11,9 @@ import scipy.fft
 import scipy.ndimage
 
 from .._core import tuning
-from .._data.nodes import add_partial, demodulate
 from .beside import Beside, noise_beside, split_lines
 from .curve import Curve, floored, least_squares
+from .demodulation import demodulate, modulate
 from .smoother import ORDERS, fit_curve, fit_phase
 from .stretch import Stretch
 
@@ -42,7 +42,7 @@ class Component:
         """Fit the envelopes along a first frequency, as Vold and Kalman do."""
         self.stretch, self.residual = stretch, residual
         self.orders = stretch.orders[:, None]
-        self.cycles = self._cycles_of(frequency)
+        self.cycles, self.waveform = self._cycles_of(frequency), np.zeros_like(residual)
         seen = self._demodulated()
         # Without a first envelope, the leakage of a steep decay would be taken for lines.
         self.envelope = least_squares(seen, 2 * stretch.spacing)
@@ -53,12 +53,12 @@ class Component:
     def improve(self) -> float:
         """Take one step. Return how far the phase moved, in squares of its standard error."""
         misfit = self._weigh(self._demodulated()).misfit
-        self.subtract(-1)
         seen, precision = self._observe_phase(misfit)
         # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
         curves = fit_phase(seen, precision, self.stretch.spacing, is_even=self.stretch.is_crossed)
         (_, self.phase), *self.alternatives = curves
-        step, self.cycles = self.phase.values - self.cycles, self.phase.values
+        cycles = self.phase.values()
+        step, self.cycles = cycles - self.cycles, cycles
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
         self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)
         self.subtract()
@@ -67,7 +67,6 @@ class Component:
     def steer(self, frequency: np.ndarray) -> None:
         """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
         step = self._cycles_of(frequency)
-        self.subtract(-1)
         self.cycles = self.cycles + step
         self.envelope *= np.exp(-2j * np.pi * self.orders * step)
         self.subtract()
@@ -86,9 +85,9 @@ class Component:
         allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
         left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
-        self.subtract(-1)
-        self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
-        self.subtract()
+        if excess.max() > 1:
+            self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
+            self.subtract()
         return np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
 
     def frequency(self) -> tuple[np.ndarray, np.ndarray]:
@@ -121,11 +120,11 @@ class Component:
         rate = self.stretch.fs / self.stretch.nodes.step
         return np.gradient(powers.sum(axis=(0, 1))) * rate / (4 * np.pi * self.power())
 
-    def subtract(self, times: int = 1) -> None:
-        """Take the model out of the residual, or with -1 put it back."""
-        for z, envelopes in zip(self.residual, self.envelope):
-            for order, envelope in zip(self.orders, envelopes):
-                add_partial(z, order * self.cycles, -times * envelope)
+    def subtract(self) -> None:
+        """Take the model out of the residual, in place of the one that was taken out before."""
+        self.residual += self.waveform
+        modulate(self.envelope, self.cycles, self.stretch.orders, self.waveform)
+        self.residual -= self.waveform
 
     def _cycles_of(self, frequency: np.ndarray) -> np.ndarray:
         turns = frequency * (self.stretch.nodes.step / self.stretch.fs)
@@ -133,7 +132,7 @@ class Component:
 
     def _demodulated(self) -> np.ndarray:
         """Return the residual around each partial, and 0 where that was not recorded."""
-        misfit = [[demodulate(z, k * self.cycles) for k in self.orders] for z in self.residual]
+        misfit = demodulate(self.residual, self.cycles, self.stretch.orders)
         return np.where(self.stretch.is_inside & self.stretch.is_bridged, misfit, 0)
 
     def _weigh(self, recorded: np.ndarray) -> Beside:
@@ -184,6 +183,6 @@ class Component:
             for direction, orders in parts if weight.any() else ():
                 y = (data[index] / direction).real
                 self.curves.append(curve := fit_curve(y, weight, self.stretch.spacing, orders))
-                self.envelope[index] += direction * curve.values
+                self.envelope[index] += direction * curve.values()
                 self.leverage[index] += curve.freedom / len(y)
         self.envelope *= self.stretch.is_inside

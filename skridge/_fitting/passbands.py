@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .._data.nodes import demodulate
 from .component import Component
+from .demodulation import demodulate
 from .reading import cubic, linear
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
@@ -73,7 +73,7 @@ def _response(cycles: np.ndarray, cutoff: float) -> np.ndarray:
 def _cosine_series(component: Component, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
     cycles, offset = cubic(component.cycles, count), np.linspace(0, 0.5, count)
-    left = [[demodulate(z, k * cycles) for k in component.orders] for z in component.residual]
+    left = demodulate(component.residual, cycles, component.stretch.orders)
     ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
     taper = np.sin(np.pi / 2 * ramp.clip(max=1)) ** 2
     droop = np.sinc(offset) ** 4

@@ -91,9 +91,9 @@ def _smooth_course(stretch: Stretch) -> np.ndarray:
     frequency, spacing = stretch.frequency, max(1.5 * stretch.window, 2)
     error = np.hypot(stretch.error, stretch.stray)
     weight = 1 / (spacing * error**2)
-    course = fit_curve(frequency, weight, spacing, ORDERS).values
+    course = fit_curve(frequency, weight, spacing, ORDERS).values()
     weight /= 1 + ((frequency - course) / (2 * error)) ** 2  # as for Student's t
-    return fit_curve(frequency, weight, spacing, ORDERS).values
+    return fit_curve(frequency, weight, spacing, ORDERS).values()
 
 
 def _finish(component: Component, band: tuple[float, float]) -> Fit:

@@ -8,12 +8,12 @@ keeps each solve well conditioned, and the whole search linear in the length.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
-from . import splines
-from .curve import DIFFERENCES, Curve, floored, penalised
+from . import banded
+from .curve import Curve, Equations, floored, knot_levels
 from .stiffness import relaxed
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
@@ -35,15 +35,13 @@ _FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
 #: The same for a phase. Chance then gives a tone a slope one time in 500.
 _PHASE_SIMPLICITY = 15.0
 
-#: A basis, its normal equations, and the order and stiffness of the differences.
-Penalty = tuple[splines.Basis, tuple[np.ndarray, np.ndarray], int, float]
-
 
 def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
     """Smooth even values of known precision. The knots are at least ``spacing`` points apart."""
-    y, weight = np.ascontiguousarray(y), floored(weight)
-    curves = [penalised(y, weight, *one) for one in _likeliest(y, weight, spacing, orders)[0]]
-    return min(curves, key=partial(_cost, simplicity=_SIMPLICITY))
+    equations = Equations(y, floored(weight), spacing)
+    equations.coarsen(orders[-1])
+    curves = (_soundly(equations, *next(_likeliest(equations, order))) for order in orders)
+    return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
 
 
 def fit_phase(
@@ -53,53 +51,54 @@ def fit_phase(
 
     Return a curve of each kind, the best first, with the odds that it is the true one.
     """
-    weight, orders = floored(weight), [order + 1 for order in ORDERS]
-    penalties, polynomials = _likeliest(y, weight, spacing, orders)
-    curves = [penalised(y, weight, *one) for one in penalties]
-    for k, (*_, order, stiffness) in enumerate(penalties):
-        if not is_even and order in _SUDDEN:
-            curves[k] = relaxed(curves[k], y, weight, order, stiffness)
-    curves += [penalised(y, weight, *one) for one in polynomials]
-    costs = np.array([_cost(curve, _PHASE_SIMPLICITY) for curve in curves])
-    odds = np.exp((costs.min() - costs) / 2)
-    return [(odds[k], curves[k]) for k in np.argsort(costs, kind="stable")]
+    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in ORDERS]
+    equations.coarsen(orders[-1])
+    curves, polynomials = [], []
+    for order in orders:
+        (level, _, stiffness), *stiffest = _likeliest(equations, order)
+        curve = _soundly(equations, level, order, stiffness)
+        curves.append(
+            curve if is_even or order not in _SUDDEN else relaxed(curve, order, stiffness)
+        )
+        polynomials += [_soundly(equations, *one) for one in stiffest]
+    curves += polynomials
+    costs = [_cost(curve, _PHASE_SIMPLICITY) for curve in curves]
+    ranked = sorted(zip(costs, curves), key=lambda pair: pair[0])
+    return [(math.exp((min(costs) - cost) / 2), curve) for cost, curve in ranked]
 
 
-def _likeliest(
-    y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]
-) -> tuple[list[Penalty], list[Penalty]]:
-    """Return the likeliest penalty of each order, and the stiffest of those that allow it."""
-    best: dict[int, Penalty] = {}
-    least: dict[int, float] = {}
-    last, hopeful, total = {}, list(orders), weight.sum()
-    for n_segments, cutoffs in _ladder(len(y), spacing):
-        basis = splines.basis(len(y), n_segments)
-        equations = splines.normal_equations(*basis, y, weight)
-        for order in hopeful.copy():
-            for cutoff in cutoffs:
-                stiffness = total / n_segments * min(cutoff ** (-2 * order), _STIFFEST)
-                score = splines.score(*basis, y, weight, equations, DIFFERENCES[order], stiffness)
-                score -= order * (order - 1) * math.log(n_segments)
-                last[order] = basis, equations, order, stiffness
-                if order not in best or score < least[order]:
-                    least[order], best[order] = score, last[order]
-                elif score > least[order] + _HOPELESS:
-                    hopeful.remove(order)
-                    break
-        if not hopeful:
+def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
+    """Yield the level, order and stiffness of the likeliest penalty; then the stiffest, if it may do."""
+    levels, stiffness = _rungs(equations.n_segments, order)
+    stiffness = stiffness * equations.segment_weight
+    best, is_open = banded.scan(*equations.arrays, order, levels, stiffness, _HOPELESS)
+    yield levels[best], order, stiffness[best]
+    if is_open and best < len(levels) - 1:
+        yield levels[-1], order, stiffness[-1]
+
+
+def _soundly(equations: Equations, level: int, order: int, stiffness: float) -> Curve:
+    """Solve, with less stiffness if rounding spoils the polynomial that no penalty touches.
+
+    That happens where all the weight lies in a small part of the time, as after a deep decay.
+    """
+    for easing in (1, 1e-2, 1e-4, 1e-6):
+        curve = equations.solve(level, order, easing * stiffness)
+        if math.isfinite(curve.log_determinant) and curve.freedom > order - 0.1:
             break
-    return list(best.values()), [last[order] for order in hopeful if last[order] is not best[order]]
+    return curve
 
 
 def _cost(curve: Curve, simplicity: float) -> float:
     return curve.misfit + _FREEDOM_COST * curve.freedom + simplicity * math.log(curve.freedom)
 
 
-def _ladder(n_points: int, spacing: float) -> Iterator[tuple[int, tuple[float, ...]]]:
-    """Yield ever fewer segments, and the cutoffs to try with each."""
-    n_segments = max(round((n_points - 1) / spacing), 1)
-    finest: tuple[float, ...] = _FINEST
-    while n_segments > 1:
-        yield n_segments, (*finest, *_CUTOFFS)
-        n_segments, finest = (n_segments + 1) // 2, ()
-    yield 1, (*finest, *_CUTOFFS, *_COARSEST)
+@lru_cache(maxsize=256)
+def _rungs(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level of each penalty to try, and its stiffness over a finest segment's weight."""
+    last = len(knot_levels(n_segments)) - 1
+    cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
+    levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
+    # The points fill only a part of the last level's one segment, and so hold it less firmly.
+    stiffest = _STIFFEST * (n_segments / 2**last) ** (2 * order)
+    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), stiffest)

@@ -1,9 +1,7 @@
-"""Kernels for quintic splines on even knots, with a penalty on differences of the coefficients.
-
-A symmetric band matrix is stored by rows, from the diagonal on: ``band[i, k]`` is ``A[i, i + k]``.
-"""
+"""Quintic splines on even knots: their values at even points, and their normal equations."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,129 +34,101 @@ class Basis(NamedTuple):
     values: np.ndarray  # (n_points, WIDTH)
 
 
-def basis(n_points: int, n_segments: int, slopes: bool = False) -> Basis:
-    """Return the B-splines of so many segments, or their change from one point to the next."""
-    table = _SLOPES * (n_segments / (n_points - 1)) if slopes else _VALUES
-    return Basis(*_basis(n_points, n_segments, table))
+def basis(n_points: int, n_segments: float, slopes: bool = False) -> Basis:
+    """Return the B-splines, or their change from one point to the next.
 
-
-@kernel
-def _basis(n_points: int, n_segments: int, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first, values = np.empty(n_points, np.int64), np.empty((n_points, WIDTH))
-    for i in range(n_points):
-        position = i * n_segments / (n_points - 1)
-        first[i] = min(int(position), n_segments - 1)
-        for k in range(WIDTH):
-            value = 0.0
-            for d in range(WIDTH - 1, -1, -1):
-                value = value * (position - first[i]) + table[k, d]
-            values[i, k] = value
-    return first, values
-
-
-@kernel
-def normal_equations(
-    first: np.ndarray, values: np.ndarray, y: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the band of ``B' W B``, and ``B' W y``."""
-    band, right = np.zeros((first[-1] + WIDTH, WIDTH)), np.zeros(first[-1] + WIDTH)
-    for i in range(len(y)):
-        for j in range(WIDTH):
-            weighted = weight[i] * values[i, j]
-            right[first[i] + j] += weighted * y[i]
-            for k in range(j, WIDTH):
-                band[first[i] + j, k - j] += weighted * values[i, k]
-    return band, right
-
-
-@kernel
-def solve(
-    gram: np.ndarray, right: np.ndarray, stencil: np.ndarray, stiffness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Solve ``(gram + S' K S) c = right``. Row ``i`` of ``S`` is the stencil, moved on by ``i``.
-
-    ``K`` is the diagonal of the rows' stiffness. Return ``c``, the factors of ``L D L'`` with
-    ``1 / D`` on the diagonal, and the log determinant. Both arrays end in `WIDTH` rows of zeros.
+    The points span so many segments, of which they may fill only a part of the last.
     """
-    n = len(right)
-    band, c = np.zeros((n + WIDTH, WIDTH)), np.zeros(n + WIDTH)
-    log_determinant = 0.0
-    for i in range(n):
-        c[i] += right[i]
-        for k in range(WIDTH):
-            band[i, k] += gram[i, k]
-        for j in range(len(stencil) if i < len(stiffness) else 0):
-            for k in range(j, len(stencil)):
-                band[i + j, k - j] += stiffness[i] * (stencil[j] * stencil[k])
-        log_determinant += np.log(band[i, 0])
-        band[i, 0] = 1 / band[i, 0]
-        for j in range(1, WIDTH):
-            multiple = band[i, j] * band[i, 0]
-            c[i + j] -= multiple * c[i]
-            for k in range(j, WIDTH):
-                band[i + j, k - j] -= multiple * band[i, k]
-            band[i, j] = multiple
-    for i in range(n - 1, -1, -1):
-        c[i] *= band[i, 0]
-        for j in range(1, WIDTH):
-            c[i] -= band[i, j] * c[i + j]
-    return c, band, log_determinant
+    table = _SLOPES * (n_segments / (n_points - 1)) if slopes else _VALUES
+    found = Basis(np.empty(n_points, np.int64), np.empty((n_points, WIDTH)))
+    _write_basis(float(n_segments), table, *found)
+    return found
 
 
-@kernel
-def evaluate(first: np.ndarray, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+#: For the finest knots, which all the curves of a fit share.
+shared_basis = lru_cache(maxsize=1)(basis)
+
+
+def evaluate(at: Basis, coefficients: np.ndarray) -> np.ndarray:
     """Return ``B c``."""
-    curve = np.zeros(len(first))
-    for i in range(len(first)):
-        for k in range(WIDTH):
-            curve[i] += values[i, k] * coefficients[first[i] + k]
+    curve = np.empty(len(at.first))
+    _evaluate(*at, coefficients, curve)
     return curve
 
 
+def variance(at: Basis, covariance: np.ndarray) -> np.ndarray:
+    """Return the diagonal of ``B C B'``, given ``C[i, i + k]`` as ``covariance[i, k]``."""
+    result = np.empty(len(at.first))
+    _variance(*at, covariance, result)
+    return result
+
+
 @kernel
-def score(
+def _write_basis(
+    n_segments: float, table: np.ndarray, first: np.ndarray, values: np.ndarray
+) -> None:
+    for i in range(len(first)):
+        position = i * n_segments / (len(first) - 1)
+        first[i] = position * (1 - 1e-12)  # the last point belongs to the segment that it ends
+        fraction = position - first[i]
+        for k in range(WIDTH):
+            value = 0.0
+            for d in range(WIDTH - 1, -1, -1):
+                value = value * fraction + table[k, d]
+            values[i, k] = value
+
+
+@kernel
+def _evaluate(first: np.ndarray, values: np.ndarray, c: np.ndarray, curve: np.ndarray) -> None:
+    for i in range(len(first)):
+        total, start = 0.0, first[i]
+        for k in range(WIDTH):
+            total += values[i, k] * c[start + k]
+        curve[i] = total
+
+
+@kernel
+def _variance(
+    first: np.ndarray, values: np.ndarray, covariance: np.ndarray, result: np.ndarray
+) -> None:
+    for i in range(len(first)):
+        total, start = 0.0, first[i]
+        for j in range(WIDTH):
+            row = values[i, j] * covariance[start + j, 0]
+            for k in range(j + 1, WIDTH):
+                row += 2 * values[i, k] * covariance[start + j, k - j]
+            total += values[i, j] * row
+        result[i] = abs(total)  # which is negative only by rounding
+
+
+@kernel
+def write_gram(first: np.ndarray, values: np.ndarray, weight: np.ndarray, band: np.ndarray) -> None:
+    """Add ``B' W B`` to a band whose ``[i, k]`` is the matrix's ``[i, i + k]``."""
+    for i in range(len(first)):
+        start = first[i]
+        for j in range(WIDTH):
+            weighted = weight[i] * values[i, j]
+            for k in range(j, WIDTH):
+                band[start + j, k - j] += weighted * values[i, k]
+
+
+@kernel
+def write_gradient(
     first: np.ndarray,
     values: np.ndarray,
     y: np.ndarray,
     weight: np.ndarray,
-    equations: tuple[np.ndarray, np.ndarray],
-    stencil: np.ndarray,
-    stiffness: float,
+    reference: np.ndarray,
+    gradient: np.ndarray,
 ) -> float:
-    """Return -2 times the log marginal likelihood of an even stiffness, but for a constant."""
-    n_rows = len(equations[1]) - len(stencil) + 1
-    c, _, total = solve(equations[0], equations[1], stencil, np.full(n_rows, stiffness))
-    curve = evaluate(first, values, c)
-    for i in range(len(y)):
-        total += weight[i] * (y[i] - curve[i]) ** 2
-    for i in range(n_rows):
-        difference = 0.0
-        for j in range(len(stencil)):
-            difference += stencil[j] * c[i + j]
-        total += stiffness * difference**2
-    return total - n_rows * np.log(stiffness)
-
-
-@kernel
-def invert(factors: np.ndarray) -> np.ndarray:
-    """Return the band of the inverse of a factorised matrix, by Takahashi's recursion."""
-    inverse = np.zeros(factors.shape)
-    for i in range(len(factors) - WIDTH - 1, -1, -1):
-        inverse[i, 0] = factors[i, 0]
-        for j in range(WIDTH - 1, -1, -1):
-            for k in range(1, WIDTH):
-                inverse[i, j] -= factors[i, k] * inverse[i + min(j, k), abs(j - k)]
-    return inverse
-
-
-@kernel
-def variance(first: np.ndarray, values: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Return the diagonal of ``B C B'``, given the band of ``C``."""
-    result = np.zeros(len(first))
+    """Add ``B' W e`` to ``gradient`` and return ``e' W e``, where ``e = y - B reference``."""
+    misfit = 0.0
     for i in range(len(first)):
-        for j in range(WIDTH):
-            total = values[i, j] * covariance[first[i] + j, 0]
-            for k in range(j + 1, WIDTH):
-                total += 2 * values[i, k] * covariance[first[i] + j, k - j]
-            result[i] += values[i, j] * total
-    return result
+        start, error = first[i], y[i]
+        for k in range(WIDTH):
+            error -= values[i, k] * reference[start + k]
+        weighted = weight[i] * error
+        misfit += weighted * error
+        for k in range(WIDTH):
+            gradient[start + k] += weighted * values[i, k]
+    return misfit

@@ -15,7 +15,8 @@ import numpy as np
 
 from .._core.running import bell_mean
 from . import splines
-from .curve import DIFFERENCES, Curve
+from .banded import DIFFERENCES, MARGIN
+from .curve import Curve
 
 #: The knots that share a stiffness, as a standard deviation: those of one B-spline.
 _SPREAD = 1.5
@@ -30,55 +31,34 @@ _WORTHWHILE = 10.0
 _STIFFEST = 1e10  # times the weight of a segment, which leaves the solution some digits
 
 
-def relaxed(even: Curve, y: np.ndarray, weight: np.ndarray, order: int, base: float) -> Curve:
-    """Return the curve under the best uneven stiffness, or as it is if that gains little.
-
-    Only the change of the coefficients is solved for, as a phase's own are very large.
-    """
-    stencil, n = DIFFERENCES[order], len(even.gram)
-    if n - order < _LEAST_DIFFERENCES:
+def relaxed(even: Curve, order: int, base: float) -> Curve:
+    """Return the curve under the best uneven stiffness, or as it is if that gains little."""
+    equations, n = even.equations, len(even.coefficients) - 2 * MARGIN - order
+    if n < _LEAST_DIFFERENCES:
         return even
-    start = np.correlate(even.coefficients[:n], stencil)
-    share, stiffest = np.ones(n - order), _STIFFEST * weight.sum() / (n - order)
-    first = _update(base, share, start**2, _freedom(even, stencil, base * share), stiffest)
-    if first[1].min() > _EVEN_ENOUGH:
-        return even
-    right = splines.normal_equations(*even.basis, y - even.values, weight)[1]
-    scores = [_score(even, start**2, base, share)]
-    best, (base, share) = even, first
-    for _ in range(_MAX_UPDATES):
-        stiffness = base * share
-        pull = right - np.convolve(stiffness * start, stencil)
-        change, factors, _ = splines.solve(even.gram, pull, stencil, stiffness)
-        values = even.values + splines.evaluate(*even.basis, change)
-        misfit = float((weight * (y - values) ** 2).sum())
-        curve = Curve(values, misfit, even.basis, even.coefficients + change, even.gram, factors)
-        squares = (start + np.correlate(change[:n], stencil)) ** 2
-        score = _score(curve, squares, base, share)
-        if score < min(scores[0] - _WORTHWHILE, *scores):
+    stiffest = _STIFFEST * equations.segment_weight * equations.n_segments / n
+    differences = splines.Basis(np.arange(MARGIN, MARGIN + n), DIFFERENCES[[order]].repeat(n, 0))
+    best, curve, share, scores = even, even, np.ones(n), []
+    for n_updates in range(_MAX_UPDATES + 1):
+        squares = splines.evaluate(differences, curve.coefficients) ** 2
+        scores.append(_score(curve, squares, base, share))
+        if scores[-1] < min([scores[0] - _WORTHWHILE, *scores[:-1]]):
             best = curve
-        if not math.isfinite(score) or (len(scores) > 1 and score > scores[-1] - 1):
+        if not math.isfinite(scores[-1]) or (n_updates > 1 and scores[-1] > scores[-2] - 1):
             break
-        scores.append(score)
-        base, share = _update(base, share, squares, _freedom(curve, stencil, stiffness), stiffest)
+        # How far each difference is set by the data, from 0 to 1.
+        freedom = 1 - base * share * splines.variance(differences, curve.covariance)
+        base, share = _update(base, share, squares, np.maximum(freedom, 1e-9), stiffest)
+        if not n_updates and share.min() > _EVEN_ENOUGH:
+            break
+        curve = equations.solve(even.level, order, base * share)
     return best
 
 
 def _score(curve: Curve, squares: np.ndarray, base: float, share: np.ndarray) -> float:
-    """Return the objective; infinity if rounding has spoiled the factors."""
-    pivots = curve.factors[: len(curve.gram), 0]
-    if not pivots.min() > 0:
-        return math.inf
-    terms = base * share * squares - np.log(base * share) + (share - 1 - np.log(share)) / _SPAN
-    return float(curve.misfit + terms.sum() - np.log(pivots).sum())
-
-
-def _freedom(curve: Curve, stencil: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-    """Return how far each difference is set by the data, from 0 to 1."""
-    rows = np.zeros((len(stiffness), splines.WIDTH))
-    rows[:, : len(stencil)] = stencil
-    variance = splines.variance(np.arange(len(rows)), rows, curve.covariance)
-    return np.maximum(1 - stiffness * abs(variance), 1e-9)
+    """Return the objective; NaN if rounding has spoiled the factors."""
+    terms = share * (base * squares + 1 / _SPAN) - np.log(share) * (1 + 1 / _SPAN)
+    return curve.misfit + curve.log_determinant + terms.sum() - len(share) * math.log(base)
 
 
 def _update(

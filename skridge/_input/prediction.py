@@ -112,7 +112,7 @@ def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
                 _extend(onward, known, weight_real, weight_imag, limit)
 
 
-@subkernel
+@kernel
 def _gather(z: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return the parts of some samples, how many directly precede each, and a limit of power.
 
@@ -127,7 +127,7 @@ def _gather(z: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     return real, imag, depth, limit
 
 
-@subkernel
+@kernel
 def _extend(
     z: np.ndarray, known: int, weight_real: np.ndarray, weight_imag: np.ndarray, limit: float
 ) -> None:

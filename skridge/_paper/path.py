@@ -16,6 +16,14 @@ from .._core.jit import kernel, subkernel
 MAX_WEIGHT = 1e9
 
 _AWAY = -1
+
+#: The rows of the scores of a frame: the best from below and from above each split between its
+#: peaks; that of each peak; and that with which each of the next frame's is reached.
+_BELOW, _ABOVE, _SCORE, _ARRIVAL = range(4)
+
+#: Its marks are the peaks that have the first two scores, and then the positions of both frames.
+#: As integers, in this fraction of a bandwidth, those merge twice as fast.
+_BEFORE, _AFTER, _EXACT = 2, 3, 2.0**40
 _ONE_SIGNAL = np.ones(1, bool)
 
 
@@ -63,32 +71,33 @@ def _best_path(
     n_frames, widest = len(path) // len(signals), 0
     for t in range(len(path)):
         path[t], widest = -1, max(widest, offsets[t + 1] - offsets[t])
-    score, arrival = np.empty(widest), np.empty(widest)
+    scores, marks = np.empty((4, widest + 1)), np.empty((4, widest + 1), np.int64)
     for signal in range(len(signals)):
         first = signal * n_frames
         end = first + n_frames * signals[signal]
         for m in range(widest):
-            arrival[m] = 0
+            scores[_ARRIVAL, m] = 0
         last, leader, away_score = -1, 0, 0.0  # scores are kept relative to the leading peak's
         for t in range(first, end):
             start, stop = offsets[t], offsets[t + 1]
             if start == stop:
                 continue
+            gains, origins = reward[start:stop], origin[start:stop]
             if last >= 0:
-                before, shift = (offsets[last], offsets[last + 1]), drift * (t - last)
-                _best_steps(
-                    position, before, (start, stop), score, shift, stiffness, arrival, origin
-                )
-            path[t] = _AWAY if away_score >= -switch else leader
+                before, after = position[offsets[last] : offsets[last + 1]], position[start:stop]
+                _best_steps(before, after, drift * (t - last), stiffness, scores, marks, origins)
+            way_back = path[t] = _AWAY if away_score >= -switch else leader
             away_score, lead = max(away_score, -switch), -np.inf
             for m in range(stop - start):
-                if away_score - switch > arrival[m]:
-                    arrival[m], origin[start + m] = away_score - switch, path[t]
-                score[m] = arrival[m] + reward[start + m]
-                if score[m] > lead:
-                    leader, lead = m, score[m]
+                arrival, by_steps = scores[_ARRIVAL, m], origins[m]
+                comes_back = away_score - switch > arrival
+                origins[m] = way_back if comes_back else by_steps
+                score = scores[_SCORE, m] = (
+                    away_score - switch if comes_back else arrival
+                ) + gains[m]
+                leader, lead = m if score > lead else leader, score if score > lead else lead
             for m in range(stop - start):
-                score[m] -= lead
+                scores[_SCORE, m] -= lead
             last, away_score = t, away_score + away - lead
         m = _AWAY if away_score > 0 else leader
         for t in range(end - 1, first - 1, -1):
@@ -101,40 +110,44 @@ def _best_path(
 
 @subkernel
 def _best_steps(
-    position: np.ndarray,
-    before: tuple[int, int],
-    after: tuple[int, int],
-    score: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
     shift: float,
     stiffness: float,
-    arrival: np.ndarray,
+    scores: np.ndarray,
+    marks: np.ndarray,
     origin: np.ndarray,
 ) -> None:
-    """For each peak in the range ``after``, find the one in ``before`` it is best reached from.
+    """For each position ``after``, find the one ``before`` that it is best reached from.
 
-    The cost is linear in the distance, so of all the origins below a peak the same one is best
-    for every peak further up. One merge upward and one downward keep that running maximum.
+    The cost is linear in the distance, so of all the origins below a peak the same one is best for
+    every peak further up, and likewise above. One merge then splits the origins for each peak. No
+    loop has a branch, which noise would mispredict half the time.
     """
-    (first, end), (start, stop) = before, after
-    k, leader, lead = first, 0, -np.inf
-    for m in range(start, stop):
-        target = position[m] - shift
-        while k < end and position[k] <= target:
-            value = score[k - first] + stiffness * position[k]
-            if value > lead:
-                leader, lead = k - first, value
-            k += 1
-        arrival[m - start], origin[m] = lead - stiffness * target, leader
-    k, lead = end - 1, -np.inf
-    for m in range(stop - 1, start - 1, -1):
-        target = position[m] - shift
-        while k >= first and position[k] > target:
-            value = score[k - first] - stiffness * position[k]
-            if value > lead:
-                leader, lead = k - first, value
-            k -= 1
-        if lead + stiffness * target > arrival[m - start]:
-            arrival[m - start], origin[m] = lead + stiffness * target, leader
+    n, low, high, from_below, from_above = len(before), -np.inf, -np.inf, 0, 0
+    for k in range(n):
+        j = n - 1 - k
+        scores[_BELOW, k], marks[_BELOW, k] = low, from_below
+        scores[_ABOVE, j + 1], marks[_ABOVE, j + 1] = high, from_above
+        rising = scores[_SCORE, k] + stiffness * before[k]
+        falling = scores[_SCORE, j] - stiffness * before[j]
+        from_below, low = k if rising > low else from_below, rising if rising > low else low
+        from_above, high = j if falling > high else from_above, falling if falling > high else high
+    scores[_BELOW, n], marks[_BELOW, n] = low, from_below
+    scores[_ABOVE, 0], marks[_ABOVE, 0] = high, from_above
+    for k in range(n):
+        marks[_BEFORE, k] = before[k] * _EXACT
+    for k in range(len(after)):
+        marks[_AFTER, k] = (after[k] - shift) * _EXACT
+    k = m = np.uint64(0)
+    while k < np.uint64(n) and m < np.uint64(len(after)):
+        origin[m], is_below = k, marks[_BEFORE, k] <= marks[_AFTER, m]
+        k, m = k + np.uint64(is_below), m + np.uint64(not is_below)
+    for i in range(len(after)):
+        split, target = origin[i] if i < np.int64(m) else n, stiffness * (after[i] - shift)
+        low, high = scores[_BELOW, split] - target, scores[_ABOVE, split] + target
+        scores[_ARRIVAL, i] = high if high > low else low
+        origin[i] = marks[np.int64(high > low), split]
 
 
 @kernel

@@ -14,6 +14,7 @@ import numpy as np
 from .._core.jit import kernel
 from .._core.memory import check_fits
 from .._core.parallel import in_turn
+from .._core.simd import N_LANES
 from .._data.axes import Grid
 from .._data.layer import BLOCK_CELLS, Layer
 from .atom import Atom
@@ -136,35 +137,48 @@ def _bank(
     frequency = np.arange(first, stop) * (fs / length)
     axis, rows = grid.position(frequency) * grid.bandwidth, grid.rows * grid.bandwidth
 
-    first_rows = np.searchsorted(rows, axis - response.offsets[-1])
-    counts = np.searchsorted(rows, axis - response.offsets[0]) - first_rows
-    starts = np.concatenate([[0], np.cumsum(counts)])
-    check_fits(48.0 * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows.")
     least, step = response.offsets[0], response.offsets[1] - response.offsets[0]
-    weights = _interpolate_gains(
-        (axis - least) / step, rows / step, first_rows, starts, response.gains
+    bins, rows = (axis - least) / step, rows / step
+    # Each chunk of rows gets the bins that any of them responds to.
+    ends = rows[::N_LANES], rows[N_LANES - 1 :: N_LANES]
+    first_bins = np.searchsorted(bins, ends[0])
+    last_rows = np.append(ends[1], rows[-1])[: len(first_bins)]
+    counts = np.searchsorted(bins, last_rows + (len(response.gains) - 1)) - first_bins
+    starts = np.append(0, np.cumsum(counts))
+    check_fits(
+        12.0 * N_LANES * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows."
     )
+    weights = np.zeros((starts[-1], N_LANES), np.float32)
+    _interpolate_gains(bins, rows, first_bins, starts, response.gains, weights)
     if derivative:
-        row = np.arange(starts[-1]) + np.repeat(first_rows - starts[:-1], counts)
-        weights *= (np.repeat(frequency, counts) - freqs[row]) / fs
-    return Bank(first, first_rows, starts, weights, *fft_tables(length // hop))
+        chunk = np.arange(len(counts)).repeat(counts)
+        own = np.resize(freqs, (len(counts), N_LANES))[chunk]
+        weights *= (
+            frequency[np.arange(len(chunk)) + (first_bins - starts[:-1])[chunk], None] - own
+        ) / fs
+    return Bank(first + first_bins, starts, weights.reshape(-1), *fft_tables(length // hop))
 
 
 @kernel
 def _interpolate_gains(
     bins: np.ndarray,
     rows: np.ndarray,
-    first_rows: np.ndarray,
+    first_bins: np.ndarray,
     starts: np.ndarray,
     gains: np.ndarray,
-) -> np.ndarray:
-    """Return the gain from each bin to each of its rows, at the index ``bin - row`` of a table."""
-    weights = np.empty(starts[-1], np.float32)
-    for j in range(len(bins)):
-        for k in range(starts[j + 1] - starts[j]):
-            index = bins[j] - rows[first_rows[j] + k]
-            below = min(max(int(index), 0), len(gains) - 2)
-            weights[starts[j] + k] = gains[below] + (index - below) * (
-                gains[below + 1] - gains[below]
-            )
-    return weights
+    weights: np.ndarray,
+) -> None:
+    """Write the gain from each bin to each of its rows, at the index ``bin - row`` of a table."""
+    j = 0
+    for row in range(len(rows)):
+        chunk, here = row // N_LANES, rows[row]
+        while j < len(bins) and bins[j] <= here:
+            j += 1
+        own, out = bins[j:], weights[starts[chunk] + j - first_bins[chunk] :, row % N_LANES]
+        for k in range(len(own)):
+            index = own[k] - here
+            if own[k] >= here + (len(gains) - 1) or index >= len(gains) - 1:
+                break
+            below = np.uint32(index)
+            low, high = gains[below], gains[below + np.uint32(1)]
+            out[k] = low + (index - below) * (high - low)

@@ -1,30 +1,31 @@
 """From the spectrum of a segment to a block of the transform.
 
-This is where the time goes. Every row needs the same inverse FFT, so each butterfly here runs
-across all rows at once, which fills the widest vector unit. The speed benchmark shows what that
-gains over ``scipy.fft``.
+Every row needs the same inverse FFT, so each butterfly here works on a *chunk* of rows at once, one
+to a lane. The speed benchmark shows what that gains over ``scipy.fft``.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.jit import kernel, subkernel
+from .._core.simd import N_LANES, Lanes, load, repeat, store, store_pairs
 
-_LANES = 16  # rows are padded to a multiple of this, so that no loop has a scalar tail
+_FRAME = 2 * N_LANES  # a frame of a chunk has its real parts, and then its imaginary ones
 
 
 class Bank(NamedTuple):
-    """The sparse weights from a run of bins to the rows, for frames that number a power of two."""
+    """The weights from bins to rows, for frames that number a power of two."""
 
-    first_bin: int
-    first_rows: np.ndarray  # for each bin
-    starts: np.ndarray  # of each bin's weights
-    weights: np.ndarray
+    first_bins: np.ndarray  # of each chunk
+    starts: np.ndarray  # of each chunk's bins among the weights
+    weights: np.ndarray  # a lane of rows for each of those bins, flat
     roots: np.ndarray  # exp(2 pi i k / n_frames)
     reversal: np.ndarray  # k with its bits reversed
 
 
+@lru_cache(maxsize=16)
 def fft_tables(n: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the last two fields of a `Bank`."""
     reversal = np.arange(n).reshape([2] * (n.bit_length() - 1)).T.ravel()
@@ -33,43 +34,47 @@ def fft_tables(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 def synthesise(spectra: np.ndarray, bank: Bank, first: int, shape: tuple[int, int]) -> np.ndarray:
     """Return ``shape`` frames by rows of each spectrum's transform, from the frame ``first``."""
-    block = np.empty((len(spectra), *shape), np.complex64)
-    work = np.empty((len(bank.roots), 2, -(-shape[1] // _LANES) * _LANES), np.float32)
-    _synthesise(spectra, *bank, work, first, block.view(np.float32))
-    return block
+    block = np.empty(len(spectra) * shape[0] * shape[1] + N_LANES, np.complex64)
+    work = np.empty(len(bank.roots) * _FRAME + N_LANES, np.float32)
+    work = work[-work.ctypes.data % 64 // 4 :]  # so that no lanes straddle two lines of the cache
+    _synthesise(spectra, *bank, work, first, *shape, block.view(np.float32))
+    return block[:-N_LANES].reshape(len(spectra), *shape)
 
 
 @kernel
 def _synthesise(
     spectra: np.ndarray,
-    first_bin: int,
-    first_rows: np.ndarray,
+    first_bins: np.ndarray,
     starts: np.ndarray,
     weights: np.ndarray,
     roots: np.ndarray,
     reversal: np.ndarray,
     work: np.ndarray,
     first: int,
+    n_frames: int,
+    n_rows: int,
     block: np.ndarray,
 ) -> None:
-    """``work`` is (frames, real or imaginary, rows); a frame of ``block`` is re, im, re, ..."""
-    cells = work.reshape(-1)
+    """The last chunk's spare lanes spill into the next frame, so it is written first."""
+    n, n_bins = len(roots), spectra.shape[1]
     for layer in range(len(spectra)):
-        for i in range(len(cells)):
-            cells[i] = 0
-        # Weight each bin for its rows. Bins a frame rate apart alias, which is what skips frames.
-        for j in range(len(first_rows)):
-            value = spectra[layer, (first_bin + j) % spectra.shape[1]]
-            frame, gains = reversal[(first_bin + j) % len(work)], weights[starts[j] : starts[j + 1]]
-            real, imag = work[frame, 0, first_rows[j] :], work[frame, 1, first_rows[j] :]
-            for k in range(len(gains)):
-                real[k] += gains[k] * value.real
-                imag[k] += gains[k] * value.imag
-        _inverse_fft(work, roots)
-        for t in range(block.shape[1]):
-            out, real, imag = block[layer, t], work[first + t, 0], work[first + t, 1]
-            for k in range(len(out) // 2):
-                out[2 * k], out[2 * k + 1] = real[k], imag[k]
+        for chunk in range(len(first_bins) - 1, -1, -1):
+            for t in range(2 * n):
+                store(work, N_LANES * t, repeat(np.float32(0)))
+            # Bins a frame rate apart alias, which is what skips frames.
+            source, frame = first_bins[chunk] % n_bins, first_bins[chunk] & (n - 1)
+            for j in range(starts[chunk], starts[chunk + 1]):
+                value, gains = spectra[layer, source], load(weights, N_LANES * j)
+                real, imag = _read(work, reversal[frame])
+                real, imag = real + gains * repeat(value.real), imag + gains * repeat(value.imag)
+                _write(work, reversal[frame], real, imag)
+                source, frame = source + 1 if source + 1 < n_bins else 0, (frame + 1) & (n - 1)
+            _inverse_fft(work, roots)
+            for t in range(n_frames):
+                real, imag = _read(work, first + t)
+                store_pairs(
+                    block, 2 * ((layer * n_frames + t) * n_rows + N_LANES * chunk), real, imag
+                )
 
 
 @subkernel
@@ -78,26 +83,42 @@ def _inverse_fft(x: np.ndarray, roots: np.ndarray) -> None:
 
     Four sub-transforms are joined as soon as the last is done, while they are still in cache.
     """
-    n, _, n_rows = x.shape
+    n = len(roots)
     smallest = 1 if n & 0x5555555555555555 else 2  # an odd power of two starts with pairs
     for end in range(2, n + 1, 2):
-        for part in range(2 if smallest == 2 else 0):
-            even, odd = x[end - 2, part], x[end - 1, part]
-            for r in range(n_rows):
-                even[r], odd[r] = even[r] + odd[r], even[r] - odd[r]
-        size = smallest
-        while end % (4 * size) == 0:
-            step = n // (4 * size)
+        if smallest == 2:
+            (a, ai), (b, bi) = _read(x, end - 2), _read(x, end - 1)
+            _write(x, end - 2, a + b, ai + bi)
+            _write(x, end - 1, a - b, ai - bi)
+        size, step = smallest, n // 4 // smallest
+        while end & (4 * size - 1) == 0:
             for j in range(size):
-                w1, w2, w3 = roots[j * step], roots[2 * j * step], roots[3 * j * step]
                 i = end - 4 * size + j
-                a, b, c, d = x[i], x[i + size], x[i + 2 * size], x[i + 3 * size]
-                for r in range(n_rows):
-                    p, q = complex(a[0, r], a[1, r]), complex(b[0, r], b[1, r]) * w2
-                    u, v = complex(c[0, r], c[1, r]) * w1, complex(d[0, r], d[1, r]) * w3
-                    p, q, u, v = p + q, p - q, u + v, u - v
-                    a[0, r], a[1, r] = p.real + u.real, p.imag + u.imag
-                    b[0, r], b[1, r] = q.real - v.imag, q.imag + v.real
-                    c[0, r], c[1, r] = p.real - u.real, p.imag - u.imag
-                    d[0, r], d[1, r] = q.real + v.imag, q.imag - v.real
-            size *= 4
+                p, pi = _read(x, i)
+                q, qi = _turned(x, i + size, roots[2 * j * step])
+                u, ui = _turned(x, i + 2 * size, roots[j * step])
+                v, vi = _turned(x, i + 3 * size, roots[3 * j * step])
+                p, pi, q, qi = p + q, pi + qi, p - q, pi - qi
+                u, ui, v, vi = u + v, ui + vi, u - v, ui - vi
+                _write(x, i, p + u, pi + ui)
+                _write(x, i + size, q - vi, qi + v)
+                _write(x, i + 2 * size, p - u, pi - ui)
+                _write(x, i + 3 * size, q + vi, qi - v)
+            size, step = 4 * size, step >> 2
+
+
+@subkernel
+def _read(x: np.ndarray, frame: int) -> tuple[Lanes, Lanes]:
+    return load(x, _FRAME * frame), load(x, _FRAME * frame + N_LANES)
+
+
+@subkernel
+def _write(x: np.ndarray, frame: int, real: Lanes, imag: Lanes) -> None:
+    store(x, _FRAME * frame, real)
+    store(x, _FRAME * frame + N_LANES, imag)
+
+
+@subkernel
+def _turned(x: np.ndarray, frame: int, root: np.complex64) -> tuple[Lanes, Lanes]:
+    (real, imag), cosine, sine = _read(x, frame), repeat(root.real), repeat(root.imag)
+    return real * cosine - imag * sine, real * sine + imag * cosine
