@@ -6,16 +6,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._components.description import median_frequencies
-from ._components.ridges import Ridges
 from ._core.checks import check_choice, check_number
-from ._enhancers.harmonics import check_orders
+from ._enhancers.orders.harmonic_sum import check_orders
 from ._input.arguments import highest_frequency, own_time_axis, references, sensors, within_the_rate
 from ._input.guides import check_guides
 from ._input.resampling import resample
 from ._input.signals import Signals
 from ._input.stamps import Stamps
-from ._schemes.extractor import RidgeExtractor
+from ._results.description import median_frequencies
+from ._results.ridges import Ridges
+from ._schemes.ridge_extractor import RidgeExtractor
 
 
 def extract_ridges(

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from skridge import extract_ridges
 from skridge._fitting.passbands import _low_pass
-from skridge._fitting.smoother import fit_phase
+from skridge._fitting.penalty import fit_phase
 
 
 def test_a_passband_gives_the_slow_part_and_its_derivative():

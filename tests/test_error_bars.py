@@ -9,7 +9,7 @@ from helpers import noise, oscillation
 from numpy.testing import assert_allclose
 
 from skridge import extract_ridges
-from skridge._search import rivals
+from skridge._tracking import rivals
 
 T = np.arange(6000)
 

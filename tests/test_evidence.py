@@ -219,7 +219,7 @@ def test_a_bad_rate_is_refused(rate):
 
 
 def test_a_very_long_signal_is_surveyed_in_excerpts(monkeypatch):
-    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 600)
+    monkeypatch.setattr("skridge._search.segments._SEGMENT_CYCLES", 1000)
     truth = 5 + 3 * U + 0.3 * np.sin(60 * U)
     ridges = extract_ridges(oscillation(truth, 50) + 0.5 * noise(len(U)), 50)
     assert right(truth, ridges) > 0.98 and " to " not in repr(ridges)

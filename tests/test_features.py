@@ -96,16 +96,17 @@ def test_an_unknown_set_is_refused():
 
 
 def test_the_bands_of_long_signals_are_those_of_the_whole_band(monkeypatch):
-    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 500)
+    monkeypatch.setattr("skridge._search.segments._SEGMENT_CYCLES", 1000)
     X = [oscillation(f, 1, 9000) + 0.3 * noise(9000) for f in (0.05, 0.3)]
     scheme = skridge.RidgeExtractor(refine=False)
     model = skridge.RidgeFeatures(scheme, features="all").set_output(transform="pandas")
-    for table in (model.fit_transform(X), model.fit(X).transform(X)):
+    tables = model.fit_transform(X), model.fit(X).transform(X), model.transform(scheme.extract(X))
+    for table in tables:
         loudest = table.filter(like="power_").idxmax(axis=1)
         low, high = np.array([name[6:-2].split("-") for name in loudest], float).T
         assert (low < [0.05, 0.3]).all() and (high > [0.05, 0.3]).all()
-    with pytest.raises(ValueError, match="very long or a guided signal"):
-        model.transform(scheme.extract(X))
+    with pytest.raises(ValueError, match="a guided signal"):
+        model.transform([skridge.extract_ridges(X[0], 1, guide=[(4500, 0.05)], transient=True)])
 
 
 def test_results_without_ridges():

@@ -13,12 +13,12 @@ from skridge._core.intervals import runs
 from skridge._core.jit import kernel
 from skridge._core.running import running_mean, running_quantile
 from skridge._core.whittaker import whittaker
-from skridge._data.track import interpolate
-from skridge._enhancers.votes import nearest_peaks
-from skridge._paper.path import search
-from skridge._paper.statistics import path_statistics
-from skridge._search.presence import lasting_presence
-from skridge._transforms.synthesis import Bank, fft_tables, synthesise
+from skridge._data.finding import interpolate
+from skridge._enhancers.orders.votes import nearest_peaks
+from skridge._filtering.synthesis import Bank, fft_tables, synthesise
+from skridge._paths.best_path import search
+from skridge._paths.quartiles import path_statistics
+from skridge._tracking.presence import lasting_presence
 
 seeds = st.integers(0, 2**32 - 1)
 

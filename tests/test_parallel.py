@@ -96,7 +96,7 @@ def test_a_progress_bar_works_under_any_backend(backend, capsys):
 
 
 def test_one_long_signal_is_spread_over_threads_and_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("skridge._search.survey._EXCERPT_CYCLES", 3000)
+    monkeypatch.setattr("skridge._search.segments._SEGMENT_CYCLES", 5000)
     x = oscillation(np.linspace(0.1, 0.11, 100_000), 1) + noise(100_000)
     alone, spread = (
         skridge.extract_ridges(x, 1),

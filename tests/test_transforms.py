@@ -6,7 +6,7 @@ from helpers import EXACT, noise, oscillation
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge import TFR, Synchrosqueezer, WaveletTransformer, WFTransformer
-from skridge._transforms import shapes
+from skridge._filtering import shapes
 
 WINDOWS = ["gaussian", "hann", "blackman", "kaiser", ("kaiser", 12)]
 WAVELETS = ["lognormal", "morlet", "morse", ("morse", 2), "bump"]

@@ -142,7 +142,7 @@ def own_fft() -> None:
     }.items():
 
         def swapped(job: Job = job) -> np.ndarray:
-            with mock.patch("skridge._transforms.filterbank.synthesise", by_scipy):
+            with mock.patch("skridge._filtering.filterbank.synthesise", by_scipy):
                 return job()
 
         check = agreement(job(), swapped(), 0.001, 0.99)

@@ -97,6 +97,22 @@ def _running_mean(rows: np.ndarray, half: int, result: np.ndarray) -> None:
             total += newest - rows[row, _mirrored(i - half, n)]
 
 
+def widened_peaks(values: np.ndarray, span: int) -> np.ndarray:
+    """Return the greatest of a few values around each, in single precision. There is no NaN."""
+    n, half = values.shape[-1], span // 2
+    padded = np.empty((*values.shape[:-1], n + span - 1), np.float32)
+    padded[..., :half], padded[..., half + n :], padded[..., half : half + n] = (
+        -np.inf,
+        -np.inf,
+        values,
+    )
+    flat, covered = padded.reshape(-1), 1
+    while covered < span:  # each round doubles the span, on all rows at once
+        step = min(covered, span - covered)
+        flat, covered = np.maximum(flat[:-step], flat[step:]), covered + step
+    return np.ndarray(values.shape, np.float32, flat, 0, padded.strides)
+
+
 def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
     """Return the greatest of the ``span`` values around each, where NaN is the least of all."""
     return scipy.ndimage.maximum_filter1d(filled(values, -np.inf), span)

@@ -91,9 +91,9 @@ def _store(context: Any, builder: Any, array: Any, start: Any, values: Any) -> N
     builder.store(values, _address(context, builder, array, start, values.type.count), align=4)
 
 
-def _store_pairs(context: Any, builder: Any, array: Any, start: Any, *both: Any) -> None:
+def _store_pairs(context: Any, builder: Any, array: Any, start: Any, a: Any, b: Any) -> None:
     in_turns = [k // 2 + k % 2 * N_LANES for k in range(2 * N_LANES)]
-    _store(context, builder, array, start, _shuffle(builder, *both, in_turns))
+    _store(context, builder, array, start, _shuffle(builder, a, b, in_turns))
 
 
 def _repeat(_: Any, builder: Any, value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The frequency and time axes that travel with the data."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,9 +87,7 @@ class Timeline(Record):
 
     def with_hop(self, hop: int) -> "Timeline":
         """Return the same samples with other frames."""
-        return (
-            self if hop == self.hop else Timeline(self.n_times, self.fs, hop, self.start, self.gaps)
-        )
+        return self if hop == self.hop else _with_hop(self, hop)
 
     def frame_samples(self, stride: int = 1) -> np.ndarray:
         """Return the sample at the centre of every ``stride``-th frame."""
@@ -130,7 +128,12 @@ class Timeline(Record):
         return self.distance_to_edge(samples, duration) < 2 * duration
 
 
+@lru_cache(maxsize=1)  # the signals of a stack share one timeline, and should share this
+def _with_hop(timeline: Timeline, hop: int) -> Timeline:
+    return Timeline(timeline.n_times, timeline.fs, hop, timeline.start, timeline.gaps)
+
+
 def nearest_frames(wanted: Timeline, given: Timeline) -> np.ndarray:
     """Return the frame of one timeline that is nearest to each frame of another."""
-    frames = (2 * wanted.frame_samples() + given.hop) // (2 * given.hop)
-    return np.minimum(frames, given.n_frames - 1)
+    frames = ((wanted.frame_samples() + (given.hop + 0.25) / 2) / given.hop).astype(int)
+    return np.minimum(frames, given.n_frames - 1, out=frames)

@@ -47,7 +47,8 @@ class Fit(Record):
         self, values: np.ndarray, limits: tuple[float, float], step: float, out: np.ndarray
     ) -> None:
         halfway = self.nodes.samples()[1:] - self.nodes.step / 2
-        borders = np.concatenate([[self.start - 0.5], halfway, [self.stop - 0.5]])
+        ends = self.start - 0.5, self.stop - 0.5
+        borders = np.concatenate([ends[:1], halfway.clip(*ends), ends[1:]])
         for low, high in borders[runs(self.is_precise)].tolist():
             part = _points(low, high, step)
             self.nodes.interpolate(values, part.start * step, step, out[part])

@@ -23,6 +23,8 @@ class PeakList(Record):
     @staticmethod
     def end_to_end(parts: Sequence["PeakList"]) -> "PeakList":
         """Return the frames of some like channels one after another, on the first one's layer."""
+        if len(parts) == 1:
+            return parts[0]
         offsets = np.array([part.offsets for part in parts])
         offsets += np.cumsum(offsets[:, -1:], axis=0) - offsets[:, -1:]
         position = np.concatenate([part.position for part in parts])
@@ -31,12 +33,14 @@ class PeakList(Record):
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value a frame for each of its peaks."""
-        return np.repeat(values, np.diff(self.offsets))
+        return values.repeat(self.offsets[1:] - self.offsets[:-1])
 
     def select(self, kept: np.ndarray) -> "PeakList":
         """Return the peaks that a mask keeps."""
-        offsets = np.searchsorted(np.flatnonzero(kept), self.offsets)
-        return PeakList(self.layer, offsets, self.position[kept], self.level[kept])
+        at = np.flatnonzero(kept)
+        return PeakList(
+            self.layer, at.searchsorted(self.offsets), self.position[at], self.level[at]
+        )
 
 
 @public

@@ -30,8 +30,8 @@ class Bands(Record):
         if min(high, grid.freqs[-1]) - max(low, grid.freqs[0]) < (high - low) / 2:
             raise ValueError(
                 f"features='all' describes {low:.4g} to {high:.4g} Hz, but X has Ridges that hold "
-                f"only {grid.describe()}, as those of a very long or a guided signal may. Pass the "
-                "signals themselves, with a RidgeExtractor as the scheme."
+                f"only {grid.describe()}, as those of a guided signal may. Pass the signals "
+                "themselves, with a RidgeExtractor as the scheme."
             )
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._components.components import Components
 from .._core.storage import Record
 from .._data.layer import Layer, stacks
+from .._results.channel import Components
 from .bands import Bands
 from .ridge_columns import NAMES, describe_ridges
 from .spectral_columns import describe_rest, plain_layer

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._components.components import Components
 from .._core.arrays import filled, middle, quantiles
+from .._results.channel import Components
 
 NAMES = (
     *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),

@@ -7,17 +7,16 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._components.ridges import Ridges
 from .._core.batch import Batch
 from .._core.checks import check_choice, check_workers
 from .._core.estimator import Step
 from .._core.storage import public
-from .._input.signals import Signals
+from .._data.finding import NO_BETTER_THAN_NOISE
 from .._input.validation import check_signals, forget_width
+from .._results.ridges import Ridges
 from .._schemes.base import Scheme
 from .._schemes.layout import column_names
-from .._schemes.refiner import own_copy
-from .._search.tracking import NO_BETTER_THAN_NOISE
+from .._schemes.ridge_refiner import own_copy
 from .columns import Columns
 
 _EXAMPLES = 9  # signals whose windows set the bands
@@ -155,7 +154,7 @@ class RidgeFeatures(Step):
             return self._describe(X, None)
         if self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
-        batch = X if isinstance(X, Batch) else self._signals(X, reset=False)
+        batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
         return self._describe(_without_noise_warning(self.scheme_.extract, batch), batch.row_index)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -171,14 +170,9 @@ class RidgeFeatures(Step):
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
         if not (_holds_ridges(X) or isinstance(X, Batch)):
-            X = self._signals(X, reset=True)
+            X = check_signals(self, X, reset=True)
         self.scheme_ = None if _holds_ridges(X) else scheme
         return self.scheme_, X
-
-    def _signals(self, X: Any, *, reset: bool) -> Signals:
-        signals = check_signals(self, X, reset=reset)
-        signals.keeps_band = self.features == "all"
-        return signals
 
     def _fit_columns(self, results: Sequence[Ridges]) -> None:
         self._layout = _layout(results[0])

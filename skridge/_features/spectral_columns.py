@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.layer import ROUNDING, Derived, Layer
+from .._filtering.filterbank import Filtered
 from .._input.summary import SUMMARY
 from .._noise.quantiles import median
 from .._noise.sketch import sketch
-from .._transforms.filterbank import Filtered
 from .bands import Bands, band_names, rows_of
 
 #: Of the mean density: the floor under a band's mean, and under its single frames, which scatter.

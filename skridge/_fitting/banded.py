@@ -108,7 +108,7 @@ def solve(
     the misfit, the degrees of freedom, and the log determinant.
     """
     n, misfit, freedom = len(gram), 0.0, 0.0
-    rows, work = (np.int64(MARGIN), n - MARGIN), np.zeros((n, _N_COLUMNS))
+    rows, work = (int(MARGIN), n - MARGIN), np.zeros((n, _N_COLUMNS))
     change, covariance = np.zeros(n), np.zeros((n, _WIDTH))
     _write_penalty(reference, rows, order, stiffness, work)
     log_determinant = _eliminate(gram, gradient, rows, 1.0, work)[1]
@@ -184,9 +184,9 @@ def _split_in_halves(coarse: np.ndarray, rows: _Rows, shift: int, fine: np.ndarr
 def on_finest(coefficients: np.ndarray, levels: np.ndarray, level: int) -> np.ndarray:
     """Return the same spline on the knots of level 0. Both come with their margins."""
     for finer in range(level - 1, -1, -1):
-        rows = np.int64(MARGIN), MARGIN + levels[finer + 1, 1] - levels[finer + 1, 0]
+        rows = int(MARGIN), MARGIN + levels[finer + 1, 1] - levels[finer + 1, 0]
         halves = np.zeros(levels[finer, 1] - levels[finer, 0] + 2 * MARGIN)
-        _split_in_halves(coefficients, rows, np.int64(-MARGIN - 5), halves)
+        _split_in_halves(coefficients, rows, int(-MARGIN - 5), halves)
         coefficients = halves
     return coefficients
 

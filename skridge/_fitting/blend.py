@@ -8,7 +8,7 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.running import bell_mean
-from .component import Component
+from .model import Component
 from .reading import Reading
 
 #: The standard error of the phase, in radians, at which a loop that tracks it starts to slip

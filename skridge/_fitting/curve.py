@@ -52,7 +52,7 @@ class Equations:
         banded.coarsen(*self.arrays, order, self.segment_weight)
 
     @property
-    def arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """What the kernels of `banded` take first."""
         return self.gram, self.reference, self.gradient, self.misfits, self.levels
 

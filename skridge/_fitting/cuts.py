@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.intervals import runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Timeline
-from .._paper.identity import JUMP
+from .._paths.identity import JUMP
 
 _OCTAVES = 2  # by which a window may differ from the usual one of its stretch
 _LEAST_CELLS = 3  # a shorter stretch holds no more numbers than the stiffest model has

@@ -13,7 +13,7 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.running import running_mean
-from .component import Component
+from .model import Component
 from .passbands import Passband, passbands, with_finer_envelope
 from .reading import Reading, cubic, linear
 

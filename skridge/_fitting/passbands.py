@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .component import Component
 from .demodulation import demodulate
+from .model import Component
 from .reading import cubic, linear
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency

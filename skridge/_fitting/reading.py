@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.finding import interpolate
 from .._data.fit import Fit
 from .._data.nodes import Nodes
-from .._data.track import interpolate
 from .stretch import Stretch
 
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .._components.measure import measured_orders
-from .._components.uncertainty import peak_error, usual_height, window_widths, without_fill
 from .._core import tuning
 from .._data.axes import Timeline
 from .._data.coverage import coverage
+from .._data.finding import Finding
 from .._data.layer import Layer
 from .._data.nodes import Nodes
-from .._data.track import Finding
-from .beside import REACH, modulation_limit
+from .._results.measure import measured_orders
+from .._results.uncertainty import peak_error, usual_height, window_widths, without_fill
 from .cuts import cut
+from .residual import REACH, modulation_limit
 
 #: The finest knots, in windows. They pass what the window does, and cut off more sharply.
 _KNOT_SPACING = 1.5
@@ -79,7 +79,7 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
     """Yield the stretches of one ridge that can be fitted."""
     layer, track, factor = found.layer, found.tracks[ridge], recording.factor
     timeline, orders = layer.timeline, np.array(measured_orders(layer))
-    frequency, snr = layer.grid.frequency(track.position), without_fill(track.snr, layer)
+    frequency, snr = layer.grid.frequency(track.position), without_fill(track.measured_snr, layer)
     error = peak_error(track, layer, snr)
     is_clear = usual_height(track, layer, snr) > np.log(tuning.LOST)
     for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):

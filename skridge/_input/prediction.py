@@ -26,6 +26,16 @@ def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     _predict_ends(z, start, stop, n_fitted)
 
 
+def extend_real(x: np.ndarray, room: int, duration: float) -> None:
+    """Fill so many samples at each end of real rows, from a copy of just what that needs."""
+    needed = room + int(max(_MEMORY * duration, _LEAST_FITTED))
+    ends = x if x.shape[1] <= 2 * needed else np.hstack([x[:, :needed], x[:, -needed:]])
+    z = np.zeros(ends.shape, np.complex64)
+    z[:, room:-room] = ends[:, room:-room]
+    predict_ends(z, room, len(z[0]) - room, duration)
+    x[:, :room], x[:, -room:] = z[:, :room].real, z[:, -room:].real
+
+
 def predict_gaps(
     x: np.ndarray, missing: np.ndarray, duration: float, order: int = _MAX_ORDER
 ) -> np.ndarray:

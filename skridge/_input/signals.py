@@ -26,7 +26,29 @@ class Signals(Batch[np.ndarray]):
     """
 
     guides: Sequence[np.ndarray] = ()
-    keeps_band = False  # whether all of the band will be described, and not just the ridges
+
+
+class Joined(Signals):
+    """One recording for each signal: all its sensors, and under them its references."""
+
+    n_sensors: int
+
+    @classmethod
+    def of(cls, signals: Signals) -> "Joined":
+        if isinstance(signals, cls):
+            return signals
+        if signals.n_channels is None:
+            raise ValueError(
+                "joint=True needs X of the shape (n_signals, n_channels, n_times), but X has no "
+                "channels. For one recording of several sensors, pass X[None]."
+            )
+        recordings = [
+            np.vstack([*(np.atleast_2d(one)[0] for one in group), np.atleast_2d(group[0])[1:]])
+            for group in signals.by_signal(signals.channels)
+        ]
+        joined = cls(recordings, None, signals.row_index)
+        joined.n_sensors, joined.guides = signals.n_channels, signals.guides
+        return joined
 
 
 def as_signals(X: Any, iq: bool = False) -> Signals:

@@ -8,7 +8,7 @@ import scipy.ndimage
 
 from .._core.intervals import runs
 from .._core.running import running_quantile
-from .._data.track import Track, as_arrays
+from .._data.finding import Track, as_arrays
 
 _ENCOUNTER = 2.6  # bandwidths within which two components displace each other's peaks
 _PAUSE = 3.0  # durations; beats part two merging components for less than this

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.running import running_quantile
+from .._data.finding import Finding, Track
 from .._data.layer import ROUNDING, Layer, blocks, groups
-from .._data.track import Finding, Track
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise

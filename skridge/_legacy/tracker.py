@@ -8,12 +8,12 @@ import numpy as np
 
 from .._core.intervals import runs
 from .._core.running import running_maximum, running_quantile
+from .._data.finding import Finding, Track
 from .._data.peaks import PeakList
-from .._data.track import Finding, Track
-from .._paper.fixed_penalty import frames_per_duration
-from .._paper.identity import one_by_one, strongest_first
-from .._paper.path import highest_peaks, search
-from .._paper.statistics import path_statistics
+from .._paths.best_path import highest_peaks, search
+from .._paths.identity import one_by_one, strongest_first
+from .._paths.quartiles import path_statistics
+from .._paths.resolution import frames_per_duration
 from .crossings import reconnect
 from .noise import LegacyNoise, legacy_noises
 from .smoothing import smooth

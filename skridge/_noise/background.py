@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,8 @@ class Background:
     @staticmethod
     def stack(parts: Sequence["Background"]) -> "Background":
         """Join the noises of like layers, with a leading axis for all but the spectra."""
+        if len(parts) == 1:
+            return parts[0]
         firsts = np.cumsum([0, *(len(part.spectra) for part in parts[:-1])])
         return replace(
             parts[0],
@@ -40,7 +41,7 @@ class Background:
         """Return the level at ragged positions."""
         return self._read(offsets, position, self.spectra, self.which, self.loudness)
 
-    def colour(self, position: Any, offsets: np.ndarray | None = None) -> np.ndarray:
+    def colour(self, position: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
         """Return the usual level at ragged positions, or at a row of them for each layer."""
         spectra, shape = self.usual.reshape(-1, len(self.rows)), np.shape(position)
         if offsets is None:
@@ -50,9 +51,10 @@ class Background:
         return self._read(offsets, position, spectra, which, np.zeros(len(which))).reshape(shape)
 
     def as_seen_on(self, grid: Grid, rows: np.ndarray) -> np.ndarray:
-        """Return the usual level of the same noise under another window."""
+        """Return the usual level of the same noise under another window, a row for each layer."""
         gain = 0.5 * np.log(grid.bandwidth / self.grid.bandwidth)
-        return self.colour(self.grid.position(grid.frequency(rows))) + gain
+        position = self.grid.position(grid.frequency(rows))
+        return self.colour(position[None].repeat(self.usual.size // len(self.rows), 0)) + gain
 
     def _read(
         self,

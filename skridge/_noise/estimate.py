@@ -10,11 +10,10 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
-import scipy.ndimage
 
 from .._core import tuning
 from .._core.arrays import stretched
-from .._core.running import running_quantile
+from .._core.running import running_quantile, widened_peaks
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, frame_width, relative_coverage
 from .._data.layer import Layer
@@ -29,18 +28,23 @@ _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
 #: Nepers (20 dB). Where several sources are sought, a hump as high as this is made of them.
 _CROWD = 2.3
 _HANDFUL = 12  # samples in a cell: about those of the shortest window that is ever chosen
-_ENOUGH_CELLS = 1 << 18  # these give a level to 0.03 dB
+_ENOUGH_CELLS = 1 << 16  # these give a level to 0.06 dB
+_ENOUGH_CHANGES = 256  # and these a fluctuation to a third of the way from noise to a component
 
 
 def estimate_background(
-    group: Sequence[Layer], finer: Background | None = None, n_sources: int = 1
+    group: Sequence[Layer],
+    finer: Sequence[Background] = (),
+    n_sources: int = 1,
+    picture: Sketch | None = None,
 ) -> list[Background]:
     """Estimate the noise of the plain transform beneath each of some like layers.
 
-    ``finer`` is the noise under a longer window, which shows humps that these cannot resolve.
-    ``n_sources`` components are known to be there, and may lie side by side.
+    ``finer`` is the noise of each under a longer window, which shows humps that these cannot
+    resolve. ``n_sources`` components are known to be there, and may lie side by side. A
+    ``picture`` of the layers is used up.
     """
-    picture = sketch(group)
+    picture = sketch(group) if picture is None else picture
     known = picture.levels.max(axis=2) > SILENCE  # digital silence and gaps say nothing of noise
     shares = {k: relative_coverage(one) for k, one in enumerate(group) if len(one.timeline.gaps)}
     for k, share in shares.items():
@@ -52,7 +56,7 @@ def estimate_background(
     for _, alike in groupby(known, key=np.ndarray.tobytes):
         part = slice(len(noises), len(noises) + len(list(alike)))
         frames = np.flatnonzero(known[part.start])
-        noises += _fit(picture, picture.levels[part], frames, group[0], finer, n_sources)
+        noises += _fit(picture, picture.levels[part], frames, group[0], finer[part], n_sources)
     return [
         _with_gaps(one, shares[k], group[k]) if k in shares else one for k, one in enumerate(noises)
     ]
@@ -75,10 +79,10 @@ def _fit(
     levels: np.ndarray,
     known: np.ndarray,
     layer: Layer,
-    finer: Background | None,
+    finer: Sequence[Background],
     n_sources: int,
 ) -> Iterator[Background]:
-    humps = None if finer is None else finer.as_seen_on(layer.grid, picture.rows)
+    humps = Background.stack(finer).as_seen_on(layer.grid, picture.rows) if finer else None
     kept = slice(None) if len(known) == levels.shape[1] else known
     spectrum = _spectrum(levels[:, kept], picture, humps)
     if n_sources > 1:
@@ -113,9 +117,7 @@ def _spectrum(levels: np.ndarray, picture: Sketch, humps: np.ndarray | None) -> 
 def _without_crowds(spectrum: np.ndarray, width: int) -> np.ndarray:
     """Remove the high humps that components make when they leave no noise to be seen between."""
     floor = shave_peaks(spectrum, width)
-    return np.where(
-        scipy.ndimage.maximum_filter1d(spectrum - floor, width) > _CROWD, floor, spectrum
-    )
+    return np.where(widened_peaks(spectrum - floor, width) > _CROWD, floor, spectrum)
 
 
 def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
@@ -135,8 +137,8 @@ def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
 
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each summit half as sharp as a tone's."""
-    is_sharp = spectrum - shave_peaks(spectrum, 3) > GAUSSIAN_DURATION**2 / 4
-    return np.where(scipy.ndimage.maximum_filter1d(is_sharp, WIDEST_COMPONENT), -np.inf, spectrum)
+    sharpness = widened_peaks(spectrum - shave_peaks(spectrum, 3), WIDEST_COMPONENT)
+    return np.where(sharpness > GAUSSIAN_DURATION**2 / 4, -np.inf, spectrum)
 
 
 def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
@@ -144,11 +146,12 @@ def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
     lag = max(round(picture.frames_per_cell), 1)
     if levels.shape[1] <= lag:
         return np.zeros(levels.shape[::2])
-    highest = levels.copy()
-    np.maximum(highest[..., 1:], levels[..., :-1], out=highest[..., 1:])
-    np.maximum(highest[..., :-1], levels[..., 1:], out=highest[..., :-1])
-    change = median(abs(highest[:, lag:] - highest[:, :-lag]).swapaxes(1, 2))
-    return scipy.ndimage.minimum_filter1d(change, WIDEST_COMPONENT // 2 + 1)
+    step = (levels.shape[1] - lag - 1) // (2 * _ENOUGH_CHANGES) + 1
+    before, after = (
+        widened_peaks(levels[:, at], 3) for at in (np.s_[:-lag:step], np.s_[lag::step])
+    )
+    change = median(abs(after - before).swapaxes(1, 2))
+    return -widened_peaks(-change, WIDEST_COMPONENT // 2 + 1)
 
 
 def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:

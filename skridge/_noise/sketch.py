@@ -10,7 +10,7 @@ import scipy.special
 
 from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._data.layer import ROUNDING, Layer, all_blocks
-from .._transforms.filterbank import Filtered
+from .._filtering.filterbank import Filtered
 
 #: In bandwidths. A tone's foot is 7 wide even at the rounding errors, 100 dB down, and a row of
 #: noise must show on either side. Anything wider is noise.
@@ -41,25 +41,31 @@ def sketch(group: Sequence[Layer]) -> Sketch:
     grid, timeline = first.grid, first.timeline
     shortest = first.frames_per_duration(grid.freqs[-1])
     stride = 2 ** int(np.log2(max(1, min(shortest, timeline.n_frames / 8))))
-    rows = _wider_rows(first)
+    low, high = reach(first)
+    rows = np.linspace(low, high, max(round(high - low), 2) + 1)
     wider = replace(grid, freqs=grid.frequency(rows))
     layers = [layer.resampled(wider, timeline.hop * stride) for layer in group]
-    levels = np.empty((len(group), -(-timeline.n_frames // stride), len(rows)), np.float32)
+    sizes = np.empty((len(group), -(-timeline.n_frames // stride), len(rows)), np.float32)
     is_redone = layers[0].grid is wider
     for part, frames, block in all_blocks(layers, 1 if is_redone else stride):
-        levels[part, frames] = abs(block) if is_redone else _magnitude_at(rows, layers[0], block)
-    np.log(np.maximum(levels, 4 * ROUNDING, out=levels), out=levels)
-    levels += _missing_at_the_cuts(first, rows) * (levels > SILENCE)
-    typical = first.frames_per_duration(float(grid.frequency(grid.rows[-1] / 2)))
+        sizes[part, frames] = abs(block) if is_redone else _magnitude_at(rows, layers[0], block)
+    return as_sketch(sizes, first, rows, stride)
+
+
+def as_sketch(magnitudes: np.ndarray, layer: Layer, rows: np.ndarray, stride: int) -> Sketch:
+    """Return the sketch of some magnitudes, which it overwrites."""
+    levels = np.log(np.maximum(magnitudes, 4 * ROUNDING, out=magnitudes), out=magnitudes)
+    missing = _missing_at_the_cuts(layer, rows)
+    cut = np.flatnonzero(missing > 1e-6)
+    levels[..., cut] += missing[cut] * (levels[..., cut] > SILENCE)
+    typical = layer.frames_per_duration(float(layer.grid.frequency(layer.grid.rows[-1] / 2)))
     return Sketch(levels, rows, stride, CELL * typical / stride, CELL / (rows[1] - rows[0]))
 
 
-def _wider_rows(layer: Layer) -> np.ndarray:
-    """Return rows that reach past the band, so that noise is seen beside any component in it."""
-    grid, (low, high) = layer.grid, layer.source.usable_band()
-    low, high = grid.position(np.array([low, high]))
-    low, high = max(low, -WIDEST_COMPONENT), min(high, grid.rows[-1] + WIDEST_COMPONENT)
-    return np.linspace(low, high, max(round(high - low), 2) + 1)
+def reach(layer: Layer) -> tuple[float, float]:
+    """Return positions past the band, so that noise is seen beside any component in it."""
+    low, high = layer.grid.position(np.array(layer.source.usable_band())).tolist()
+    return max(low, -WIDEST_COMPONENT), min(high, layer.grid.rows[-1] + WIDEST_COMPONENT)
 
 
 def _missing_at_the_cuts(layer: Layer, rows: np.ndarray) -> np.ndarray:
@@ -72,7 +78,9 @@ def _missing_at_the_cuts(layer: Layer, rows: np.ndarray) -> np.ndarray:
     grid = layer.grid
     room = grid.position(layer.timeline.fs / 2) - rows
     room = room if grid.log else np.minimum(room, rows - grid.position(0.0))
-    return (-0.5 * scipy.special.log_ndtr(np.sqrt(2) * GAUSSIAN_DURATION * room)).astype(np.float32)
+    missing, is_near = np.zeros(len(rows), np.float32), room < 4  # bandwidths; no window is wider
+    missing[is_near] = -0.5 * scipy.special.log_ndtr(np.sqrt(2) * GAUSSIAN_DURATION * room[is_near])
+    return missing
 
 
 def _magnitude_at(rows: np.ndarray, layer: Layer, block: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The paper's path search and its two schemes: functions and kernels."""
+"""The paper's Schemes I and II."""

@@ -1,6 +1,6 @@
 """The peaks of whole layers, gathered block by block."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import scipy.ndimage
@@ -8,7 +8,7 @@ import scipy.ndimage
 from .._data.axes import Grid
 from .._data.layer import ROUNDING, Layer, blocks, groups
 from .._data.peaks import PeakList
-from .._transforms.filterbank import Filtered
+from .._filtering.filterbank import Filtered
 from .kernels import find_maxima, integrate_regions
 
 #: The share of the frames that an edge must dominate for a warning. Noise alone stays far below it.
@@ -22,14 +22,17 @@ NO_OSCILLATION = (
 
 def find_peaks(layers: Sequence[Layer], method: str = "auto") -> list[tuple[PeakList, str | None]]:
     """Return each layer's peaks, and what the user should know of them, if anything."""
-    return [found for group in groups(layers) for found in _peaks_of_group(group, method)]
+    return [found for group in groups(layers) for found in peaks_in(group, blocks(group), method)]
 
 
-def _peaks_of_group(group: Sequence[Layer], method: str) -> Iterator[tuple[PeakList, str | None]]:
+def peaks_in(
+    group: Sequence[Layer], its_blocks: Iterable[np.ndarray], method: str = "auto"
+) -> Iterator[tuple[PeakList, str | None]]:
+    """Yield the same for a group of like layers, from their blocks."""
     find, option = _choose_kernel(group[0], method)
     rows = group[0].grid.rows.astype(np.float32)
     counts, points, n_pinned = [], [], np.zeros((len(group), 2), np.int64)
-    for block in blocks(group):
+    for block in its_blocks:
         counts.append(np.empty(block.shape[:2], np.int64))
         scratch = np.empty((2, block.shape[1] * (len(rows) // 2 + 2)), np.float32)
         position, level = scratch

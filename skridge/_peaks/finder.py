@@ -7,8 +7,8 @@ from .._core.checks import check_choice
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.peaks import Peaks
+from .._data.step import TFRStep
 from .._data.tfr import TFR
-from .._transforms.step import TFRStep
 from .collect import find_peaks
 
 

@@ -1,1 +1,1 @@
-"""The estimators that find ridges."""
+"""What all schemes share, and the three estimators of skridge's own method."""

@@ -8,17 +8,17 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._components.coherence import coherence
-from .._components.measure import measure
-from .._components.ridges import Ridges
 from .._core.batch import Batch
 from .._core.checks import check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
+from .._data.finding import Finding
 from .._data.layer import Layer
-from .._data.track import Finding
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
+from .._results.coherence import coherence
+from .._results.measure import measure
+from .._results.ridges import Ridges
 from .layout import check_layout, column_names, lengths, ridge_width
 
 S = TypeVar("S", bound="Scheme")

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._core.batch import Batch
+from .._data.finding import Finding, Track
 from .._data.peaks import Peaks
 from .._data.tfr import TFR
-from .._data.track import Finding, Track
 from .._input.signals import Signals
 from .._input.validation import check_signals, forget_width
 from .._peaks.finder import PeakFinder

@@ -1,1 +1,1 @@
-"""The search by evidence, under one window or over several."""
+"""Which band, windows and segments to track a recording under."""

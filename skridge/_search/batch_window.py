@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._data.axes import GAUSSIAN_DURATION
-from .._transforms.layers import Band
-from .proposal import Settings
-from .survey import Search
+from .._filtering.windows import Band
+from .._tracking.following import Settings
+from .scope import Search
+from .survey import survey
 
 # Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
 _MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 9, 100_000
@@ -19,11 +20,12 @@ _LEAST_OCTAVE = 4
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     """Return one window for a whole batch: from the choices of some excerpts."""
-    search, n_cycles = Search(band), (band.fmax - (band.fmin or 0)) / band.fs
+    n_cycles = band.width
     chosen = []
     for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
-        widths = search.ladder(len(x))
-        ridges, _ = search.survey([x], widths, Settings(n_ridges=2, n_windows=len(widths)))
+        widths = Search(band).ladder(len(x))
+        search = Search(band, settings=Settings(n_ridges=2, n_windows=len(widths)))
+        ridges = survey(search, [[x]], widths)[0].ridges
         # A window must suit whichever of them moves, in the stretches where it does.
         clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
         durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._transforms.layers import Band
-from .candidates import Candidates
+from .._filtering.windows import Band
+from .._tracking.candidates import Candidates
 
 _TRACE = 20  # points from which a guide is a measurement, and no longer read off a picture
 #: How far each kind may be off, as shares of its frequency. Order 10 is a tenth from the next.
@@ -34,9 +34,9 @@ def near_guide(candidates: Candidates, points: np.ndarray, band: Band) -> Candid
     path = candidates.best_path(reward / candidates.frames_per_cell(0), tuning.LEAP_COST / 2)
     is_kept = np.zeros(len(reward), bool)
     is_kept[path[path >= 0]] = True
-    if not candidates.layer.combines_rows:  # a window must not win by merging with that neighbour
-        level = peaks.level - 3 * (distance**2 - 1).clip(0, 9).astype(np.float32)
-        candidates = replace(candidates, peaks=replace(peaks, level=level))
+    # A window must not win by merging with that neighbour.
+    level = peaks.level - 3 * (distance**2 - 1).clip(0, 9).astype(np.float32)
+    candidates = replace(candidates, peaks=replace(peaks, level=level))
     return candidates.select(is_kept & (abs(distance) < 2 + grid.bandwidth / width / 2))
 
 

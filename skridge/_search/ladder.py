@@ -8,9 +8,9 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH
-from .._transforms.layers import Band
-from .candidates import Candidates
-from .ridge import Ridge
+from .._filtering.windows import Band
+from .._tracking.candidates import Candidates
+from .._tracking.proposal import Proposal
 
 _CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
 #: The cells along a signal. Under the first there is no course to see, so only a signal of few
@@ -70,13 +70,15 @@ def in_reach(candidates: Candidates) -> Candidates:
     )
 
 
-def for_lasting(ridges: Sequence[Ridge], is_smooth: bool) -> list[float]:
+def for_lasting(ridges: Sequence[Proposal], is_smooth: bool) -> list[float]:
     """Return the durations of the windows that some rough ridges need.
 
     One that is an octave from a window in far more use shows nothing that the other does not,
     if the ridge ``is_smooth``. Orders are not: they need a short window at each change of note.
     """
     used = np.concatenate([[], *(ridge.durations for ridge in ridges)])
+    if not len(used) or used.min() == used.max():
+        return used[:1].tolist()
     durations, time = np.unique(used, return_counts=True)
     kept: list[int] = []
     for k in np.argsort(-time, kind="stable").tolist():
@@ -86,7 +88,7 @@ def for_lasting(ridges: Sequence[Ridge], is_smooth: bool) -> list[float]:
     return list(durations[kept])
 
 
-def for_bursts(ridge: Ridge, seconds: float) -> np.ndarray:
+def for_bursts(ridge: Proposal, seconds: float) -> np.ndarray:
     """Return the durations of the windows that a rough ridge of bursts needs.
 
     Its bursts are mostly alike, and each further window gives noise another chance. So they get

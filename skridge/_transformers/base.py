@@ -14,10 +14,10 @@ from .._core.estimator import MiddleStep
 from .._data.axes import Grid
 from .._data.imported import check_freqs
 from .._data.tfr import TFR
+from .._filtering.atom import Atom, Response
+from .._filtering.baseband import Padding, Passband
+from .._filtering.windows import filter_signals, movable_edges, natural_hop
 from .._input.validation import check_signals
-from .._transforms.atom import Atom, Response
-from .._transforms.baseband import Padding, Passband
-from .._transforms.layers import filter_signals, movable_edges, natural_hop
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]

@@ -1,1 +1,0 @@
-"""Ridge curves to components and pictures."""

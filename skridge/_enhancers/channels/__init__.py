@@ -1,0 +1,1 @@
+"""Several channels, added up as one."""

@@ -1,0 +1,1 @@
+"""Several orders, added up at their fundamental."""

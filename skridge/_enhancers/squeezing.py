@@ -1,0 +1,136 @@
+"""Synchrosqueezing (V.1)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.jit import kernel
+from .._core.storage import public
+from .._data.layer import ROUNDING, Derived, Layer, blocks
+from .._data.step import TFRStep
+from .._data.tfr import TFR
+from .._filtering.filterbank import Filtered
+
+
+@dataclass(frozen=True, eq=False)
+class Squeezed(Derived):
+    """Each coefficient of the inner layer, moved to the row of its phase velocity."""
+
+    @staticmethod
+    def blocks(group: Sequence["Squeezed"], stride: int = 1) -> Iterator[np.ndarray]:
+        source: Any = group[0].source
+        grid, fs = group[0].grid, group[0].timeline.fs
+        widths = np.gradient(grid.rows)
+        edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
+        edges[1:-1] = grid.frequency((grid.rows[1:] + grid.rows[:-1]) / 2)
+        bend = fs / (2 * grid.freqs) if grid.log else 0 * widths
+        weights = (1 if source.is_iq else 2) * widths / source.atom.response.area
+        tables = [
+            table.astype(np.float32) for table in (grid.freqs / fs, edges / fs, bend, weights)
+        ]
+
+        inner = [layer.inner for layer in group]
+        derivatives = blocks([layer.derivative() for layer in inner], stride)
+        for values, derivative in zip(blocks(inner, stride), derivatives):
+            for k in range(len(group)):
+                _squeeze(values[k], derivative[k], ROUNDING, *tables)
+            yield derivative
+
+    @property
+    def squeezed(self) -> bool:
+        return True
+
+    def emphasis(self, position: Any) -> np.ndarray | float:
+        boost = 0 if self.source.is_iq else np.log(2)  # a peak of 1/2 sums to the amplitude 1
+        return self.inner.emphasis(position) + boost
+
+    @property
+    def unsqueezed(self) -> Layer:
+        return self.inner
+
+
+@kernel
+def _squeeze(
+    values: np.ndarray,
+    derivative: np.ndarray,
+    rounding: float,
+    freqs: np.ndarray,
+    edges: np.ndarray,
+    bend: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Overwrite ``derivative`` with the squeezed ``values``."""
+    n_rows = len(freqs)
+    velocity, guess = np.empty(n_rows, np.float32), np.empty(n_rows, np.uint32)
+    half, top = np.float32(0.5), np.float32(n_rows - 1)
+    for t in range(len(values)):
+        g, d = values[t], derivative[t]
+        for k in range(n_rows):
+            power = g[k].real * g[k].real + g[k].imag * g[k].imag
+            offset = (d[k].real * g[k].real + d[k].imag * g[k].imag) / power
+            offset = offset if power > np.float32(rounding / 4) ** 2 else np.float32(-1)
+            velocity[k] = freqs[k] + offset
+            # Right on an even grid and nearly so on a geometric one, so the search below is short.
+            rows = offset / (edges[k + 1] - edges[k]) / abs(np.float32(1) + offset * bend[k])
+            guess[k] = min(max(np.float32(k) + rows + half, np.float32(0)), top)
+        for k in range(n_rows):
+            d[k] = 0
+        for k in range(n_rows):
+            if edges[0] <= velocity[k] < edges[n_rows]:
+                row = np.uint64(guess[k])
+                while velocity[k] >= edges[row + np.uint64(1)]:
+                    row += np.uint64(1)
+                while velocity[k] < edges[row]:
+                    row -= np.uint64(1)
+                d[row] += complex(values[t, k].real * weights[k], values[t, k].imag * weights[k])
+
+
+@public
+class Synchrosqueezer(TFRStep):
+    """Sharpen a transform by moving each coefficient to the frequency at which its phase turns.
+
+    The phase velocity comes from a second transform by the window's derivative, so it is exact
+    at any ``hop``. A frame's rows sum to the analytic signal ``A exp(i phase)`` of the band. The
+    picture is sharper, but as the paper found, ridges then depend far more on the scheme.
+
+    Parameters
+    ----------
+    n_jobs : int, optional
+        Workers for ``np.asarray`` of the result. By default, those of the input.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import Synchrosqueezer, WFTransformer
+    >>> x = np.cos(2 * np.pi * 2 * np.arange(1200) / 20)
+    >>> tfr = WFTransformer(20, fmin=1, fmax=3, f0=1, fstep=0.05).fit_transform([x])
+    >>> frame = np.asarray(Synchrosqueezer().transform(tfr))[0, :, 120]
+    >>> tfr.freqs[abs(frame) > 0.001], round(float(abs(frame.sum())), 3)
+    (array([2.]), 1.0)
+    """
+
+    def __init__(self, *, n_jobs: int | None = None) -> None:
+        self.n_jobs = n_jobs
+
+    def transform(self, X: TFR) -> TFR:
+        """Return the lazy synchrosqueezed transform, on the same rows."""
+        self._check(X)
+        layers = [Squeezed(layer.grid, layer.timeline, layer.gain, layer) for layer in X.channels]
+        return X.with_layers(layers, self.n_jobs)
+
+    def _check(self, X: Any) -> None:
+        super()._check(X)
+        layer = X.channels[0]
+        source = layer.source
+        if (
+            layer.squeezed
+            or not isinstance(source, Filtered)
+            or layer.combines_rows
+            or layer.is_joint
+        ):
+            raise ValueError(
+                "Synchrosqueezer needs the phases of a WFTransformer or WaveletTransformer. It "
+                "cannot follow TFR.from_array, HarmonicSum, ChannelSum or another Synchrosqueezer."
+            )

@@ -1,0 +1,96 @@
+"""Division by the background spectrum."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.storage import public
+from .._data.layer import Derived, Layer, blocks, stacks
+from .._data.step import RevisedStep
+from .._data.tfr import TFR
+from .._legacy.noise import legacy_levels
+from .._noise.estimate import estimate_background
+
+_MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened(Derived):
+    """The inner layer with a weight on each row."""
+
+    weights: np.ndarray
+
+    @staticmethod
+    def blocks(group: Sequence["Whitened"], stride: int = 1) -> Iterator[np.ndarray]:
+        weights = np.array([layer.weights for layer in group])[:, None, :]
+        for block in blocks([layer.inner for layer in group], stride):
+            block *= weights
+            yield block
+
+    def emphasis(self, position: Any) -> np.ndarray | float:
+        own = np.interp(position, self.grid.rows, np.log(self.weights))
+        return self.inner.emphasis(position) + own
+
+    @property
+    def unsqueezed(self) -> Layer:
+        inner = self.inner.unsqueezed
+        if inner is self.inner:
+            return self
+        return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
+
+
+def _noise_levels(layers: Sequence[Layer]) -> Iterator[np.ndarray]:
+    """Yield the log level of each row of each layer."""
+    for group in stacks(layers):
+        for layer, noise in zip(group, estimate_background(group)):
+            yield noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows)
+
+
+def _whiten(layers: Sequence[Layer], is_legacy: bool) -> list[Layer]:
+    whitened: list[Layer] = []
+    for layer, level in zip(layers, (legacy_levels if is_legacy else _noise_levels)(layers)):
+        rms = np.maximum(np.exp(level), np.exp(level.max()) / _MAX_BOOST)
+        weights = (rms.min() / rms).astype(np.float32)
+        whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))
+    return whitened
+
+
+@public
+class Whitener(RevisedStep):
+    """Flatten a coloured background, so that the clearest component wins, not the loudest.
+
+    Each row of each signal is divided by the RMS magnitude of its noise. That is estimated from
+    the quieter times, with steady tones shaved off, so components are kept. `Ridges` still
+    reports amplitudes in the signal's units.
+
+    Parameters
+    ----------
+    n_jobs : int, optional
+        Workers to spread the signals over.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skridge import RidgeTracker, WFTransformer, Whitener
+    >>> drift = np.random.default_rng(0).normal(size=8000).cumsum()
+    >>> x = drift + 0.7 * np.cos(2 * np.pi * 20 * np.arange(8000) / 100)
+    >>> model = make_pipeline(WFTransformer(100, fmin=1, f0=0.5), Whitener(), RidgeTracker())
+    >>> float(np.median(model.fit_transform([x])).round())
+    20.0
+    """
+
+    def __init__(self, *, n_jobs: int | None = None, verbose: bool = False) -> None:
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def transform(self, X: TFR) -> TFR:
+        """Return the lazy transform in units of its noise."""
+        self._check(X)
+        work = partial(_whiten, is_legacy=self._is_legacy)
+        return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)

@@ -1,0 +1,198 @@
+"""The band of a signal that a transform needs: padded, decimated and one-sided."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from .._core.jit import kernel
+from .._core.storage import Record
+from .._data.axes import Grid
+from .._input.conditioning import condition, condition_iq
+from .._input.prediction import extend_real, predict_ends
+from .._input.summary import summarise
+from .atom import Response
+from .fft import coefficients, series
+
+Padding = Literal["predictive", "zero", "symmetric", "periodic"]
+
+_NUMPY_MODES = {"zero": "constant", "symmetric": "symmetric", "periodic": "wrap"}
+_KAISER_BETA, _KAISER_WIDTH = 12.27, 7.81  # 120 dB; taps times transition in cycles a sample
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband(Record):
+    """The positive-frequency part of a signal in one band, at every ``factor``-th sample.
+
+    The samples are aliased, not shifted: a frequency keeps its phase, and its true value is the
+    alias in the period that starts at ``lowest``.
+    """
+
+    samples: np.ndarray  # complex64, in units of `gain`
+    factor: int
+    origin: int  # samples[origin] stands at the signal's first sample
+    lowest: float  # cycles per sample of the signal
+    gain: float
+    deviation: float  # of the whole detrended signal, in units of `gain`; 0 if it is flat
+    gaps: np.ndarray
+    summary: np.ndarray | None = None  # see `summarise`; 0.1.0 kept none
+    is_iq: bool = False  # then it has negative frequencies too
+    is_uncut: bool = False  # then `samples` are the signal's own, mirror image and all
+
+    def one_sided(self, n_times: int) -> np.ndarray:
+        """Return the complex samples from the signal's first to its last."""
+        z = (
+            _positive_part(self.samples[None].astype(np.complex64), 1, self.lowest, 0)[0]
+            if self.is_uncut
+            else self.samples
+        )
+        return z[self.origin :][: (n_times - 1) // self.factor + 1]
+
+
+@dataclass(frozen=True)
+class Passband:
+    """What a transform needs of its signals. Times are in samples, frequencies per sample."""
+
+    low: float
+    high: float
+    shortest: float  # the window's duration at the top of the band
+    longest: float  # and at the bottom
+    reach: float
+    fmin: float
+    padding: Padding
+    detrend: bool
+    iq: bool
+    is_rough: bool = False  # may a wide band be kept real, and be cut at 0 Hz block by block?
+
+    @classmethod
+    def around(
+        cls, grid: Grid, response: Response, fs: float, padding: Padding, detrend: bool, iq: bool
+    ) -> "Passband":
+        """Return what the rows of a grid need, with the skirts of their filters."""
+        low, high = response.span(grid) / fs
+        longest, shortest = (grid.duration_at(f) * fs for f in grid.freqs[[0, -1]])
+        reach = longest * response.reach / response.duration
+        return cls(low, high, shortest, longest, reach, grid.freqs[0] / fs, padding, detrend, iq)
+
+    def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
+        """Return the baseband of each of some equally long signals."""
+        n_times = len(signals[0])
+        factor, taps = self._decimator(n_times)
+        origin, is_uncut = (
+            math.ceil(self.reach / factor),
+            self.is_rough and factor == 1 and not self.iq,
+        )
+        room = origin * is_uncut
+        z = np.empty((len(signals), n_times + 2 * room), np.complex64 if self.iq else np.float32)
+        x = z[:, room : room + n_times]
+        facts = [self._condition(signal, row) for signal, row in zip(signals, x)]
+        summaries = summarise(signals, x)
+        lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
+        if is_uncut:
+            extend_real(z, origin, self.longest)
+        else:
+            z = self._pad_and_decimate(x, taps, factor, origin)
+        del x
+        if not (self.iq or is_uncut) and (self.low < 0 or self.high > 0.5):
+            # The cut rings for long. Zero padding is the paper's formula, which has no other end.
+            n_zeros = min(3 * z.shape[1], 1 << 14) if self.padding == "zero" else 0
+            z = _positive_part(z, factor, lowest, n_zeros)
+        return [
+            Baseband(row, factor, origin, lowest, gain, deviation, gaps, summary, self.iq, is_uncut)
+            for row, (gain, deviation, gaps), summary in zip(z, facts, summaries)
+        ]
+
+    def _condition(self, x: np.ndarray, out: np.ndarray) -> tuple[float, float, np.ndarray]:
+        if self.iq:
+            return condition_iq(x, self.longest, out)
+        # A cubic would take part of an oscillation that has only a few cycles.
+        degree = min(3 if self.fmin * len(x) >= 8 else 1, len(x) - 1) if self.detrend else -1
+        return condition(x, degree, self.longest, out)
+
+    def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
+        """Return the largest useful power of two to decimate by, and its band-pass filter.
+
+        The filter is kept short, as prediction must replace the samples that it blurs at the ends.
+        """
+        width = self.high - self.low
+        transition = _KAISER_WIDTH / min(self.shortest / 2, n_times / 8)
+        factor = 2 ** math.floor(-math.log2(width + transition))
+        if factor < 2:
+            return 1, np.ones(1, np.complex64)
+        half = math.ceil(_KAISER_WIDTH / (1 / factor - width) / 2)
+        lag = np.arange(-half, half + 1)
+        lowpass = np.sinc(lag / factor) * scipy.special.i0(
+            _KAISER_BETA * np.sqrt(1 - (lag / half) ** 2)
+        )
+        carrier = np.exp(-1j * np.pi * (self.low + self.high) * lag)
+        return factor, (lowpass / lowpass.sum() * carrier).astype(np.complex64)
+
+    def _pad_and_decimate(
+        self, x: np.ndarray, taps: np.ndarray, factor: int, origin: int
+    ) -> np.ndarray:
+        n_times, half = x.shape[1], len(taps) // 2
+        z = np.empty((len(x), 2 * origin + (n_times - 1) // factor + 1), np.complex64)
+        if self.padding == "predictive":
+            first, last = -(-half // factor), (n_times - 1 - half) // factor
+            start, stop = origin + first, origin + last + 1
+            _filter(x, first * factor - half, taps, factor, z, start, stop)
+            predict_ends(z, start, stop, self.longest / factor)
+        else:
+            margin = origin * factor + half
+            x = np.pad(x, [(0, 0), (margin, margin)], _NUMPY_MODES[self.padding])  # type: ignore[call-overload]
+            _filter(x, 0, taps, factor, z, 0, z.shape[1])
+        return z
+
+
+def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> np.ndarray:
+    """Remove negative frequencies, with so many zeros between the two ends."""
+    n_fft = scipy.fft.next_fast_len(z.shape[1] + n_zeros, real=True)
+    spectrum = coefficients(z, n_fft)
+    period = n_fft * factor  # bins to a cycle per sample
+    first = math.ceil(lowest * period)
+    for start, stop in [(first, 0), (period // 2 + 1, first + n_fft)]:
+        start, stop = max(start, first), min(stop, first + n_fft)
+        start, stop = start % n_fft, start % n_fft + max(stop - start, 0)
+        spectrum[:, start:stop] = spectrum[:, : max(stop - n_fft, 0)] = 0
+    for boundary in [0] if period % 2 else [0, period // 2]:
+        if first <= boundary < first + n_fft:
+            spectrum[:, boundary % n_fft] /= 2
+    return series(spectrum)[:, : z.shape[1]]
+
+
+def _filter(
+    x: np.ndarray, first: int, taps: np.ndarray, factor: int, z: np.ndarray, start: int, stop: int
+) -> None:
+    """Call `_decimate` on real or complex signals."""
+    where = first, taps.real.copy(), taps.imag.copy(), factor
+    _decimate(np.ascontiguousarray(x.real), *where, z, start, stop)
+    if np.iscomplexobj(x):
+        quadrature = np.empty_like(z)
+        _decimate(x.imag.copy(), *where, quadrature, start, stop)
+        z[:, start:stop] += 1j * quadrature[:, start:stop]
+
+
+@kernel
+def _decimate(
+    x: np.ndarray,
+    first: int,
+    real: np.ndarray,
+    imag: np.ndarray,
+    factor: int,
+    z: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill ``z[:, start:stop]`` with the taps applied to ``x`` from ``first``, every ``factor``."""
+    for row in range(len(x)):
+        for m in range(stop - start):
+            segment = x[row, first + m * factor :]
+            re = im = np.float32(0)
+            for k in range(len(real)):
+                re += segment[k] * real[k]
+                im += segment[k] * imag[k]
+            z[row, start + m] = complex(re, im)

@@ -1,0 +1,187 @@
+"""The windowed Fourier and wavelet transforms (II.4), as one bank of band-pass filters.
+
+A segment of the signal is transformed once. Each row weights its few bins, folds them to the
+frame rate and transforms back, so the cost is that of one inverse FFT of the output.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from .._core.jit import kernel
+from .._core.memory import check_fits
+from .._core.parallel import in_turn
+from .._core.simd import N_LANES
+from .._data.axes import Grid
+from .._data.layer import BLOCK_CELLS, Layer
+from .atom import Atom
+from .baseband import Baseband
+from .fft import coefficients
+from .synthesis import Bank, fft_tables, synthesise
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered(Layer):
+    """The plain transform of one channel."""
+
+    atom: Atom
+    baseband: Baseband
+    is_derivative: bool = False
+
+    @staticmethod
+    def blocks(group: Sequence["Filtered"], stride: int = 1) -> Iterator[np.ndarray]:
+        first = group[0]
+        grid, timeline, baseband = first.grid, first.timeline, first.baseband
+        hop, factor = timeline.hop * stride, baseband.factor
+        response = first.atom.response
+        reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
+        margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
+        bins = _bins_held(baseband, length)
+        bank = _bank(grid, first.atom, timeline.fs, length, hop, bins, first.is_derivative)
+
+        def block(start: int) -> np.ndarray:
+            offset = baseband.origin + (start - margin) // factor
+            segment = np.zeros((len(group), length // factor), baseband.samples.dtype)
+            low, high = max(offset, 0), min(offset + segment.shape[1], len(baseband.samples))
+            for row, layer in zip(segment, group):
+                row[low - offset : high - offset] = layer.baseband.samples[low:high]
+            n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
+            return synthesise(
+                coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
+            )
+
+        return in_turn(block, range(0, timeline.n_times, length - 2 * margin))
+
+    def derivative(self) -> Layer:
+        return replace(self, is_derivative=True)
+
+    @property
+    def power(self) -> float:
+        return self.baseband.deviation**2
+
+    @property
+    def is_iq(self) -> bool:
+        return self.baseband.is_iq
+
+    def resampled(self, grid: Grid, hop: int) -> Layer:
+        atom = self.atom
+        if grid.duration != self.grid.duration:
+            atom = Atom(atom.log, atom.shape, atom.f0 * grid.duration / self.grid.duration)
+        timeline = self.timeline.with_hop(hop)
+        return Filtered(grid, timeline, self.gain, atom, self.baseband, self.is_derivative)
+
+    def usable_band(self) -> tuple[float, float]:
+        fs, baseband, (low, high) = self.timeline.fs, self.baseband, self.grid.freqs[[0, -1]]
+        # A wavelet lengthens as it gets lower, and the padding does not.
+        floor = low / 2 if self.grid.log else -fs / 2 * baseband.is_iq
+        if baseband.factor == 1:
+            return floor, fs / 2
+        # The decimator's gain is a half at the ends of its period, and 1 within 1% halfway there.
+        below, above = fs * baseband.lowest, fs * (baseband.lowest + 1 / baseband.factor)
+        return max((low + below) / 2, floor), min((high + above) / 2, fs / 2)
+
+    @property
+    def f0(self) -> float:
+        return self.atom.f0
+
+    def envelope(self, distance: np.ndarray) -> np.ndarray:
+        return np.interp(distance, *self.atom.response.envelope, right=0)
+
+
+def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) -> tuple[int, int]:
+    """Return the margin discarded at each end of a segment, and its whole length, in samples."""
+    unit = math.lcm(hop, factor)  # a power of two of frames, as the factor is one
+    margin, needed = math.ceil(reach / unit), -(-n_times // unit)
+    cells = n_rows * unit // hop + unit // factor
+
+    def cost(length: int) -> float:
+        """Short segments are mostly margin; long ones leave the cache and need more weights."""
+        size = length * cells / BLOCK_CELLS
+        return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
+
+    length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
+    check_fits(
+        8.0 * 3 * length * cells,
+        f"One block of {n_rows} rows by {length * unit // hop} frames",
+        "Raise hop or fmin, lower f0, or ask for fewer rows.",
+    )
+    return margin * unit, length * unit
+
+
+def _bins_held(baseband: Baseband, length: int) -> range | None:
+    """Return the bins that a segment holds; None if they wrap, as a whole I/Q spectrum does."""
+    if baseband.is_uncut:
+        return range(length // 2 + 1)
+    if baseband.is_iq and baseband.factor == 1:
+        return None
+    start = math.ceil(baseband.lowest * length)
+    return range(start, start + length // baseband.factor)
+
+
+@lru_cache(maxsize=4)
+def _bank(
+    grid: Grid,
+    atom: Atom,
+    fs: float,
+    length: int,
+    hop: int,
+    held: range | None,
+    derivative: bool,
+) -> Bank:
+    """Return the weights from the bins of a segment's spectrum to the rows."""
+    response, freqs = atom.response, grid.freqs
+    below, above = response.span(grid)
+    first, stop = math.ceil(below / fs * length), math.floor(above / fs * length) + 1
+    if held is not None:
+        first, stop = max(first, held.start), min(stop, held.stop)
+    frequency = np.arange(first, stop) * (fs / length)
+    axis, rows = grid.position(frequency) * grid.bandwidth, grid.rows * grid.bandwidth
+
+    least, step = response.offsets[0], response.offsets[1] - response.offsets[0]
+    bins, rows = (axis - least) / step, rows / step
+    # Each chunk of rows gets the bins that any of them responds to.
+    ends = rows[::N_LANES], rows[N_LANES - 1 :: N_LANES]
+    first_bins = np.searchsorted(bins, ends[0])
+    last_rows = np.append(ends[1], rows[-1])[: len(first_bins)]
+    counts = np.searchsorted(bins, last_rows + (len(response.gains) - 1)) - first_bins
+    starts = np.append(0, np.cumsum(counts))
+    check_fits(
+        12.0 * N_LANES * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows."
+    )
+    weights = np.zeros((starts[-1], N_LANES), np.float32)
+    _interpolate_gains(bins, rows, first_bins, starts, response.gains, weights)
+    if derivative:
+        chunk = np.arange(len(counts)).repeat(counts)
+        own = np.resize(freqs, (len(counts), N_LANES))[chunk]
+        weights *= (
+            frequency[np.arange(len(chunk)) + (first_bins - starts[:-1])[chunk], None] - own
+        ) / fs
+    return Bank(first + first_bins, starts, weights.reshape(-1), *fft_tables(length // hop))
+
+
+@kernel
+def _interpolate_gains(
+    bins: np.ndarray,
+    rows: np.ndarray,
+    first_bins: np.ndarray,
+    starts: np.ndarray,
+    gains: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Write the gain from each bin to each of its rows, at the index ``bin - row`` of a table."""
+    j = 0
+    for row in range(len(rows)):
+        chunk, here = row // N_LANES, rows[row]
+        while j < len(bins) and bins[j] <= here:
+            j += 1
+        own, out = bins[j:], weights[starts[chunk] + j - first_bins[chunk] :, row % N_LANES]
+        for k in range(len(own)):
+            index = own[k] - here
+            if own[k] >= here + (len(gains) - 1) or index >= len(gains) - 1:
+                break
+            below = np.uint32(index)
+            low, high = gains[below], gains[below + np.uint32(1)]
+            out[k] = low + (index - below) * (high - low)

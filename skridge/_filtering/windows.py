@@ -1,0 +1,154 @@
+"""Signals to lazy transforms, under one window or under several."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .._core.intervals import NO_GAPS
+from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.layer import BLOCK_CELLS, Layer
+from .atom import Atom
+from .baseband import Passband
+from .filterbank import Filtered
+
+ROWS_PER_BANDWIDTH = 5
+MIN_AUTO_ROWS = 16
+
+
+def natural_hop(grid: Grid, fs: float) -> int:
+    """Return the samples between frames that lose nothing: a quarter of a Gaussian's ``f0``."""
+    hop = round(grid.duration_at(grid.freqs[-1]) * fs / (4 * GAUSSIAN_DURATION))
+    return scipy.fft.prev_fast_len(max(hop, 1))
+
+
+def filter_signals(
+    signals: Sequence[np.ndarray], band: Passband, grid: Grid, atom: Atom, hop: int, fs: float
+) -> list[Filtered]:
+    """Return the lazy transform of each signal."""
+    layers: list[Filtered] = []
+    for n_times, alike in groupby(signals, key=len):
+        run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
+        whole = Timeline(n_times, fs, hop, 0.0, NO_GAPS)
+        for start in range(0, len(run), size):
+            for baseband in band.extract(run[start : start + size]):
+                timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
+                layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
+    return layers
+
+
+def count_steps(n_bandwidths: float, density: float = ROWS_PER_BANDWIDTH) -> int:
+    """Return the even steps between rows that cover a band at so many rows a bandwidth."""
+    return max(
+        math.ceil(n_bandwidths * density - 1e-6),
+        round(MIN_AUTO_ROWS * density / ROWS_PER_BANDWIDTH),
+    )
+
+
+def movable_edges(fs: float, fmin: float | None, fmax: float | None, iq: bool) -> tuple[bool, bool]:
+    """Tell whether a user's band leaves anything out below, and above."""
+    return fmin is not None and bool(fmin > -fs / 2 * iq), fmax is not None and bool(fmax < fs / 2)
+
+
+class Window(NamedTuple):
+    """A window, with the rows and the frames of its transform."""
+
+    grid: Grid
+    atom: Atom
+    hop: int
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where to look, in Hz. With no ``fmin``, each window looks as low as it can resolve."""
+
+    fs: float
+    fmin: float | None
+    fmax: float
+    movable_edges: tuple[bool, bool] = (False, False)
+    iq: bool = False
+
+    def narrowed(self, low: float, high: float) -> "Band":
+        """Return the part between two frequencies. An edge that this moves is not the user's."""
+        is_low, is_high = bool(low > (self.fmin or 0)), bool(high < self.fmax)
+        movable = self.movable_edges[0] and not is_low, self.movable_edges[1] and not is_high
+        fmin, fmax = float(low) if is_low else self.fmin, min(float(high), self.fmax)
+        return replace(self, fmin=fmin, fmax=fmax, movable_edges=movable)
+
+    @property
+    def width(self) -> float:
+        """In cycles a sample."""
+        return (self.fmax - (self.fmin or 0)) / self.fs
+
+    def window(self, width: float, coarse: bool) -> Window:
+        """Return the rows and frames for a Gaussian of so many samples."""
+        return _window(self, width, coarse)
+
+
+@lru_cache(maxsize=32)  # like signals get the very same grid, which lets them share a stack
+def _window(band: Band, width: float, coarse: bool) -> Window:
+    atom = Atom(False, "gaussian", width / band.fs)
+    bandwidth, duration = atom.response.bandwidth, atom.response.duration
+    fmin = min(bandwidth, band.fmax / 2) if band.fmin is None else band.fmin
+    n_steps = count_steps((band.fmax - fmin) / bandwidth, 2 if coarse else ROWS_PER_BANDWIDTH)
+    grid = Grid(
+        np.linspace(fmin, band.fmax, n_steps + 1), False, bandwidth, duration, band.movable_edges
+    )
+    return Window(grid, atom, 2 ** max(round(math.log2(width if coarse else width / 4)), 0))
+
+
+def window_bank(
+    channels: Sequence[np.ndarray], band: Band, widths: Sequence[float]
+) -> list[list[Layer]]:
+    """Return the transforms of some channels under each of some Gaussian windows, shortest first.
+
+    ``widths`` are in samples, whole octaves apart.
+    """
+    windows = [band.window(width, coarse=False) for width in widths]
+    passbands = [_passband(band, window) for window in windows]
+    bank = [
+        filter_signals(channels, _roomy(replace(one, fmin=passbands[-1].fmin)), *window, band.fs)
+        for one, window in zip(passbands, windows)
+    ]
+    return [[_with_gain(*pair) for pair in zip(layers, bank[0])] for layers in bank]
+
+
+def coarse_bank(
+    channels: Sequence[np.ndarray], band: Band, widths: Sequence[float]
+) -> list[list[Layer]]:
+    """Return the same with a tenth of the cells, and with one padding for all the windows.
+
+    That is enough to find their peaks, but not to place them well.
+    """
+    windows = [band.window(width, coarse=True) for width in widths]
+    first, last = _passband(band, windows[0]), _passband(band, windows[-1])
+    # The ends may be blurred for longer than the shortest window, which lets the band be thinned.
+    low, blur = min(first.low, last.low), 4 * first.shortest
+    widest = replace(last, low=low, high=first.high, shortest=blur, is_rough=True)
+    shared = filter_signals(channels, widest, *windows[0], band.fs)
+    return [[layer.resampled(grid, hop) for layer in shared] for grid, _, hop in windows]
+
+
+def _passband(band: Band, window: Window) -> Passband:
+    return Passband.around(window.grid, window.atom.response, band.fs, "predictive", True, band.iq)
+
+
+def _roomy(band: Passband) -> Passband:
+    """Double a narrow band, which costs little, so that a fit sees the side bands just outside."""
+    room = (band.high - band.low) / 2
+    return replace(band, low=band.low - room, high=band.high + room) if room < 1 / 64 else band
+
+
+def _with_gain(layer: Filtered, model: Layer) -> Layer:
+    """Return a plain transform in the units of another, so that their levels can be compared."""
+    ratio, baseband = layer.gain / model.gain, layer.baseband
+    if ratio == 1:
+        return layer
+    samples, deviation = baseband.samples * np.float32(ratio), baseband.deviation * ratio
+    baseband = replace(baseband, samples=samples, deviation=deviation, gain=model.gain)
+    return replace(layer, gain=model.gain, baseband=baseband)

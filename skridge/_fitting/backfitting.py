@@ -1,0 +1,100 @@
+"""All the ridges of a channel, fitted to its signal together.
+
+Each stretch is fitted in turn to what the others leave, which separates them through a crossing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from .._data.finding import Finding
+from .._data.fit import Fit
+from .._filtering.filterbank import Filtered
+from .._results.uncertainty import with_snr
+from .blend import blend
+from .detail import with_detail
+from .model import Component
+from .penalty import ORDERS, fit_curve
+from .stretch import Recording, Stretch, stretches
+
+_MAX_SWEEPS = 6  # a fit that holds has settled after two or three
+#: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
+_FREEDOM_COST = 4.0
+#: The share of a ridge's power that references which explain nothing may still cancel.
+_BY_CHANCE = 0.03
+
+
+def refine_each(findings: Sequence[Finding]) -> list[Finding]:
+    """Add fits to the tracks of each channel. Its transform must have been made here."""
+    return [_refine(found) for found in with_snr(findings)]
+
+
+def _refine(found: Finding) -> Finding:
+    if any(t.fits for t in found.tracks) or (recording := _recording(found)) is None:
+        return found
+    ridges = range(len(found.tracks))
+    pieces = [stretch for ridge in ridges for stretch in stretches(found, ridge, recording)]
+    components = [_start(stretch, recording.samples[:, stretch.part]) for stretch in pieces]
+    moving = components
+    for _ in range(_MAX_SWEEPS):
+        moved = [one.stretch for one in moving if one.improve() > 1]
+        moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
+    lowest = min(layer.grid.freqs[0] for layer in (found.layer, *found.windows))
+    band = lowest, found.layer.grid.freqs[-1]
+    fits: list[list[Fit]] = [[] for _ in ridges]
+    for component in sorted(components, key=lambda one: one.stretch.samples.start):
+        fits[component.stretch.ridge].append(_finish(component, band))
+    tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
+    return found._replace(tracks=tracks)
+
+
+def _recording(found: Finding) -> Recording | None:
+    """Return a copy of the signal beneath the ridges, unless interference was cancelled at them."""
+    layer = found.layer
+    partials = [
+        k * layer.grid.frequency(t.position) for t in found.tracks for k in layer.named_orders
+    ]
+    if any(layer.cancelled_share(frequency) > _BY_CHANCE for frequency in partials):
+        return None
+    plain = [cast(Filtered, member.source) for member in layer.members]
+    samples = np.array([one.baseband.one_sided(layer.timeline.n_times) for one in plain])
+    return Recording(samples, plain[0].baseband.factor, *plain[0].usable_band())
+
+
+def _start(stretch: Stretch, residual: np.ndarray) -> Component:
+    """Start from the scheme's ridge; or from its smooth course, if that explains the signal better.
+
+    A ridge that strays makes the phase slip cycles, which no small step can mend.
+    """
+    if not stretch.stray.any():
+        return Component(stretch, residual, stretch.frequency)
+    trials = []
+    for frequency in (stretch.frequency, _smooth_course(stretch)):
+        trials.append(Component(stretch, residual.copy(), frequency))
+        trials[-1].improve()
+    precision = trials[0].weight.mean(axis=(1, 2)) * (stretch.nodes.count / residual.shape[1])
+
+    def cost(trial: Component) -> float:
+        misfit = np.sum(precision * np.sum(abs(trial.residual) ** 2, axis=1, dtype=float))
+        return misfit + _FREEDOM_COST * sum(one.freedom for one in (trial.phase, *trial.curves))
+
+    best = min(trials, key=cost)
+    residual[:], best.residual = best.residual, residual
+    return best
+
+
+def _smooth_course(stretch: Stretch) -> np.ndarray:
+    """Smooth the scheme's ridge. Its errors are alike for 1.5 windows. Strays count less."""
+    frequency, spacing = stretch.frequency, max(1.5 * stretch.window, 2)
+    error = np.hypot(stretch.error, stretch.stray)
+    weight = 1 / (spacing * error**2)
+    course = fit_curve(frequency, weight, spacing, ORDERS).values()
+    weight /= 1 + ((frequency - course) / (2 * error)) ** 2  # as for Student's t
+    return fit_curve(frequency, weight, spacing, ORDERS).values()
+
+
+def _finish(component: Component, band: tuple[float, float]) -> Fit:
+    """Check a fit against the peaks and against the signal."""
+    return with_detail(blend(component, band), component).as_fit(component.stretch, band)

@@ -1,0 +1,111 @@
+"""The paper's Scheme I: a penalty on frequency jumps."""
+
+from functools import partial
+from typing import Any, Literal
+
+from .._core.batch import Batch
+from .._core.checks import check_choice, check_number
+from .._core.storage import public
+from .._data.finding import Finding, Track
+from .._data.peaks import PeakList
+from .._paths.best_path import MAX_WEIGHT, search
+from .._paths.identity import one_by_one, strongest_first
+from .._paths.resolution import frames_per_duration
+from .._schemes.peak_scheme import PeakScheme, findings
+
+
+@public
+class SchemeI(PeakScheme):
+    """The paper's Scheme I: the path of highest peaks, less a penalty on frequency jumps.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The cost, in log amplitude a frame, of moving at one frequency resolution per time
+        resolution. 0 takes the highest peak of each frame. ``np.inf`` takes the path that varies
+        least or, with ``optimizer="one-step"``, the nearest neighbour.
+    optimizer : {"path", "one-step"}, default="path"
+        Optimise the whole path, or step greedily outward from the highest peak.
+    reference_frequency : float or "auto", default="auto"
+        For wavelets, the frequency at which the time resolution is taken. "auto" is the median of
+        each signal's highest peaks; ``1 / (2 * np.pi)`` is the paper's, which depends on the unit
+        of time.
+    n_ridges : int, default=1
+        Ridges to find. Each is taken out of the peaks before the next is sought.
+    n_points : int, optional
+        Resample each ridge to this many values, for long or unequal signals.
+    n_jobs : int, optional
+        Workers to spread the signals over.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    transformer_ : WFTransformer or None
+        The transformer that was fitted, if ``X`` was plain signals.
+    n_channels_ : int or None
+        The channels of each training signal, if they had that axis.
+
+    See Also
+    --------
+    SchemeII : Penalties adapted to the ridge.
+    RidgeTracker : The recommended scheme.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import SchemeI
+    >>> SchemeI(n_points=3).fit_transform([np.cos(0.2 * np.pi * np.arange(500))]).round(3)
+    array([[0.1, 0.1, 0.1]])
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        optimizer: Literal["path", "one-step"] = "path",
+        reference_frequency: float | Literal["auto"] = "auto",
+        n_ridges: int = 1,
+        n_points: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.optimizer = optimizer
+        self.reference_frequency = reference_frequency
+        self.n_ridges = n_ridges
+        self.n_points = n_points
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("alpha", self.alpha, zero=True, infinite=True)
+        check_choice("optimizer", self.optimizer, ("path", "one-step"))
+        check_number("reference_frequency", self.reference_frequency, alias=["auto"])
+
+    def _find(self, batch: Batch[Any]) -> list[Finding]:
+        peaks = self._peaks(batch)
+        find = partial(
+            scheme_i,
+            alpha=float(self.alpha),
+            optimizer=self.optimizer,
+            frequency=self.reference_frequency,
+            n_ridges=self.n_ridges,
+        )
+        return findings(peaks, self._map(find, peaks.channels))
+
+
+def scheme_i(
+    peaks: PeakList, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
+) -> list[Track]:
+    """Find ridges one after another, each by III.4 and III.5."""
+
+    def find(peaks: PeakList) -> Track:
+        # Positions are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration).
+        stiffness = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
+        path = search(peaks.offsets, peaks.position, peaks.level, stiffness, optimizer=optimizer)
+        return Track.along(peaks, path)
+
+    tracks = one_by_one(find, peaks, n_ridges)
+    return [tracks[k] for k in strongest_first(tracks)]

@@ -1,0 +1,1 @@
+"""The best path through peaks, which all schemes share; and keeping several paths apart."""

@@ -1,0 +1,97 @@
+"""Finding several ridges, each on a component of its own."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._core.jit import kernel
+from .._data.finding import Track, as_arrays, exchange
+from .._data.layer import Layer
+from .._data.peaks import PeakList
+
+# In bandwidths from frame to frame. A peak within its own width is the same peak, and noise alone
+# moves a ridge to the next one, which is two to three widths away.
+_CONTINUOUS, JUMP = 1.0, 3.0
+
+
+def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int) -> list[Track]:
+    """Find the dominant ridge, take it out, and repeat."""
+    tracks = [find(peaks)]
+    while len(tracks) < n_ridges:
+        peaks = remaining_peaks(tracks[-1], peaks)
+        tracks.append(find(peaks))
+    return undo_swaps(tracks)
+
+
+def remaining_peaks(track: Track, peaks: PeakList) -> PeakList:
+    """Return the peaks left when a ridge is taken out, with all that its window can leak."""
+    distance = abs(peaks.position - peaks.spread(track.position))
+    return peaks.select(~can_leak(peaks.layer, distance, peaks.level - peaks.spread(track.level)))
+
+
+def can_leak(layer: Layer, distance: np.ndarray, relative_level: np.ndarray) -> np.ndarray:
+    """Tell which peaks a ridge so many bandwidths away explains.
+
+    A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
+    """
+    return np.exp(relative_level) <= 2 * layer.envelope(distance)
+
+
+def strongest_first(tracks: Sequence[Track]) -> list[int]:
+    """Return the order of tracks by their energy."""
+    if len(tracks) <= 1:
+        return [0] * len(tracks)
+    energies = [np.nansum(np.exp(2 * track.level)) for track in tracks]
+    return np.argsort(np.negative(energies), kind="stable").tolist()
+
+
+def undo_swaps(tracks: list[Track], leap: float = JUMP) -> list[Track]:
+    """Hand back the stretches that an earlier ridge took because they were the stronger."""
+    if len(tracks) == 1:
+        return tracks
+    scale = np.array([track.scales for track in tracks])
+    return exchange(tracks, _continuations(as_arrays(tracks)[0], scale, leap))
+
+
+@kernel
+def _continuations(position: np.ndarray, scale: np.ndarray, leap: float) -> np.ndarray:
+    """Return which of the given ridges each should read in each frame.
+
+    Where one leaps or starts, a peak goes to the ridge that it continues; failing that it stays
+    with its own; failing that it goes to the idle ridge that was last nearest to it.
+    """
+    n_ridges, n_frames = position.shape
+    reads = np.empty((n_ridges, n_frames), np.int64)
+    source, last = np.arange(n_ridges), np.full(n_ridges, np.nan)
+    active, cost = np.zeros(n_ridges, np.bool_), np.empty((n_ridges, n_ridges))
+    for t in range(n_frames):
+        leaps = False
+        for r in range(n_ridges):
+            here = position[source[r], t]
+            leaps |= not (
+                np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < leap)
+            )
+        if leaps:
+            for r in range(n_ridges):
+                for s in range(n_ridges):
+                    distance = (
+                        JUMP
+                        if np.isnan(last[r])
+                        else abs(position[s, t] - last[r]) * min(scale[s, t], scale[source[r], t])
+                    )
+                    if np.isnan(position[s, t]):
+                        cost[r, s] = 1e30
+                    elif active[r] and (distance < _CONTINUOUS or s == source[r]):
+                        cost[r, s] = min(distance, _CONTINUOUS)
+                    else:
+                        cost[r, s] = 2 * _CONTINUOUS + distance
+            for _ in range(n_ridges):  # the closest pairs first
+                r, s = divmod(cost.argmin(), n_ridges)
+                source[r] = s
+                for k in range(n_ridges):
+                    cost[r, k] = cost[k, s] = np.inf
+        for r in range(n_ridges):
+            reads[r, t] = source[r]
+            active[r] = not np.isnan(position[source[r], t])
+            last[r] = position[source[r], t] if active[r] else last[r]
+    return reads

@@ -1,0 +1,129 @@
+"""The ridges of one channel as they are stored, and their values at every sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import filled
+from .._core.storage import Record
+from .._data.finding import Track, interpolate
+from .._data.layer import Layer
+from .uncertainty import peak_error
+
+
+@dataclass(frozen=True, eq=False)
+class Components(Record):
+    """The ridges of one channel, frame by frame."""
+
+    layer: Layer
+    tracks: Sequence[Track]
+    snr: np.ndarray  # (n_ridges, n_frames), in dB
+    hop: int  # of the next two, which may be finer than the layer's
+    amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
+    phase: np.ndarray
+    main: Layer | None = None  # under the window that was used most, if there was a choice
+    orders: tuple[float, ...] = (1.0,)  # that were measured
+    member: int = 0  # which of a joint layer's channels this is
+
+    @property
+    def source(self) -> Layer:
+        """The plain transform of this channel."""
+        return self.layer.members[self.member].source
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> Any:
+        if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
+            state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
+        return cls(**state)
+
+    def choose_orders(self, orders: Any) -> list[float]:
+        """Check the argument of `Ridges.reconstruct`. "all" are those that were named."""
+        if isinstance(orders, str) and orders == "all":
+            return [k for k in self.layer.named_orders if k in self.orders] or [1.0]
+        wanted = np.ravel(orders).tolist()
+        if not wanted or not all(order in self.orders for order in wanted):
+            raise ValueError(
+                f"orders={orders!r} is not valid: give 'all', or a list from {list(self.orders)}. "
+                "For others, name them in the orders of extract_ridges."
+            )
+        return sorted(set(wanted))
+
+    def write_snr(self, ridge: int, out: np.ndarray) -> None:
+        """Write the dB over the noise at every sample."""
+        interpolate(self.snr[ridge].copy(), 1 / self.layer.timeline.hop, out)
+
+    def write_error(self, ridge: int, out: np.ndarray) -> None:
+        """Write the frequency's standard error at even times from the first sample to the last."""
+        track, timeline = self.tracks[ridge], self.layer.timeline
+        step = (timeline.n_times - 1) / max(len(out) - 1, 1)
+        error = peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20))
+        interpolate(error, step / timeline.hop, out)
+        for fit in track.fits:
+            fit.write_error(step, out)
+        if track.rival is not None:
+            rival = np.empty(len(out))
+            interpolate(track.rival, step / timeline.hop, rival)
+            np.hypot(out, rival / 2, out=out)
+
+    def write_edge(self, ridge: int, out: np.ndarray) -> None:
+        """Write 1 at each sample where padding matters, and 0 elsewhere."""
+        grid, timeline, track = self.layer.grid, self.layer.timeline, self.tracks[ridge]
+        samples = np.arange(timeline.n_times)
+        duration = grid.duration_at(filled(track.frequency(self.layer, out), grid.freqs[-1]))
+        scale = 1 if track.scale is None else track.scale[samples // timeline.hop]
+        out[:] = timeline.in_cone(samples, duration * scale)
+
+    def write_amplitude(self, ridge: int, order: float, step: float, out: np.ndarray) -> None:
+        """Write the amplitude of one order at every ``step``-th sample, in units of the gain."""
+        k = self.orders.index(order)
+        interpolate(self.amplitude[ridge, k].astype(float), step / self.hop, out)
+        for fit in self.tracks[ridge].fits:
+            fit.write(fit.amplitude[self.member, k], step, out)
+        np.maximum(out, 0, out=out)
+
+    def write_phase(self, ridge: int, order: float, out: np.ndarray) -> None:
+        """Write the unwrapped phase of one order at every sample."""
+        from scipy.interpolate import make_interp_spline
+
+        k = self.orders.index(order)
+        phase = self.phase[ridge, k]
+        frames = np.arange(len(phase)) * self.hop
+        spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
+        out[:] = spline(np.arange(len(out)))
+        seams: dict[int, float] = {}
+        for fit in self.tracks[ridge].fits:
+            ends = [fit.start, fit.stop - 1]
+            before = out[ends]
+            fit.write(fit.phase[self.member, k], 1, out)
+            shift = before - out[ends]
+            seams[fit.start], seams[fit.stop] = seams.get(fit.start, 0) + shift[0], -shift[1]
+        _join_seams(seams, out)
+
+
+def write_all(
+    channels: Sequence[Components],
+    write: Callable[[Components, int, np.ndarray], Any],
+    shared: bool,
+) -> np.ndarray:
+    """Return a curve as (channels, ridges, samples), with NaN in the gaps.
+
+    A curve that joined channels have ``shared`` has only the gaps that they share.
+    """
+    values = np.empty((len(channels), len(channels[0].tracks), channels[0].layer.timeline.n_times))
+    for channel, rows in zip(channels, values):
+        for k, row in enumerate(rows):
+            write(channel, k, row)
+        for start, stop in (channel.layer if shared else channel.source).timeline.gaps:
+            rows[:, start:stop] = np.nan
+    return values
+
+
+def _join_seams(seams: dict[int, float], phase: np.ndarray) -> None:
+    """From each seam on, add the whole turns that come nearest to its shift."""
+    total = 0.0
+    for (start, shift), (stop, _) in pairwise([*seams.items(), (len(phase), 0.0)]):
+        total += 2 * np.pi * round(shift / (2 * np.pi))
+        phase[start:stop] += total

@@ -1,0 +1,76 @@
+"""The repr of some ridges."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.batch import count
+from .._input.stamps import Stamps
+from .channel import Components
+from .units import SLOW, describe_times
+
+_FRACTION = re.compile(r"\.\d+")  # of a second
+
+
+def median_frequencies(channel: Components) -> np.ndarray:
+    """Return that of each ridge in Hz, or NaN if it is never present."""
+    found = (track.position[~np.isnan(track.position)] for track in channel.tracks)
+    return channel.layer.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
+
+
+def describe(channels: Sequence[Components], has_channel_axis: bool, stamps: Stamps | None) -> str:
+    """Say what was found, in what, and with which window."""
+    first, medians = channels[0], median_frequencies(channels[0])
+    parts = [count(len(medians), "ridge")]
+    if len(medians) and (first.layer.is_joint or not has_channel_axis):
+        found = medians[~np.isnan(medians)]
+        if len(found):
+            parts.append(_describe_frequencies(found, stamps))
+        if n_absent := len(medians) - len(found):
+            parts.append(f"({n_absent} never present)" if len(found) else "(never present)")
+    if has_channel_axis:
+        parts.append(
+            f"in {'' if first.layer.is_joint else 'each of '}{count(len(channels), 'channel')}"
+        )
+    return f"{' '.join(parts)}, {_describe_span(first, stamps)}, {_describe_windows(first, stamps)}"
+
+
+def _describe_frequencies(medians: np.ndarray, stamps: Stamps | None) -> str:
+    near = f"near {', '.join(f'{median:.4g}' for median in medians)}"
+    if stamps is not None and stamps.is_plain:
+        return f"{near} cycles a unit"
+    hertz = f"{near} Hz"
+    if stamps is None or (medians <= 0).any():
+        return hertz
+    periods = f"{'periods' if len(medians) > 1 else 'a period'} near {describe_times(1 / medians)}"
+    return (
+        f"with {periods}"
+        if medians.max() < SLOW
+        else f"{hertz} ({periods.replace(' near', ' of')})"
+    )
+
+
+def _describe_span(channel: Components, stamps: Stamps | None) -> str:
+    timeline = channel.layer.timeline
+    if stamps is None:
+        return f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s"
+    samples = count(len(stamps.index), "sample")
+    if stamps.is_plain:
+        return f"{samples} from {stamps.index[0]:.8g} to {stamps.index[-1]:.8g}"
+    if stamps.is_dated:
+        span = " to ".join(stamps.index[[0, -1]].astype(str))
+        return f"{samples} from {_FRACTION.sub('', span) if stamps.seconds[-1] > 10 else span}"
+    return f"{samples} over {describe_times(stamps.seconds[-1])}"
+
+
+def _describe_windows(channel: Components, stamps: Stamps | None) -> str:
+    scales = [t.scale[~np.isnan(t.position)] for t in channel.tracks if t.scale is not None]
+    widths = channel.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
+    f0 = (channel.main or channel.layer).source.f0
+    if stamps is not None and not stamps.is_plain:
+        others = f" ({describe_times(widths[[0, -1]], ' to ')})" if len(widths) > 1 else ""
+        return f"f0={describe_times(f0)}{others}"
+    others = f" ({widths[0]:.4g} to {widths[-1]:.4g})" if len(widths) > 1 else ""
+    unit = " cycles" if channel.layer.grid.log else " s" if stamps is None else ""
+    return f"f0={f0:.4g}{unit}{others}"

@@ -1,0 +1,194 @@
+"""The picture of ridges over their transform."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.checks import check_number, optional
+from .._core.storage import public
+from .._data.coverage import frame_width
+from .._data.layer import ROUNDING, Layer, blocks
+from .channel import Components
+from .scales import Vertical, set_time_axis
+
+if TYPE_CHECKING:
+    from .ridges import Ridges
+
+_MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
+_RANGE = 50  # dB
+_COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand out on viridis
+
+
+@public
+class RidgeDisplay:
+    """Ridges drawn over the transform in which they were found.
+
+    The axes are in seconds and Hz, logarithmic for wavelets. Time stamps are shown as dates, and a
+    slow ridge of theirs by its period. Where padding matters the transform
+    is veiled, and where a ridge is absent its line has a gap. A long signal is drawn from as many
+    frames as a figure has pixels, so it is quick, but a brief event between them is not shown.
+
+    Make one with `from_estimator` or `Ridges.plot`.
+
+    Parameters
+    ----------
+    ridges : Ridges
+        What to draw.
+    channel : int, default=0
+        Which channel, if there are several.
+    unit : str, default="auto"
+        Of the vertical axis. For the frequency: "Hz", "kHz", "MHz", "bpm", "rpm", "per minute",
+        "per hour", "per day" or "per year". For the period: "ms", "s", "minutes", "hours", "days",
+        "years", or "period" for the one that fits.
+
+    Attributes
+    ----------
+    figure_, ax_ : matplotlib Figure and Axes
+        Where it is drawn.
+    mesh_ : QuadMesh
+        The transform, in dB below its highest value; pass it to ``figure_.colorbar``.
+    lines_ : list of Line2D
+        One for each ridge.
+    bands_ : list of PolyCollection
+        Two `Ridges.frequency_std` on either side of each.
+    cone_ : QuadMesh
+        The veil over the cone of influence.
+
+    Examples
+    --------
+    >>> from skridge import extract_ridges
+    >>> from skridge.datasets import make_paper_signal
+    >>> X, _ = make_paper_signal(noise=0.3, random_state=0)
+    >>> display = extract_ridges(X[0], fs=20, fmin=0.25, fmax=2.25, n_ridges=2).plot()
+    >>> len(display.lines_)
+    2
+    """
+
+    unit = "auto"  # for one that was stored before there was a choice
+
+    def __init__(self, ridges: "Ridges", *, channel: int = 0, unit: str = "auto") -> None:
+        self.unit = unit
+        self.ridges = ridges
+        self.channel = channel
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, signal: int = 0, channel: int = 0, ax: Any = None
+    ) -> "RidgeDisplay":
+        """Find the ridges of one signal, and draw them.
+
+        Parameters
+        ----------
+        estimator : a scheme, or a fitted Pipeline that ends in one
+        X : whatever it takes
+        signal, channel : int, default=0
+            Which of ``X`` to draw.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        RidgeDisplay
+        """
+        *steps, scheme = [step for _, step in getattr(estimator, "steps", [("", estimator)])]
+        if not hasattr(scheme, "extract"):
+            raise TypeError(
+                f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII, "
+                "RidgeTracker, RidgeRefiner or RidgeExtractor."
+            )
+        _check_index("signal", signal, len(X))
+        X = getattr(X, "iloc", X)[signal : signal + 1]
+        X = estimator[:-1].transform(X) if steps else X
+        return cls(scheme.extract(X)[0], channel=channel).plot(ax)
+
+    def plot(self, ax: Any = None) -> "RidgeDisplay":
+        """Draw on ``ax``, or in a new figure, and return this display."""
+        _check_index("channel", self.channel, len(self.ridges.channels))
+        channel = self.ridges.channels[self.channel]
+        picture = channel.main or channel.layer
+        vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
+        if ax is None:
+            pyplot = optional("matplotlib.pyplot", "Plotting")
+            _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
+        self.ax_, self.figure_ = ax, ax.figure
+        timeline, freqs = picture.timeline, picture.grid.freqs
+        horizontal = set_time_axis(ax, self.ridges.stamps)
+
+        def place(samples: np.ndarray) -> np.ndarray:
+            return horizontal(timeline.start + samples / timeline.fs)
+
+        self._draw_transform(picture, place, vertical)
+        samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * _MAX_COLUMNS))
+        curves = self._draw_ridges(channel, place(samples), vertical)
+        lowest = np.nanmin([freqs[int(vertical.is_period and freqs[0] == 0)], *np.ravel(curves)])
+        vertical.apply(ax, max(lowest, freqs[1] / 100) if vertical.is_period else lowest, freqs[-1])
+        ax.set_xlim(*place(samples[[0, -1]]))
+        return self
+
+    def _draw_transform(
+        self, layer: Layer, place: Callable[..., np.ndarray], vertical: Vertical
+    ) -> None:
+        samples, freqs, decibels = _thumbnail(layer, vertical.is_period and not layer.grid.log)
+        duration = np.full(len(freqs), layer.grid.duration_at(freqs))[:, None]
+        veil = np.ma.masked_equal(layer.timeline.in_cone(samples, duration), False).astype(float)
+        rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_period else -np.inf)
+        draw = partial(self.ax_.pcolormesh, place(_edges(samples)), vertical(rows), rasterized=True)
+        self.mesh_ = draw(decibels, vmin=-_RANGE, vmax=0)
+        self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
+
+    def _draw_ridges(
+        self, channel: Components, times: np.ndarray, vertical: Vertical
+    ) -> np.ndarray:
+        curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
+        self.lines_, self.bands_, layer = [], [], channel.layer
+        if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
+            gaps = layer.timeline.longer_gaps(frame_width(channel.main or layer))
+            layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
+        for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
+            track.frequency(layer, curve)
+            channel.write_error(k, error)
+            colour = _COLOURS[k % len(_COLOURS)]
+            low, high = (
+                vertical(np.clip(curve + 2 * sign * error, *channel.layer.grid.freqs[[0, -1]]))
+                for sign in (-1, 1)
+            )
+            self.bands_.append(
+                self.ax_.fill_between(times, low, high, color=colour, alpha=0.25, lw=0)
+            )
+            self.lines_ += self.ax_.plot(
+                times, vertical(curve), color=colour, lw=1.2, label=f"ridge {k}"
+            )
+        return curves
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
+    return np.concatenate(
+        [
+            centres[:1] - steps[0] / 2,
+            centres[1:] - steps[: len(centres) - 1] / 2,
+            centres[-1:] + steps[-1] / 2,
+        ]
+    )
+
+
+def _thumbnail(layer: Layer, favour_low: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sample of each column, the frequency of each row, and the values in dB."""
+    timeline, freqs = layer.timeline, layer.grid.freqs
+    stride = 2 ** int(np.ceil(np.log2(max(timeline.n_frames / _MAX_COLUMNS, 1))))
+    rows = np.arange(0, len(freqs), -(-len(freqs) // _MAX_ROWS))
+    if favour_low and len(freqs) > _MAX_ROWS:  # a logarithmic axis gives them most of the height
+        rows = np.unique(np.geomspace(1, len(freqs), _MAX_ROWS).astype(int)) - 1
+    parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([layer], stride)]
+    magnitude = np.maximum(np.concatenate(parts).T, ROUNDING)
+    samples, centres = timeline.frame_samples(stride), layer.grid.centres(rows)
+    return samples, centres, 20 * np.log10(magnitude / max(magnitude.max(), 1e3 * ROUNDING))
+
+
+def _check_index(name: str, value: Any, n: int) -> None:
+    check_number(name, value, zero=True, integer=True)
+    if value >= n:
+        raise ValueError(f"{name}={value} is out of range: give 0 to {n - 1}.")

@@ -1,0 +1,113 @@
+"""The amplitude, phase and signal-to-noise ratio along ridges."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import filled
+from .._data.axes import Timeline, nearest_frames
+from .._data.finding import Finding, interpolate
+from .._data.layer import Layer, stacks
+from .._filtering.windows import natural_hop
+from .channel import Components
+from .support import probes, read_along
+from .uncertainty import with_snr, without_fill
+
+
+def measured_orders(layer: Layer) -> tuple[float, ...]:
+    """Return the orders that are named, and the fundamental, whose amplitude is always given."""
+    return tuple(sorted({1.0, *layer.named_orders}))
+
+
+def measure(findings: Sequence[Finding]) -> list[Components]:
+    """Measure the components along the tracks of each layer, or of each member of a joint one.
+
+    They are read from the signal's plain transform, on rows and frames of its own, so neither the
+    steps that helped to find a ridge nor the user's grid and hop affect them.
+    """
+    findings = with_snr(findings)
+    channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
+    results: list[Components] = []
+    for group in stacks([found.layer for found, _ in channels]):
+        alike, members = zip(*channels[len(results) : len(results) + len(group)])
+        orders = measured_orders(group[0])
+        line = group[0].timeline
+        line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
+        frequency = _frequencies(alike, line)[:, :, None] * np.array(orders)[:, None]
+        values, phase = _complex_amplitudes(alike, members, frequency, line)
+        if group[0].source.has_phase:  # unwrapping about that lets frames be many cycles apart
+            phase += np.unwrap(np.angle(values))
+        phase[[layer.source.has_foreign_phase for layer in group]] = np.nan
+        low, high = group[0].source.usable_band()
+        is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
+        amplitude = np.where(is_outside, np.nan, abs(values))
+        snr = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
+        decibels = [20 / np.log(10) * one for one in map(without_fill, snr, group)]
+        for k, (found, member) in enumerate(zip(alike, members)):
+            curves, main = (
+                (decibels[k], line.hop, amplitude[k], phase[k]),
+                next(iter(found.windows), None),
+            )
+            results.append(Components(found.layer, found.tracks, *curves, main, orders, member))
+    return results
+
+
+def _stacked(findings: Sequence[Finding], field: str) -> np.ndarray:
+    """Return one field of all tracks, as (layers, ridges, frames)."""
+    rows = [getattr(track, field) for found in findings for track in found.tracks]
+    return np.reshape(
+        rows, (len(findings), len(findings[0].tracks), findings[0].layer.timeline.n_frames)
+    )
+
+
+def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
+    """Return the frequencies on the frames of a timeline, as (layers, ridges, frames)."""
+    layer = findings[0].layer
+    own = layer.grid.frequency(_stacked(findings, "position"))
+    if line.hop == layer.timeline.hop:
+        return own
+    frequency = np.empty((*own.shape[:2], line.n_frames))
+    for index in np.ndindex(own.shape[:2]):
+        interpolate(own[index], line.hop / layer.timeline.hop, frequency[index])
+    return frequency
+
+
+def _complex_amplitudes(
+    findings: Sequence[Finding], members: Sequence[int], frequency: np.ndarray, line: Timeline
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each partial over ``exp(i phase)``, and that phase: the integral of its frequency.
+
+    The axes are layers, ridges, orders and frames. Each stretch is read under the window that it
+    was found with.
+    """
+    phase = _integrate_frequency(frequency / line.frame_rate)
+    scale = np.ones(frequency[:, :, :1].shape)
+    if any(len(found.windows) > 1 for found in findings):
+        frames = nearest_frames(line, findings[0].layer.timeline)
+        scale = _stacked(findings, "scale")[:, :, None, frames]
+    values = np.zeros(frequency.shape, complex)
+    for width in np.unique(scale):
+        step = round(width)
+        plain = probes([found.under(width) for found in findings], members, line.hop * step)
+        # As "*", NumPy would swap the factors of a large array, and round it another way.
+        coarse = np.multiply(
+            read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
+        )
+        values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
+    return values, phase
+
+
+def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
+    """Interpolate the last axis linearly. Beside a 0, where a ridge is absent, hold the other."""
+    if step == 1:
+        return values
+    index, share = np.divmod(np.arange(n_frames), step)
+    below, above = values[..., index], values.take(index + 1, axis=-1, mode="clip")
+    return np.where(below * above == 0, below + above, below + share / step * (above - below))
+
+
+def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
+    """Return the phase that so many cycles a frame add up to."""
+    cycles = filled(cycles)
+    return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)

@@ -1,0 +1,59 @@
+"""Ridges as pandas tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.checks import optional
+from .._data.axes import GAUSSIAN_DURATION
+from .events import COLUMNS, describe_event
+from .grouping import Curves, group_stretches
+from .uncertainty import window_widths
+
+if TYPE_CHECKING:
+    from .ridges import Ridges
+
+
+def sample_table(ridges: "Ridges") -> Any:
+    """Return the table of `Ridges.to_frame`."""
+    shape = ridges.amplitude.shape
+    indices = np.indices(shape).reshape(len(shape), -1)
+    columns: dict[str, Any] = dict(zip(["channel", "ridge"][3 - len(shape) :], indices))
+    for name in ("times", "frequency", "amplitude", "phase", "snr", "edge", "frequency_std"):
+        columns["time" if name == "times" else name] = np.broadcast_to(
+            getattr(ridges, name), shape
+        ).ravel()
+    if ridges.stamps is not None:
+        with np.errstate(divide="ignore"):
+            columns.update(stamp=ridges.stamps.index[indices[-1]], period=1 / columns["frequency"])
+    return optional("pandas", "to_frame").DataFrame(columns)
+
+
+def event_table(ridges: "Ridges", min_gap: float | None, min_duration: float | None) -> Any:
+    """Return the table of `Ridges.events`."""
+    labels, ends, rows, amplitude = [], [], [], ridges.amplitude
+    origin = 0.0 if ridges.stamps is None else ridges.stamps.origin
+    if ridges.channels[0].layer.is_joint:
+        amplitude = np.fmax.reduce(amplitude, axis=0)
+    for index in np.ndindex(amplitude.shape[:-1]):
+        channel = ridges.channels[index[0] if len(index) > 1 else 0]
+        timeline = channel.layer.timeline
+        widths = window_widths(channel.tracks[index[-1]], channel.layer) / timeline.fs
+        duration = GAUSSIAN_DURATION * np.interp(
+            ridges.times - origin, timeline.times(timeline.hop), widths
+        )
+        curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
+        band = np.ptp(channel.layer.grid.freqs)
+        ridge = Curves(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
+        for first, last in group_stretches(ridge, min_gap, min_duration):
+            labels.append(index)
+            ends.append((first, last))
+            rows.append(describe_event(ridge, first, last))
+    names = ["channel", "ridge"][3 - amplitude.ndim :]
+    columns = dict(zip(names, np.array(labels, int).reshape(-1, len(names)).T))
+    columns.update(zip(COLUMNS, np.array(rows, float).reshape(-1, len(COLUMNS)).T))
+    if ridges.stamps is not None:
+        first, last = np.array(ends, int).reshape(-1, 2).T
+        columns.update(start_stamp=ridges.stamps.index[first], stop_stamp=ridges.stamps.index[last])
+    table = optional("pandas", "events").DataFrame(columns)
+    return table.sort_values([*names[:-1], "start"], kind="stable", ignore_index=True)

@@ -1,0 +1,133 @@
+"""The recommended scheme as an estimator."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from .._core.batch import Batch
+from .._core.checks import check_choice, check_rate
+from .._core.problems import warn_once
+from .._core.storage import public
+from .._data.coverage import in_gaps
+from .._data.finding import NO_BETTER_THAN_NOISE, Finding
+from .._data.layer import Layer, stacks
+from .._data.peaks import PeakList
+from .._legacy.tracker import legacy_tracks
+from .._noise.estimate import estimate_background
+from .._tracking.by_height import Heights
+from .._tracking.by_orders import Votes
+from .._tracking.candidates import Candidates
+from .._tracking.finishing import track
+from .._tracking.following import Settings
+from .peak_scheme import PeakScheme
+
+
+@public
+class RidgeTracker(PeakScheme):
+    """The recommended scheme: it needs no tuning, and goes past the limits of the paper's two.
+
+    It follows the strongest oscillation, judged against the noise around it, so a slope or a hump
+    of noise does not win by being loud. It follows components that rest and then move, keeps the
+    identity of ones that cross (with ``n_ridges`` of 2 or more), and can tell when they are absent.
+    Its ridge is smoothed in proportion to the noise, so it may lie between peaks. It warns if the
+    best ridge is no better than noise.
+
+    Parameters
+    ----------
+    n_ridges : int, default=1
+        Ridges to find, strongest first.
+    transient : bool, default=False
+        Let a ridge start and stop. Its frequency is NaN where it is absent.
+    false_alarm_rate : float, default=0.001
+        With ``transient=True``, the share of the time for which noise alone passes for present.
+        Raise it to find fainter events. With orders, noise passes less often than this.
+    n_points : int, optional
+        Resample each ridge to this many values, for long or unequal signals.
+    n_jobs : int, optional
+        Workers to spread the signals over.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    transformer_ : WFTransformer or None
+        The transformer that was fitted, if ``X`` was plain signals.
+    n_channels_ : int or None
+        The channels of each training signal, if they had that axis.
+
+    See Also
+    --------
+    extract_ridges : The whole pipeline for one signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import RidgeTracker
+    >>> n = np.arange(3000)
+    >>> x = np.cos(0.2 * np.pi * n) * (n > 1200) + np.random.default_rng(0).normal(0, 0.3, 3000)
+    >>> RidgeTracker(transient=True, n_points=5).fit_transform([x]).round(2)
+    array([[nan, nan, 0.1, 0.1, 0.1]])
+    """
+
+    def __init__(
+        self,
+        *,
+        n_ridges: int = 1,
+        transient: bool = False,
+        false_alarm_rate: float = 0.001,
+        n_points: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_ridges = n_ridges
+        self.transient = transient
+        self.false_alarm_rate = false_alarm_rate
+        self.n_points = n_points
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("transient", self.transient, (False, True))
+        check_rate("false_alarm_rate", self.false_alarm_rate)
+
+    def _find(self, batch: Batch[Any]) -> list[Finding]:
+        peaks = self._peaks(batch)
+        settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
+        if self._keeps_first_method(peaks.channels[0].layer):
+            work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
+            return self._fan_out(work, peaks.channels)
+        found = self._fan_out(partial(_track_each, settings=settings), peaks.channels)
+        if not settings.may_be_empty:
+            is_noise = [not one.is_clear and one.evidence > -np.inf for one in found]
+            warn_once(peaks, [NO_BETTER_THAN_NOISE if flag else None for flag in is_noise])
+        return found
+
+
+def _track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
+    """Return the ridges of each of some channels, under the one window that each has."""
+    found: list[Finding] = []
+    for layers in _with_like_gaps([peaks.layer for peaks in channels]):
+        for candidates in _weigh(channels[len(found) : len(found) + len(layers)], settings):
+            found += track([candidates], settings)
+    return found
+
+
+def _weigh(stack: Sequence[PeakList], settings: Settings) -> Sequence[Candidates]:
+    """Return the candidates of some like channels: as one, if they can share a search."""
+    if stack[0].layer.combines_rows:
+        return list(map(Votes.weigh, stack))
+    noises = estimate_background([peaks.layer for peaks in stack])
+    if settings.n_ridges == 1:
+        return [Heights.weigh(stack, noises)]
+    return [Heights.weigh([peaks], [noise]) for peaks, noise in zip(stack, noises)]
+
+
+def _with_like_gaps(layers: Sequence[Layer]) -> Iterator[Sequence[Layer]]:
+    """Split into stacks in which the same frames lie in gaps."""
+    for stack in stacks(layers):
+        for _, alike in groupby(stack, key=lambda one: in_gaps(one.timeline).tobytes()):
+            yield list(alike)

@@ -1,0 +1,82 @@
+"""The whole search, for each of some recordings: the entry to this folder."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from .._data.finding import NO_BETTER_THAN_NOISE, Finding
+from .._input.outliers import without_stuck_stretches
+from .._peaks.collect import NO_OSCILLATION
+from .narrowing import may_narrow
+from .scope import Recording, Search
+from .segments import is_long, segments
+from .selection import follow_guides
+from .stitching import stitch
+from .versions import find_whole, versions_of
+
+_STACK_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
+
+
+def find_ridges(
+    search: Search, guides: Sequence[np.ndarray], tasks: Sequence[tuple[np.ndarray, float | None]]
+) -> list[Finding]:
+    """Search each recording, under a window of so many samples or under any."""
+    found: list[Finding] = []
+    for (width, _), alike in groupby(tasks, key=lambda task: (task[1], task[0].shape)):
+        own = replace(search, width=width)
+        for stack in _stacks(own, [_rows(own, recording) for recording, _ in alike]):
+            finders = [partial(_find_one, recording=recording) for recording in stack]
+            found += (
+                [follow_guides(own, guides, one) for one in finders]
+                if guides
+                else _find(own, stack)
+            )
+    return [_with_problem(one, search) for one in found]
+
+
+def _find(search: Search, stack: Sequence[Recording]) -> list[Finding]:
+    n_times = len(stack[0][0])
+    if is_long(search, n_times) or may_narrow(search, n_times):
+        return [stitch(search, recording, segments(search, recording)) for recording in stack]
+    return find_whole(search, [versions_of(search, one) for one in stack], search.ladder(n_times))
+
+
+def _find_one(search: Search, recording: Recording) -> Finding:
+    return _find(search, [recording])[0]
+
+
+def _rows(search: Search, recording: np.ndarray) -> Recording:
+    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
+    return (
+        [*without_stuck_stretches(rows[:n_sensors]), *rows[n_sensors:]] if n_sensors > 1 else rows
+    )
+
+
+def _stacks(search: Search, recordings: Sequence[Recording]) -> Iterator[Sequence[Recording]]:
+    """Split equally long recordings into stacks. Only one plain, lasting ridge can share one."""
+    is_plain = len(recordings[0]) == 1 and not (search.orders or search.n_sensors)
+    can_share = is_plain and search.settings.n_ridges == 1 and not search.settings.transient
+    for is_whole, alike in groupby(recordings, key=lambda rows: not np.isnan(rows[0]).any()):
+        run = list(alike)
+        size = max(_STACK_SAMPLES // len(run[0][0]), 1) if can_share and is_whole else 1
+        yield from (run[start : start + size] for start in range(0, len(run), size))
+
+
+def _with_problem(found: Finding, search: Search) -> Finding:
+    """Keep only a problem that bears on the ridges; or say that they are noise."""
+    is_noise = not (found.is_clear or search.settings.may_be_empty)
+    if found.problem == NO_OSCILLATION or (found.problem and (is_noise or _is_on_edge(found))):
+        return found
+    return found._replace(problem=NO_BETTER_THAN_NOISE if is_noise else None)
+
+
+def _is_on_edge(found: Finding) -> bool:
+    """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
+    lowest, highest = found.layer.grid.rows[[0, -1]]
+    return any(
+        np.mean(np.isclose(t.position, lowest, atol=0.01) | (t.position > highest - 0.01)) > 0.25
+        for t in found.tracks
+    )

@@ -1,0 +1,149 @@
+"""The ridges of a recording's segments as one finding, on its whole band and time."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.finding import Finding, Track, interpolate
+from .._data.fit import Fit
+from .._data.layer import Layer
+from .._enhancers.orders.fundamentals import Unsummed
+from .._filtering.windows import coarse_bank
+from .._paths.identity import JUMP, strongest_first
+from .scope import Recording, Search
+from .segments import Segment
+from .weighing import combine
+
+
+class _Part(NamedTuple):
+    """What is kept of a segment. Its transform is not."""
+
+    tracks: Sequence[Track]
+    grid: Grid
+    frames: Timeline
+    gains: np.ndarray  # of its layer, and then of each channel
+    first: int
+    kept: range
+
+    def frequency_at(self, samples: np.ndarray) -> np.ndarray:
+        """Return the frequency of each track at some samples of the recording."""
+        frames = ((samples - self.first) // self.frames.hop).clip(0, self.frames.n_frames - 1)
+        return self.grid.frequency([track.position[frames] for track in self.tracks])
+
+
+def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> Finding:
+    """Join the tracks of each segment to those that they continue."""
+    parts, time, evidence, is_clear, problems = [], Counter[float](), 0.0, False, []
+    for found, first, kept in segments:
+        layer = found.layer
+        parts.append(_Part(found.tracks, layer.grid, layer.timeline, _gains(layer), first, kept))
+        for k, one in enumerate(found.windows or [layer]):
+            time[_width(search, one)] += len(kept) * (k == 0 and found.is_clear)
+        evidence, is_clear = (
+            evidence + max(found.evidence, 0),
+            is_clear or bool(found.tracks and found.is_clear),
+        )
+        problems.append(found.problem)
+    windows = _whole_layers(search, recording, [width for width, _ in time.most_common()])
+    layer = min(windows, key=lambda one: one.grid.duration)
+    tracks = [_joined(parts, chain, layer) for chain in _chains(parts)]
+    tracks = tracks if search.orders else [tracks[k] for k in strongest_first(tracks)]
+    return Finding(
+        layer, tracks, windows, evidence, is_clear, problems[0] if all(problems) else None
+    )
+
+
+def _width(search: Search, layer: Layer) -> float:
+    """Return a layer's width in samples, without the rounding that would make two of one."""
+    return search.width or round(layer.grid.duration * search.band.fs / GAUSSIAN_DURATION, 6)
+
+
+def _gains(layer: Layer) -> np.ndarray:
+    return np.array([layer.gain, *(member.source.gain for member in layer.members)])
+
+
+def _whole_layers(search: Search, recording: Recording, widths: Sequence[float]) -> list[Layer]:
+    """Return the lazy transform under each window, from one copy of the recording's band."""
+    band, ascending = search.transform_band(), sorted(widths)
+    (main,) = combine(
+        search, coarse_bank(recording, band, ascending)[ascending.index(widths[0])], 1
+    )
+    layers = [main.resampled(grid, hop) for grid, _, hop in (band.window(w, False) for w in widths)]
+    if not (orders := search.orders):
+        return layers
+    return [
+        Unsummed(search.fundamentals(one.grid, orders), one.timeline, 1.0, one, orders)
+        for one in layers
+    ]
+
+
+def _chains(parts: Sequence[_Part]) -> np.ndarray:
+    """Return for each ridge its track in each part, or a number past the last if it has none."""
+    from scipy.optimize import linear_sum_assignment
+
+    n_ridges = max(len(part.tracks) for part in parts)
+    chains = np.arange(n_ridges)[:, None].repeat(len(parts), 1)
+    for k in range(1, len(parts) if n_ridges > 1 else 0):
+        successor = linear_sum_assignment(_distances(parts[k - 1], parts[k], n_ridges))[1]
+        chains[:, k] = successor[chains[:, k - 1]]
+    return chains
+
+
+def _distances(before: _Part, after: _Part, n_ridges: int) -> np.ndarray:
+    """Return the mean bandwidths between tracks where two parts overlap, up to those of a jump.
+
+    Where they say nothing, as both are absent, each ridge keeps its rank.
+    """
+    distances = JUMP + 1e-3 * abs(np.arange(n_ridges)[:, None] - np.arange(n_ridges))
+    if before.tracks and after.tracks:
+        reach = (after.kept.start - after.first) // 2  # beyond it, one of them is near its end
+        samples = after.kept.start + np.linspace(-reach, reach, 33).astype(int)
+        apart = abs(before.frequency_at(samples)[:, None] - after.frequency_at(samples))
+        apart = np.fmin(apart / max(before.grid.bandwidth, after.grid.bandwidth), JUMP)
+        distances[: len(before.tracks), : len(after.tracks)] += apart.mean(axis=2) - JUMP
+    return distances
+
+
+def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
+    """Return one track on the frames of a whole layer."""
+    hop, n_frames = layer.timeline.hop, layer.timeline.n_frames
+    position, level = np.full(n_frames, np.nan), np.full(n_frames, np.nan)
+    snr, scale, rival, fits = np.zeros(n_frames), np.ones(n_frames), np.zeros(n_frames), []
+    for part, k in zip(parts, chain.tolist()):
+        if k >= len(part.tracks):
+            continue
+        track, gains = part.tracks[k], part.gains / _gains(layer)
+        frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
+        samples = np.arange(frames.start, frames.stop) * hop - part.first
+        nearest = np.minimum(
+            (samples + part.frames.hop // 2) // part.frames.hop, len(track.level) - 1
+        )
+        frequency = np.empty(samples[-1] // hop + 1)
+        interpolate(part.grid.frequency(track.position), hop / part.frames.hop, frequency)
+        position[frames] = layer.grid.position(frequency[samples // hop])
+        level[frames], snr[frames] = (
+            track.level[nearest] + np.log(gains[0]),
+            track.measured_snr[nearest],
+        )
+        scale[frames] = track.scales[nearest] * 2.0 ** round(
+            np.log2(part.grid.duration / layer.grid.duration)
+        )
+        rival[frames] = 0 if track.rival is None else track.rival[nearest]
+        moved = (_moved(fit, part, gains[1:]) for fit in track.fits)
+        fits += [fit for fit in moved if fit.start < fit.stop]
+    return Track(position, level, snr, scale, fits, rival)
+
+
+def _moved(fit: Fit, part: _Part, gains: np.ndarray) -> Fit:
+    """Return a fit in the recording's time and units, cut to the samples that its part keeps."""
+    return replace(
+        fit,
+        start=max(fit.start + part.first, part.kept.start),
+        stop=min(fit.stop + part.first, part.kept.stop),
+        nodes=replace(fit.nodes, first=fit.nodes.first + part.first),
+        amplitude=fit.amplitude * gains[:, None, None],
+    )

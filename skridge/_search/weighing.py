@@ -1,0 +1,108 @@
+"""From a stack of recordings to the candidates under each window."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.parallel import in_turn
+from .._data.layer import Layer, blocks, groups
+from .._data.peaks import PeakList
+from .._enhancers.channels.beamforming import join
+from .._enhancers.orders.fundamentals import sum_orders
+from .._enhancers.references import suppress
+from .._filtering.windows import coarse_bank, window_bank
+from .._noise.background import Background
+from .._noise.estimate import estimate_background
+from .._noise.sketch import Sketch, as_sketch, reach
+from .._peaks.collect import find_peaks, peaks_in
+from .._tracking.by_height import Heights
+from .._tracking.by_orders import Votes
+from .._tracking.candidates import Candidates
+from .scope import Recording, Search
+
+
+class Weighed(NamedTuple):
+    """The candidates under one window; and for each recording, what they were made from."""
+
+    candidates: Candidates
+    noises: Sequence[Background]
+    problems: Sequence[str | None]  # with its peaks, of which the user should know
+
+
+def weigh_coarsely(
+    search: Search, stack: Sequence[Recording], widths: Sequence[float]
+) -> list[Weighed]:
+    """Weigh the peaks on a coarse grid, with one pass over each transform."""
+    bank = coarse_bank([row for rows in stack for row in rows], search.transform_band(), widths)
+    weighed: list[Weighed] = []
+    passes = in_turn(lambda rows: _one_pass(combine(search, rows, len(stack))), bank[::-1])
+    for found, picture in passes:  # long windows tell short ones of the humps in the noise
+        layers, finer = [peaks.layer for peaks, _ in found], weighed[-1].noises if weighed else ()
+        noises = estimate_background(layers, finer, search.settings.n_known, picture)
+        weighed.append(_weigh(search, found, noises))
+    return weighed[::-1]
+
+
+def weigh_finely(
+    search: Search,
+    stack: Sequence[Recording],
+    widths: Sequence[float],
+    rough_noises: Sequence[Sequence[Background]],
+) -> list[Weighed]:
+    """Weigh the peaks on a fine grid, given what a survey has seen of each window's noise."""
+    bank = window_bank([row for rows in stack for row in rows], search.transform_band(), widths)
+    weighed = []
+    for rows, rough in zip(bank, rough_noises):
+        layers = combine(search, rows, len(stack))
+        noises = estimate_background(layers, rough, search.settings.n_known)
+        weighed.append(_weigh(search, find_peaks(layers), noises))
+    return weighed
+
+
+def combine(search: Search, rows: Sequence[Layer], n_recordings: int) -> list[Layer]:
+    """Return one layer for each recording: its sensors, less its references, joined."""
+    n_rows, n_sensors, layers = len(rows) // n_recordings, search.n_sensors or 1, []
+    for start in range(0, len(rows), n_rows):
+        sensors, references = (
+            rows[start : start + n_sensors],
+            rows[start + n_sensors : start + n_rows],
+        )
+        if references:
+            sensors = [suppress([one, *references], 0) for one in sensors]
+        layers.append(join(sensors) if search.n_sensors else sensors[0])
+    return layers
+
+
+def _weigh(
+    search: Search, found: Sequence[tuple[PeakList, str | None]], noises: Sequence[Background]
+) -> Weighed:
+    peaks, problems = zip(*found)
+    if not search.orders:
+        return Weighed(Heights.weigh(peaks, noises), noises, problems)
+    grid = search.fundamentals(peaks[0].layer.grid, search.orders)
+    ((votes, problem),) = find_peaks([sum_orders(peaks[0], grid, search.orders, noises[0])])
+    return Weighed(Votes.weigh(votes), noises, [problem])
+
+
+def _one_pass(layers: Sequence[Layer]) -> tuple[list[tuple[PeakList, str | None]], Sketch]:
+    """Return the peaks and the sketch, from one transform on rows that go on past the band."""
+    first, (low, high) = layers[0], reach(layers[0])
+    n_rows, step = len(first.grid.rows), first.grid.rows[1]
+    n_below, n_above = max(int(-low / step + 1e-6), 0), max(int(high / step + 1e-6) + 1 - n_rows, 0)
+    rows = step * np.arange(-n_below, n_rows + n_above)
+    wider = replace(first.grid, freqs=first.grid.frequency(rows))
+    sketched = slice(None, None, min(max(round(1 / step), 1), len(rows) // 3))
+    sizes = np.empty((len(layers), first.timeline.n_frames, len(rows[sketched])), np.float32)
+
+    def in_band(group: Sequence[Layer], out: np.ndarray) -> Iterator[np.ndarray]:
+        for block in blocks([layer.resampled(wider, first.timeline.hop) for layer in group]):
+            np.abs(block[..., sketched], out=out[:, : block.shape[1]])
+            out = out[:, block.shape[1] :]
+            yield np.ascontiguousarray(block[..., n_below : n_below + n_rows])
+
+    found: list[tuple[PeakList, str | None]] = []
+    for group in groups(layers):
+        found += peaks_in(group, in_band(group, sizes[len(found) : len(found) + len(group)]))
+    return found, as_sketch(sizes, first, rows[sketched], 1)

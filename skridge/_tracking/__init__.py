@@ -1,0 +1,1 @@
+"""Ridges by their evidence, under windows that are given."""

@@ -1,0 +1,173 @@
+"""The peaks of one window with their evidence, and all that the tracker asks of them.
+
+There are two kinds. `Heights` are peaks of a plain transform or of joined channels, and `Votes` are
+fundamentals that their orders have voted for. The tracker never asks which it has.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._core import tuning
+from .._core.arrays import filled
+from .._core.running import running_maximum
+from .._data.axes import CELL, Timeline, nearest_frames
+from .._data.finding import Track
+from .._data.layer import Layer
+from .._data.peaks import PeakList
+from .._paths.best_path import along, search
+from .objective import Comparison, Objective
+from .proposal import Proposal
+
+C = TypeVar("C", bound="Candidates")
+
+
+class Points(NamedTuple):
+    """What a path meets in each frame. The first four are those of a `Proposal`."""
+
+    frequency: np.ndarray
+    level: np.ndarray
+    snr: np.ndarray
+    power: np.ndarray
+    evidence: np.ndarray  # for a whole cell
+    gain: np.ndarray  # for the frame, less its costs
+    cell: np.ndarray | float  # in frames
+
+
+@dataclass(frozen=True)
+class Candidates(ABC):
+    """Peaks, with the height of each over the noise in nepers, and its evidence for one cell.
+
+    They may be those of a stack of like signals, end to end. A path then has a row for each signal,
+    and what is one number for a signal is a column.
+    """
+
+    layers: Sequence[Layer]  # of each signal
+    peaks: PeakList
+    snr: np.ndarray
+    evidence: np.ndarray
+
+    #: What a cell of a burst costs beside that which the rate of false alarms sets.
+    BURST_COST: ClassVar[float]
+    #: The nepers by which a burst has fallen where it ends.
+    BURST_END: ClassVar[float]
+
+    @abstractmethod
+    def lasting_path(self, start_cost: float, thorough: bool) -> np.ndarray:
+        """Return the path of what is always there. Unless ``thorough``, it may give up on noise."""
+
+    @abstractmethod
+    def without(self, ridge: Proposal, frames: Timeline) -> "Candidates":
+        """Return what is left when a ridge on other frames is taken out."""
+
+    @abstractmethod
+    def strengths(self) -> np.ndarray:
+        """Return for each peak the level by which it counts as a stronger component than others."""
+
+    @abstractmethod
+    def ranking(self, tracks: Sequence[Track]) -> Sequence[int]:
+        """Return the order in which the user gets some ridges, from that in which they were found."""
+
+    @abstractmethod
+    def window_objective(
+        self, comparison: Comparison, windows: Sequence["Candidates"], n_later: int, transient: bool
+    ) -> Objective:
+        """Return what each window is worth in each frame, if so many more ridges are sought."""
+
+    def relearned(self, windows: Sequence["Candidates"], ridge: Proposal) -> list["Candidates"]:
+        """Return the windows weighed anew, if a first ridge has shown how to do better."""
+        return []
+
+    def read(self, path: np.ndarray, cell_cost: float) -> Points:
+        """Return what a path meets."""
+        position, level = along(self.peaks.position, path), along(self.peaks.level, path)
+        evidence, cell = along(self.evidence, path), self.frames_per_cell(position)
+        gain = _less_moves((evidence - cell_cost) / cell, position)
+        frequency = self.layer.grid.frequency(position)
+        return Points(frequency, level, along(self.snr, path), 2 * level, evidence, gain, cell)
+
+    def select(self: C, kept: np.ndarray) -> C:
+        """Return the candidates that a mask keeps."""
+        peaks = self.peaks.select(kept)
+        return replace(self, peaks=peaks, snr=self.snr[kept], evidence=self.evidence[kept])
+
+    @property
+    def layer(self) -> Layer:
+        """That of the first signal, whose grid and frames all share."""
+        return self.peaks.layer
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a path."""
+        n_frames = self.layer.timeline.n_frames
+        return (n_frames,) if len(self.layers) == 1 else (len(self.layers), n_frames)
+
+    @property
+    def signal_offsets(self) -> np.ndarray:
+        """Where the peaks of each signal start, and where the last one's end."""
+        return self.peaks.offsets[:: self.layer.timeline.n_frames]
+
+    def for_peaks(self, column: np.ndarray | float) -> np.ndarray:
+        """Repeat one value a signal for each of its peaks."""
+        values = np.array(column, np.float32).reshape(-1)
+        return values if len(values) == 1 else values.repeat(np.diff(self.signal_offsets))
+
+    def frames_per_cell(self, position: np.ndarray | float) -> np.ndarray | float:
+        """Return the length of a cell; a wavelet's depends on the position."""
+        grid = self.layer.grid
+        frames = float(CELL * grid.duration * self.layer.timeline.frame_rate)
+        return np.maximum(frames / grid.frequency(position), 1) if grid.log else max(frames, 1.0)
+
+    def gains(self, path: np.ndarray) -> np.ndarray:
+        """Return the evidence of each frame of a path, less the cost of its cell and its step."""
+        position = along(self.peaks.position, path)
+        gain = (along(self.evidence, path) - tuning.CELL_COST) / self.frames_per_cell(position)
+        return _less_moves(gain, position)
+
+    def best_path(
+        self,
+        reward: np.ndarray,
+        switch: float,
+        away: float = -np.inf,
+        only: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return the path with the most reward, less the cost of moving; see `search`.
+
+        ``only`` is a column that tells which signals need one.
+        """
+        signals = np.ones(len(self.layers), bool) if only is None else only.reshape(-1)
+        peaks, reward = self.peaks, reward.astype(np.float32, copy=False)
+        moves = peaks.offsets, peaks.position, reward, tuning.MOVE_COST
+        path = search(*moves, switch=switch, away=away, signals=signals)
+        return path.reshape(self.shape)
+
+
+def _less_moves(gain: np.ndarray, position: np.ndarray) -> np.ndarray:
+    steps = np.fmax(abs(position[..., 1:] - position[..., :-1]), 0)  # none beside an absence
+    gain[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
+    return filled(gain)
+
+
+def distance_to(
+    peaks: PeakList, ridge: Proposal, frames: Timeline, order: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bandwidths from each peak to an order of a ridge, and the ridge's level there.
+
+    A window longer than the ridge's own smears it over all that it does in that time, and resolves
+    its modulation into side bands as far off as its own, wider, bandwidth.
+    """
+    grid, at = peaks.layer.grid, nearest_frames(peaks.layer.timeline, frames)
+    sharpness = np.minimum(ridge.duration[at] / grid.duration, 1)
+    span = 2 * int(grid.duration * frames.frame_rate) + 1
+
+    def greatest(values: np.ndarray) -> np.ndarray:
+        if (sharpness == 1).all():
+            return peaks.spread(values[at])
+        return peaks.spread(np.where(sharpness < 1, running_maximum(values, span)[at], values[at]))
+
+    low, high = (grid.position(order * sign * greatest(sign * ridge.frequency)) for sign in (-1, 1))
+    distance = np.maximum(low - peaks.position, peaks.position - high).clip(0)
+    return distance * peaks.spread(sharpness), greatest(ridge.level)

@@ -1,0 +1,131 @@
+"""Carrying ridges through the places where their components merge."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import scipy.ndimage
+
+from .._core import tuning
+from .._core.intervals import runs
+from .._core.running import running_quantile
+from .._data.axes import CELL
+from .._data.finding import Track, as_arrays, exchange
+
+#: In bandwidths. Equal components merge within 1.5 (two deviations of a peak's shape), and
+#: displace each other's peaks for one more.
+_ENCOUNTER = 2.6
+#: Nepers under its usual height at which a ridge is on some other peak: twice the scatter at 9 dB.
+_STRAY = 0.5
+#: The share of the time for which beats, at their nulls, throw a merged peak off both components.
+_BEATS = 0.25
+
+
+def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
+    """Where two ridges merge and part again, connect the ends as their heights and slopes say.
+
+    In between, where their peaks say little, the ridges run straight. Also return where that is.
+    """
+    merged = np.zeros((len(tracks), *tracks[0].level.shape), bool)
+    if len(tracks) == 1:
+        return tracks, merged
+    position, level = as_arrays(tracks)
+    scale = np.array([one.scales for one in tracks])
+    reads = np.indices(level.shape)[0]
+    for pair in map(list, combinations(range(len(tracks)), 2)):
+        gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
+        weaker = np.minimum(*(tracks[k].measured_snr for k in pair))
+        weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration)
+        # A ridge that is only noise crosses nothing. Its best path has half a lost one's height.
+        lower = np.where(weaker > np.log(2 / 3 * tuning.LOST), level[pair].min(axis=0), np.nan)
+        for before, after in _encounters(gap, lower, duration):
+            crossed = gap[before[-1]] * gap[after[0]] < 0
+            is_swapped = _should_cross(before, after, gap, lead) != crossed
+            part = np.arange(before[-1], after[0] + 1)
+            rows = np.array(pair)[:, None]
+            inside, flanks = (rows, part), (rows, np.concatenate([before, after]))
+            is_clear = level[inside] > np.median(level[flanks], axis=1).min() - _STRAY
+            sharpness = scale[reads[inside], part]
+            if not _lines_explain(position[inside], is_clear, sharpness, is_swapped):
+                continue
+            merged[pair, before[-1] + 1 : after[0]] = True
+            if is_swapped:
+                for array in (position, level, merged, reads):
+                    array[pair, after[0] :] = array[pair[::-1], after[0] :]
+    return list(map(_straight_through, exchange(tracks, reads), merged)), merged
+
+
+def _lines_explain(
+    position: np.ndarray, is_clear: np.ndarray, sharpness: np.ndarray, is_swapped: bool
+) -> bool:
+    """Tell whether two straight lines through an encounter mostly keep to its clear peaks.
+
+    If they leave those by a bandwidth, the sources did more there than cross.
+    """
+    ends = position[::-1, -1] if is_swapped else position[:, -1]
+    lines = np.linspace(position[:, 0], ends, position.shape[1], axis=1)
+    distance = abs(position - lines[:, None]).min(axis=0) * sharpness
+    return bool(np.any(is_clear & (distance > 1), axis=0).mean() < _BEATS)
+
+
+def _straight_through(track: Track, merged: np.ndarray) -> Track:
+    position = np.where(merged | np.isnan(track.level), np.nan, track.position)
+    return replace(track, position=Track.bridging(position, track.level).position)
+
+
+def _encounters(
+    gap: np.ndarray, lower: np.ndarray, duration: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the clear frames before and after each stretch in which two ridges lack a peak.
+
+    ``gap`` is the difference of their positions, and ``lower`` the lesser of their levels.
+    """
+    clear = _has_own_peak(lower, duration)
+    if not clear.any():
+        return
+    known = np.flatnonzero(clear)
+    encounters = runs(_is_close(gap, known, duration))
+    limits = np.concatenate([[0], encounters.ravel(), [len(gap)]])
+    for k, (start, stop) in enumerate(encounters):
+        stayed_resolved = clear[start:stop].all() and np.ptp(np.sign(gap[start:stop])) == 0
+        if stayed_resolved:
+            continue
+        flank = max(tuning.CONTEXT * duration, (stop - start) / 2)
+        earliest, latest = max(start - flank, limits[2 * k]), min(stop + flank, limits[2 * k + 3])
+        bounds = np.searchsorted(known, [earliest, start, stop, latest])
+        _, before, _, after, _ = np.split(known, bounds)
+        if min(len(before), len(after)) > 1:
+            yield before, after
+
+
+def _has_own_peak(level: np.ndarray, duration: float) -> np.ndarray:
+    """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken."""
+    clear = ~np.isnan(level)
+    if clear.any():
+        usual = running_quantile(level[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
+        clear[clear] = level[clear] > usual - _STRAY
+    return clear
+
+
+def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray:
+    """Tell where two ridges are in an encounter, through the brief pauses that beats make."""
+    close = np.interp(np.arange(len(gap)), known, abs(gap[known]), np.inf, np.inf) < _ENCOUNTER
+    pause = int(tuning.CONTEXT / 2 * duration) | 1
+    return scipy.ndimage.grey_closing(close, pause, mode="constant") | close
+
+
+def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:
+    """Tell whether the upper ridge before an encounter is the lower one after it."""
+    upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
+    error = np.mean([np.std(lead[side]) for side in (before, after)]) / 2  # of about four cells
+    if min(map(abs, upper_leads)) > tuning.LEAD + error:
+        return bool(upper_leads[0] * upper_leads[1] < 0)
+    # Equally high: does a parabola fit their distance better if it changes sign?
+    frames = np.concatenate([before, after])
+    distance = abs(gap[frames])
+    curves = np.column_stack([distance, np.where(frames < after[0], distance, -distance)])
+    design = np.vander(np.interp(frames, frames[[0, -1]], [-1, 1]), 3)
+    misfit = design @ np.linalg.lstsq(design, curves, rcond=None)[0] - curves
+    touching, crossing = (misfit**2).sum(axis=0)
+    return bool(crossing < tuning.CROSSING_ODDS * touching)
