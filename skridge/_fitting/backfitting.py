@@ -20,6 +20,9 @@ from .penalty import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
 
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
+#: Of the last step. A fit that locks converges faster; one that does not only wanders.
+_LOCKED = 0.1
+
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
 #: The share of a ridge's power that references which explain nothing may still cancel.
@@ -37,10 +40,7 @@ def _refine(found: Finding) -> Finding:
     ridges = range(len(found.tracks))
     pieces = [stretch for ridge in ridges for stretch in stretches(found, ridge, recording)]
     components = [_start(stretch, recording.samples[:, stretch.part]) for stretch in pieces]
-    moving = components
-    for _ in range(_MAX_SWEEPS):
-        moved = [one.stretch for one in moving if one.improve() > 1]
-        moving = [one for one in components if any(map(one.stretch.overlaps, moved))]
+    _take_turns(components)
     lowest = min(layer.grid.freqs[0] for layer in (found.layer, *found.windows))
     band = lowest, found.layer.grid.freqs[-1]
     fits: list[list[Fit]] = [[] for _ in ridges]
@@ -48,6 +48,16 @@ def _refine(found: Finding) -> Finding:
         fits[component.stretch.ridge].append(_finish(component, band))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return found._replace(tracks=tracks)
+
+
+def _take_turns(components: Sequence[Component]) -> None:
+    """Improve each fit until it has settled, and so have those that it may cross."""
+    moving, last = components, dict.fromkeys(components, np.inf)
+    for _ in range(_MAX_SWEEPS):
+        steps = {one: one.improve() for one in moving}
+        moved = [one for one, step in steps.items() if 1 < step < _LOCKED * last[one]]
+        last.update(steps)
+        moving = [one for one in components if any(map(one.depends_on, moved))]
 
 
 def _recording(found: Finding) -> Recording | None:

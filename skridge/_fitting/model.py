@@ -64,6 +64,11 @@ class Component:
         self.subtract()
         return float(np.sum(precision * step**2) / self.phase.freedom)
 
+    def depends_on(self, other: "Component") -> bool:
+        """Tell whether a step of another fit, or of itself, changes what this one sees."""
+        both_cross = self.stretch.is_crossed and other.stretch.is_crossed
+        return self is other or (both_cross and self.stretch.overlaps(other.stretch))
+
     def steer(self, frequency: np.ndarray) -> None:
         """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
         step = self._cycles_of(frequency)

@@ -41,8 +41,7 @@ def sketch(group: Sequence[Layer]) -> Sketch:
     grid, timeline = first.grid, first.timeline
     shortest = first.frames_per_duration(grid.freqs[-1])
     stride = 2 ** int(np.log2(max(1, min(shortest, timeline.n_frames / 8))))
-    low, high = reach(first)
-    rows = np.linspace(low, high, max(round(high - low), 2) + 1)
+    rows = sketch_rows(first)
     wider = replace(grid, freqs=grid.frequency(rows))
     layers = [layer.resampled(wider, timeline.hop * stride) for layer in group]
     sizes = np.empty((len(group), -(-timeline.n_frames // stride), len(rows)), np.float32)
@@ -62,10 +61,11 @@ def as_sketch(magnitudes: np.ndarray, layer: Layer, rows: np.ndarray, stride: in
     return Sketch(levels, rows, stride, CELL * typical / stride, CELL / (rows[1] - rows[0]))
 
 
-def reach(layer: Layer) -> tuple[float, float]:
-    """Return positions past the band, so that noise is seen beside any component in it."""
+def sketch_rows(layer: Layer) -> np.ndarray:
+    """Return rows that reach past the band, so that noise is seen beside any component in it."""
     low, high = layer.grid.position(np.array(layer.source.usable_band())).tolist()
-    return max(low, -WIDEST_COMPONENT), min(high, layer.grid.rows[-1] + WIDEST_COMPONENT)
+    low, high = max(low, -WIDEST_COMPONENT), min(high, layer.grid.rows[-1] + WIDEST_COMPONENT)
+    return np.linspace(low, high, max(round(high - low), 2) + 1)
 
 
 def _missing_at_the_cuts(layer: Layer, rows: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,14 @@ from .._enhancers.references import suppress
 from .._filtering.windows import coarse_bank, window_bank
 from .._noise.background import Background
 from .._noise.estimate import estimate_background
-from .._noise.sketch import Sketch, as_sketch, reach
+from .._noise.sketch import Sketch, as_sketch, sketch_rows
 from .._peaks.collect import find_peaks, peaks_in
 from .._tracking.by_height import Heights
 from .._tracking.by_orders import Votes
 from .._tracking.candidates import Candidates
 from .scope import Recording, Search
+
+_EDGE = 0.25  # bandwidths, as for `find_maxima`: noise moves a clear peak by less
 
 
 class Weighed(NamedTuple):
@@ -39,9 +42,9 @@ def weigh_coarsely(
     weighed: list[Weighed] = []
     passes = in_turn(lambda rows: _one_pass(combine(search, rows, len(stack))), bank[::-1])
     for found, picture in passes:  # long windows tell short ones of the humps in the noise
-        layers, finer = [peaks.layer for peaks, _ in found], weighed[-1].noises if weighed else ()
+        layers, finer = [peaks.layer for peaks in found], weighed[-1].noises if weighed else ()
         noises = estimate_background(layers, finer, search.settings.n_known, picture)
-        weighed.append(_weigh(search, found, noises))
+        weighed.append(_weigh(search, [(peaks, None) for peaks in found], noises))
     return weighed[::-1]
 
 
@@ -86,23 +89,33 @@ def _weigh(
     return Weighed(Votes.weigh(votes), noises, [problem])
 
 
-def _one_pass(layers: Sequence[Layer]) -> tuple[list[tuple[PeakList, str | None]], Sketch]:
-    """Return the peaks and the sketch, from one transform on rows that go on past the band."""
-    first, (low, high) = layers[0], reach(layers[0])
-    n_rows, step = len(first.grid.rows), first.grid.rows[1]
-    n_below, n_above = max(int(-low / step + 1e-6), 0), max(int(high / step + 1e-6) + 1 - n_rows, 0)
-    rows = step * np.arange(-n_below, n_rows + n_above)
-    wider = replace(first.grid, freqs=first.grid.frequency(rows))
-    sketched = slice(None, None, min(max(round(1 / step), 1), len(rows) // 3))
-    sizes = np.empty((len(layers), first.timeline.n_frames, len(rows[sketched])), np.float32)
+def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
+    """Return the peaks and the sketch, from one transform with twice the sketch's rows."""
+    first, rows = layers[0], sketch_rows(layers[0])
+    wider = replace(
+        first.grid, freqs=np.linspace(*first.grid.frequency(rows[[0, -1]]), 2 * len(rows) - 1)
+    )
+    sizes = np.empty((len(layers), first.timeline.n_frames, len(rows)), np.float32)
 
-    def in_band(group: Sequence[Layer], out: np.ndarray) -> Iterator[np.ndarray]:
-        for block in blocks([layer.resampled(wider, first.timeline.hop) for layer in group]):
-            np.abs(block[..., sketched], out=out[:, : block.shape[1]])
+    def sketching(group: Sequence[Layer], out: np.ndarray) -> Iterator[np.ndarray]:
+        for block in blocks(group):
+            np.abs(block[..., ::2], out=out[:, : block.shape[1]])
             out = out[:, block.shape[1] :]
-            yield np.ascontiguousarray(block[..., n_below : n_below + n_rows])
+            yield block
 
-    found: list[tuple[PeakList, str | None]] = []
-    for group in groups(layers):
-        found += peaks_in(group, in_band(group, sizes[len(found) : len(found) + len(group)]))
-    return found, as_sketch(sizes, first, rows[sketched], 1)
+    found: list[PeakList] = []
+    for group in groups([layer.resampled(wider, first.timeline.hop) for layer in layers]):
+        own = sizes[len(found) : len(found) + len(group)]
+        found += (peaks for peaks, _ in peaks_in(group, sketching(group, own)))
+    return list(map(partial(_in_band, shift=rows[0]), layers, found)), as_sketch(
+        sizes, first, rows, 1
+    )
+
+
+def _in_band(layer: Layer, peaks: PeakList, shift: float) -> PeakList:
+    """Return the peaks of a wider grid on a layer's. One just outside is put on the edge."""
+    position, top = peaks.position + np.float32(shift), np.float32(layer.grid.rows[-1])
+    inside = np.minimum(np.maximum(position, 0), top)
+    return PeakList(layer, peaks.offsets, inside, peaks.level).select(
+        abs(inside - position) < _EDGE
+    )
