@@ -3,6 +3,7 @@
 NumPy's own, such as ``nanquantile``, cost more to call than a short signal does to track.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,11 @@ def filled(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
     """Return each quantile as a column, which broadcasts against the values; NaN with none."""
-    ranked, count = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    return [at_rank(ranked, share * np.maximum(count - 1, 0)) for share in shares]
+    ranked = np.sort(values)
+    if not np.isnan(ranked[..., -1]).any():  # then all rows have the same ranks
+        return [at_rank(ranked, share * (ranked.shape[-1] - 1)) for share in shares]
+    last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
+    return [at_rank(ranked, share * last) for share in shares]
 
 
 def middle(values: np.ndarray) -> np.ndarray:
@@ -24,11 +28,14 @@ def middle(values: np.ndarray) -> np.ndarray:
     return quantiles(values, [0.5])[0]
 
 
-def at_rank(ranked: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """Interpolate sorted values at a column of ranks."""
-    starts = np.arange(0, ranked.size, ranked.shape[-1]).reshape(rank.shape)
-    below, above = (ranked.take(starts + f(rank).astype(int)) for f in (np.floor, np.ceil))
-    return below + rank % 1 * (above - below)
+def at_rank(ranked: np.ndarray, rank: np.ndarray | float) -> np.ndarray:
+    """Interpolate sorted values at one rank, or at a column of them."""
+    if isinstance(rank, np.ndarray):
+        starts = np.arange(0, ranked.size, ranked.shape[-1]).reshape(rank.shape)
+        below, above = (ranked.take(starts + f(rank).astype(int)) for f in (np.floor, np.ceil))
+    else:
+        below, above = ranked[..., math.floor(rank), None], ranked[..., math.ceil(rank), None]
+    return below + np.multiply(rank % 1, above - below, dtype=float)
 
 
 def stretched(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from .arrays import filled
-from .jit import kernel, subkernel
+from .jit import kernel
 
 _MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
 
@@ -62,39 +62,34 @@ def _running_rank(
                 result[start + i] = windows[after, rank + 1]
 
 
-def running_mean(values: np.ndarray, span: float) -> np.ndarray:
+def running_mean(values: np.ndarray, span: float, times: int = 1) -> np.ndarray:
     """Return the mean of the ``span`` values around each, rounded to odd, mirrored at the ends."""
-    result = np.empty(values.shape)
-    rows = np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
-    _running_mean(rows, int(span) // 2, result.reshape(rows.shape))
+    result = np.array(values, float, order="C")
+    n, half = values.shape[-1], int(span) // 2
+    _running_mean(result.reshape(-1), n, half, times, np.empty(n + 2 * half + 1))
     return result
 
 
 def bell_mean(values: np.ndarray, width: float) -> np.ndarray:
     """Smooth much as a Gaussian of this standard deviation does, in a time that is free of it."""
-    for _ in range(3):
-        values = running_mean(values, 2 * width)
-    return values
-
-
-@subkernel
-def _mirrored(index: int, n: int) -> int:
-    if not 0 <= index < n:
-        index %= 2 * n
-    return min(index, 2 * n - 1 - index)
+    return running_mean(values, 2 * width, 3)
 
 
 @kernel
-def _running_mean(rows: np.ndarray, half: int, result: np.ndarray) -> None:
-    n, share = rows.shape[1], 1 / (2 * half + 1)
-    for row in range(len(rows)):
-        total = 0.0
-        for i in range(-half, half):
-            total += rows[row, _mirrored(i, n)]
+def _running_mean(flat: np.ndarray, n: int, half: int, times: int, padded: np.ndarray) -> None:
+    share = 1 / (2 * half + 1)
+    for turn in range(len(flat) // n * times):
+        row, total = flat[turn // times * n :], 0.0
         for i in range(n):
-            newest = rows[row, _mirrored(i + half, n)]
-            result[row, i] = (total + newest) * share
-            total += newest - rows[row, _mirrored(i - half, n)]
+            padded[half + i] = row[i]
+        for i in range(half):  # a span may be longer than the row, which is then mirrored again
+            padded[half - 1 - i], padded[half + n + i] = padded[half + i], padded[half + n - 1 - i]
+        for i in range(2 * half):
+            total += padded[i]
+        for i in range(n):
+            newest = padded[i + 2 * half]
+            row[i] = (total + newest) * share
+            total += newest - padded[i]
 
 
 def widened_peaks(values: np.ndarray, span: int) -> np.ndarray:

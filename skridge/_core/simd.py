@@ -22,6 +22,12 @@ N_LANES = 16
 Lanes = np.ndarray
 
 
+def aligned(size: int) -> np.ndarray:
+    """Return an empty array in which no lanes straddle two lines of the cache. Not for kernels."""
+    array = np.empty(size + N_LANES, np.float32)
+    return array[-array.ctypes.data // 4 % N_LANES :][:size]
+
+
 def load(array: np.ndarray, start: int) -> Lanes:
     """Return the values from an index on."""
     return array[start : start + N_LANES].copy()

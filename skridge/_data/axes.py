@@ -102,6 +102,8 @@ class Timeline(Record):
 
     def missing(self, samples: np.ndarray, longer_than: float = 0) -> np.ndarray:
         """Tell which of the given sample numbers lie in a gap of more than so many samples."""
+        if not len(self.gaps):
+            return np.zeros(np.shape(samples), bool)
         return is_within(self.longer_gaps(longer_than), samples)
 
     def longer_gaps(self, n_samples: float) -> np.ndarray:
@@ -114,6 +116,8 @@ class Timeline(Record):
         A gap is bridged if it hides under a twentieth of the weight of a window of this duration,
         or is so brief that it is predicted well.
         """
+        if not len(self.gaps):
+            return np.minimum(samples, self.n_times - 1 - samples) / self.fs
         gaps = self.longer_gaps(max(np.min(duration) * self.fs / 10, _BRIEF_GAP))
         edges = np.concatenate([[0], (gaps - [0, 1]).ravel(), [self.n_times - 1]])
         after = np.searchsorted(edges, samples).clip(1, len(edges) - 1)

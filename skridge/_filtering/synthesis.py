@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.jit import kernel, subkernel
-from .._core.simd import N_LANES, Lanes, load, repeat, store, store_pairs
+from .._core.simd import N_LANES, Lanes, aligned, load, repeat, store, store_pairs
 
 _FRAME = 2 * N_LANES  # a frame of a chunk has its real parts, and then its imaginary ones
 
@@ -35,8 +35,7 @@ def fft_tables(n: int) -> tuple[np.ndarray, np.ndarray]:
 def synthesise(spectra: np.ndarray, bank: Bank, first: int, shape: tuple[int, int]) -> np.ndarray:
     """Return ``shape`` frames by rows of each spectrum's transform, from the frame ``first``."""
     block = np.empty(len(spectra) * shape[0] * shape[1] + N_LANES, np.complex64)
-    work = np.empty(len(bank.roots) * _FRAME + N_LANES, np.float32)
-    work = work[-work.ctypes.data % 64 // 4 :]  # so that no lanes straddle two lines of the cache
+    work = aligned(len(bank.roots) * _FRAME)
     _synthesise(spectra, *bank, work, first, *shape, block.view(np.float32))
     return block[:-N_LANES].reshape(len(spectra), *shape)
 

@@ -20,8 +20,8 @@ from .penalty import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
 
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
-#: Of the last step. A fit that locks converges faster; one that does not only wanders.
-_LOCKED = 0.1
+#: Of the last step. Gauss-Newton converges faster than this, where the model holds.
+_CONVERGING = 0.1
 
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
@@ -55,9 +55,14 @@ def _take_turns(components: Sequence[Component]) -> None:
     moving, last = components, dict.fromkeys(components, np.inf)
     for _ in range(_MAX_SWEEPS):
         steps = {one: one.improve() for one in moving}
-        moved = [one for one, step in steps.items() if 1 < step < _LOCKED * last[one]]
+        moved = [one for one, step in steps.items() if step > 1 and not _only_trades(one, step, last[one])]
         last.update(steps)
         moving = [one for one in components if any(map(one.depends_on, moved))]
+
+
+def _only_trades(component: Component, step: float, last_step: float) -> bool:
+    """Tell whether several partials only trade the phase that they share against their own."""
+    return component.freedom.size > 1 and step > _CONVERGING * last_step
 
 
 def _recording(found: Finding) -> Recording | None:
@@ -88,7 +93,7 @@ def _start(stretch: Stretch, residual: np.ndarray) -> Component:
 
     def cost(trial: Component) -> float:
         misfit = np.sum(precision * np.sum(abs(trial.residual) ** 2, axis=1, dtype=float))
-        return misfit + _FREEDOM_COST * sum(one.freedom for one in (trial.phase, *trial.curves))
+        return misfit + _FREEDOM_COST * (trial.phase.freedom + trial.freedom.sum())
 
     best = min(trials, key=cost)
     residual[:], best.residual = best.residual, residual

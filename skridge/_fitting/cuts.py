@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._core.arrays import middle
 from .._core.intervals import runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Timeline
 from .._paths.identity import JUMP
@@ -19,7 +20,7 @@ def cut(
 
     A jump to where the ridge is not clear is no cut, as the component may well go on.
     """
-    in_gap = timeline.missing(timeline.frame_samples(), longer_than=np.median(widths))
+    in_gap = timeline.missing(timeline.frame_samples(), longer_than=middle(widths)[0])
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
     is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
     cell = CELL * GAUSSIAN_DURATION * widths / timeline.hop
@@ -36,7 +37,7 @@ def cut(
                 is_other[first:last] = False
         pending += (start + runs(is_other)).tolist()
         for first, last in (start + runs(~is_other)).tolist():
-            share = (last - first) / np.median(least[first:last])
+            share = (last - first) / middle(least[first:last])[0]
             if share >= 0.5:  # a stretch that is a little short for its window gets a shorter one
                 yield slice(first, last), width * min(float(share), 1)
 

@@ -13,9 +13,10 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.running import running_mean
+from .interpolation import cubic, linear
 from .model import Component
 from .passbands import Passband, passbands, with_finer_envelope
-from .reading import Reading, cubic, linear
+from .reading import Reading
 
 _SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
@@ -67,7 +68,7 @@ def with_detail(reading: Reading, component: Component) -> Reading:
 
 
 def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
-    sums = running_mean(running_mean(np.array([weight * values, weight]), span), span)
+    sums = running_mean(np.array([weight * values, weight]), span, 2)
     return sums[0] / (abs(sums[1]) + 1e-100)
 
 
@@ -91,8 +92,6 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
     # A wide band has more moments in each window for chance to pick from.
     least = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
     most_known = min(_KNOWN, len(usual) / band.cell)
-    # Toward an end, up to half of the values in a mean are mirrored, and so no more evidence.
-    own = (0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN).clip(max=1)
     for span in _SPANS:
         seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
         if _evidence(max((seen / usual).max() / _EVEN, 1), n_cells, most_known) <= least:
@@ -100,6 +99,8 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
         allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         allowed = np.maximum(allowed, usual)
         n_known = np.clip(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN), most_known)
+        # Toward an end, up to half of the values in a mean are mirrored, and so no more evidence.
+        own = np.minimum(0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN, 1)
         nats = _evidence(np.maximum(seen / (_EVEN * allowed), 1), n_cells, n_known) * own - least
         best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
         power = abs(running_mean(band.power, span * band.cell)) + 1e-100

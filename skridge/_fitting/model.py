@@ -85,10 +85,10 @@ class Component:
         spacing = self.stretch.spacing
         spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        near = scipy.ndimage.gaussian_filter1d(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
+        near = _blurred(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
         passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
         allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
-        left, allowed = scipy.ndimage.gaussian_filter1d([abs(near) ** 2, allowed], spacing)
+        left, allowed = _blurred(np.array([abs(near) ** 2, allowed]), spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         if excess.max() > 1:
             self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
@@ -143,14 +143,16 @@ class Component:
     def _weigh(self, recorded: np.ndarray) -> Beside:
         """Take a demodulated residual apart, and note the noise in it."""
         stretch = self.stretch
-        power = np.mean(abs(self.envelope + recorded) ** 2, axis=2, keepdims=True)
+        power = (abs(self.envelope + recorded) ** 2).sum(
+            axis=2, keepdims=True
+        ) / stretch.nodes.count
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
         # The nodes at the ends have half the samples, and those are the ones that were predicted.
-        recorded[..., [0, -1]] = 0
+        recorded[..., 0] = recorded[..., -1] = 0
         beside = split_lines(recorded, stretch.spacing)
         self.noise, loudest = noise_beside(beside, stretch.coverage) / stretch.room + floor
         self.weight = 2 * stretch.coverage * stretch.is_inside / loudest  # of one real part
-        self.weight[..., [0, -1]] = 0
+        self.weight[..., 0] = self.weight[..., -1] = 0
         return beside
 
     def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +163,9 @@ class Component:
         """
         rate, envelope = 2 * np.pi * self.orders, self.envelope
         weight = self.weight * self.stretch.steers[:, None]
-        clarity = (weight * abs(envelope) ** 2 / (_REAL * self.leverage + 1e-100)) ** 2
+        clarity = (
+            weight * abs(envelope) ** 2 / (_REAL * self.freedom / len(self.cycles) + 1e-100)
+        ) ** 2
         weight *= clarity / (1 + clarity)
         precision = weight * rate**2 * abs(envelope) ** 2
         total = floored(precision.sum(axis=(0, 1)))
@@ -178,16 +182,21 @@ class Component:
 
         The first is its amplitude. The second lets it drift against the phase that all share.
         """
-        self.envelope, self.curves = np.zeros(data.shape, complex), []
-        self.leverage = np.zeros((*data.shape[:2], 1))  # the degrees of freedom of each, a node
+        self.envelope, self.freedom = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
         in_phase = _BURST_ORDERS if self.stretch.is_burst else ORDERS
-        for index in np.ndindex(data.shape[:2]):
-            weight = self.weight[index]
-            mean = np.exp(1j * np.angle(np.sum(weight * data[index])))
-            parts = [(mean, in_phase), (1j * mean, ORDERS)][: 1 + in_quadrature]
-            for direction, orders in parts if weight.any() else ():
-                y = (data[index] / direction).real
-                self.curves.append(curve := fit_curve(y, weight, self.stretch.spacing, orders))
-                self.envelope[index] += direction * curve.values()
-                self.leverage[index] += curve.freedom / len(y)
-        self.envelope *= self.stretch.is_inside
+        mean = np.exp(1j * np.angle((self.weight * data).sum(axis=2, keepdims=True)))
+        data = data * mean.conj()
+        parts = [(data.real, self.envelope.real, in_phase), (data.imag, self.envelope.imag, ORDERS)]
+        for index in zip(*self.weight.any(axis=2).nonzero()):
+            for y, fitted, orders in parts[: 1 + in_quadrature]:
+                curve = fit_curve(y[index], self.weight[index], self.stretch.spacing, orders)
+                fitted[index] = curve.values()
+                self.freedom[index][0] += curve.freedom
+        self.envelope *= mean * self.stretch.is_inside
+
+
+def _blurred(values: np.ndarray, width: float) -> np.ndarray:
+    """Smooth by a Gaussian, at half the overhead of SciPy's own filter."""
+    reach = int(4 * width + 0.5)
+    weights = np.exp(-0.5 / width**2 * np.arange(-reach, reach + 1) ** 2)
+    return scipy.ndimage.correlate1d(values, weights / weights.sum())

@@ -7,17 +7,17 @@ amplitude's rate of growth. Orders and channels are averaged by their precision.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from .demodulation import demodulate
+from .interpolation import cubic, linear
 from .model import Component
-from .reading import cubic, linear
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
-_STEEPNESS = 8  # the filter is 96 dB down at 1.4 times its cutoff, so a loud neighbour stays out
 _TAPER = 16  # of the finest nodes, at each end. A neighbour that was cut off would leak in.
 
 
@@ -45,15 +45,15 @@ def passbands(component: Component) -> Iterator[Passband]:
         return
     cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
-    counts = np.clip(counts, stretch.nodes.count, n_samples).tolist()
+    counts = [min(max(count, stretch.nodes.count), n_samples) for count in counts]
     series = _cosine_series(component, counts[-1])
     weights, orders = _weights(component), component.orders
-    for cutoff, count in zip(cutoffs, counts):
+    for cutoff, count in zip(cutoffs.tolist(), counts):
         envelope, slope = _low_pass(series[..., :count], cutoff)
         weight = linear(weights, count) if weights.size > 1 else weights
-        powers = weight * orders**2 * abs(envelope) ** 2
+        powers = weight * orders**2 * (envelope.real**2 + envelope.imag**2)
         power = powers.sum(axis=(0, 1)) + 1e-100
-        rate = np.sum(weight * orders * slope * envelope.conj(), axis=(0, 1)) / (power * duration)
+        rate = (weight * orders * slope * envelope.conj()).sum(axis=(0, 1)) * (1 / duration / power)
         cell, window = (count - 1) / (2 * cutoff), stretch.window * (count - 1) / n_steps
         yield Passband(cell, window, envelope, powers, power, rate.imag, rate.real)
 
@@ -62,37 +62,50 @@ def with_finer_envelope(band: Passband, component: Component) -> np.ndarray:
     """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
     count, own = len(band.power), scipy.fft.dct(component.envelope, 1, norm="forward")
     cutoff = (count - 1) / (2 * band.cell)
-    beyond = own * (1 - _response(np.arange(own.shape[-1]) / 2, cutoff))
+    beyond = own * (1 - _response(np.arange(own.shape[-1]) / (2 * cutoff)))
     return band.envelope + scipy.fft.idct(beyond, 1, count, norm="forward")
 
 
-def _response(cycles: np.ndarray, cutoff: float) -> np.ndarray:
-    return np.exp2(-((cycles / cutoff) ** _STEEPNESS))
+def _response(offset: np.ndarray) -> np.ndarray:
+    """Return the gain at so many cutoffs. It is 96 dB down at 1.4, so a loud neighbour stays out."""
+    return np.exp2(-np.square(np.square(np.square(offset))))
 
 
 def _cosine_series(component: Component, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    cycles, offset = cubic(component.cycles, count), np.linspace(0, 0.5, count)
-    left = demodulate(component.residual, cycles, component.stretch.orders)
-    ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
-    taper = np.sin(np.pi / 2 * ramp.clip(max=1)) ** 2
-    droop = np.sinc(offset) ** 4
-    if count == component.residual.shape[1]:  # the demodulator then has one sample a node
-        droop += np.sinc(1 - offset) ** 4
+    left = demodulate(component.residual, cubic(component.cycles, count), component.stretch.orders)
+    taper, droop = _taper_and_droop(count, count == component.residual.shape[1])
     series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
     series[..., : len(component.cycles)] += scipy.fft.dct(component.envelope, 1, norm="forward")
     return series
 
 
+@lru_cache(maxsize=1)  # like signals ask for the same
+def _taper_and_droop(count: int, is_one_sample_a_node: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weight of each node, and the demodulator's gain for each term of the series."""
+    ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
+    offset = np.arange(count) / (2 * count - 2)
+    droop = np.square(np.sinc(offset) ** 2)
+    if is_one_sample_a_node:
+        droop += np.square(np.sinc(1 - offset) ** 2)
+    return np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2, droop
+
+
 def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the filtered curves, and their derivative over ``2 pi``, if the stretch lasts 1."""
-    cycles = np.arange(series.shape[-1]) / 2
-    series = series * _response(cycles, cutoff)
+    count = series.shape[-1]
+    offset = np.arange(min(count, math.ceil(3 * cutoff) + 1)) / (
+        2 * cutoff
+    )  # beyond, it passes nothing
+    passed = series[..., : len(offset)] * _response(offset)
     # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
-    rising, falling = series * (1 + cycles / cutoff), series * (1 - cycles / cutoff)
-    both = scipy.fft.ifft(np.concatenate([rising, falling[..., -2:0:-1]], -1), norm="forward")
-    forward, backward = both[..., : len(cycles)], both.take(-np.arange(len(cycles)), -1)
-    return (forward + backward) / 2, (forward - backward) * (0.5j * cutoff)
+    both = np.zeros((*series.shape[:-1], 2 * count - 1), complex)
+    both[..., : -len(offset) - 1 : -1] = passed * (1 - offset)
+    both[..., : len(offset)] = passed * (1 + offset)
+    both[..., :-1] = scipy.fft.ifft(both[..., :-1], norm="forward")
+    both[..., -1] = both[..., 0]
+    forward, backward = both[..., :count], both[..., : -count - 1 : -1]
+    return (forward + backward) * 0.5, (forward - backward) * (0.5j * cutoff)
 
 
 def _weights(component: Component) -> np.ndarray:

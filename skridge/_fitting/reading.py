@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.finding import interpolate
 from .._data.fit import Fit
 from .._data.nodes import Nodes
 from .stretch import Stretch
@@ -37,26 +36,3 @@ class Reading:
             band,
             float(np.sqrt(self.variance.min())),
         )
-
-
-def cubic(values: np.ndarray, count: int) -> np.ndarray:
-    """Return real or complex curves at so many nodes."""
-    if values.shape[-1] == count:
-        return values
-    if np.iscomplexobj(values):
-        return cubic(values.real, count) + 1j * cubic(values.imag, count)
-    nodes, out = Nodes(0.0, 1.0, values.shape[-1]), np.empty((*values.shape[:-1], count))
-    for index in np.ndindex(values.shape[:-1]):
-        row = np.ascontiguousarray(values[index])
-        nodes.interpolate(row, 0.0, (nodes.count - 1) / (count - 1), out[index])
-    return out
-
-
-def linear(values: np.ndarray, count: int) -> np.ndarray:
-    """Return curves at so many nodes, with no overshoot."""
-    if values.shape[-1] == count:
-        return values
-    step, out = (values.shape[-1] - 1) / (count - 1), np.empty((*values.shape[:-1], count))
-    for row, target in zip(values.reshape(-1, values.shape[-1]), out.reshape(-1, count)):
-        interpolate(np.ascontiguousarray(row, float), step, target)
-    return out

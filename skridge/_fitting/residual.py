@@ -60,13 +60,13 @@ class _Offsets(NamedTuple):
     gain: np.ndarray  # that undoes it, within its reach
 
 
-@lru_cache(maxsize=1)  # every step of a fit asks for the same
+@lru_cache(maxsize=2)  # every step of a fit asks for the same
 def _offsets(n_nodes: int, spacing: float) -> _Offsets:
     offset = abs(scipy.fft.fftfreq(n_nodes))
     is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
     first = np.flatnonzero(is_beside)[0]
     edge = np.outer([1, -1], first + np.arange(round(_EDGE * n_nodes / spacing) + 1))
-    droop = np.sqrt(np.sinc(offset) ** 8 + np.sinc(1 - offset) ** 8)
+    droop = np.hypot(*np.square(np.sinc([offset, 1 - offset]) ** 2))
     return _Offsets(is_beside, edge, droop, (offset <= REACH) / droop)
 
 
@@ -74,16 +74,22 @@ def noise_beside(beside: Beside, coverage: np.ndarray) -> tuple[np.ndarray, np.n
     """Return the usual variance of the noise at a whole node, and that with its outbursts."""
     power = abs(scipy.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
     brief = abs(running_mean(power, _BRIEF))
-    usual = np.empty(brief.shape)
-    for own, level, (share,) in zip(brief, usual, running_mean(coverage, _BRIEF)):
-        least = ENOUGH * usual_coverage(share)
-        own /= np.maximum(share, least)
-        known = np.flatnonzero(share >= least)
-        level[:] = stretched(running_quantile(own[:, known], 4 * tuning.POOL), known, len(share))
+    usual = np.array([_usual(own, share) for own, (share,) in zip(brief, coverage)])
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
     usual *= 1 + 1.5 * _ERROR
     usual += beside.intrusion
     return usual, np.where(brief > _OUTBURST * usual, brief, usual)
+
+
+def _usual(brief: np.ndarray, coverage: np.ndarray) -> np.ndarray:
+    """Return the running median of a channel's powers, which are made up for their gaps in place."""
+    if coverage.min() == 1:
+        return running_quantile(brief, 4 * tuning.POOL)
+    share = running_mean(coverage, _BRIEF)
+    least = ENOUGH * usual_coverage(share)
+    brief /= np.maximum(share, least)
+    known = np.flatnonzero(share >= least)
+    return stretched(running_quantile(brief[:, known], 4 * tuning.POOL), known, len(share))
 
 
 def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> float:
@@ -106,9 +112,9 @@ def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> flo
         octave = slice(int(low * len(spectrum)), int(high * len(spectrum)) + 1)
         a, b = inphase[octave], quadrature[octave]
         both = np.minimum(a, b)
-        if abs(np.sum(a - b)) > _IN_STEP * np.sqrt(4 * np.sum(a * b)):  # the taper pairs the bins
+        if abs((a - b).sum()) > _IN_STEP * (4 * (a * b).sum()) ** 0.5:  # the taper pairs the bins
             limit = min(2 * high, highest)
-        elif both.max() > 10 * _IN_STEP * np.median(both):
+        elif both.max() > 10 * _IN_STEP * median(both):
             return min(limit, low)
         low = high
     return limit

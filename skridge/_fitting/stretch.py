@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from .._core import tuning
+from .._core.arrays import filled, middle
 from .._data.axes import Timeline
 from .._data.coverage import coverage
 from .._data.finding import Finding
@@ -17,6 +19,7 @@ from .._data.nodes import Nodes
 from .._results.measure import measured_orders
 from .._results.uncertainty import peak_error, usual_height, window_widths, without_fill
 from .cuts import cut
+from .demodulation import demodulate
 from .residual import REACH, modulation_limit
 
 #: The finest knots, in windows. They pass what the window does, and cut off more sharply.
@@ -26,6 +29,7 @@ _LEAST_NODES = 256  # these measure that noise to a tenth
 _LEAST_SAMPLES = 16  # fewer show no noise at all
 _LEAST_CYCLES = 12  # of fewer, detrending has taken a part, which a fit would chase
 _EXCERPT = 1 << 16  # samples that are searched for side bands
+_DENSITY = 6  # nodes to a cycle of the furthest of those, at which the demodulator passes 70%
 
 
 class Recording(NamedTuple):
@@ -82,6 +86,7 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
     frequency, snr = layer.grid.frequency(track.position), without_fill(track.measured_snr, layer)
     error = peak_error(track, layer, snr)
     is_clear = usual_height(track, layer, snr) > np.log(tuning.LOST)
+    at, anywhere = timeline.frame_samples(), np.ptp(layer.grid.freqs[[0, -1]]) / math.sqrt(12)
     for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
@@ -94,8 +99,8 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
         spacing = _finest_knots(layer, frequency, frames, recording, part, width, free_band)
         nodes = _nodes(part, factor, spacing)
         rough, scatter, is_lost = (
-            np.interp(nodes.samples(), timeline.frame_samples()[frames], values[frames])
-            for values in (frequency, error, ~is_clear)
+            np.interp(nodes.samples(), at[frames], values)
+            for values in (frequency[frames], error[frames], ~is_clear[frames])
         )
         yield Stretch(
             ridge,
@@ -108,11 +113,11 @@ def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stre
             free_band,
             rough,
             np.maximum(scatter, 1e-6 * timeline.fs / width),
-            is_lost * np.ptp(layer.grid.freqs) / math.sqrt(12),
+            is_lost * anywhere,
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
             bool(np.any(distances < timeline.fs / (np.pi * width))),
             orders,
-            np.isin(orders, layer.named_orders),
+            np.array([order in layer.named_orders for order in orders]),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),
             *_coverage([member.source.timeline for member in layer.members], nodes, width),
         )
@@ -146,17 +151,26 @@ def _finest_knots(
     highest = min(free_band * factor / timeline.fs, 0.25)
     if highest > lowest:
         first = max((part.start + part.stop - _EXCERPT) // 2, part.start)
-        at = np.arange(first, min(first + _EXCERPT, part.stop))
-        turns = np.interp(at * factor, timeline.frame_samples()[frames], frequency[frames])
-        turns = np.cumsum(turns) * (layer.named_orders[0] * factor / timeline.fs)
-        envelopes = recording.samples[:, at] * np.exp(-2j * np.pi * turns)
-        lowest = max(modulation_limit(envelope, lowest, highest) for envelope in envelopes)
+        excerpt = recording.samples[:, first : min(first + _EXCERPT, part.stop)]
+        n_steps = excerpt.shape[1] - 1
+        count = min(
+            scipy.fft.next_fast_len(math.ceil(_DENSITY * highest * n_steps) + 4), n_steps + 1
+        )
+        step = n_steps / (count - 1)
+        at = factor * (first + step * np.arange(count))
+        turns = np.interp(
+            at, timeline.hop * np.arange(frames.start, frames.stop), frequency[frames]
+        )
+        turns *= step * factor / timeline.fs
+        seen = demodulate(excerpt, turns.cumsum() - turns / 2, np.array(layer.named_orders[:1]))
+        lowest = max(modulation_limit(one, lowest * step, highest * step) for (one,) in seen) / step
     return 0.5 * factor / lowest
 
 
 def _free_band(layer: Layer, own: np.ndarray, distances: np.ndarray) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
-    orders = np.diff(measured_orders(layer), prepend=0).min() * np.median(abs(own))
+    gap = min(high - low for low, high in pairwise((0, *measured_orders(layer))))
+    orders = gap * middle(abs(own))[0]
     if layer.source.is_iq and len(layer.named_orders) == 1:  # 0 Hz is no obstacle
         orders = np.inf
     # Where ridges cross, the fit itself tells them apart.
@@ -166,8 +180,8 @@ def _free_band(layer: Layer, own: np.ndarray, distances: np.ndarray) -> float:
 
 def _distances(found: Finding, ridge: int, frames: slice) -> np.ndarray:
     """Return the Hz to each other ridge, which are infinite where that is absent."""
-    curves = np.array([found.layer.grid.frequency(t.position[frames]) for t in found.tracks])
-    return np.nan_to_num(abs(np.delete(curves, ridge, 0) - curves[ridge]), nan=np.inf)
+    curves = found.layer.grid.frequency([track.position[frames] for track in found.tracks])
+    return filled(abs(curves - curves[ridge]), np.inf)[np.arange(len(curves)) != ridge]
 
 
 def _visibility(

@@ -17,7 +17,6 @@ _QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut 
 _GAUSSIAN_AREA = np.sqrt(2 * np.pi) / (2 * scipy.special.ndtri(0.75))
 
 
-@kernel
 def find_maxima(
     block: np.ndarray,
     rows: np.ndarray,
@@ -28,44 +27,69 @@ def find_maxima(
     level: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
-    """Find the local maxima of the magnitude (II.6)."""
-    last = len(rows) - 1
-    power, tops = np.empty(last + 1, np.float32), np.empty(last + 1, np.int32)
-    n = 0
-    for t in range(len(block)):
-        frame = block[t]
-        for k in range(len(frame)):
-            power[k] = frame[k].real * frame[k].real + frame[k].imag * frame[k].imag
-        n_tops = _local_maxima(power, tops)
-        highest = np.float32(0)
-        for i in range(n_tops):
-            highest = max(highest, power[tops[i]])
+    """Find the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
+    tops, powers = np.empty(len(level), np.int32), np.empty(3 * len(level), np.float32)
+    power, scratch = np.empty(len(rows), np.float32), np.empty(len(rows), np.int32)
+    parts = block.view(np.float32)
+    n = _collect(parts, rows, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned)
+    _place(rows, tops[:n], np.log(powers[: 3 * n]), position, level)
+    return n
+
+
+@kernel
+def _collect(
+    parts: np.ndarray,
+    rows: np.ndarray,
+    rounding: float,
+    interpolate: bool,
+    power: np.ndarray,
+    own: np.ndarray,
+    counts: np.ndarray,
+    tops: np.ndarray,
+    powers: np.ndarray,
+    n_pinned: np.ndarray,
+) -> int:
+    """List the row of each maximum, and three ``powers``: its own, and the ratios up to it and on."""
+    last, n, one = len(rows) - 1, 0, np.float32(1)
+    for t in range(len(parts)):
+        for k in range(last + 1):
+            power[k] = parts[t, 2 * k] * parts[t, 2 * k] + parts[t, 2 * k + 1] * parts[t, 2 * k + 1]
+        n_own, highest, first = _local_maxima(power, own), np.float32(0), n
+        for i in range(n_own):
+            value = power[np.uint32(own[i])]
+            highest = value if value > highest else highest
         edge, beside = (0, 1) if power[0] >= power[last] else (last, last - 1)
         floor = max(rounding**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
 
         # An edge that dominates counts if its slope tops out there, or if there is no other peak.
-        pinned = power[edge] > max(4 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
-        n_pinned[min(edge, 1)] += pinned
+        pinned = power[edge] > max(4.0 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
+        n_pinned[1 if edge else 0] += pinned
         if pinned and highest > floor and interpolate:
-            pinned = abs(rows[beside] + _vertex(power, rows, beside)[0] - rows[edge]) < 0.25
-        first = n
-        if pinned and edge == 0:
-            position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
-            n += 1
-        for i in range(n_tops):
-            k = tops[i] + 0  # as wide as the edge's, so that the vertex is compiled once
-            if power[k] > floor:
-                position[n], level[n] = rows[k], np.float32(0.5) * np.log(power[k])
-                if interpolate and min(power[k - 1], power[k + 1]) > 1e-6 * power[k]:
-                    shift, rise = _vertex(power, rows, k)
-                    position[n] += shift
-                    level[n] += rise
-                n += 1
-        if pinned and edge == last:
-            position[n], level[n] = rows[edge], 0.5 * np.log(power[edge])
-            n += 1
+            up, down = power[beside] / power[beside - 1], power[beside + 1] / power[beside]
+            shift = _vertex(rows, beside, np.log(up), np.log(down))[0]
+            pinned = abs(rows[beside] + shift - rows[edge]) < 0.25
+
+        for i in range(-(pinned and edge == 0), n_own + (pinned and edge == last)):
+            k = own[i] if 0 <= i < n_own else edge
+            here, up, down = power[k], one, one
+            if interpolate and k != edge:
+                below, above = power[k - 1], power[k + 1]
+                if below > np.float32(1e-6) * here and above > np.float32(1e-6) * here:
+                    up, down = here / below, above / here
+            tops[n], powers[3 * n], powers[3 * n + 1], powers[3 * n + 2] = k, here, up, down
+            n += here > floor or k == edge
         counts[t] = n - first
     return n
+
+
+@kernel
+def _place(
+    rows: np.ndarray, tops: np.ndarray, logs: np.ndarray, position: np.ndarray, level: np.ndarray
+) -> None:
+    for m in range(len(tops)):
+        k, up, down = tops[m] + 0, logs[3 * m + 1], logs[3 * m + 2]
+        shift, rise = _vertex(rows, k, up, down) if up > down else (np.float32(0), np.float32(0))
+        position[m], level[m] = rows[k] + shift, np.float32(0.5) * logs[3 * m] + rise
 
 
 @subkernel
@@ -79,20 +103,22 @@ def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
     return int(np.int64(n))
 
 
-@kernel
-def _vertex(power: np.ndarray, rows: np.ndarray, k: int) -> tuple[float, float]:
+@subkernel
+def _vertex(
+    rows: np.ndarray, k: int, up: np.float32, down: np.float32
+) -> tuple[np.float32, np.float32]:
     """Return how far the parabola through three log magnitudes peaks from row ``k``, and above it.
 
-    The peak of a Gaussian window is such a parabola exactly, so a coarse grid loses nothing.
+    ``up`` and ``down`` are the steps of the log power. The peak of a Gaussian window is such a
+    parabola exactly, so a coarse grid loses nothing.
     """
     left, right = rows[k] - rows[k - 1], rows[k + 1] - rows[k]
-    up = np.log(power[k] / power[k - 1]) / left
-    down = np.log(power[k + 1] / power[k]) / right
-    bend = (up - down) / (left + right)
+    bend = up * right - down * left  # both of these are times left * right * (left + right)
+    slope = up * right * right + down * left * left
     if not bend > 0:
-        return np.inf if up + down != 0 else 0.0, 0.0
-    slope = up - bend * left
-    return slope / (2 * bend), slope * slope / (8 * bend)
+        return np.float32(np.inf if slope != 0 else 0), np.float32(0)
+    shift = slope / (bend + bend)
+    return shift, np.float32(0.25) * shift * slope / (left * right * (left + right))
 
 
 @kernel

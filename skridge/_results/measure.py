@@ -87,15 +87,24 @@ def _complex_amplitudes(
         frames = nearest_frames(line, findings[0].layer.timeline)
         scale = _stacked(findings, "scale")[:, :, None, frames]
     values = np.zeros(frequency.shape, complex)
-    for width in np.unique(scale):
+    is_needed = np.array([not _is_all_fitted(found) for found in findings])[:, None, None, None]
+    for width in np.unique(scale) if is_needed.any() else ():
         step = round(width)
         plain = probes([found.under(width) for found in findings], members, line.hop * step)
         # As "*", NumPy would swap the factors of a large array, and round it another way.
         coarse = np.multiply(
             read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
         )
-        values = np.where(scale == width, _upsample(coarse, step, line.n_frames), values)
+        values = np.where(
+            is_needed & (scale == width), _upsample(coarse, step, line.n_frames), values
+        )
     return values, phase
+
+
+def _is_all_fitted(found: Finding) -> bool:
+    """Tell whether fits take the place of all that could be read off the transform."""
+    lengths = (sum(fit.stop - fit.start for fit in track.fits) for track in found.tracks)
+    return all(length == found.layer.timeline.n_times for length in lengths)
 
 
 def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
-import scipy.ndimage
 
 from .._core import tuning
-from .._core.running import running_quantile
+from .._core.arrays import filled, middle
+from .._core.running import running_mean, running_quantile
 from .._data.axes import GAUSSIAN_DURATION
 from .._data.coverage import frame_coverage, over_gaps, usual_coverage
 from .._data.finding import Finding, Track
@@ -30,10 +30,10 @@ def with_snr(findings: Sequence[Finding]) -> list[Finding]:
     ]
 
 
-def _snr(findings: Sequence[Finding]) -> Iterator[list[Any]]:
-    layers: list[Any] = [found.layer for found in findings]
+def _snr(findings: Sequence[Finding]) -> Iterator[list[np.ndarray]]:
+    layers = [found.layer for found in findings]
     if isinstance(layers[0], Summed):
-        for found, layer in zip(findings, layers):
+        for found, layer in zip(findings, cast(list[Summed], layers)):
             yield [layer.read(layer.grid.frequency(track.position)).snr for track in found.tracks]
     else:
         noises = (noise for stack in stacks(layers) for noise in estimate_background(stack))
@@ -54,7 +54,7 @@ def without_fill(snr: np.ndarray, layer: Layer) -> np.ndarray:
 
 def window_widths(track: Track, layer: Layer) -> np.ndarray:
     """Return the standard deviation of the window in each frame, in samples."""
-    frequency = layer.grid.frequency(np.nan_to_num(track.position))
+    frequency = layer.grid.frequency(filled(track.position))
     duration = layer.grid.duration_at(frequency) * (1 if track.scale is None else track.scale)
     return np.full(len(frequency), duration * layer.timeline.fs / GAUSSIAN_DURATION)
 
@@ -63,7 +63,7 @@ def usual_height(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     """Return the running median of a ridge's nepers over the noise; NaN where it is absent."""
     height, present = np.full(len(snr), np.nan), ~np.isnan(track.position)
     if present.any():
-        duration = GAUSSIAN_DURATION * np.median(window_widths(track, layer)[present])
+        duration = GAUSSIAN_DURATION * middle(window_widths(track, layer)[present])[0]
         height[present] = running_quantile(
             snr[present], tuning.CONTEXT * duration / layer.timeline.hop
         )
@@ -83,7 +83,7 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
         return np.full(len(frames), np.nan)
     frequency = layer.grid.frequency(np.interp(frames, frames[present], track.position[present]))
     lag = window_widths(track, layer) / timeline.hop
-    width, context = lag / timeline.frame_rate, tuning.CONTEXT * np.median(lag[present])
+    width, context = lag / timeline.frame_rate, tuning.CONTEXT * middle(lag[present])[0]
     before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
     sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
 
@@ -91,7 +91,7 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     scatter = (1 + (2 * np.pi * width * sweep) ** 2) / (4 * np.pi * width * np.exp(height)) ** 2
     scatter *= (layer.grid.bandwidth / layer.source.grid.bandwidth) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
-    bias = scipy.ndimage.uniform_filter1d(bend**2 + is_edge * sweep**2, int(context / 2) | 1)
+    bias = running_mean(bend**2 + is_edge * sweep**2, context / 2)
     if track.rival is not None:
         return np.sqrt(scatter + abs(bias))
     is_lost = (height < np.log(tuning.LOST)) | np.isnan(track.level)

@@ -23,7 +23,7 @@ from .weighing import weigh_coarsely
 
 _LEAST_CYCLES = 16_000  # of the band's width; a survey of fewer costs little more than its calls
 _OCTAVES = 3  # from one probe to the next. A ridge's own window shows it about 3 dB higher at most.
-_LEAST_ROOM = 1 / 16  # of the band, on either side, for the detail that the fit may find
+_LEAST_ROOM = 1 / 32  # of the band, on either side, for the detail that the fit may find
 _CLEAR_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
 
 
@@ -33,20 +33,24 @@ def may_narrow(search: Search, n_times: int) -> bool:
     return is_bound and n_times * search.band.width >= _LEAST_CYCLES
 
 
-def narrowed(search: Search, versions: Versions) -> Search:
-    """Return a search in a narrower band, if probes show where the ridges of every version are."""
+def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
+    """Return a search in a narrower band, if probes show where the ridges of every version are.
+
+    ``known_width`` is a window that did not smear them just before, or 0.
+    """
     if not may_narrow(search, len(versions[0][0])):
         return search
-    limits = [_visited(search, recording) for recording in versions]
+    limits = [_visited(search, recording, known_width) for recording in versions]
     band = search.band.narrowed(min(low for low, _ in limits), max(high for _, high in limits))
     return replace(search, band=band) if band.width < search.band.width / 2 else search
 
 
-def _visited(search: Search, recording: Recording) -> tuple[float, float]:
+def _visited(search: Search, recording: Recording, known_width: float) -> tuple[float, float]:
     """Return the limits of the band that is needed, which are infinite if the probes cannot tell."""
     ladder, rough = search.ladder(len(recording[0])), replace(search.settings, thorough=False)
-    probes, windows = ladder[1::_OCTAVES] or ladder, []
-    for widths in filter(None, (probes[:2], probes[2:3])):
+    probes, windows = (ladder[1::_OCTAVES] or ladder)[:3], []
+    safe = [width for width in probes if width <= known_width]
+    for widths in filter(None, [safe[-1:]] if safe else [probes[:2], probes[2:]]):
         windows += [one.candidates for one in weigh_coarsely(search, [recording], widths)]
         ridges = [ridge for ridge, _ in each_ridge(windows, rough, ())]
         if all(map(_is_clear, ridges)):

@@ -77,7 +77,7 @@ def segments(search: Search, recording: Recording) -> Iterator[Segment]:
 def find_in_segment(search: Search, recording: Recording, known: Known | None) -> Finding:
     """Try the windows near the last segment's, and all of them if the ridges seem to have changed."""
     versions = versions_of(search, recording)
-    search = narrowed(search, versions)
+    search = narrowed(search, versions, known.widths[0] if known else 0)
     ladder = search.ladder(len(recording[0]))
     near = [w for w in ladder if known and known.widths[0] / 3 < w < 5 * known.widths[-1]]
     if known and 0 < len(near) < len(ladder):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.parallel import in_turn
+from .._data.axes import GAUSSIAN_DURATION
 from .._data.layer import Layer, blocks, groups
 from .._data.peaks import PeakList
 from .._enhancers.channels.beamforming import join
@@ -23,7 +24,7 @@ from .._tracking.by_orders import Votes
 from .._tracking.candidates import Candidates
 from .scope import Recording, Search
 
-_EDGE = 0.25  # bandwidths, as for `find_maxima`: noise moves a clear peak by less
+_SKIRT = 3.0  # nepers, which a peak falls in one cell. So hardly a frame is left with none.
 
 
 class Weighed(NamedTuple):
@@ -113,9 +114,8 @@ def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
 
 
 def _in_band(layer: Layer, peaks: PeakList, shift: float) -> PeakList:
-    """Return the peaks of a wider grid on a layer's. One just outside is put on the edge."""
+    """Return the peaks of a wider grid on a layer's. One just outside leaves its skirt on the edge."""
     position, top = peaks.position + np.float32(shift), np.float32(layer.grid.rows[-1])
     inside = np.minimum(np.maximum(position, 0), top)
-    return PeakList(layer, peaks.offsets, inside, peaks.level).select(
-        abs(inside - position) < _EDGE
-    )
+    fall = (np.float32(GAUSSIAN_DURATION) * (inside - position)) ** 2 / 2
+    return PeakList(layer, peaks.offsets, inside, peaks.level - fall).select(fall < _SKIRT)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.jit import kernel
-from ..._core.simd import N_LANES, load, repeat, store, where_greater
+from ..._core.simd import N_LANES, aligned, load, repeat, store, where_greater
 
 #: Points to a bandwidth in the profile of a frame, which is read without interpolation.
 FINE = 16
@@ -13,6 +13,8 @@ FINE = 16
 #: A peak half a bandwidth off its order counts 0.6; one at 8 dB errs by half as much.
 _REACH = 3 * FINE // 2
 _BELL = np.exp(-2 * (np.arange(-_REACH, _REACH + 1) / FINE) ** 2).astype(np.float32)
+
+_STRIP = 8 * FINE  # points whose lanes fit the nearest cache
 
 
 class Ballot(NamedTuple):
@@ -45,13 +47,14 @@ def vote(
     counts against an order by the share ``between``, but an order never counts against the rest.
     The best order's peak counts for at most ``lone`` more than the second order.
     """
+    offsets, position, evidence = voters
     votes = np.empty((len(frames), len(ballot.weights)), np.float32)
-    profile = np.empty(len(ballot.points) * 2 * N_LANES, np.float32)
+    profile = aligned(len(ballot.points) * 2 * N_LANES)
     counted = np.empty((len(ballot.weights), N_LANES), np.float32)
     for start in range(0, len(frames), N_LANES):  # a frame to each lane
         part = slice(start, start + N_LANES)
-        profile.fill(0)
-        _write_profile(frames[part], *voters, ballot.points, ballot.n_below, profile)
+        cursors, ends = offsets[frames[part]], offsets[frames[part] + 1]
+        _write_profile(cursors, ends, position, evidence, ballot.points, ballot.n_below, profile)
         _count(profile, ballot.places, ballot.weights, between / 2, lone, counted.reshape(-1))
         votes[part] = counted.T[: len(frames) - start]
     return votes
@@ -59,28 +62,36 @@ def vote(
 
 @kernel
 def _write_profile(
-    frames: np.ndarray,
-    offsets: np.ndarray,
+    cursors: np.ndarray,
+    ends: np.ndarray,
     position: np.ndarray,
     evidence: np.ndarray,
     points: np.ndarray,
     n_below: np.ndarray,
     profile: np.ndarray,
 ) -> None:
-    """Write for each point the highest of the bells around the peaks, and then that one's summit."""
-    for lane in range(len(frames)):
-        for m in range(offsets[frames[lane]], offsets[frames[lane] + 1]):
-            first, summit, last = (
-                int(position[m] * FINE + 0.5) - _REACH,
-                evidence[m],
-                len(n_below) - 1,
-            )
-            low, high = min(max(first, 0), last), min(max(first + 2 * _REACH + 1, 0), last)
-            for place in range(n_below[low], n_below[high]):
-                height = summit * _BELL[np.uint64(points[place] - first)]
-                at = np.uint64(2 * N_LANES * place + lane)
-                if height > profile[at]:
-                    profile[at], profile[at + np.uint64(N_LANES)] = height, summit
+    """Write for each point the highest of the bells around the peaks, and then that one's summit.
+
+    Each lane has the peaks from its cursor to its end. All go through one strip before the next.
+    """
+    last, cleared = len(n_below) - 1, 0
+    for strip in range(0, last + _STRIP, _STRIP):
+        while cleared < 2 * n_below[min(strip + 2 * _REACH + 1, last)]:
+            store(profile, N_LANES * cleared, repeat(np.float32(0)))
+            cleared += 1
+        for lane in range(len(cursors)):
+            for m in range(cursors[lane], ends[lane]):
+                first, summit = int(position[m] * FINE + 0.5) - _REACH, evidence[m]
+                if first > strip or first > last:
+                    break
+                cursors[lane] = m + 1
+                for place in range(
+                    n_below[max(first, 0)], n_below[min(first + 2 * _REACH + 1, last)]
+                ):
+                    height = summit * _BELL[np.uint64(points[place] - first)]
+                    at = np.uint64(2 * N_LANES * place + lane)
+                    if height > profile[at]:
+                        profile[at], profile[at + np.uint64(N_LANES)] = height, summit
 
 
 @kernel
