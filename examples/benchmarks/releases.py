@@ -37,12 +37,17 @@ def default_call(x: np.ndarray, fs: float, **options: Any) -> Job:
     return lambda: skridge.extract_ridges(x, fs, **options).frequency
 
 
-def paper(scheme: bool) -> Job:
+def paper() -> Job:
     X, _ = make_paper_signal(duration=1800, noise=0.6, random_state=0)
-    if not scheme:
-        return default_call(X[0], 20, fmin=0.25, fmax=2.25)
-    steps = skridge.WFTransformer(20, fmin=0.25, fmax=2.25, f0=1), skridge.PeakFinder()
-    return partial(make_pipeline(*steps, skridge.SchemeII()).fit_transform, X)
+    return default_call(X[0], 20, fmin=0.25, fmax=2.25)
+
+
+def scheme_ii(n_signals: int, **options: Any) -> Job:
+    X, _ = make_paper_signal(duration=1800, noise=0.3, random_state=0)
+    steps = skridge.WFTransformer(20, fmin=0.25, fmax=2.25, f0=1, **options), skridge.PeakFinder()
+    return partial(
+        make_pipeline(*steps, skridge.SchemeII()).fit_transform, X.reshape(n_signals, -1)
+    )
 
 
 def audio(seconds: int, sweep: bool = False) -> Job:
@@ -68,8 +73,10 @@ def real(folder: Path, *names: str) -> Job:
 
 def works(folder: Path | None) -> dict[str, Callable[[], Job]]:
     made: dict[str, Callable[[], Job]] = {
-        "paper": partial(paper, False),
-        "scheme-ii": partial(paper, True),
+        "paper": paper,
+        "scheme-ii": partial(scheme_ii, 1),
+        "scheme-ii-dense": partial(scheme_ii, 1, hop=1, fstep=0.008),
+        "scheme-ii-clips": partial(scheme_ii, 150),
         "audio": partial(audio, 3),
         "long-audio": partial(audio, 100),
         "long-sweep": partial(audio, 100, True),
@@ -114,7 +121,7 @@ def compare(other: Path, names: list[str]) -> None:
     print("| Work | Seconds | Times as fast | MB | The other's MB |\n|" + " --- |" * 5)
     for name in names:
         times = [[ask(name, "seconds") for ask in both]]
-        while len(times) < 2 or np.sum(times[1:]) < 8:  # the first turn may compile
+        while len(times) < 2 or np.sum(times[1:]) < 4:  # the first turn may compile
             times.append([ask(name, "seconds") for ask in both])
         ours, theirs = np.min(times, axis=0)
         sizes = (f"{ask(name, 'bytes') / 1e6:.0f}" if theirs < 20 else "" for ask in both)

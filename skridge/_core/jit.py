@@ -1,5 +1,6 @@
 """Compilation of the kernels."""
 
+import gc
 import logging
 from collections.abc import Callable
 from functools import cache
@@ -38,9 +39,15 @@ def _compiled(function: F, **options: Any) -> F:
 class _AnnouncingCompiler(Compiler):
     """Numba's own, which it calls only for those of our kernels that are not in the cache."""
 
-    def define_pipelines(self) -> Any:
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
         _say_why_the_first_call_waits()
-        return super().define_pipelines()
+        was_collecting = gc.isenabled()
+        gc.disable()  # its passes over all that is imported would take a sixth of the time
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 @cache

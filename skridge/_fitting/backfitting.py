@@ -55,7 +55,11 @@ def _take_turns(components: Sequence[Component]) -> None:
     moving, last = components, dict.fromkeys(components, np.inf)
     for _ in range(_MAX_SWEEPS):
         steps = {one: one.improve() for one in moving}
-        moved = [one for one, step in steps.items() if step > 1 and not _only_trades(one, step, last[one])]
+        moved = [
+            one
+            for one, step in steps.items()
+            if step > 1 and not _only_trades(one, step, last[one])
+        ]
         last.update(steps)
         moving = [one for one in components if any(map(one.depends_on, moved))]
 

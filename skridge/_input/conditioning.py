@@ -18,7 +18,7 @@ def condition(
     of the gain, and is 0 for a signal that holds nothing but its trend or a constant.
     """
     x, gaps = _without_gaps(x, duration)
-    low, high = _range(x)
+    low, high = float(x.min()), float(x.max())
     gain = power_of_two(max(abs(low), abs(high)))
     deviation = _subtract_trend(x, 1 / gain, degree, out)
     rounding = 4.0 * (2.0**-24 if x.dtype == np.float32 else 2.0**-53)
@@ -60,15 +60,6 @@ def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarra
     view = np.ascontiguousarray(x).view()
     view.setflags(write=False)
     return view, runs(np.ma.getmaskarray(x)) if np.ma.isMaskedArray(x) else NO_GAPS
-
-
-@kernel
-def _range(x: np.ndarray) -> tuple[float, float]:
-    """Return the least and greatest sample."""
-    low = high = x[0]
-    for i in range(len(x)):
-        low, high = min(low, x[i]), max(high, x[i])
-    return np.float64(low), np.float64(high)
 
 
 @kernel

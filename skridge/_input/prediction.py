@@ -166,13 +166,16 @@ def _burg(
 
     Burg's recursion always gives a stable model, so noise decays to zero while a tone carries
     on. The errors are tapered, which frees a tone's frequency from a bias by its phase, and those
-    that span a gap are left out. Up to `_NOISE_ORDER`, each order must gain its ``cost``.
+    that span a gap are left out. Up to `_NOISE_ORDER`, each order must gain its ``cost``. The
+    samples are overwritten.
     """
     n = len(real)
-    forward_real, forward_imag = real.copy(), imag.copy()
-    backward_real, backward_imag = real.copy(), imag.copy()
-    model, best = np.zeros(most + 1, np.complex128), np.zeros(most + 1, np.complex128)
-    model[0] = 1
+    forward_real, forward_imag, backward_real, backward_imag = real, imag, np.empty(n), np.empty(n)
+    for i in range(n):
+        backward_real[i], backward_imag[i] = real[i], imag[i]
+    model_real, model_imag = np.zeros(most + 1), np.zeros(most + 1)
+    weight_real, weight_imag = np.empty(most), np.empty(most)
+    model_real[0] = 1
     floor, lead, order = 1e-300, 0.0, 0
     for m in range(1, min(most + 1, n)):
         fr, fi, br, bi = forward_real[m:], forward_imag[m:], backward_real, backward_imag
@@ -192,17 +195,13 @@ def _burg(
             a, b, c, d = fr[i], fi[i], br[i], bi[i]
             fr[i], fi[i] = a + re * c - im * d, b + re * d + im * c
             br[i], bi[i] = c + re * a + im * b, d + re * b - im * a
-        reflection = complex(re, im)
         for k in range(m // 2 + 1):
-            low, high = model[k], model[m - k]
-            model[k] = low + reflection * high.conjugate()
-            model[m - k] = high + reflection * low.conjugate()
+            a, b, c, d = model_real[k], model_imag[k], model_real[m - k], model_imag[m - k]
+            model_real[k], model_imag[k] = a + re * c + im * d, b + im * c - re * d
+            model_real[m - k], model_imag[m - k] = c + re * a + im * b, d + im * a - re * b
         lead -= n_errors * np.log(max(1 - re * re - im * im, 1e-300)) + cost
         if lead >= 0 or order > _NOISE_ORDER:  # the lead is over the best order so far
             lead, order = 0.0, m
-            for k in range(m + 1):
-                best[k] = model[k]
-    weight_real, weight_imag = np.empty(order), np.empty(order)
-    for k in range(order):
-        weight_real[k], weight_imag[k] = -best[order - k].real, -best[order - k].imag
-    return weight_real, weight_imag
+            for k in range(m):
+                weight_real[k], weight_imag[k] = -model_real[m - k], -model_imag[m - k]
+    return weight_real[:order], weight_imag[:order]

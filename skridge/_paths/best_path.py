@@ -17,13 +17,14 @@ MAX_WEIGHT = 1e9
 
 _AWAY = -1
 
-#: The rows of the scores of a frame: the best from below and from above each split between its
-#: peaks; that of each peak; and that with which each of the next frame's is reached.
-_BELOW, _ABOVE, _SCORE, _ARRIVAL = range(4)
+#: The columns of the scores of a frame: the best from below and from above each split between its
+#: peaks, and that of each peak.
+_BELOW, _ABOVE, _SCORE = range(3)
 
 #: Its marks are the peaks that have the first two scores, and then the positions of both frames.
 #: As integers, in this fraction of a bandwidth, those merge twice as fast.
 _BEFORE, _AFTER, _EXACT = 2, 3, 2.0**40
+
 _ONE_SIGNAL = np.ones(1, bool)
 
 
@@ -45,8 +46,10 @@ def search(
     """
     if optimizer != "path":
         return _one_step_path(offsets, position, reward, stiffness, drift)
-    path, origin = np.empty(len(offsets) - 1, np.int64), np.empty(len(position), np.int32)
-    _best_path(offsets, position, reward, stiffness, drift, switch, away, signals, origin, path)
+    path, origin = np.full(len(offsets) - 1, -1, np.int64), np.empty(len(position), np.int32)
+    size = (offsets[1:] - offsets[:-1]).max(initial=0) + 1
+    work = np.empty((size, 3)), np.empty((size, 4), np.int64), origin
+    _best_path(offsets, position, reward, stiffness, drift, switch, away, signals, *work, path)
     return path
 
 
@@ -60,6 +63,8 @@ def _best_path(
     switch: float,
     away: float,
     signals: np.ndarray,
+    scores: np.ndarray,
+    marks: np.ndarray,
     origin: np.ndarray,
     path: np.ndarray,
 ) -> None:
@@ -68,36 +73,33 @@ def _best_path(
     ``origin`` notes where each peak is best reached from, in the last frame that had peaks. Until
     the way back, ``path`` notes the same for being away.
     """
-    n_frames, widest = len(path) // len(signals), 0
-    for t in range(len(path)):
-        path[t], widest = -1, max(widest, offsets[t + 1] - offsets[t])
-    scores, marks = np.empty((4, widest + 1)), np.empty((4, widest + 1), np.int64)
+    n_frames = len(path) // len(signals)
     for signal in range(len(signals)):
         first = signal * n_frames
         end = first + n_frames * signals[signal]
-        for m in range(widest):
-            scores[_ARRIVAL, m] = 0
-        last, leader, away_score = -1, 0, 0.0  # scores are kept relative to the leading peak's
+        last, leader, lead, away_score = -1, 0, 0.0, 0.0  # all is relative to the last frame's lead
         for t in range(first, end):
             start, stop = offsets[t], offsets[t + 1]
             if start == stop:
                 continue
-            gains, origins = reward[start:stop], origin[start:stop]
+            shift, before = drift * (t - last), (offsets[last], offsets[last + 1])
             if last >= 0:
-                before, after = position[offsets[last] : offsets[last + 1]], position[start:stop]
-                _best_steps(before, after, drift * (t - last), stiffness, scores, marks, origins)
+                _split(
+                    position, before, (start, stop), shift, stiffness, lead, scores, marks, origin
+                )
             way_back = path[t] = _AWAY if away_score >= -switch else leader
             away_score, lead = max(away_score, -switch), -np.inf
-            for m in range(stop - start):
-                arrival, by_steps = scores[_ARRIVAL, m], origins[m]
-                comes_back = away_score - switch > arrival
-                origins[m] = way_back if comes_back else by_steps
-                score = scores[_SCORE, m] = (
-                    away_score - switch if comes_back else arrival
-                ) + gains[m]
-                leader, lead = m if score > lead else leader, score if score > lead else lead
-            for m in range(stop - start):
-                scores[_SCORE, m] -= lead
+            for m in range(np.uint64(start), np.uint64(stop)):
+                score, source = 0.0, 0
+                if last >= 0:
+                    split, target = np.uint32(origin[m]), stiffness * (position[m] - shift)
+                    low, high = scores[split, _BELOW] - target, scores[split, _ABOVE] + target
+                    score, source = high if high > low else low, marks[split, np.uint8(high > low)]
+                if away_score - switch > score:
+                    score, source = away_score - switch, way_back
+                score, own = score + reward[m], np.int64(m) - start
+                scores[np.uint64(own), _SCORE], origin[m] = score, source
+                leader, lead = own if score > lead else leader, score if score > lead else lead
             last, away_score = t, away_score + away - lead
         m = _AWAY if away_score > 0 else leader
         for t in range(end - 1, first - 1, -1):
@@ -109,45 +111,43 @@ def _best_path(
 
 
 @subkernel
-def _best_steps(
-    before: np.ndarray,
-    after: np.ndarray,
+def _split(
+    position: np.ndarray,
+    before: tuple[int, int],
+    after: tuple[int, int],
     shift: float,
     stiffness: float,
+    lead: float,
     scores: np.ndarray,
     marks: np.ndarray,
-    origin: np.ndarray,
+    splits: np.ndarray,
 ) -> None:
-    """For each position ``after``, find the one ``before`` that it is best reached from.
+    """Note for each peak in the range ``after`` how many in ``before`` lie below it.
 
-    The cost is linear in the distance, so of all the origins below a peak the same one is best for
-    every peak further up, and likewise above. One merge then splits the origins for each peak. No
-    loop has a branch, which noise would mispredict half the time.
+    The cost is linear in the distance, so of all the origins below a split the same one is best for
+    every peak further up, and likewise above. Note those too. No loop has a branch, which noise
+    would mispredict half the time.
     """
-    n, low, high, from_below, from_above = len(before), -np.inf, -np.inf, 0, 0
+    first, n = np.uint64(before[0]), np.uint64(before[1] - before[0])
+    start, n_after, one = np.uint64(after[0]), np.uint64(after[1] - after[0]), np.uint64(1)
+    low, high, from_below, from_above = -np.inf, -np.inf, n, n
     for k in range(n):
-        j = n - 1 - k
-        scores[_BELOW, k], marks[_BELOW, k] = low, from_below
-        scores[_ABOVE, j + 1], marks[_ABOVE, j + 1] = high, from_above
-        rising = scores[_SCORE, k] + stiffness * before[k]
-        falling = scores[_SCORE, j] - stiffness * before[j]
+        j = n - one - k
+        scores[k, _BELOW], marks[k, _BELOW] = low - lead, from_below
+        scores[j + one, _ABOVE], marks[j + one, _ABOVE] = high - lead, from_above
+        marks[k, _BEFORE] = position[first + k] * _EXACT
+        rising = scores[k, _SCORE] + stiffness * position[first + k]
+        falling = scores[j, _SCORE] - stiffness * position[first + j]
         from_below, low = k if rising > low else from_below, rising if rising > low else low
         from_above, high = j if falling > high else from_above, falling if falling > high else high
-    scores[_BELOW, n], marks[_BELOW, n] = low, from_below
-    scores[_ABOVE, 0], marks[_ABOVE, 0] = high, from_above
-    for k in range(n):
-        marks[_BEFORE, k] = before[k] * _EXACT
-    for k in range(len(after)):
-        marks[_AFTER, k] = (after[k] - shift) * _EXACT
+    scores[n, _BELOW], marks[n, _BELOW] = low - lead, from_below
+    scores[0, _ABOVE], marks[0, _ABOVE] = high - lead, from_above
+    for m in range(n_after):
+        marks[m, _AFTER], splits[start + m] = (position[start + m] - shift) * _EXACT, n
     old = new = np.uint64(0)
-    while old < np.uint64(n) and new < np.uint64(len(after)):
-        origin[new], is_below = old, marks[_BEFORE, old] <= marks[_AFTER, new]
-        old, new = old + np.uint64(is_below), new + np.uint64(not is_below)
-    for i in range(len(after)):
-        split, target = origin[i] if i < np.int64(new) else n, stiffness * (after[i] - shift)
-        low, high = scores[_BELOW, split] - target, scores[_ABOVE, split] + target
-        scores[_ARRIVAL, i] = high if high > low else low
-        origin[i] = marks[np.int64(high > low), split]
+    while (old < n) & (new < n_after):
+        is_below = np.uint64(marks[old, _BEFORE] <= marks[new, _AFTER])
+        splits[start + new], old, new = old + is_below, old + is_below, new + one - is_below
 
 
 @kernel
