@@ -61,7 +61,7 @@ def extract_ridges(
         The window's width in seconds. Raise it for noise or close components, lower it for fast
         changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
     n_ridges : int or "auto", default=1
-        Components to find, strongest first. "auto" finds all that are better than noise, up to
+        ChannelRidges to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
@@ -112,12 +112,12 @@ def extract_ridges(
     n_sensors, n_rows, iq = *rows.shape, np.iscomplexobj(rows)
     if reference is not None:
         rows = np.vstack([rows, references(reference, x, rows, iq)])
-    stamps, doubt = None, None
+    stamps, ambiguity = None, None
     if fs is None:
         given = Stamps.given(times, n_rows) if timed is None else Stamps.of(timed.index, timed.unit)
         top = 1.0 if orders is None else check_orders(orders)[-1]
         highest = highest_frequency(fmin, fmax, top, iq)
-        rows, fs, stamps, doubt = resample(rows, given, highest)
+        rows, fs, stamps, ambiguity = resample(rows, given, highest)
         fmin, fmax = within_the_rate("fmin", fmin, fs), within_the_rate("fmax", fmax, fs)
 
     channels = [
@@ -144,6 +144,9 @@ def extract_ridges(
         n_jobs=n_jobs,
         verbose=verbose,
     ).extract(signals)
-    if doubt is not None and (abs(median_frequencies(ridges.channels[0])) > doubt.above).any():
-        warnings.warn(doubt.message, stacklevel=2)
+    if (
+        ambiguity is not None
+        and (abs(median_frequencies(ridges.channels[0])) > ambiguity.above).any()
+    ):
+        warnings.warn(ambiguity.message, stacklevel=2)
     return Ridges(ridges.channels, ridges.has_channel_axis, stamps)

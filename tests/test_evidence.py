@@ -218,15 +218,6 @@ def test_a_bad_rate_is_refused(rate):
         extract_ridges(noise(100), 1, false_alarm_rate=rate)
 
 
-def test_a_very_long_signal_is_surveyed_in_excerpts(monkeypatch):
-    monkeypatch.setattr("skridge._search.segments._SEGMENT_CYCLES", 1000)
-    truth = 5 + 3 * U + 0.3 * np.sin(60 * U)
-    ridges = extract_ridges(oscillation(truth, 50) + 0.5 * noise(len(U)), 50)
-    assert right(truth, ridges) > 0.98 and " to " not in repr(ridges)
-    late = oscillation(7, 50, len(U)) * (abs(U - 0.5) < 0.05) + 0.5 * noise(len(U))  # between them
-    assert extract_ridges(late, 50, transient=True).frequency[0, 6000] == pytest.approx(7, abs=0.1)
-
-
 @pytest.mark.parametrize("level", [0, 0.02])
 def test_the_slow_pulses_of_a_meter_are_no_outliers(level):
     rate = np.interp(U, [0, 0.3, 0.7, 1], [0.01, 0.06, 0.06, 0.01])

@@ -1,7 +1,5 @@
 """Running statistics. SciPy's filters cost more to call than a short signal does to track."""
 
-from typing import Any
-
 import numpy as np
 import scipy.ndimage
 
@@ -12,7 +10,10 @@ _MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
 
 
 def running_quantile(
-    values: np.ndarray, span: Any, quantile: float = 0.5, starts: np.ndarray | None = None
+    values: np.ndarray,
+    span: np.ndarray | float,
+    quantile: float = 0.5,
+    starts: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the quantile of the ``span`` values around each, mirrored at the ends.
 

@@ -21,7 +21,7 @@ _RENAMED = {
     "_n_jobs": "n_jobs",
     "_has_channels": "has_channel_axis",
 }
-_RENAMED_RECORDS = {"Given": "Imported"}
+_RENAMED_RECORDS = {"Given": "Imported", "Components": "ChannelRidges"}
 
 
 def public(cls: T) -> T:
@@ -61,7 +61,7 @@ class Record:
         _CLASSES[cls.__name__] = cls
 
     @classmethod
-    def from_stored(cls, state: dict[str, Any]) -> Any:
+    def from_stored(cls, state: dict[str, Any]) -> "Record":
         """Return the record of some pickled fields, which may be an earlier release's."""
         return cls(**state)
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import scipy.special
+from numpy.typing import ArrayLike
 
 from .._core.intervals import is_within
 from .._core.storage import Record
@@ -17,6 +18,8 @@ GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 #: The side of a *cell*, in durations or in bandwidths: 1.858. A cell has an area of one second by
 #: one Hz, so the power of noise is independent from cell to cell.
 CELL = float(np.sqrt(2 * np.pi) / GAUSSIAN_DURATION)
+Hertz = TypeVar("Hertz", float, np.ndarray)
+
 _BRIEF_GAP = 4  # samples, as a long weekend is
 
 
@@ -34,12 +37,12 @@ class Grid(Record):
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
 
-    def position(self, frequency: Any) -> np.ndarray:
+    def position(self, frequency: np.ndarray | float) -> np.ndarray:
         """Convert Hz to positions."""
         lowest = self.freqs[0]
         return (np.log(frequency / lowest) if self.log else frequency - lowest) / self.bandwidth
 
-    def frequency(self, position: Any) -> np.ndarray:
+    def frequency(self, position: ArrayLike) -> np.ndarray:
         """Convert positions to Hz."""
         offset = np.multiply(position, self.bandwidth, dtype=float)
         return self.freqs[0] * np.exp(offset) if self.log else self.freqs[0] + offset
@@ -49,7 +52,7 @@ class Grid(Record):
         """The position of each row."""
         return self.position(self.freqs)
 
-    def duration_at(self, frequency: Any) -> Any:
+    def duration_at(self, frequency: Hertz) -> Hertz | float:
         """Return the window's duration in seconds; a wavelet's depends on the frequency."""
         return self.duration / frequency if self.log else self.duration
 
@@ -110,7 +113,7 @@ class Timeline(Record):
         """Return the gaps of more than so many samples."""
         return self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > n_samples]
 
-    def distance_to_edge(self, samples: np.ndarray, duration: Any) -> np.ndarray:
+    def distance_to_edge(self, samples: np.ndarray, duration: np.ndarray | float) -> np.ndarray:
         """Return the seconds from each sample to the nearest end, or gap that is not bridged.
 
         A gap is bridged if it hides under a twentieth of the weight of a window of this duration,
@@ -124,7 +127,7 @@ class Timeline(Record):
         distance = np.minimum(samples - edges[after - 1], edges[after] - samples)
         return np.where(self.missing(samples), 0, distance) / self.fs
 
-    def in_cone(self, samples: np.ndarray, duration: Any) -> np.ndarray:
+    def in_cone(self, samples: np.ndarray, duration: np.ndarray | float) -> np.ndarray:
         """Tell where a window of this duration reaches past an end, or into a gap.
 
         The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.

@@ -121,7 +121,7 @@ class Layer(Record):
         """Return the lowest and highest frequency at which a `source` can be `resampled`."""
         return self.grid.freqs[0], self.grid.freqs[-1]
 
-    def emphasis(self, position: Any) -> np.ndarray | float:
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
         """Return the log of a peak's height here over its height in the `resampled` layer."""
         return 0.0
 
@@ -170,7 +170,7 @@ class Derived(Layer):
     def resampled(self, grid: Grid, hop: int) -> Layer:
         return self.inner.resampled(grid, hop)
 
-    def emphasis(self, position: Any) -> np.ndarray | float:
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
         return self.inner.emphasis(position)
 
     def cancelled_share(self, frequency: np.ndarray) -> float:

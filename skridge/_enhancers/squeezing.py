@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Squeezed(Derived):
 
     @staticmethod
     def blocks(group: Sequence["Squeezed"], stride: int = 1) -> Iterator[np.ndarray]:
-        source: Any = group[0].source
+        source = cast(Filtered, group[0].source)
         grid, fs = group[0].grid, group[0].timeline.fs
         widths = np.gradient(grid.rows)
         edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
@@ -42,7 +42,7 @@ class Squeezed(Derived):
     def squeezed(self) -> bool:
         return True
 
-    def emphasis(self, position: Any) -> np.ndarray | float:
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
         boost = 0 if self.source.is_iq else np.log(2)  # a peak of 1/2 sums to the amplitude 1
         return self.inner.emphasis(position) + boost
 

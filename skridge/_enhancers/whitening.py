@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class Whitened(Derived):
             block *= weights
             yield block
 
-    def emphasis(self, position: Any) -> np.ndarray | float:
+    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
         own = np.interp(position, self.grid.rows, np.log(self.weights))
         return self.inner.emphasis(position) + own
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.storage import Record
 from .._data.layer import Layer, stacks
-from .._results.channel import Components
+from .._results.channel import ChannelRidges
 from .bands import Bands
 from .ridge_columns import NAMES, describe_ridges
 from .spectral_columns import describe_rest, plain_layer
@@ -22,7 +22,7 @@ class Columns(Record):
     bands: Bands | None = None
 
     @classmethod
-    def all_of(cls, examples: Sequence[Components], transient: bool) -> "Columns":
+    def all_of(cls, examples: Sequence[ChannelRidges], transient: bool) -> "Columns":
         """Return all that suit some channels. Only a transient ridge has a presence."""
         layers = sorted(map(_picture, examples), key=lambda layer: layer.grid.bandwidth)
         typical = layers[len(layers) // 2]
@@ -31,7 +31,7 @@ class Columns(Record):
             NAMES if transient else NAMES[:-1], tuple(describe_rest([typical], bands)), bands
         )
 
-    def rows(self, channels: Sequence[Components]) -> list[np.ndarray]:
+    def rows(self, channels: Sequence[ChannelRidges]) -> list[np.ndarray]:
         """Return the values of each channel."""
         rows: list[np.ndarray] = []
         for layers in stacks([one.layer for one in channels]):
@@ -42,7 +42,7 @@ class Columns(Record):
             rows += list(values)
         return rows
 
-    def _others(self, channels: Sequence[Components], bands: Bands) -> np.ndarray:
+    def _others(self, channels: Sequence[ChannelRidges], bands: Bands) -> np.ndarray:
         parts = []
         for stack in stacks(list(map(_picture, channels))):
             bands.check_seen_by(stack[0].grid)
@@ -55,5 +55,5 @@ class Columns(Record):
         return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
 
 
-def _picture(channel: Components) -> Layer:
+def _picture(channel: ChannelRidges) -> Layer:
     return plain_layer(channel.main or channel.layer).members[channel.member]

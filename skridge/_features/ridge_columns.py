@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.arrays import filled, middle, quantiles
-from .._results.channel import Components
+from .._results.channel import ChannelRidges
 
 NAMES = (
     *(f"frequency_{name}" for name in ("level", "spread", "trend", "modulation")),
@@ -16,7 +16,7 @@ NAMES = (
 )
 
 
-def describe_ridges(stack: Sequence[Components]) -> np.ndarray:
+def describe_ridges(stack: Sequence[ChannelRidges]) -> np.ndarray:
     """Return the columns of each ridge of some like channels, in the order of their names."""
     if not stack[0].tracks:
         return np.empty((len(stack), 0, len(NAMES)))
@@ -51,7 +51,7 @@ def describe_ridges(stack: Sequence[Components]) -> np.ndarray:
     return np.where(presence > 0, np.concatenate(columns, axis=-1), [np.nan] * 4 + [0.0] * 7)
 
 
-def _curves(stack: Sequence[Components]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _curves(stack: Sequence[ChannelRidges]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the frequency and the amplitude in each frame, and whether it was recorded."""
     first = stack[0].layer
     frequency = first.grid.frequency([[track.position for track in one.tracks] for one in stack])

@@ -15,7 +15,7 @@ from .._filtering.filterbank import Filtered
 from .._results.uncertainty import with_snr
 from .blend import blend
 from .detail import with_detail
-from .model import Component
+from .model import Model
 from .penalty import ORDERS, fit_curve
 from .stretch import Recording, Stretch, stretches
 
@@ -39,20 +39,20 @@ def _refine(found: Finding) -> Finding:
         return found
     ridges = range(len(found.tracks))
     pieces = [stretch for ridge in ridges for stretch in stretches(found, ridge, recording)]
-    components = [_start(stretch, recording.samples[:, stretch.part]) for stretch in pieces]
-    _take_turns(components)
+    models = [_start(stretch, recording.samples[:, stretch.part]) for stretch in pieces]
+    _take_turns(models)
     lowest = min(layer.grid.freqs[0] for layer in (found.layer, *found.windows))
     band = lowest, found.layer.grid.freqs[-1]
     fits: list[list[Fit]] = [[] for _ in ridges]
-    for component in sorted(components, key=lambda one: one.stretch.samples.start):
-        fits[component.stretch.ridge].append(_finish(component, band))
+    for model in sorted(models, key=lambda one: one.stretch.samples.start):
+        fits[model.stretch.ridge].append(_finish(model, band))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return found._replace(tracks=tracks)
 
 
-def _take_turns(components: Sequence[Component]) -> None:
+def _take_turns(models: Sequence[Model]) -> None:
     """Improve each fit until it has settled, and so have those that it may cross."""
-    moving, last = components, dict.fromkeys(components, np.inf)
+    moving, last = models, dict.fromkeys(models, np.inf)
     for _ in range(_MAX_SWEEPS):
         steps = {one: one.improve() for one in moving}
         moved = [
@@ -61,12 +61,12 @@ def _take_turns(components: Sequence[Component]) -> None:
             if step > 1 and not _only_trades(one, step, last[one])
         ]
         last.update(steps)
-        moving = [one for one in components if any(map(one.depends_on, moved))]
+        moving = [one for one in models if any(map(one.depends_on, moved))]
 
 
-def _only_trades(component: Component, step: float, last_step: float) -> bool:
+def _only_trades(model: Model, step: float, last_step: float) -> bool:
     """Tell whether several partials only trade the phase that they share against their own."""
-    return component.freedom.size > 1 and step > _CONVERGING * last_step
+    return model.freedom.size > 1 and step > _CONVERGING * last_step
 
 
 def _recording(found: Finding) -> Recording | None:
@@ -82,20 +82,20 @@ def _recording(found: Finding) -> Recording | None:
     return Recording(samples, plain[0].baseband.factor, *plain[0].usable_band())
 
 
-def _start(stretch: Stretch, residual: np.ndarray) -> Component:
+def _start(stretch: Stretch, residual: np.ndarray) -> Model:
     """Start from the scheme's ridge; or from its smooth course, if that explains the signal better.
 
     A ridge that strays makes the phase slip cycles, which no small step can mend.
     """
     if not stretch.stray.any():
-        return Component(stretch, residual, stretch.frequency)
+        return Model(stretch, residual, stretch.frequency)
     trials = []
     for frequency in (stretch.frequency, _smooth_course(stretch)):
-        trials.append(Component(stretch, residual.copy(), frequency))
+        trials.append(Model(stretch, residual.copy(), frequency))
         trials[-1].improve()
     precision = trials[0].weight.mean(axis=(1, 2)) * (stretch.nodes.count / residual.shape[1])
 
-    def cost(trial: Component) -> float:
+    def cost(trial: Model) -> float:
         misfit = np.sum(precision * np.sum(abs(trial.residual) ** 2, axis=1, dtype=float))
         return misfit + _FREEDOM_COST * (trial.phase.freedom + trial.freedom.sum())
 
@@ -114,6 +114,6 @@ def _smooth_course(stretch: Stretch) -> np.ndarray:
     return fit_curve(frequency, weight, spacing, ORDERS).values()
 
 
-def _finish(component: Component, band: tuple[float, float]) -> Fit:
+def _finish(model: Model, band: tuple[float, float]) -> Fit:
     """Check a fit against the peaks and against the signal."""
-    return with_detail(blend(component, band), component).as_fit(component.stretch, band)
+    return with_detail(blend(model, band), model).as_fit(model.stretch, band)

@@ -8,7 +8,7 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.running import bell_mean
-from .model import Component
+from .model import Model
 from .reading import Reading
 
 #: The standard error of the phase, in radians, at which a loop that tracks it starts to slip
@@ -22,12 +22,12 @@ _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
 _LEAST_SHARE = 0.01  # a fit with less say is not stored, and the peaks are read as they are
 
 
-def blend(component: Component, band: tuple[float, float]) -> Reading:
+def blend(model: Model, band: tuple[float, float]) -> Reading:
     """Weigh a finished fit against the peaks, node by node.
 
     Where the two are far apart and the fit is sure, the peaks are taken to be biased.
     """
-    stretch, (fitted, variance) = component.stretch, _checked(component)
+    stretch, (fitted, variance) = model.stretch, _checked(model)
     apart = fitted - stretch.frequency
     of_peaks = np.maximum(stretch.error**2, bell_mean(apart**2, _CONTEXT * stretch.window))
     is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
@@ -36,26 +36,24 @@ def blend(component: Component, band: tuple[float, float]) -> Reading:
     ratio = _no_worse_at_the_ends(in_window / of_peaks, stretch.window)
     share = is_in_band / (1 + (tuning.GAIN**2 * ratio) ** 2)
     # The fit is no further from the truth than it is by way of the peaks.
-    variance = np.minimum(variance + component.variance_between_kinds(), of_peaks + apart**2)
+    variance = np.minimum(variance + model.variance_between_kinds(), of_peaks + apart**2)
     of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
     frequency = stretch.frequency + share * apart
-    return Reading(
-        component.cycles, component.envelope, frequency, of_mixture, share > _LEAST_SHARE
-    )
+    return Reading(model.cycles, model.envelope, frequency, of_mixture, share > _LEAST_SHARE)
 
 
-def _checked(component: Component) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fitted frequency, and its variance with all the doubts of the model."""
-    stretch = component.stretch
-    radians = 2 * np.pi * np.sqrt(component.phase.variance())
-    strayed = component.frequency()[0] - stretch.frequency
+def _checked(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fitted frequency, and its variance with all that the model may lack."""
+    stretch = model.stretch
+    radians = 2 * np.pi * np.sqrt(model.phase.variance())
+    strayed = model.frequency()[0] - stretch.frequency
     # With nothing to lock on to, the phase goes astray. The envelope is then read along the peaks.
     if (is_lost := radians > _LOST).any():
-        component.steer(-strayed * bell_mean(is_lost, stretch.window / 2))
-    misfit, (fitted, variance) = component.absorb_misfit(), component.frequency()
+        model.steer(-strayed * bell_mean(is_lost, stretch.window / 2))
+    misfit, (fitted, variance) = model.absorb_misfit(), model.frequency()
     slips = (radians / _SLIPPING) ** 8  # as odds
     variance *= (1 + slips) * np.maximum(misfit, 1)
-    return fitted, variance + slips / (1 + slips) * strayed**2 + _beating(component, fitted)
+    return fitted, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
 
 
 def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:
@@ -64,15 +62,15 @@ def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:
     return np.minimum(ratio, ratio[np.arange(len(ratio)).clip(edge, len(ratio) - 1 - edge)])
 
 
-def _beating(component: Component, frequency: np.ndarray) -> np.ndarray:
+def _beating(model: Model, frequency: np.ndarray) -> np.ndarray:
     """Return the variance that echoes and close neighbours add to a fitted frequency.
 
     They move the log amplitude as much as the phase. So of the quick changes of the frequency, as
     much may be theirs as the amplitude's rate of growth has too.
     """
-    window, size = component.stretch.window, np.sqrt(component.power())
+    window, size = model.stretch.window, np.sqrt(model.power())
     margin = int(8 * _TREND * window)
-    quick = np.array([frequency, component.growth()])
+    quick = np.array([frequency, model.growth()])
     quick = np.pad(quick, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
     for _ in range(2):  # which leaves nothing of a cubic
         quick -= bell_mean(quick, _TREND * window)

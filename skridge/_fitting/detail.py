@@ -14,7 +14,7 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.running import running_mean
 from .interpolation import cubic, linear
-from .model import Component
+from .model import Model
 from .passbands import Passband, passbands, with_finer_envelope
 from .reading import Reading
 
@@ -45,15 +45,15 @@ class _Excess(NamedTuple):
     noise: np.ndarray  # and of the rest
 
 
-def with_detail(reading: Reading, component: Component) -> Reading:
+def with_detail(reading: Reading, model: Model) -> Reading:
     """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
-    stretch, fitted = component.stretch, component.frequency()[0]
-    trend = _trend(component.growth(), component.power(), _TREND * stretch.window)
-    own_powers = abs(running_mean(abs(component.envelope) ** 2, 5 * stretch.window)) + 1e-100
+    stretch, fitted = model.stretch, model.frequency()[0]
+    trend = _trend(model.growth(), model.power(), _TREND * stretch.window)
+    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * stretch.window)) + 1e-100
     # What fills a gap has no noise, and spoils the yardstick. So little of it may be near.
     recorded = stretch.usable().max(axis=(0, 1)) ** 4
     share = np.zeros(len(fitted))
-    for band in passbands(component):
+    for band in passbands(model):
         count = len(band.power)
         misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
         excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
@@ -62,7 +62,7 @@ def with_detail(reading: Reading, component: Component) -> Reading:
             share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
             share = _faded(share, band.cell)
         if share.any() or before.any():
-            whole = band._replace(envelope=with_finer_envelope(band, component))
+            whole = band._replace(envelope=with_finer_envelope(band, model))
             reading = _add(reading, whole, misfit, excess, share, linear(before, count))
     return reading
 
@@ -99,7 +99,7 @@ def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: P
         allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         allowed = np.maximum(allowed, usual)
         n_known = np.clip(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN), most_known)
-        # Toward an end, up to half of the values in a mean are mirrored, and so no more evidence.
+        # Toward an end, up to half the values in a mean are mirrored, and so no more evidence.
         own = np.minimum(0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN, 1)
         nats = _evidence(np.maximum(seen / (_EVEN * allowed), 1), n_cells, n_known) * own - least
         best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
@@ -161,10 +161,10 @@ def _add(
     variance = variance + share * (gain * (excess.noise - variance) + (1 - share) * step**2)
 
     span = _SPANS[1] * band.cell
-    beside = running_mean(scipy.ndimage.maximum_filter1d(share, int(span) | 1), span / 2)
+    nearby = running_mean(scipy.ndimage.maximum_filter1d(share, int(span) | 1), span / 2)
     left = running_mean(band.power * misfit**2, band.cell) - band.power * excess.noise / 2
     left = left.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
-    variance += np.maximum(before, beside) * (1 - share) * left
+    variance += np.maximum(before, nearby) * (1 - share) * left
 
     envelope = cubic(reading.envelope, count)
     return Reading(
@@ -172,5 +172,5 @@ def _add(
         envelope + share * gain * (band.envelope - envelope),
         cubic(reading.frequency, count) + share * step,
         abs(variance),
-        (linear(reading.is_precise, count) > 0) | (beside > 1e-6),
+        (linear(reading.is_precise, count) > 0) | (nearby > 1e-6),
     )

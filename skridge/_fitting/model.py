@@ -14,7 +14,7 @@ from .._core import tuning
 from .curve import Curve, floored, least_squares
 from .demodulation import demodulate, modulate
 from .penalty import ORDERS, fit_curve, fit_phase
-from .residual import Beside, noise_beside, split_lines
+from .residual import Residual, residual_noise, split_lines
 from .stretch import Stretch
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
@@ -27,11 +27,11 @@ _READING_ERROR = 1e-3  # of its power: what is read off the transform is no clos
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
 
-class Component:
+class Model:
     """The state of a fit. Arrays of partials are (channels, orders, nodes).
 
     ``residual`` is the stretch's part of the signal, (channels, samples). It is a view that all
-    components share, and from which each keeps its own model subtracted.
+    models share, and from which each keeps its own model subtracted.
     """
 
     phase: Curve
@@ -64,7 +64,7 @@ class Component:
         self.subtract()
         return float(np.sum(precision * step**2) / self.phase.freedom)
 
-    def depends_on(self, other: "Component") -> bool:
+    def depends_on(self, other: "Model") -> bool:
         """Tell whether a step of another fit, or of itself, changes what this one sees."""
         both_cross = self.stretch.is_crossed and other.stretch.is_crossed
         return self is other or (both_cross and self.stretch.overlaps(other.stretch))
@@ -140,7 +140,7 @@ class Component:
         misfit = demodulate(self.residual, self.cycles, self.stretch.orders)
         return np.where(self.stretch.is_inside & self.stretch.is_bridged, misfit, 0)
 
-    def _weigh(self, recorded: np.ndarray) -> Beside:
+    def _weigh(self, recorded: np.ndarray) -> Residual:
         """Take a demodulated residual apart, and note the noise in it."""
         stretch = self.stretch
         power = (abs(self.envelope + recorded) ** 2).sum(
@@ -149,11 +149,11 @@ class Component:
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
         # The nodes at the ends have half the samples, and those are the ones that were predicted.
         recorded[..., 0] = recorded[..., -1] = 0
-        beside = split_lines(recorded, stretch.spacing)
-        self.noise, loudest = noise_beside(beside, stretch.coverage) / stretch.room + floor
+        residual = split_lines(recorded, stretch.spacing)
+        self.noise, loudest = residual_noise(residual, stretch.coverage) / stretch.room + floor
         self.weight = 2 * stretch.coverage * stretch.is_inside / loudest  # of one real part
         self.weight[..., 0] = self.weight[..., -1] = 0
-        return beside
+        return residual
 
     def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the cycles that the data show at each node, and their precision.

@@ -15,7 +15,7 @@ import scipy.fft
 
 from .demodulation import demodulate
 from .interpolation import cubic, linear
-from .model import Component
+from .model import Model
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
 _TAPER = 16  # of the finest nodes, at each end. A neighbour that was cut off would leak in.
@@ -30,12 +30,12 @@ class Passband(NamedTuple):
     powers: np.ndarray  # of the same shape, each by what it tells of the frequency
     power: np.ndarray  # their sum
     offset: np.ndarray  # Hz from the fitted frequency
-    growth: np.ndarray  # like `Component.growth`
+    growth: np.ndarray  # like `Model.growth`
 
 
-def passbands(component: Component) -> Iterator[Passband]:
+def passbands(model: Model) -> Iterator[Passband]:
     """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
-    stretch, n_samples = component.stretch, component.residual.shape[1]
+    stretch, n_samples = model.stretch, model.residual.shape[1]
     n_steps = stretch.nodes.count - 1
     duration = n_steps * stretch.nodes.step / stretch.fs
     # Cutoffs are in cycles over the whole stretch.
@@ -46,8 +46,8 @@ def passbands(component: Component) -> Iterator[Passband]:
     cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
     counts = [min(max(count, stretch.nodes.count), n_samples) for count in counts]
-    series = _cosine_series(component, counts[-1])
-    weights, orders = _weights(component), component.orders
+    series = _cosine_series(model, counts[-1])
+    weights, orders = _weights(model), model.orders
     for cutoff, count in zip(cutoffs.tolist(), counts):
         envelope, slope = _low_pass(series[..., :count], cutoff)
         weight = linear(weights, count) if weights.size > 1 else weights
@@ -58,25 +58,25 @@ def passbands(component: Component) -> Iterator[Passband]:
         yield Passband(cell, window, envelope, powers, power, rate.imag, rate.real)
 
 
-def with_finer_envelope(band: Passband, component: Component) -> np.ndarray:
+def with_finer_envelope(band: Passband, model: Model) -> np.ndarray:
     """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
-    count, own = len(band.power), scipy.fft.dct(component.envelope, 1, norm="forward")
+    count, own = len(band.power), scipy.fft.dct(model.envelope, 1, norm="forward")
     cutoff = (count - 1) / (2 * band.cell)
     beyond = own * (1 - _response(np.arange(own.shape[-1]) / (2 * cutoff)))
     return band.envelope + scipy.fft.idct(beyond, 1, count, norm="forward")
 
 
 def _response(offset: np.ndarray) -> np.ndarray:
-    """Return the gain at so many cutoffs. It is 96 dB down at 1.4, so a loud neighbour stays out."""
+    """Return the gain at so many cutoffs. At 1.4 it is 96 dB down, to keep neighbours out."""
     return np.exp2(-np.square(np.square(np.square(offset))))
 
 
-def _cosine_series(component: Component, count: int) -> np.ndarray:
+def _cosine_series(model: Model, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    left = demodulate(component.residual, cubic(component.cycles, count), component.stretch.orders)
-    taper, droop = _taper_and_droop(count, count == component.residual.shape[1])
+    left = demodulate(model.residual, cubic(model.cycles, count), model.stretch.orders)
+    taper, droop = _taper_and_droop(count, count == model.residual.shape[1])
     series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
-    series[..., : len(component.cycles)] += scipy.fft.dct(component.envelope, 1, norm="forward")
+    series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
     return series
 
 
@@ -108,13 +108,13 @@ def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray
     return (forward + backward) * 0.5, (forward - backward) * (0.5j * cutoff)
 
 
-def _weights(component: Component) -> np.ndarray:
+def _weights(model: Model) -> np.ndarray:
     """Return each partial's usual weight, less where it is missing or disturbed and others are not.
 
     What disturbs them all alike may be the very detail that is sought.
     """
-    usual = component.usual_weight()
+    usual = model.usual_weight()
     if usual.size == 1:
         return usual
-    shares = component.weight * component.stretch.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
+    shares = model.weight * model.stretch.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
     return usual * shares / shares.max(axis=(0, 1))

@@ -68,7 +68,7 @@ def fit_phase(
 
 
 def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
-    """Yield the level, order and stiffness of the likeliest penalty; then the stiffest, if it may do."""
+    """Yield the likeliest level, order and stiffness; then the stiffest, unless it is hopeless."""
     levels, stiffness = _rungs(equations.n_segments, order)
     stiffness = stiffness * equations.segment_weight
     best, is_open = banded.scan(*equations.arrays, order, levels, stiffness, _HOPELESS)

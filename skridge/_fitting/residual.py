@@ -1,4 +1,4 @@
-"""What lies beside a ridge: noise, or side bands that belong to it."""
+"""What a fit leaves near its ridge: noise, or side bands that belong to the ridge."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _OUTBURST = 3.0  # times the usual power, which the mean of 8 cells passes once 
 _IN_STEP = 6.0
 
 
-class Beside(NamedTuple):
+class Residual(NamedTuple):
     """A demodulated residual without its lines."""
 
     misfit: np.ndarray  # at each node
@@ -33,28 +33,28 @@ class Beside(NamedTuple):
     intrusion: np.ndarray  # the variance that a close neighbour adds to each node
 
 
-def split_lines(residual: np.ndarray, spacing: float) -> Beside:
+def split_lines(residual: np.ndarray, spacing: float) -> Residual:
     """Take a demodulated residual apart, given the nodes from one knot to the next.
 
     Lines that the knots cannot follow, such as a neighbour, are cut down to the noise. Left in,
     they would bend the ends of a fit.
     """
-    is_beside, edge, droop, gain = _offsets(residual.shape[-1], spacing)
+    is_outer, edge, droop, gain = _offsets(residual.shape[-1], spacing)
     spectrum = scipy.fft.fft(residual) * gain
     # A neighbour at the edge of the knots' band, on one side only, may well reach into it.
     sides = np.sort((abs(spectrum[..., edge]) ** 2).sum(axis=-1)) / edge.shape[1]
     intrusion = np.maximum(sides[..., 1] - _LOPSIDED * sides[..., 0], 0)
-    magnitude = abs(spectrum[..., is_beside])
+    magnitude = abs(spectrum[..., is_outer])
     limit = _LINE * median(magnitude)[..., None] + 1e-100
-    spectrum[..., is_beside] *= limit / np.maximum(magnitude, limit)
+    spectrum[..., is_outer] *= limit / np.maximum(magnitude, limit)
     misfit = scipy.fft.ifft(spectrum * droop)
-    return Beside(misfit, spectrum, is_beside, intrusion[..., None] / len(droop))
+    return Residual(misfit, spectrum, is_outer, intrusion[..., None] / len(droop))
 
 
 class _Offsets(NamedTuple):
     """The bins of a demodulated residual's spectrum."""
 
-    is_beside: np.ndarray
+    is_outer: np.ndarray
     edge: np.ndarray  # (2, n): the nearest of them, above and below
     droop: np.ndarray  # of the demodulator
     gain: np.ndarray  # that undoes it, within its reach
@@ -63,26 +63,26 @@ class _Offsets(NamedTuple):
 @lru_cache(maxsize=2)  # every step of a fit asks for the same
 def _offsets(n_nodes: int, spacing: float) -> _Offsets:
     offset = abs(scipy.fft.fftfreq(n_nodes))
-    is_beside = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
-    first = np.flatnonzero(is_beside)[0]
+    is_outer = (offset >= min(0.5 / spacing, REACH / 2)) & (offset <= REACH)
+    first = np.flatnonzero(is_outer)[0]
     edge = np.outer([1, -1], first + np.arange(round(_EDGE * n_nodes / spacing) + 1))
     droop = np.hypot(*np.square(np.sinc([offset, 1 - offset]) ** 2))
-    return _Offsets(is_beside, edge, droop, (offset <= REACH) / droop)
+    return _Offsets(is_outer, edge, droop, (offset <= REACH) / droop)
 
 
-def noise_beside(beside: Beside, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def residual_noise(residual: Residual, coverage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the usual variance of the noise at a whole node, and that with its outbursts."""
-    power = abs(scipy.fft.ifft(beside.spectrum * beside.bins)) ** 2 / beside.bins.mean()
+    power = abs(scipy.fft.ifft(residual.spectrum * residual.bins)) ** 2 / residual.bins.mean()
     brief = abs(running_mean(power, _BRIEF))
     usual = np.array([_usual(own, share) for own, (share,) in zip(brief, coverage)])
     # Too low a level makes a fit chase noise, which costs more than smoothing a little too much.
     usual *= 1 + 1.5 * _ERROR
-    usual += beside.intrusion
+    usual += residual.intrusion
     return usual, np.where(brief > _OUTBURST * usual, brief, usual)
 
 
 def _usual(brief: np.ndarray, coverage: np.ndarray) -> np.ndarray:
-    """Return the running median of a channel's powers, which are made up for their gaps in place."""
+    """Return the running median of a channel's powers, which it first raises for their gaps."""
     if coverage.min() == 1:
         return running_quantile(brief, 4 * tuning.POOL)
     share = running_mean(coverage, _BRIEF)

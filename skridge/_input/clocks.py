@@ -27,25 +27,25 @@ _MOST_JITTER = 0.6  # steps, as a deviation; rows at random times stray twice as
 _BRIEF = 0.1
 
 
-class Doubt(NamedTuple):
+class Ambiguity(NamedTuple):
     """Another reading of the stamps, which gives other frequencies above some Hz."""
 
     above: float
     message: str
 
 
-class Reading(NamedTuple):
+class Clock(NamedTuple):
     """The seconds at which the rows were taken."""
 
     times: np.ndarray
-    doubt: Doubt | None = None
+    ambiguity: Ambiguity | None = None
 
 
-def read_clock(stamps: np.ndarray, rows: np.ndarray, trusted: bool) -> Reading:
+def read_clock(stamps: np.ndarray, rows: np.ndarray, trusted: bool) -> Clock:
     """Return the times of some (channels, rows). ``trusted`` stamps are true unless shown wrong."""
     if (ends := batch_ends(stamps)) is not None:
         return _read_batches(stamps, ends, rows, trusted)
-    return Reading(_read_single_rows(stamps, rows))
+    return Clock(_read_single_rows(stamps, rows))
 
 
 def batch_ends(stamps: np.ndarray) -> np.ndarray | None:
@@ -72,28 +72,28 @@ def _has_repeats(stamps: np.ndarray) -> bool:
     return bool(np.mean(np.diff(stamps) == 0) >= _FEW_REPEATS)
 
 
-def _read_batches(stamps: np.ndarray, ends: np.ndarray, rows: np.ndarray, trusted: bool) -> Reading:
+def _read_batches(stamps: np.ndarray, ends: np.ndarray, rows: np.ndarray, trusted: bool) -> Clock:
     """Choose between a steady clock, and clusters such as several exposures a night."""
     is_coarse, is_brief = _has_repeats(stamps), duty(stamps, ends) < _BRIEF
     is_scheduled = not is_coarse and exact_slots(stamps) is not None
     if not is_coarse and (len(ends) < _LEAST_BATCHES or (is_scheduled and not is_brief)):
-        return Reading(stamps)
+        return Clock(stamps)
     steady, period = steady_times(stamps, ends), float(np.median(np.diff(stamps[ends])))
     step = float(np.median(np.diff(steady)))
     is_unbroken, is_first = np.diff(steady) < 1.5 * step, np.isin(np.arange(len(stamps) - 1), ends)
     if not is_coarse and is_unbroken[is_first].mean() < 0.5:  # most packets would have been lost
-        return Reading(stamps)
+        return Clock(stamps)
     judge = partial(across_pauses, rows, is_first & is_unbroken, ~is_first)
     verdict = judge(round(period / step))
     if verdict != "unclear" or (trusted and not is_coarse):
-        return Reading(steady if verdict == "steady" else stamps)
+        return Clock(steady if verdict == "steady" else stamps)
     if is_coarse and period > _MOST_READINGS * step:
-        return Reading(steady)
+        return Clock(steady)
     # If only a slow oscillation goes on, both readings give it, and even samples give it better.
     is_usual = is_coarse or (is_brief and not is_scheduled)
     is_steady = is_usual or judge(len(stamps)) == "steady"
     message = _doubt(period, step, is_steady, is_coarse)
-    return Reading(steady if is_steady else stamps, Doubt(0.5 / period, message))
+    return Clock(steady if is_steady else stamps, Ambiguity(0.5 / period, message))
 
 
 def _doubt(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:

@@ -4,8 +4,6 @@ Whatever is put into the gaps is weighed as many more samples than it came from.
 is only chance would pass for a line near 0 Hz.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.ndimage
 
@@ -35,5 +33,5 @@ def running_level(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return mean + np.interp(np.arange(len(x)), at, level)
 
 
-def _if_clear(estimate: Any, variance: Any) -> Any:
+def _if_clear(estimate: complex, variance: float) -> complex:
     return estimate * (abs(estimate) ** 2 > _CLEAR**2 * variance)

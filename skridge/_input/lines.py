@@ -26,7 +26,7 @@ _FALSE_LINE = 1e-4
 #: Times the noise's power, at which a peak goes on with a line of the next frame. Noise does so
 #: in one frame of 100.
 _GOES_ON = 6.0
-#: The power of a frame's length by which its merit grows: twice as long may capture a fifth less.
+#: The power of a frame's length by which its score grows: twice as long may capture a fifth less.
 _BONUS = 0.3
 _SETTLED = 0.25  # of the noise's power: what may be left at the lines
 _ROUNDING = 1e-7  # of the signal's size, as the spectra are in single precision
@@ -51,9 +51,9 @@ def clear_lines(x: np.ndarray, missing: np.ndarray, longest: float) -> np.ndarra
     lines = np.zeros_like(x)
     for _ in range(_MOST_LENGTHS if choices else 0):
         rest = _bridged(x - lines, missing)
-        merits = [_merit(frames, rest) for frames in choices]
-        best = choices[np.argmax(merits)]
-        if not max(merits) > 0 or best.length < _BRIDGES * gap:
+        scores = [_score(frames, rest) for frames in choices]
+        best = choices[np.argmax(scores)]
+        if not max(scores) > 0 or best.length < _BRIDGES * gap:
             break
         lines += _clean(x - lines, best)
     return lines
@@ -64,7 +64,7 @@ def _bridged(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return predict_gaps(x, missing, 0, order=_ROUGH_ORDER)
 
 
-def _merit(frames: Frames, x: np.ndarray) -> float:
+def _score(frames: Frames, x: np.ndarray) -> float:
     """Return the power of each frame's best line in the recorded samples, with a bonus for length.
 
     A longer frame bridges longer gaps, until it smears the line.

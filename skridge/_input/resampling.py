@@ -11,7 +11,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.intervals import covered
-from .clocks import Doubt, read_clock
+from .clocks import Ambiguity, read_clock
 from .gaps import fill_gaps
 from .lattice import exact_slots, own_step
 from .rates import Rate, choose_rate
@@ -26,26 +26,26 @@ class Even(NamedTuple):
     samples: np.ndarray
     fs: float
     stamps: Stamps
-    doubt: Doubt | None
+    ambiguity: Ambiguity | None
 
 
 def resample(rows: np.ndarray, stamps: Stamps, highest: float | None) -> Even:
     """Return even samples of some (channels, rows), which hold all up to a highest frequency."""
-    times, doubt = read_clock(stamps.seconds, rows, stamps.is_trusted)
+    times, ambiguity = read_clock(stamps.seconds, rows, stamps.is_trusted)
     lattice = exact_slots(times)
     own = own_step(np.unique(times)) if lattice is None else lattice.step
     rate = choose_rate(times, own, stamps, highest)
     if lattice is not None and rate == Rate(own):
         if lattice.slots[-1] == len(times) - 1:
-            return Even(rows, 1 / own, stamps, doubt)
+            return Even(rows, 1 / own, stamps, ambiguity)
         samples = np.full((len(rows), int(lattice.slots[-1]) + 1), np.nan, rows.dtype)
         samples[:, lattice.slots.astype(int)] = rows
-        return Even(samples, 1 / own, replace(stamps, positions=lattice.slots), doubt)
+        return Even(samples, 1 / own, replace(stamps, positions=lattice.slots), ambiguity)
     n_steps = max(round(times[-1] / rate.step), 1)
     positions = (times / times[-1] * n_steps).clip(0, n_steps)
     samples = np.array([_at_slots(positions, row, n_steps + 1, rate) for row in rows])
     placed = replace(stamps, positions=positions, missing=np.isnan(rows))
-    return Even(samples, n_steps / times[-1], placed, doubt)
+    return Even(samples, n_steps / times[-1], placed, ambiguity)
 
 
 def _at_slots(positions: np.ndarray, row: np.ndarray, n_samples: int, rate: Rate) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The level of Gaussian noise from quantiles of its log magnitudes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,9 @@ def noise_level(values: np.ndarray) -> np.ndarray:
     return level_from_quantile(ranked_copy(values), tuning.QUIET)
 
 
-def level_from_quantile(values: np.ndarray, quiet: float, count: Any = None) -> np.ndarray:
+def level_from_quantile(
+    values: np.ndarray, quiet: float, count: np.ndarray | None = None
+) -> np.ndarray:
     """Return that level from sorted values, or from the first ``count`` of them in each row."""
     if count is None:
         rank = min(max((values.shape[-1] + 1) * quiet - 1, 0), values.shape[-1] - 1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ Map = Callable[[Callable[[PeakList], np.ndarray], Sequence[PeakList]], Iterable[
 #: The least ranges, which are 0 for a tone or a linear chirp: in bandwidths, and per duration.
 _MIN_RANGE, _MIN_STEP_RANGE = 0.05, 0.02
 
+Ending = Literal["converged", "cycle", "max_iter"]
+
 
 class Outcome(NamedTuple):
     """The end of the iteration for one ridge of some signals."""
@@ -28,7 +30,7 @@ class Outcome(NamedTuple):
     tracks: list[Track]
     statistics: Statistics
     n_iter: int
-    ending: Literal["converged", "cycle", "max_iter"]
+    ending: Ending
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Iteration:
         positions = [_positions_in(unit, peaks) for peaks in pool]
         paths = [highest_peaks(peaks.offsets, peaks.level) for peaks in pool]
         seen = [path_statistics(positions, paths)]
-        ending: Any = "max_iter"
+        ending: Ending = "max_iter"
         while len(seen) <= self.max_iter and ending == "max_iter":
             paths = list(spread(partial(self.path, seen[-1], unit), pool))
             statistics = path_statistics(positions, paths)

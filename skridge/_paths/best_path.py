@@ -130,7 +130,7 @@ def _split(
     """
     first, n = np.uint64(before[0]), np.uint64(before[1] - before[0])
     start, n_after, one = np.uint64(after[0]), np.uint64(after[1] - after[0]), np.uint64(1)
-    low, high, from_below, from_above = -np.inf, -np.inf, n, n
+    low, high, from_below, from_above = -np.inf, -np.inf, np.int32(0), np.int32(0)
     for k in range(n):
         j = n - one - k
         scores[k, _BELOW], marks[k, _BELOW] = low - lead, from_below
@@ -138,8 +138,14 @@ def _split(
         marks[k, _BEFORE] = position[first + k] * _EXACT
         rising = scores[k, _SCORE] + stiffness * position[first + k]
         falling = scores[j, _SCORE] - stiffness * position[first + j]
-        from_below, low = k if rising > low else from_below, rising if rising > low else low
-        from_above, high = j if falling > high else from_above, falling if falling > high else high
+        from_below, low = (
+            np.int32(k) if rising > low else from_below,
+            rising if rising > low else low,
+        )
+        from_above, high = (
+            np.int32(j) if falling > high else from_above,
+            falling if falling > high else high,
+        )
     scores[n, _BELOW], marks[n, _BELOW] = low - lead, from_below
     scores[0, _ABOVE], marks[0, _ABOVE] = high - lead, from_above
     for m in range(n_after):

@@ -49,7 +49,7 @@ def _collect(
     powers: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
-    """List the row of each maximum, and three ``powers``: its own, and the ratios up to it and on."""
+    """List the row of each maximum, and three ``powers``: its own, and the two ratios beside."""
     last, n, one = len(rows) - 1, 0, np.float32(1)
     for t in range(len(parts)):
         for k in range(last + 1):

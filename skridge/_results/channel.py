@@ -15,7 +15,7 @@ from .uncertainty import peak_error
 
 
 @dataclass(frozen=True, eq=False)
-class Components(Record):
+class ChannelRidges(Record):
     """The ridges of one channel, frame by frame."""
 
     layer: Layer
@@ -34,7 +34,7 @@ class Components(Record):
         return self.layer.members[self.member].source
 
     @classmethod
-    def from_stored(cls, state: dict[str, Any]) -> Any:
+    def from_stored(cls, state: dict[str, Any]) -> Record:
         if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
             state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
         return cls(**state)
@@ -73,8 +73,7 @@ class Components(Record):
         grid, timeline, track = self.layer.grid, self.layer.timeline, self.tracks[ridge]
         samples = np.arange(timeline.n_times)
         duration = grid.duration_at(filled(track.frequency(self.layer, out), grid.freqs[-1]))
-        scale = 1 if track.scale is None else track.scale[samples // timeline.hop]
-        out[:] = timeline.in_cone(samples, duration * scale)
+        out[:] = timeline.in_cone(samples, duration * track.scales[samples // timeline.hop])
 
     def write_amplitude(self, ridge: int, order: float, step: float, out: np.ndarray) -> None:
         """Write the amplitude of one order at every ``step``-th sample, in units of the gain."""
@@ -104,8 +103,8 @@ class Components(Record):
 
 
 def write_all(
-    channels: Sequence[Components],
-    write: Callable[[Components, int, np.ndarray], Any],
+    channels: Sequence[ChannelRidges],
+    write: Callable[[ChannelRidges, int, np.ndarray], object],
     shared: bool,
 ) -> np.ndarray:
     """Return a curve as (channels, ridges, samples), with NaN in the gaps.

@@ -7,19 +7,21 @@ import numpy as np
 
 from .._core.batch import count
 from .._input.stamps import Stamps
-from .channel import Components
+from .channel import ChannelRidges
 from .units import SLOW, describe_times
 
 _FRACTION = re.compile(r"\.\d+")  # of a second
 
 
-def median_frequencies(channel: Components) -> np.ndarray:
+def median_frequencies(channel: ChannelRidges) -> np.ndarray:
     """Return that of each ridge in Hz, or NaN if it is never present."""
     found = (track.position[~np.isnan(track.position)] for track in channel.tracks)
     return channel.layer.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
 
 
-def describe(channels: Sequence[Components], has_channel_axis: bool, stamps: Stamps | None) -> str:
+def describe(
+    channels: Sequence[ChannelRidges], has_channel_axis: bool, stamps: Stamps | None
+) -> str:
     """Say what was found, in what, and with which window."""
     first, medians = channels[0], median_frequencies(channels[0])
     parts = [count(len(medians), "ridge")]
@@ -51,7 +53,7 @@ def _describe_frequencies(medians: np.ndarray, stamps: Stamps | None) -> str:
     )
 
 
-def _describe_span(channel: Components, stamps: Stamps | None) -> str:
+def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
     timeline = channel.layer.timeline
     if stamps is None:
         return f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s"
@@ -64,7 +66,7 @@ def _describe_span(channel: Components, stamps: Stamps | None) -> str:
     return f"{samples} over {describe_times(stamps.seconds[-1])}"
 
 
-def _describe_windows(channel: Components, stamps: Stamps | None) -> str:
+def _describe_windows(channel: ChannelRidges, stamps: Stamps | None) -> str:
     scales = [t.scale[~np.isnan(t.position)] for t in channel.tracks if t.scale is not None]
     widths = channel.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
     f0 = (channel.main or channel.layer).source.f0

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from .._core.checks import check_number, optional
 from .._core.storage import public
 from .._data.coverage import frame_width
 from .._data.layer import ROUNDING, Layer, blocks
-from .channel import Components
+from .channel import ChannelRidges
+from .sampling import SampledRidges
 from .scales import Vertical, set_time_axis
-
-if TYPE_CHECKING:
-    from .ridges import Ridges
 
 _MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
 _RANGE = 50  # dB
@@ -69,7 +67,7 @@ class RidgeDisplay:
 
     unit = "auto"  # for one that was stored before there was a choice
 
-    def __init__(self, ridges: "Ridges", *, channel: int = 0, unit: str = "auto") -> None:
+    def __init__(self, ridges: SampledRidges, *, channel: int = 0, unit: str = "auto") -> None:
         self.unit = unit
         self.ridges = ridges
         self.channel = channel
@@ -140,7 +138,7 @@ class RidgeDisplay:
         self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
 
     def _draw_ridges(
-        self, channel: Components, times: np.ndarray, vertical: Vertical
+        self, channel: ChannelRidges, times: np.ndarray, vertical: Vertical
     ) -> np.ndarray:
         curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
         self.lines_, self.bands_, layer = [], [], channel.layer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .grouping import Curves
+from .grouping import Course
 
 COLUMNS = (
     "start",
@@ -16,7 +16,7 @@ COLUMNS = (
 )
 
 
-def describe_event(ridge: Curves, first: int, last: int) -> list[float]:
+def describe_event(ridge: Course, first: int, last: int) -> list[float]:
     """Return the `COLUMNS` of the event from one sample to another."""
     known = first + np.flatnonzero(~np.isnan(ridge.frequency[first : last + 1]))
     times, frequency = ridge.times[known], ridge.frequency[known]

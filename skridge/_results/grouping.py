@@ -27,7 +27,7 @@ _FALSE_EVENT = 0.01
 _UNEVEN, _STRAY = 10.0, 0.2
 
 
-class Curves(NamedTuple):
+class Course(NamedTuple):
     """One ridge at each sample."""
 
     times: np.ndarray
@@ -52,7 +52,7 @@ class _Event(NamedTuple):
 
 
 def group_stretches(
-    ridge: Curves, min_gap: float | None, min_duration: float | None
+    ridge: Course, min_gap: float | None, min_duration: float | None
 ) -> list[tuple[int, int]]:
     """Return the events of a ridge. A limit that is None is set by the ridge itself."""
 
@@ -73,7 +73,7 @@ def group_stretches(
     return [(a, b) for a, b, *_ in events if ridge.times[b] - ridge.times[a] >= min_duration]
 
 
-def _stretches(ridge: Curves) -> list[_Event]:
+def _stretches(ridge: Course) -> list[_Event]:
     """Return the runs of presence. If the ridge comes and goes, a jump also starts a new one."""
     present = ~np.isnan(ridge.frequency)
     if (ridge.amplitude == 0).any():
@@ -92,12 +92,12 @@ def _jump(duration: np.ndarray) -> np.ndarray:
     return JUMP * GAUSSIAN_BANDWIDTH * GAUSSIAN_DURATION / duration
 
 
-def _is_brief(ridge: Curves, before: _Event, after: _Event) -> bool:
+def _is_brief(ridge: Course, before: _Event, after: _Event) -> bool:
     start, end, again, stop = ridge.times[[before.first, before.last, after.first, after.last]]
     return bool(again - end < _BRIEF * (end - start + stop - again))
 
 
-def _is_dip(ridge: Curves, before: _Event, after: _Event) -> bool:
+def _is_dip(ridge: Course, before: _Event, after: _Event) -> bool:
     """Tell whether a ridge goes on, after a pause that can hide it.
 
     It must be where it was heading, unless one of the two is too short to show a course.
@@ -112,14 +112,14 @@ def _is_dip(ridge: Curves, before: _Event, after: _Event) -> bool:
     return bool(abs(f[again] - f[end]) < _jump(duration) + 2 * slope * pause)
 
 
-def _is_echo(ridge: Curves, before: _Event, after: _Event) -> bool:
+def _is_echo(ridge: Course, before: _Event, after: _Event) -> bool:
     """Tell whether one of two is a weak repeat of frequencies that the other has too."""
     weak, strong = sorted([before, after], key=lambda one: one.energy)
     apart = max(weak.lowest - strong.highest, strong.lowest - weak.highest)
     return bool(weak.energy < _ECHO * strong.energy and apart < _jump(ridge.duration[weak.first]))
 
 
-def _without_noise(ridge: Curves, events: list[_Event]) -> list[_Event]:
+def _without_noise(ridge: Course, events: list[_Event]) -> list[_Event]:
     """Leave out the events that are too brief and too faint to tell from noise."""
     if not events:
         return events

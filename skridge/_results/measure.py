@@ -10,7 +10,7 @@ from .._data.axes import Timeline, nearest_frames
 from .._data.finding import Finding, interpolate
 from .._data.layer import Layer, stacks
 from .._filtering.windows import natural_hop
-from .channel import Components
+from .channel import ChannelRidges
 from .support import probes, read_along
 from .uncertainty import with_snr, without_fill
 
@@ -20,7 +20,7 @@ def measured_orders(layer: Layer) -> tuple[float, ...]:
     return tuple(sorted({1.0, *layer.named_orders}))
 
 
-def measure(findings: Sequence[Finding]) -> list[Components]:
+def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
     """Measure the components along the tracks of each layer, or of each member of a joint one.
 
     They are read from the signal's plain transform, on rows and frames of its own, so neither the
@@ -28,7 +28,7 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
     """
     findings = with_snr(findings)
     channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
-    results: list[Components] = []
+    results: list[ChannelRidges] = []
     for group in stacks([found.layer for found, _ in channels]):
         alike, members = zip(*channels[len(results) : len(results) + len(group)])
         orders = measured_orders(group[0])
@@ -49,7 +49,7 @@ def measure(findings: Sequence[Finding]) -> list[Components]:
                 (decibels[k], line.hop, amplitude[k], phase[k]),
                 next(iter(found.windows), None),
             )
-            results.append(Components(found.layer, found.tracks, *curves, main, orders, member))
+            results.append(ChannelRidges(found.layer, found.tracks, *curves, main, orders, member))
     return results
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.checks import check_choice, optional
 from .._input.instants import instants
 from .._input.stamps import Stamps
-from .channel import Components
+from .channel import ChannelRidges
 from .description import median_frequencies
 from .units import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit
 
@@ -25,7 +25,7 @@ class Vertical:
     is_log: bool
 
     @classmethod
-    def choose(cls, unit: str, channel: Components, stamps: Stamps | None) -> "Vertical":
+    def choose(cls, unit: str, channel: ChannelRidges, stamps: Stamps | None) -> "Vertical":
         """Return the axis of a ``unit`` parameter."""
         check_choice("unit", unit, ["auto", "period", *FREQUENCY_UNITS, *TIME_UNITS])
         grid, medians = channel.layer.grid, median_frequencies(channel)

@@ -1,20 +1,18 @@
 """Ridges as pandas tables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._core.checks import optional
 from .._data.axes import GAUSSIAN_DURATION
 from .events import COLUMNS, describe_event
-from .grouping import Curves, group_stretches
+from .grouping import Course, group_stretches
+from .sampling import SampledRidges
 from .uncertainty import window_widths
 
-if TYPE_CHECKING:
-    from .ridges import Ridges
 
-
-def sample_table(ridges: "Ridges") -> Any:
+def sample_table(ridges: SampledRidges) -> Any:
     """Return the table of `Ridges.to_frame`."""
     shape = ridges.amplitude.shape
     indices = np.indices(shape).reshape(len(shape), -1)
@@ -29,7 +27,7 @@ def sample_table(ridges: "Ridges") -> Any:
     return optional("pandas", "to_frame").DataFrame(columns)
 
 
-def event_table(ridges: "Ridges", min_gap: float | None, min_duration: float | None) -> Any:
+def event_table(ridges: SampledRidges, min_gap: float | None, min_duration: float | None) -> Any:
     """Return the table of `Ridges.events`."""
     labels, ends, rows, amplitude = [], [], [], ridges.amplitude
     origin = 0.0 if ridges.stamps is None else ridges.stamps.origin
@@ -44,7 +42,7 @@ def event_table(ridges: "Ridges", min_gap: float | None, min_duration: float | N
         )
         curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
         band = np.ptp(channel.layer.grid.freqs)
-        ridge = Curves(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
+        ridge = Course(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
         for first, last in group_stretches(ridge, min_gap, min_duration):
             labels.append(index)
             ends.append((first, last))

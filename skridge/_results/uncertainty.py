@@ -55,8 +55,8 @@ def without_fill(snr: np.ndarray, layer: Layer) -> np.ndarray:
 def window_widths(track: Track, layer: Layer) -> np.ndarray:
     """Return the standard deviation of the window in each frame, in samples."""
     frequency = layer.grid.frequency(filled(track.position))
-    duration = layer.grid.duration_at(frequency) * (1 if track.scale is None else track.scale)
-    return np.full(len(frequency), duration * layer.timeline.fs / GAUSSIAN_DURATION)
+    duration = layer.grid.duration_at(frequency) * track.scales
+    return duration * layer.timeline.fs / GAUSSIAN_DURATION
 
 
 def usual_height(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Times and frequencies in the units that people use."""
 
-from typing import Any
-
 import numpy as np
 
 #: Seconds in each, ascending.
@@ -41,7 +39,7 @@ def fitting_unit(seconds: float) -> str:
     ][-1]
 
 
-def describe_times(seconds: Any, between: str = ", ") -> str:
+def describe_times(seconds: np.ndarray | float, between: str = ", ") -> str:
     """Write some times, each in its fitting unit."""
     units = map(fitting_unit, np.ravel(seconds))
     return between.join(

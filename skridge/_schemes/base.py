@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from sklearn.utils import Tags
@@ -29,7 +29,7 @@ _MAX_RIDGES = 100
 class Scheme(Step):
     """Base of the estimators that find ridges."""
 
-    n_ridges: Any
+    n_ridges: int | Literal["auto"]
     n_points: int | None
     _n_ridges_aliases: tuple[str, ...] = ()
     _is_legacy = False  # fitted by 0.1.0, whose numbers the steps after it have learned
@@ -162,7 +162,7 @@ class Scheme(Step):
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
         samples = [f"t{k}" for k in range(self._n_columns)]
-        return column_names(self.n_channels_, self.n_ridges, samples)
+        return column_names(self.n_channels_, int(self.n_ridges), samples)
 
     def _check_parameters(self) -> None:
         check_number("n_ridges", self.n_ridges, integer=True, alias=self._n_ridges_aliases)
@@ -187,14 +187,14 @@ class Scheme(Step):
     def _width(self, batch: Batch[Any]) -> int:
         """Return the columns of one ridge."""
         width = ridge_width(batch, self.n_points)
-        n_bytes = 8.0 * len(batch.channels) * self.n_ridges * width
+        n_bytes = 8.0 * len(batch.channels) * int(self.n_ridges) * width
         check_fits(n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points.")
         return width
 
     def _frequencies(
         self, batch: Batch[Any], findings: Sequence[Finding], width: int
     ) -> np.ndarray:
-        values = np.empty((len(findings), self.n_ridges, width))
+        values = np.empty((len(findings), int(self.n_ridges), width))
         for found, rows in zip(findings, values):
             for track, row in zip(found.tracks, rows):
                 track.frequency(found.layer, row)

@@ -17,6 +17,8 @@ from .base import Scheme
 class PeakScheme(Scheme):
     """A scheme on one transform, which it is given or makes with the defaults."""
 
+    n_ridges: int
+
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         self._check_parameters()
         if isinstance(X, TFR | Peaks):

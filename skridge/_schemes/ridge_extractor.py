@@ -47,7 +47,7 @@ class RidgeExtractor(Scheme):
         The window's width in seconds. Raise it for noise or close components, lower it for fast
         changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
     n_ridges : int or "auto", default=1
-        Components to find, strongest first. "auto" finds all that are better than noise, up to
+        ChannelRidges to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none; it is for ``extract`` alone.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.

@@ -1,6 +1,6 @@
 """The fit of the model, as an estimator around any scheme."""
 
-from typing import Any
+from typing import Any, Literal
 
 from sklearn.base import clone
 
@@ -72,7 +72,7 @@ class RidgeRefiner(Scheme):
         self.verbose = verbose
 
     @property
-    def n_ridges(self) -> Any:  # type: ignore[override]
+    def n_ridges(self) -> int | Literal["auto"]:  # type: ignore[override]
         return self._finder().n_ridges
 
     @property

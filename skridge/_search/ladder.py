@@ -1,4 +1,4 @@
-"""Which windows to survey, and which of those to look at closely. Widths are in samples."""
+"""Which windows to survey, and which of those to track under. Widths are in samples."""
 
 import math
 from collections.abc import Sequence

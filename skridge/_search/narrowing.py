@@ -23,7 +23,7 @@ from .weighing import weigh_coarsely
 
 _LEAST_CYCLES = 16_000  # of the band's width; a survey of fewer costs little more than its calls
 _OCTAVES = 3  # from one probe to the next. A ridge's own window shows it about 3 dB higher at most.
-_LEAST_ROOM = 1 / 32  # of the band, on either side, for the detail that the fit may find
+_LEAST_ROOM = 1 / 64  # of the band, on either side, for the detail that the fit may find
 _CLEAR_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
 
 
@@ -46,7 +46,7 @@ def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
 
 
 def _visited(search: Search, recording: Recording, known_width: float) -> tuple[float, float]:
-    """Return the limits of the band that is needed, which are infinite if the probes cannot tell."""
+    """Return the limits of the band that is needed; infinite ones if the probes cannot tell."""
     ladder, rough = search.ladder(len(recording[0])), replace(search.settings, thorough=False)
     probes, windows = (ladder[1::_OCTAVES] or ladder)[:3], []
     safe = [width for width in probes if width <= known_width]

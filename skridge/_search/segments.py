@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core import tuning
 from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.coverage import frame_width
 from .._data.finding import Finding
 from .narrowing import narrowed
 from .scope import Recording, Search
@@ -19,8 +20,8 @@ from .versions import Versions, find_whole, versions_of
 #: Cycles of the band's width in a segment: some 100 MB at worst, and far more work than its calls.
 _SEGMENT_CYCLES = 1 << 17
 
-#: A segment also holds so many cells of its window, and has two of them on either side.
-_LEAST_CELLS, _OVERLAP = 32, 1 / 16
+#: A segment also holds so many cells of its window. A sixteenth, two cells, overlaps on each side.
+_LEAST_CELLS, _OVERLAP = 32, 16
 
 #: The share of a segment's time that counts as a change from the last. Chance gives about 1%.
 _CHANGE = 0.03
@@ -39,18 +40,16 @@ class Segment(NamedTuple):
 class Known(NamedTuple):
     """What a segment tells the next."""
 
-    widths: Sequence[float]  # that its ridges used
-    clear_share: float  # of the time, for all of them together
+    widths: Sequence[float]  # that its ridges used, ascending; none if there is nothing to go on
+    clear_share: float  # of the time, added up over the ridges
 
-    @classmethod
-    def of(cls, found: Finding) -> "Known | None":
-        """Return None if there is nothing to go on."""
-        if not (found.tracks and found.is_clear):
-            return None
-        fs, clear = found.layer.timeline.fs, np.log(tuning.LOST / 1.5)
-        widths = sorted(layer.grid.duration * fs / GAUSSIAN_DURATION for layer in found.windows)
-        shares = (np.mean(~np.isnan(t.level) & (t.measured_snr > clear)) for t in found.tracks)
-        return cls(widths, float(sum(shares)))
+    def after(self, found: Finding, transient: bool) -> "Known":
+        """Return what is known after one more segment. Bursts keep their windows in a pause."""
+        if not found.is_clear:
+            return Known(self.widths if transient else [], 0.0)
+        least = np.log(tuning.LOST / 1.5)
+        shares = (np.mean(~np.isnan(t.level) & (t.measured_snr > least)) for t in found.tracks)
+        return Known(sorted(map(frame_width, found.windows)), float(sum(shares)))
 
 
 def is_long(search: Search, n_times: int) -> bool:
@@ -60,29 +59,28 @@ def is_long(search: Search, n_times: int) -> bool:
 
 def segments(search: Search, recording: Recording) -> Iterator[Segment]:
     """Yield the segments of a recording, of which there may be just one."""
-    n_times, start, known, too_faint_until = len(recording[0]), 0, None, 0
-    while start < n_times:
-        longest = known.widths[-1] if known else search.width or 0
-        first, last, kept = _bounds(start, _length(search, longest), n_times)
-        found = find_in_segment(search, [row[first:last] for row in recording], known)
-        if not (found.is_clear or search.settings.transient) and too_faint_until < kept.stop:
-            longer = _under_longest_windows(search, recording, start, last - first)
-            too_faint_until = longer.kept.stop if longer else n_times
-            if longer and longer.found.is_clear and _lasts(longer.found):
-                found, first, kept = longer
-        yield Segment(found, first, kept)
-        start, known = kept.stop, Known.of(found) or (known if search.settings.transient else None)
+    start, known, tried_until = 0, Known([search.width] if search.width else [], 0.0), 0
+    while start < len(recording[0]):
+        first, last, kept = _bounds(search, start, max(known.widths, default=0), len(recording[0]))
+        rows = [row[first:last] for row in recording]
+        segment = Segment(find_in_segment(search, rows, known), first, kept)
+        if not (segment.found.is_clear or search.settings.transient) and tried_until < kept.stop:
+            segment, tried_until = _with_longest_windows(search, recording, segment)
+        yield segment
+        start, known = segment.kept.stop, known.after(segment.found, search.settings.transient)
 
 
-def find_in_segment(search: Search, recording: Recording, known: Known | None) -> Finding:
-    """Try the windows near the last segment's, and all of them if the ridges seem to have changed."""
+def find_in_segment(search: Search, recording: Recording, known: Known) -> Finding:
+    """Try the windows near the last segment's, and all of them if the ridges have changed."""
     versions = versions_of(search, recording)
-    search = narrowed(search, versions, known.widths[0] if known else 0)
+    search = narrowed(search, versions, min(known.widths, default=0))
     ladder = search.ladder(len(recording[0]))
-    near = [w for w in ladder if known and known.widths[0] / 3 < w < 5 * known.widths[-1]]
-    if known and 0 < len(near) < len(ladder):
+    near = [w for w in ladder if known.widths and known.widths[0] / 5 < w < 3 * known.widths[-1]]
+    if 0 < len(near) < len(ladder):
         found = _find(search, versions, near)
-        if not _has_changed(found, known, near[0] if near[0] > ladder[0] else 0):
+        now = known.after(found, search.settings.transient)
+        is_lost = not now.widths or now.clear_share < known.clear_share - _CHANGE
+        if not (is_lost or (near[0] > ladder[0] and _share_under(found, near[0]) > _CHANGE)):
             return found
     return _find(search, versions, ladder)
 
@@ -91,29 +89,27 @@ def _find(search: Search, versions: Versions, widths: Sequence[float]) -> Findin
     return find_whole(search, [versions], widths)[0]
 
 
-def _has_changed(found: Finding, known: Known, shortest: float) -> bool:
-    """Tell whether ridges are lost more often than before, or may want a still shorter window."""
-    now = Known.of(found)
-    if now is None or now.clear_share < known.clear_share - _CHANGE:
-        return known.clear_share > _CHANGE or not any(
-            np.isnan(t.position).any() for t in found.tracks
-        )
-    is_shortest = now.widths[0] < 1.5 * shortest
-    return is_shortest and any(
-        np.mean((t.scales == 1) & ~np.isnan(t.level)) > _CHANGE for t in found.tracks
-    )
+def _share_under(found: Finding, width: float) -> float:
+    """Return the time under the shortest window that was tried. It may have smeared them too."""
+    if frame_width(found.layer) > 1.5 * width:
+        return 0.0
+    return sum(np.mean((track.scales == 1) & ~np.isnan(track.level)) for track in found.tracks)
 
 
-def _under_longest_windows(
-    search: Search, recording: Recording, start: int, tried: int
-) -> Segment | None:
-    """Search a segment that is long enough for the longest windows, if it is longer than one."""
+def _with_longest_windows(
+    search: Search, recording: Recording, faint: Segment
+) -> tuple[Segment, int]:
+    """Return a segment long enough for the longest windows, if they show a ridge; else ``faint``.
+
+    Also return how far they were tried.
+    """
     widths = search.ladder(len(recording[0]))[-_N_LONGEST:]
-    first, last, kept = _bounds(start, _length(search, widths[-1]), len(recording[0]))
-    if last - first <= tried:
-        return None
-    versions = versions_of(search, [row[first:last] for row in recording])
-    return Segment(_find(search, versions, widths), first, kept)
+    first, last, kept = _bounds(search, faint.kept.start, widths[-1], len(recording[0]))
+    if kept.stop > faint.kept.stop:
+        found = _find(search, versions_of(search, [row[first:last] for row in recording]), widths)
+        if found.is_clear and _lasts(found):
+            return Segment(found, first, kept), kept.stop
+    return faint, kept.stop
 
 
 def _lasts(found: Finding) -> bool:
@@ -124,17 +120,15 @@ def _lasts(found: Finding) -> bool:
 
 def _length(search: Search, width: float) -> int:
     """Return the samples of a segment: a power of two, so that the frames of all windows align."""
-    least = max(
-        _SEGMENT_CYCLES / search.transform_band().width,
-        _LEAST_CELLS * CELL * GAUSSIAN_DURATION * width,
-    )
-    return 2 ** round(math.log2(least))
+    for_band = _SEGMENT_CYCLES / search.transform_band().width
+    return 2 ** round(math.log2(max(for_band, _LEAST_CELLS * CELL * GAUSSIAN_DURATION * width)))
 
 
-def _bounds(start: int, length: int, n_times: int) -> tuple[int, int, range]:
+def _bounds(search: Search, start: int, width: float, n_times: int) -> tuple[int, int, range]:
     """Return the first sample of a segment, the one after its last, and those that it keeps."""
+    length = _length(search, search.width or width)
     stop, overlap = (
         n_times if n_times - start < 1.5 * length else start + length,
-        int(_OVERLAP * length),
+        length // _OVERLAP,
     )
     return max(start - overlap, 0), min(stop + overlap, n_times), range(start, stop)

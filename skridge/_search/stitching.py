@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
+from .._data.axes import Grid, Timeline
+from .._data.coverage import frame_width
 from .._data.finding import Finding, Track, interpolate
 from .._data.fit import Fit
 from .._data.layer import Layer
@@ -37,29 +38,22 @@ class _Part(NamedTuple):
 
 def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> Finding:
     """Join the tracks of each segment to those that they continue."""
-    parts, time, evidence, is_clear, problems = [], Counter[float](), 0.0, False, []
+    parts, verdicts, time = [], [], Counter[float]()
     for found, first, kept in segments:
         layer = found.layer
         parts.append(_Part(found.tracks, layer.grid, layer.timeline, _gains(layer), first, kept))
-        for k, one in enumerate(found.windows or [layer]):
-            time[_width(search, one)] += len(kept) * (k == 0 and found.is_clear)
-        evidence, is_clear = (
-            evidence + max(found.evidence, 0),
-            is_clear or bool(found.tracks and found.is_clear),
-        )
-        problems.append(found.problem)
+        verdicts.append((np.fmax(found.evidence, 0), found.is_clear, found.problem))
+        for k, one in enumerate(found.windows or [layer]):  # the first is the segment's main one
+            time[search.width or round(frame_width(one), 6)] += (
+                len(kept) * found.is_clear * (k == 0)
+            )
     windows = _whole_layers(search, recording, [width for width, _ in time.most_common()])
     layer = min(windows, key=lambda one: one.grid.duration)
     tracks = [_joined(parts, chain, layer) for chain in _chains(parts)]
     tracks = tracks if search.orders else [tracks[k] for k in strongest_first(tracks)]
-    return Finding(
-        layer, tracks, windows, evidence, is_clear, problems[0] if all(problems) else None
-    )
-
-
-def _width(search: Search, layer: Layer) -> float:
-    """Return a layer's width in samples, without the rounding that would make two of one."""
-    return search.width or round(layer.grid.duration * search.band.fs / GAUSSIAN_DURATION, 6)
+    evidence, is_clear, problems = zip(*verdicts)
+    problem = problems[0] if all(problems) else None
+    return Finding(layer, tracks, windows, float(sum(evidence)), any(is_clear), problem)
 
 
 def _gains(layer: Layer) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The search over windows: a coarse survey of all, then a close look under those that it chose.
+"""The search over windows: a coarse survey of all, then tracking under those that it chose.
 
 Widths are in samples. Each step takes a stack of like recordings, so that short ones share the cost
 of its calls.
@@ -46,7 +46,7 @@ def survey(search: Search, stack: Sequence[Recording], widths: Sequence[float]) 
     ]
 
 
-def track_closely(
+def track_finely(
     search: Search, stack: Sequence[Recording], widths: Sequence[float], surveys: Sequence[Survey]
 ) -> list[Finding]:
     """Track each recording on a fine grid, under the windows that its rough ridges need."""
@@ -54,13 +54,11 @@ def track_closely(
     for k, rough in enumerate(surveys):
         alike[_needed(search, rough.ridges, widths, len(stack[0][0]))].append(k)
     for used, members in alike.items():
-        # What a long window shows as a hump may be the crowded orders of several sources.
-        known = [
-            surveys[k]
-            for k in members
-            if surveys[k].noises and not _share_peaks(search, surveys[k].ridges)
-        ]
-        noises = [[one.noises[width] for one in known] for width in used]
+        noises = [[surveys[k].noises[w] for k in members if w in surveys[k].noises] for w in used]
+        if _share_peaks(search, surveys[members[0]].ridges):
+            noises = [
+                [] for _ in used
+            ]  # what a long window shows as a hump is their crowd of orders
         weighed = weigh_finely(search, [stack[k] for k in members], used, noises)
         found = track([one.candidates for one in weighed], search.settings, _corridors(search))
         for k, one, problem in zip(members, found, weighed[-1].problems):

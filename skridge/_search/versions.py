@@ -13,7 +13,7 @@ from .._fitting.backfitting import refine_each
 from .._input.gaps import with_lines
 from .._input.outliers import remove_outliers, without_loud_outliers
 from .scope import Recording, Search
-from .survey import Survey, survey, track_closely
+from .survey import Survey, survey, track_finely
 
 T = TypeVar("T")
 
@@ -47,7 +47,7 @@ def find_whole(search: Search, stack: Sequence[Versions], widths: Sequence[float
         surveys = _for_each_version(lambda some: survey(search, some, widths), stack)
         choices = [_choose([one.evidence for one in each]) for each in surveys]
         recordings = [versions[k] for versions, k in zip(stack, choices)]
-        found = track_closely(
+        found = track_finely(
             search, recordings, widths, [each[k] for each, k in zip(surveys, choices)]
         )
     return refine_each(found) if search.refine else found
@@ -56,7 +56,7 @@ def find_whole(search: Search, stack: Sequence[Versions], widths: Sequence[float
 def _track_directly(
     search: Search, widths: Sequence[float], stack: Sequence[Recording]
 ) -> list[Finding]:
-    return track_closely(search, stack, widths, [Survey([], {})] * len(stack))
+    return track_finely(search, stack, widths, [Survey([], {})] * len(stack))
 
 
 def _for_each_version(

@@ -93,9 +93,8 @@ def _weigh(
 def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
     """Return the peaks and the sketch, from one transform with twice the sketch's rows."""
     first, rows = layers[0], sketch_rows(layers[0])
-    wider = replace(
-        first.grid, freqs=np.linspace(*first.grid.frequency(rows[[0, -1]]), 2 * len(rows) - 1)
-    )
+    low, high = first.grid.frequency(rows[[0, -1]])
+    wider = replace(first.grid, freqs=np.linspace(low, high, 2 * len(rows) - 1))
     sizes = np.empty((len(layers), first.timeline.n_frames, len(rows)), np.float32)
 
     def sketching(group: Sequence[Layer], out: np.ndarray) -> Iterator[np.ndarray]:
@@ -114,7 +113,7 @@ def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
 
 
 def _in_band(layer: Layer, peaks: PeakList, shift: float) -> PeakList:
-    """Return the peaks of a wider grid on a layer's. One just outside leaves its skirt on the edge."""
+    """Move peaks of a wider grid to a layer's. One just outside leaves its skirt at the edge."""
     position, top = peaks.position + np.float32(shift), np.float32(layer.grid.rows[-1])
     inside = np.minimum(np.maximum(position, 0), top)
     fall = (np.float32(GAUSSIAN_DURATION) * (inside - position)) ** 2 / 2

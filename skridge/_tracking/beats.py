@@ -40,7 +40,7 @@ def length_credit(
     if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
         steps = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * _share_beating(pairs)
     elif n_later:  # what each octave adds to the mean log power of all the ridges
-        power = [_log_power_beside(*pair, n_later) / (n_later + 1) for pair in pairs]
+        power = [_log_power_of_others(*pair, n_later) / (n_later + 1) for pair in pairs]
         steps = np.diff(power) * _share_beating(pairs)
     else:
         is_steady = np.logical_or.accumulate([_is_steady(one) for one in proposals[:-1]])
@@ -74,7 +74,7 @@ def _share_beating(pairs: Sequence[tuple[Proposal, Candidates]]) -> np.ndarray:
     return np.interp(beating, _BEATING, [0, 1])
 
 
-def _log_power_beside(ridge: Proposal, window: Candidates, n_peaks: int) -> float:
+def _log_power_of_others(ridge: Proposal, window: Candidates, n_peaks: int) -> float:
     """Return the sum of the log powers of the highest other peaks, as a mean over the frames."""
     peaks, leads = window.peaks, np.zeros((len(ridge.level), n_peaks))
     level = np.where(window.evidence > 0, peaks.level, -np.inf)

@@ -1,4 +1,4 @@
-"""The evidence of a peak's height over the noise: of one channel, or of several that were joined."""
+"""The evidence of a peak's height over the noise: in one channel, or in joined ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -52,7 +52,7 @@ class Votes(Candidates):
         return Points(frequency, level, snr, power, evidence, gain, voted.cell)
 
     def without(self, ridge: Proposal, frames: Timeline) -> "Votes":
-        """A source goes with all its harmonics, named or not, or they would pass for a higher one."""
+        """A source goes with all its harmonics, named or not, or they pass for a higher one."""
         if not isinstance(layer := self.layer, Summed):
             return self.select(~(distance_to(self.peaks, ridge, frames, 1.0)[0] < 1))
         partials, orders = layer.partials, np.array(layer.orders)

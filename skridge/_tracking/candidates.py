@@ -69,7 +69,7 @@ class Candidates(ABC):
 
     @abstractmethod
     def ranking(self, tracks: Sequence[Track]) -> Sequence[int]:
-        """Return the order in which the user gets some ridges, from that in which they were found."""
+        """Return the order in which the user gets some ridges, given in the order of finding."""
 
     @abstractmethod
     def window_objective(

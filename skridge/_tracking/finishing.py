@@ -30,7 +30,7 @@ def track(
     """
     found = list(each_ridge(windows, settings, guides))
     if not found:
-        return [Finding(layer, []) for layer in windows[0].layers]
+        return [Finding(layer, [], is_clear=False) for layer in windows[0].layers]
     ridges, offered = zip(*found)
     tracks = _smooth_tracks(ridges, windows, settings.transient, is_guided=bool(guides))
     layer, lowest = windows[0].layer, windows[-1].layer.grid.freqs[0]

@@ -171,14 +171,14 @@ def _mean_of_noise(power: np.ndarray, shape: float) -> float:
 
 
 def _covering(
-    is_voter: np.ndarray, merit: np.ndarray, timelines: Sequence[Timeline]
+    is_voter: np.ndarray, share: np.ndarray, timelines: Sequence[Timeline]
 ) -> tuple[np.ndarray, Timeline]:
     """Return the voters, with the best others that fill their gaps, and the gaps that are left."""
     is_voter, first = is_voter.copy(), timelines[0]
     if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_voter).tolist()):
         return np.flatnonzero(is_voter), replace(first, gaps=NO_GAPS)
     missing = np.ones(first.n_times, bool)
-    for k in np.lexsort([-merit, ~is_voter]).tolist():
+    for k in np.lexsort([-share, ~is_voter]).tolist():
         own = covered(timelines[k].gaps, missing.shape)
         is_voter[k] |= (missing & ~own).any()
         missing &= own

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy.special
@@ -102,7 +101,7 @@ def split_power(
     """
     weights = (beam.conj()[:, None] + np.float32(1e-9 * beam.any())) * is_live  # any may be alone
     weights /= np.sqrt(np.sum(abs(weights) ** 2, axis=0)) + np.float32(1e-30)
-    in_beam: Any = abs(sum(w[:, None] * channel for w, channel in zip(weights, values))) ** 2
+    in_beam = np.abs(sum(w[:, None] * channel for w, channel in zip(weights, values))) ** 2
     total = np.sum(values.real**2 + values.imag**2, axis=0, where=is_live[..., None])
     n_in_rest, most = is_live.sum(axis=0) - beam.any(), len(beam) - beam.any()
     rest = np.maximum(total - in_beam, 0, dtype=float) * (most / n_in_rest.clip(1))[:, None]

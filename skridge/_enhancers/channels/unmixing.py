@@ -7,7 +7,7 @@ the sensors in any other way then stands clear in the rest. Nothing is lost by a
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -39,7 +39,9 @@ def unmix(channels: Sequence[Layer], cells: np.ndarray, noise: np.ndarray) -> li
         return None
     rotation = np.linalg.qr(shared, mode="complete")[0].conj().T
     power = np.mean(abs(_mix(rotation, values)) ** 2, axis=1)
-    return _mixtures(channels, rotation[power > _EMPTY * power.max()] / np.exp(gain.T))
+    return _mixtures(
+        cast(list[Filtered], channels), rotation[power > _EMPTY * power.max()] / np.exp(gain.T)
+    )
 
 
 def _can_mix(channels: Sequence[Layer]) -> bool:
@@ -80,7 +82,7 @@ def _count_shared(variances: np.ndarray, n_cells: float) -> int:
     return int(np.flatnonzero(stands_out).max(initial=-1)) + 1
 
 
-def _mixtures(channels: Any, weights: np.ndarray) -> list[Layer]:
+def _mixtures(channels: Sequence[Filtered], weights: np.ndarray) -> list[Layer]:
     """Return a plain transform for each row of weights."""
     first = channels[0]
     samples = _mix(

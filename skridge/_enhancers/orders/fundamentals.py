@@ -48,7 +48,7 @@ class Summed(Derived):
     timbre: tuple[float, ...] | None = None  # how far each order is expected, if that was learned
 
     @classmethod
-    def from_stored(cls, state: dict[str, Any]) -> Any:
+    def from_stored(cls, state: dict[str, Any]) -> Derived:
         return cls(**state) if "partials" in state else LegacySummed(**state)
 
     @staticmethod

@@ -109,8 +109,8 @@ def _count(
         for k in range(places.shape[1]):
             at, weight = 2 * N_LANES * places[j, k, 0], repeat(weights[j, k])
             below, above = 2 * N_LANES * places[j, k, 1], 2 * N_LANES * places[j, k, 2]
-            beside = load(profile, below) + load(profile, above)
-            net = load(profile, at) - repeat(np.float32(against)) * beside
+            between = load(profile, below) + load(profile, above)
+            net = load(profile, at) - repeat(np.float32(against)) * between
             total = total + weight * where_greater(net, zero, net, zero)
             its_weight = where_greater(net, best, weight, its_weight)
             its_summit = where_greater(net, best, load(profile, at + N_LANES), its_summit)

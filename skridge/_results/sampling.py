@@ -1,0 +1,187 @@
+"""The curves of one signal's ridges, at each of its samples."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.memory import check_fits
+from .._core.storage import current_names
+from .._input.stamps import Stamps
+from .channel import ChannelRidges, write_all
+
+
+class SampledRidges:
+    """All of `Ridges` that its tables and its plot are made from."""
+
+    stamps: Stamps | None = None
+
+    def __init__(
+        self,
+        channels: Sequence[ChannelRidges],
+        has_channel_axis: bool,
+        stamps: Stamps | None = None,
+    ) -> None:
+        self.stamps = stamps
+        self.channels = channels
+        self.has_channel_axis = has_channel_axis
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(current_names(state))
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The time of each sample in seconds, of shape (n_times,).
+
+        With stamps it is since the first. Numbers given as ``times`` come back as they are.
+        """
+        if self.stamps is not None:
+            return np.array(
+                self.stamps.index if self.stamps.is_plain else self.stamps.seconds, float
+            )
+        return self.channels[0].layer.timeline.times()
+
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        """The frequency of the ridge in Hz: what the scheme's ``transform`` returns."""
+        return self._fill(lambda one, k, out: one.tracks[k].frequency(one.layer, out), shared=True)
+
+    @cached_property
+    def frequency_std(self) -> np.ndarray:
+        """One standard deviation of the error of `frequency`, in Hz.
+
+        It covers the noise, what the window or the fit has smoothed away, and the chance that
+        another path through the transform is the component. So it is wide where the ridge is lost,
+        or has a rival that is about as good, whether or not the ridge was refined.
+        """
+        return self._where_present(abs(self._fill(ChannelRidges.write_error, shared=True)))
+
+    @cached_property
+    def amplitude(self) -> np.ndarray:
+        """The amplitude in the signal's units: 1 for a unit cosine.
+
+        With orders it is the fundamental's, and NaN where that lies outside the transform's band.
+        """
+        return self._amplitude(1)
+
+    @cached_property
+    def phase(self) -> np.ndarray:
+        """The unwrapped phase in radians; NaN where it is unknown (see `TFR.from_array`)."""
+        return self._phase(1, self.amplitude)
+
+    @property
+    def orders(self) -> np.ndarray:
+        """The orders that were named, ascending; just 1 if none were."""
+        return np.array(self.channels[0].choose_orders("all"))
+
+    @cached_property
+    def order_amplitude(self) -> np.ndarray:
+        """The amplitude of each of `orders`: ``([n_channels,] n_ridges, n_orders, n_times)``.
+
+        It is NaN where an order lies outside the transform's band, or past the Nyquist frequency.
+        """
+        self._check_size(len(self.orders), "order_amplitude")
+        return np.stack([self._amplitude(order) for order in self.orders], axis=-2)
+
+    @cached_property
+    def snr(self) -> np.ndarray:
+        """The height of the ridge over the noise around it, in dB.
+
+        Peaks of noise alone reach about 8 dB, so do not trust the curve below that. It is 0 where
+        the ridge has no peak of its own and is bridged.
+        """
+        return self._where_present(self._fill(ChannelRidges.write_snr, shared=True))
+
+    @cached_property
+    def edge(self) -> np.ndarray:
+        """True within two time resolutions of an end or a gap, where padding matters.
+
+        A few missing samples are bridged, and only they are marked.
+        """
+        return self._fill(ChannelRidges.write_edge, shared=True) != 0
+
+    @property
+    def f0(self) -> Any:
+        """The width of the window, to pass as ``f0`` again; an array if there are channels.
+
+        With ``f0="auto"`` a ridge may change its window on the way. This is then the one that was
+        used most, and the repr shows the range.
+        """
+        widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
+        return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]
+
+    def reconstruct(self, orders: ArrayLike | Literal["all"] | None = None) -> np.ndarray:
+        """Return the waveform of each ridge. Subtract its sum over the ridges to remove them.
+
+        Parameters
+        ----------
+        orders : "all" or list of float, optional
+            Which of `orders` to add up; one outside the band adds nothing. By default, the
+            fundamental alone.
+
+        Returns
+        -------
+        ndarray of shape ([n_channels,] n_ridges, n_times)
+            Complex for an I/Q signal.
+        """
+        if any(channel.layer.source.has_foreign_phase for channel in self.channels):
+            raise ValueError(
+                "The phase of the values given to TFR.from_array is not that of the oscillation at "
+                "the centre of each window, so the component cannot be rebuilt. Multiply row k of "
+                "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
+                "WFTransformer."
+            )
+        self._check_size(1 + self.channels[0].source.is_iq, "The waveforms")
+        wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
+        if orders is None:
+            return self.amplitude * wave(np.nan_to_num(self.phase))
+        total = self._fill(lambda channel, k, out: out.fill(0))
+        for order in self.channels[0].choose_orders(orders):
+            amplitude = self._amplitude(order)
+            total = total + np.nan_to_num(
+                amplitude * wave(np.nan_to_num(self._phase(order, amplitude)))
+            )
+        return total
+
+    @property
+    def _is_joint(self) -> bool:
+        return self.channels[0].layer.is_joint
+
+    def _amplitude(self, order: float) -> np.ndarray:
+        def write(channel: ChannelRidges, k: int, out: np.ndarray) -> None:
+            channel.write_amplitude(k, order, 1, out)
+            out *= channel.source.amplitude_unit
+
+        amplitude = self._fill(write)
+        amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
+        return amplitude
+
+    def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
+        phase = self._fill(lambda channel, k, out: channel.write_phase(k, order, out))
+        phase[np.isnan(amplitude)] = np.nan
+        return self._where_present(phase)
+
+    def _fill(
+        self, write: Callable[[ChannelRidges, int, np.ndarray], object], shared: bool = False
+    ) -> np.ndarray:
+        """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
+        is_once = shared and self._is_joint
+        self._check_size(1 / len(self.channels) if is_once else 1, "One curve")
+        values = write_all(self.channels[:1] if is_once else self.channels, write, shared)
+        if self.stamps is not None:
+            values = self.stamps.at_rows(values, len(self.channels))
+        return values if self.has_channel_axis and not is_once else values[0]
+
+    def _check_size(self, n_curves: float, what: str) -> None:
+        """Refuse so many values for each sample of each ridge and channel, if they cannot fit."""
+        first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
+        shape = len(self.channels), len(first.tracks), max(first.layer.timeline.n_times, n_rows)
+        remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
+        check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
+
+    def _where_present(self, values: np.ndarray) -> np.ndarray:
+        np.copyto(values, np.nan, where=np.isnan(self.frequency))
+        return values
