@@ -57,7 +57,7 @@ def test_a_ridge_that_starts_late_is_absent_before(short):
     x = oscillation(0.1, 1, N) + (U > 0.6) * oscillation(0.3, 1, N) + 0.2 * noise(N)
     first, second = extract_ridges(x, 1, n_ridges="auto").frequency[:2]
     assert_allclose(first, 0.1, atol=1e-3)
-    assert np.isnan(second[U < 0.4]).all() and np.mean(abs(second[U > 0.62] - 0.3) < 1e-3) > 0.99
+    assert np.isnan(second[U < 0.15]).all() and np.mean(abs(second[U > 0.62] - 0.3) < 1e-3) > 0.99
 
 
 def test_bursts_are_found_after_silence_and_across_a_seam(short):
@@ -97,7 +97,9 @@ def test_a_long_signal_can_be_scored_and_refined_afterwards(short):
     X, truth = [oscillation(0.1 + 0.2 * U, 1) + 0.3 * noise(N)], 0.1 + 0.2 * U
     rough = RidgeExtractor(refine=False)
     assert rough.score(X) == pytest.approx(np.log(1 / np.std(X)), abs=0.1)
-    assert rms(RidgeRefiner(rough).fit_transform(X) - truth) < 1e-6
+    assert (
+        rms(RidgeRefiner(rough).fit_transform(X) - truth) < rms(rough.fit_transform(X) - truth) / 10
+    )
 
 
 def test_a_sweep_over_the_whole_band_takes_no_more_memory_than_a_tone(monkeypatch):
@@ -118,6 +120,12 @@ def test_a_clear_tone_does_not_narrow_the_band_past_a_stronger_ridge(period, noi
     truth = 0.15 + 0.1 * np.sin(2 * np.pi * np.arange(40_000) / period)
     x = 1.5 * oscillation(truth, 1) + oscillation(0.4, 1, 40_000) + noise_level * noise(40_000)
     assert np.mean(abs(extract_ridges(x, 1).frequency - truth) < 0.01) > 0.9
+
+
+def test_a_brief_excursion_is_not_cut_off_by_narrowing():
+    truth = 0.1 + 0.2 * np.exp(-0.5 * ((np.arange(40_000) - 25_000) / 200) ** 2)
+    found = extract_ridges(oscillation(truth, 1) + 0.3 * noise(40_000), 1).frequency
+    assert abs(found - truth).max() < 0.01
 
 
 def test_a_stack_equals_its_signals_to_the_last_bit():

@@ -46,6 +46,10 @@ def last(*arguments: Any) -> Any:
     return arguments[-1]
 
 
+def as_it_is(comparison: Any) -> np.ndarray:
+    return comparison.power
+
+
 def level_noise(*_: Any) -> tuple[None, bool]:
     return None, False
 
@@ -63,19 +67,19 @@ RULES: dict[str, tuple[str, str, Any]] = {
         "_tracking.lasting._flattened_halfway",
         level_noise,
     ),
-    "The pull of a lost ridge": ("one ridge", "_tracking.lasting._lend", first),
+    "The pull of a lost ridge": ("one ridge", "_tracking.lasting._raise_peaks", first),
     "No excursions": ("one ridge", "_tracking.lasting._without_excursions", last),
     "Longer windows for few cycles": ("one ridge", "_search.ladder._LEAST_CELLS", 4),
-    "The prior among unclear windows": ("one ridge", "_tracking.splicing._DOUBT_AN_OCTAVE", 0),
-    "Lost frames say little": ("one ridge", "_tracking.splicing._say", np.ones_like),
+    "The prior among unclear windows": ("one ridge", "_tracking.objective._OCTAVE_COST", 0),
+    "Lost frames say little": ("one ridge", "_tracking.objective._frame_weight", np.ones_like),
     "Slight evidence is not believed": ("one ridge", "_tracking.splicing._SLIGHT", -np.inf),
     "No window beside a far commoner": ("one ridge", "_search.ladder._FAR_MORE", np.inf),
-    "No bonus once steady": ("fit", "_tracking.sequence.length_credit", no_credit),
-    "Lone tones are held back": ("orders", "_tracking.splicing._demote_lone_tones", first),
-    "Credit for close sources": ("several", "_tracking.sequence.length_credit", no_credit),
+    "No bonus once steady": ("fit", "_tracking.by_height.length_credit", no_credit),
+    "Lone tones are held back": ("orders", "_tracking.by_orders._without_lone_tones", as_it_is),
+    "Credit for close sources": ("several", "_tracking.by_height.length_credit", no_credit),
     "A crowd is no noise": ("several", "_noise.estimate._CROWD", np.inf),
     "Bridges keep to clear peaks": ("several", "_tracking.crossings._BEATS", np.inf),
-    "Credit for echoes": ("bursts", "_tracking.sequence.length_credit", no_credit),
+    "Credit for echoes": ("bursts", "_tracking.by_height.length_credit", no_credit),
     "Bursts keep to their main windows": ("bursts", "_search.ladder._MAIN_SHARE", 0),
     "Echoes join their event": ("bursts", "_results.grouping._ECHO", 0),
     "Strays are no events": ("bursts", "_results.grouping._STRAY", 0),

@@ -61,7 +61,7 @@ def fit_phase(
             curve if is_even or order not in _SUDDEN else relaxed(curve, order, stiffness)
         )
         polynomials += [_soundly(equations, *one) for one in stiffest]
-    curves += polynomials
+    curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
     costs = [_cost(curve, _PHASE_SIMPLICITY) for curve in curves]
     ranked = sorted(zip(costs, curves), key=lambda pair: pair[0])
     return [(math.exp((min(costs) - cost) / 2), curve) for cost, curve in ranked]
@@ -82,7 +82,7 @@ def _soundly(equations: Equations, level: int, order: int, stiffness: float) -> 
 
     That happens where all the weight lies in a small part of the time, as after a deep decay.
     """
-    for easing in (1, 1e-2, 1e-4, 1e-6):
+    for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
         curve = equations.solve(level, order, easing * stiffness)
         if math.isfinite(curve.log_determinant) and curve.freedom > order - 0.1:
             break

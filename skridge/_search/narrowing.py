@@ -1,7 +1,7 @@
 """The part of a wide band that the ridges visit.
 
-A long window captures no more of a component than a short one does. So once a ridge is clear under
-a short window, longer ones cannot show a stronger, and need only look where that one goes.
+One window, the *probe*, finds them roughly. If the rest of the band holds too little power for a
+stronger component, however smeared, no other window need be tried there.
 """
 
 from collections.abc import Sequence
@@ -10,21 +10,27 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._data.axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
-from .._filtering.windows import Band
+from .._core.running import running_mean
+from .._data.axes import GAUSSIAN_BANDWIDTH
+from .._data.peaks import PeakList
 from .._noise.sketch import WIDEST_COMPONENT
-from .._tracking.candidates import Candidates
-from .._tracking.following import Settings, propose
 from .._tracking.proposal import Proposal
 from .._tracking.sequence import each_ridge
 from .scope import Recording, Search
 from .versions import Versions
 from .weighing import weigh_coarsely
 
-_LEAST_CYCLES = 16_000  # of the band's width; a survey of fewer costs little more than its calls
-_OCTAVES = 3  # from one probe to the next. A ridge's own window shows it about 3 dB higher at most.
+_LEAST_CYCLES = 4000  # of the band's width; a survey of fewer costs little more than its calls
+
+#: Rungs of the ladder. The first has 32 to 64 cells across the band, so that a ridge and the noise
+#: beside it take under a third. A ridge that the second cannot show is too weak to rule others out.
+_PROBES = slice(4, 8, 3)
+
 _LEAST_ROOM = 1 / 64  # of the band, on either side, for the detail that the fit may find
 _CLEAR_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
+_LEAST_FILL = 1 / 8  # of a probe, for an excursion that the rung of the ladder before would show
+_N_PARTS = 16  # of the band and of the time. One of the time is a segment's overlap.
+_BY_CHANCE = 6.0  # standard deviations of one frame's power, which noise passes in no segment
 
 
 def may_narrow(search: Search, n_times: int) -> bool:
@@ -34,9 +40,9 @@ def may_narrow(search: Search, n_times: int) -> bool:
 
 
 def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
-    """Return a search in a narrower band, if probes show where the ridges of every version are.
+    """Return a search in a narrower band, if a probe shows where the ridges of every version are.
 
-    ``known_width`` is a window that did not smear them just before, or 0.
+    ``known_width`` is the window of the segment before, or 0 if there was none.
     """
     if not may_narrow(search, len(versions[0][0])):
         return search
@@ -47,16 +53,15 @@ def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
 
 def _visited(search: Search, recording: Recording, known_width: float) -> tuple[float, float]:
     """Return the limits of the band that is needed; infinite ones if the probes cannot tell."""
-    ladder, rough = search.ladder(len(recording[0])), replace(search.settings, thorough=False)
-    probes, windows = (ladder[1::_OCTAVES] or ladder)[:3], []
-    safe = [width for width in probes if width <= known_width]
-    for widths in filter(None, [safe[-1:]] if safe else [probes[:2], probes[2:]]):
-        windows += [one.candidates for one in weigh_coarsely(search, [recording], widths)]
-        ridges = [ridge for ridge, _ in each_ridge(windows, rough, ())]
+    probes = [search.width] if search.width else search.ladder(len(recording[0]))[_PROBES]
+    for width in [width for width in probes if width <= known_width][-1:] or probes:
+        window = weigh_coarsely(search, [recording], [width])[0].candidates
+        rough = replace(search.settings, thorough=False)
+        ridges = [ridge for ridge, _ in each_ridge([window], rough, ())]
         if all(map(_is_clear, ridges)):
-            low, high = _around(ridges, search.band)
-            weakest = min(float(np.nanmean(ridge.power)) for ridge in ridges)
-            if _power_outside(windows[-1], low, high, rough) < weakest - _OCTAVES * np.log(2):
+            low, high = _around(ridges, search, width)
+            weakest = min(np.exp(np.nanmean(ridge.power)) for ridge in ridges)
+            if _power_outside(window.peaks, low, high, known_width > 0) < weakest / 2:
                 return low, high
             break
     return -np.inf, np.inf
@@ -66,22 +71,30 @@ def _is_clear(ridge: Proposal) -> bool:
     return bool(np.mean(ridge.present & (ridge.snr > np.log(tuning.LOST / 1.5))) >= _CLEAR_SHARE)
 
 
-def _around(ridges: Sequence[Proposal], band: Band) -> tuple[float, float]:
+def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[float, float]:
     """Return the limits of some ridges, with room to see the noise beside them."""
-    frequency = np.concatenate([ridge.frequency for ridge in ridges])
-    duration = np.concatenate([ridge.duration for ridge in ridges])
-    room = WIDEST_COMPONENT * GAUSSIAN_BANDWIDTH * GAUSSIAN_DURATION / duration
-    room = np.maximum(room, _LEAST_ROOM * band.width * band.fs)
-    return float(np.nanmin(frequency - room)), float(np.nanmax(frequency + room))
+    frequency = [ridge.frequency for ridge in ridges]
+    room = max(WIDEST_COMPONENT * GAUSSIAN_BANDWIDTH / width, _LEAST_ROOM * search.band.width)
+    room *= search.band.fs
+    return float(np.nanmin(frequency) - room), float(np.nanmax(frequency) + room)
 
 
-def _power_outside(window: Candidates, low: float, high: float, settings: Settings) -> float:
-    """Return the log power of the best ridge beyond some limits.
+def _power_outside(peaks: PeakList, low: float, high: float, was_searched: bool) -> float:
+    """Return the most power that a component beyond two frequencies could have.
 
-    It may be a stronger component that this probe smears, and that the last is too short to show.
-    A sweep loses at most half its power for each octave between the two.
+    That is all that comes and goes there, and all that is steady but for white noise. If the
+    segment before ``was_searched``, the steady part is known to hold nothing stronger.
     """
-    low, high = window.layer.grid.position(np.array([low, high])).tolist()
-    outside = window.select((window.peaks.position < low) | (window.peaks.position > high))
-    rival = propose(outside, settings)
-    return float(np.nanmean(rival.power)) if rival.present.any() else -np.inf
+    grid, n_frames = peaks.layer.grid, peaks.layer.timeline.n_frames
+    low, high = grid.position(np.array([low, high])).tolist()
+    power = np.exp(2 * peaks.level)
+    part = (
+        (peaks.position * np.float32(_N_PARTS / grid.rows[-1])).astype(int).clip(max=_N_PARTS - 1)
+    )
+    white = 0 if was_searched else np.quantile(np.bincount(part, power, _N_PARTS), tuning.QUIET)
+    power[(peaks.position > low) & (peaks.position < high)] = 0
+    steady = 0 if was_searched else (np.bincount(part, power) - white).clip(0).sum() / n_frames
+    course = np.bincount(peaks.spread(np.arange(n_frames)), power, n_frames)
+    slow = running_mean(course, n_frames / _N_PARTS)
+    brief = np.max(course - slow) - _BY_CHANCE * np.median(abs(course - slow)) / 0.675
+    return steady + max(np.ptp(slow), brief / _LEAST_FILL)

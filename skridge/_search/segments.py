@@ -77,7 +77,9 @@ def find_in_segment(search: Search, recording: Recording, known: Known) -> Findi
     ladder = search.ladder(len(recording[0]))
     near = [w for w in ladder if known.widths and known.widths[0] / 5 < w < 3 * known.widths[-1]]
     if 0 < len(near) < len(ladder):
-        found = _find(search, versions, near)
+        # Every second of the shorter ones shows what starts to move too fast for those.
+        shorter = ladder[: ladder.index(near[0])][-2::-2][::-1]
+        found = _find(search, versions, shorter + near)
         now = known.after(found, search.settings.transient)
         is_lost = not now.widths or now.clear_share < known.clear_share - _CHANGE
         if not (is_lost or (near[0] > ladder[0] and _share_under(found, near[0]) > _CHANGE)):
@@ -90,10 +92,9 @@ def _find(search: Search, versions: Versions, widths: Sequence[float]) -> Findin
 
 
 def _share_under(found: Finding, width: float) -> float:
-    """Return the time under the shortest window that was tried. It may have smeared them too."""
-    if frame_width(found.layer) > 1.5 * width:
-        return 0.0
-    return sum(np.mean((track.scales == 1) & ~np.isnan(track.level)) for track in found.tracks)
+    """Return the share of the time for which ridges are under a window, or under shorter ones."""
+    most = 1.5 * width / frame_width(found.layer)
+    return sum(np.mean((track.scales < most) & ~np.isnan(track.level)) for track in found.tracks)
 
 
 def _with_longest_windows(

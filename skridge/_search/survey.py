@@ -77,8 +77,8 @@ def _needed(
     else:
         durations = for_lasting(ridges, is_smooth=not search.orders)
     shortest = GAUSSIAN_DURATION * widths[0] / search.band.fs
-    octaves = {round(math.log2(duration / shortest)) for duration in durations}
-    return tuple(widths[k] for k in sorted(octaves or [len(widths) // 2]))
+    used = {widths[0] * 2 ** round(math.log2(duration / shortest)) for duration in durations}
+    return tuple(sorted(used or [widths[len(widths) // 2]]))
 
 
 def _share_peaks(search: Search, ridges: Sequence[Proposal]) -> bool:
