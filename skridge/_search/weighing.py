@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.parallel import in_turn
-from .._data.axes import GAUSSIAN_DURATION
+from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.layer import Layer, blocks, groups
 from .._data.peaks import PeakList
 from .._enhancers.channels.beamforming import join
@@ -24,7 +24,7 @@ from .._tracking.by_orders import Votes
 from .._tracking.candidates import Candidates
 from .scope import Recording, Search
 
-_SKIRT = 3.0  # nepers, which a peak falls in one cell. So hardly a frame is left with none.
+_EDGE = 0.25  # bandwidths, by which noise may move a clear peak
 
 
 class Weighed(NamedTuple):
@@ -113,8 +113,19 @@ def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
 
 
 def _in_band(layer: Layer, peaks: PeakList, shift: float) -> PeakList:
-    """Move peaks of a wider grid to a layer's. One just outside leaves its skirt at the edge."""
+    """Move peaks of a wider grid to a layer's, and treat its edges as `find_maxima` does.
+
+    A peak outside leaves its skirt on the edge. That counts if it tops out there, or if its frame
+    has no other peak.
+    """
     position, top = peaks.position + np.float32(shift), np.float32(layer.grid.rows[-1])
     inside = np.minimum(np.maximum(position, 0), top)
-    fall = (np.float32(GAUSSIAN_DURATION) * (inside - position)) ** 2 / 2
-    return PeakList(layer, peaks.offsets, inside, peaks.level - fall).select(fall < _SKIRT)
+    beyond = abs(inside - position)
+    skirts = PeakList(
+        layer, peaks.offsets, inside, peaks.level - (GAUSSIAN_DURATION * beyond) ** 2 / 2
+    )
+    kept = skirts.select(beyond < _EDGE)
+    is_empty = kept.offsets[1:] == kept.offsets[:-1]
+    if not is_empty.any():
+        return kept
+    return skirts.select(beyond < peaks.spread(np.where(is_empty, CELL, _EDGE)))
