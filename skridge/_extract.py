@@ -61,7 +61,7 @@ def extract_ridges(
         The window's width in seconds. Raise it for noise or close components, lower it for fast
         changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
     n_ridges : int or "auto", default=1
-        ChannelRidges to find, strongest first. "auto" finds all that are better than noise, up to
+        Components to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
@@ -83,7 +83,7 @@ def extract_ridges(
         ``x`` is ``(n_channels, n_times)``, or a table with a column for each channel, and all
         record the same oscillations. There is one frequency, and each has its amplitude and phase.
     n_jobs : int, optional
-        Threads to spread the parts of a long signal over.
+        Threads to spread the transforms of a long signal over.
     verbose : bool, default=False
         Show a progress bar.
 

@@ -12,7 +12,7 @@ from skridge import TFR, RidgeRefiner, WaveletTransformer, WFTransformer, extrac
 from skridge._fitting import backfitting
 from skridge._fitting.curve import Equations
 from skridge._fitting.demodulation import demodulate, modulate
-from skridge._fitting.penalty import ORDERS, _likeliest, _rungs, fit_curve, fit_phase
+from skridge._fitting.penalty import DERIVATIVES, _likeliest, _rungs, fit_curve, fit_phase
 
 U = np.arange(5000) / 5000
 
@@ -44,7 +44,7 @@ def test_the_banded_solve_equals_a_dense_one_on_every_level_of_knots(level, orde
     assert curve.freedom == pytest.approx(weight @ np.diag(covariance))
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", DERIVATIVES)
 @pytest.mark.parametrize("cycles", [0.3, 2, 9])
 def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
     y, weight = 3 * np.sin(2 * np.pi * cycles * U[::25]) + noise(200), np.ones(200)
@@ -79,7 +79,7 @@ def test_partials_go_to_the_samples_and_back_as_their_sums_say(n_samples):
 
 @pytest.mark.parametrize("truth, most", [(0 * U, 3), (5 * U, 4), (np.sin(40 * U), 60)])
 def test_a_curve_takes_only_the_freedom_that_it_needs(truth, most):
-    curve = fit_curve(truth + noise(5000), np.ones(5000), 10, ORDERS)
+    curve = fit_curve(truth + noise(5000), np.ones(5000), 10, DERIVATIVES)
     assert curve.freedom < most and rms(curve.values() - truth) < np.sqrt(most / 5000)
 
 

@@ -1,4 +1,4 @@
-"""Every constant that was set by trial. All others follow from the window's shape or from chance.
+"""The constants that were set by trial on accuracy. Others stand in their modules, with a reason.
 
 Widths are in cells or bandwidths, levels over the noise, and costs in nats. The manual's method
 page gives the effect of moving each one, from ``examples/benchmarks/sensitivity.py``.
@@ -6,7 +6,7 @@ page gives the effect of moving each one, from ``examples/benchmarks/sensitivity
 
 # The noise
 
-#: The share of the cells that is taken to hold only noise. ChannelRidges may fill all the rest; a
+#: The share of the cells that is taken to hold only noise. Components may fill all the rest; a
 #: lower quantile would waste cells.
 QUIET = 0.25
 #: The cells behind one estimate of its level, which is then good to 1 dB. More would blur a hump

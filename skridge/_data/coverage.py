@@ -28,15 +28,15 @@ def coverage(timeline: Timeline, samples: np.ndarray, width: float) -> np.ndarra
     return np.maximum(1 - missing / inside, _LEAST)
 
 
-def frame_width(layer: Layer) -> float:
+def window_samples(layer: Layer) -> float:
     """Return the width of a layer's window in samples; for wavelets, in the middle of the band."""
     duration = layer.grid.duration_at(layer.grid.frequency(layer.grid.rows[-1] / 2))
-    return float(duration * layer.timeline.fs / GAUSSIAN_DURATION)
+    return round(float(duration * layer.timeline.fs / GAUSSIAN_DURATION), 9)  # as it was given
 
 
 def frame_coverage(layer: Layer) -> np.ndarray:
     """Return the coverage of each frame."""
-    return coverage(layer.timeline, layer.timeline.frame_samples(), frame_width(layer))
+    return coverage(layer.timeline, layer.timeline.frame_samples(), window_samples(layer))
 
 
 def usual_coverage(shares: np.ndarray) -> float:

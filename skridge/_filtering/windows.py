@@ -81,7 +81,7 @@ class Band:
         return replace(self, fmin=fmin, fmax=fmax, movable_edges=movable)
 
     @property
-    def width(self) -> float:
+    def relative_width(self) -> float:
         """In cycles a sample."""
         return (self.fmax - (self.fmin or 0)) / self.fs
 

@@ -16,8 +16,8 @@ from .._results.uncertainty import with_snr
 from .blend import blend
 from .detail import with_detail
 from .model import Model
-from .penalty import ORDERS, fit_curve
-from .stretch import Recording, Stretch, stretches
+from .penalty import DERIVATIVES, fit_curve
+from .stretch import BandSamples, Stretch, stretches
 
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: Of the last step. Gauss-Newton converges faster than this, where the model holds.
@@ -69,7 +69,7 @@ def _only_trades(model: Model, step: float, last_step: float) -> bool:
     return model.freedom.size > 1 and step > _CONVERGING * last_step
 
 
-def _recording(found: Finding) -> Recording | None:
+def _recording(found: Finding) -> BandSamples | None:
     """Return a copy of the signal beneath the ridges, unless interference was cancelled at them."""
     layer = found.layer
     partials = [
@@ -79,7 +79,7 @@ def _recording(found: Finding) -> Recording | None:
         return None
     plain = [cast(Filtered, member.source) for member in layer.members]
     samples = np.array([one.baseband.one_sided(layer.timeline.n_times) for one in plain])
-    return Recording(samples, plain[0].baseband.factor, *plain[0].usable_band())
+    return BandSamples(samples, plain[0].baseband.factor, *plain[0].usable_band())
 
 
 def _start(stretch: Stretch, residual: np.ndarray) -> Model:
@@ -109,9 +109,9 @@ def _smooth_course(stretch: Stretch) -> np.ndarray:
     frequency, spacing = stretch.frequency, max(1.5 * stretch.window, 2)
     error = np.hypot(stretch.error, stretch.stray)
     weight = 1 / (spacing * error**2)
-    course = fit_curve(frequency, weight, spacing, ORDERS).values()
+    course = fit_curve(frequency, weight, spacing, DERIVATIVES).values()
     weight /= 1 + ((frequency - course) / (2 * error)) ** 2  # as for Student's t
-    return fit_curve(frequency, weight, spacing, ORDERS).values()
+    return fit_curve(frequency, weight, spacing, DERIVATIVES).values()
 
 
 def _finish(model: Model, band: tuple[float, float]) -> Fit:

@@ -13,12 +13,12 @@ import scipy.ndimage
 from .._core import tuning
 from .curve import Curve, floored, least_squares
 from .demodulation import demodulate, modulate
-from .penalty import ORDERS, fit_curve, fit_phase
+from .penalty import DERIVATIVES, fit_curve, fit_phase
 from .residual import Residual, residual_noise, split_lines
 from .stretch import Stretch
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
-_BURST_ORDERS = ORDERS[-1:]
+_BURST_DERIVATIVES = DERIVATIVES[-1:]
 #: Times the variance of its own fit, at which an envelope has half a say in the phase. Where it is
 #: weaker it may be fitted noise, which would seem to hold a phase.
 _REAL = 4.0
@@ -183,10 +183,13 @@ class Model:
         The first is its amplitude. The second lets it drift against the phase that all share.
         """
         self.envelope, self.freedom = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
-        in_phase = _BURST_ORDERS if self.stretch.is_burst else ORDERS
+        in_phase = _BURST_DERIVATIVES if self.stretch.is_burst else DERIVATIVES
         mean = np.exp(1j * np.angle((self.weight * data).sum(axis=2, keepdims=True)))
         data = data * mean.conj()
-        parts = [(data.real, self.envelope.real, in_phase), (data.imag, self.envelope.imag, ORDERS)]
+        parts = [
+            (data.real, self.envelope.real, in_phase),
+            (data.imag, self.envelope.imag, DERIVATIVES),
+        ]
         for index in zip(*self.weight.any(axis=2).nonzero()):
             for y, fitted, orders in parts[: 1 + in_quadrature]:
                 curve = fit_curve(y[index], self.weight[index], self.stretch.spacing, orders)

@@ -18,7 +18,7 @@ from .heavy_tails import relaxed
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
 #: wanders, is straight or bends, or is very smooth.
-ORDERS = 1, 2, 4
+DERIVATIVES = 1, 2, 4
 #: Those of a phase that may be sudden: the frequency may then step, or turn a corner.
 _SUDDEN = 2, 3
 
@@ -51,7 +51,7 @@ def fit_phase(
 
     Return a curve of each kind, the best first, with the odds that it is the true one.
     """
-    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in ORDERS]
+    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
     equations.coarsen(orders[-1])
     curves, polynomials = [], []
     for order in orders:

@@ -32,7 +32,7 @@ _EXCERPT = 1 << 16  # samples that are searched for side bands
 _DENSITY = 6  # nodes to a cycle of the furthest of those, at which the demodulator passes 70%
 
 
-class Recording(NamedTuple):
+class BandSamples(NamedTuple):
     """The band of a signal that a transform was made from; see `Baseband`."""
 
     samples: np.ndarray  # (channels, n), from the signal's first sample to its last
@@ -79,7 +79,7 @@ class Stretch:
         return self.part.start < other.part.stop and other.part.start < self.part.stop
 
 
-def stretches(found: Finding, ridge: int, recording: Recording) -> Iterator[Stretch]:
+def stretches(found: Finding, ridge: int, recording: BandSamples) -> Iterator[Stretch]:
     """Yield the stretches of one ridge that can be fitted."""
     layer, track, factor = found.layer, found.tracks[ridge], recording.factor
     timeline, orders = layer.timeline, np.array(measured_orders(layer))
@@ -140,7 +140,7 @@ def _finest_knots(
     layer: Layer,
     frequency: np.ndarray,
     frames: slice,
-    recording: Recording,
+    recording: BandSamples,
     part: slice,
     width: float,
     free_band: float,
@@ -185,7 +185,7 @@ def _distances(found: Finding, ridge: int, frames: slice) -> np.ndarray:
 
 
 def _visibility(
-    partials: np.ndarray, nodes: Nodes, recording: Recording, timeline: Timeline
+    partials: np.ndarray, nodes: Nodes, recording: BandSamples, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ``is_inside`` and ``room`` of a `Stretch`, given the frequency of each partial."""
     margins = np.array([partials - recording.low, recording.high - partials])

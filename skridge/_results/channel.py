@@ -24,7 +24,7 @@ class ChannelRidges(Record):
     hop: int  # of the next two, which may be finer than the layer's
     amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
     phase: np.ndarray
-    main: Layer | None = None  # under the window that was used most, if there was a choice
+    main: Layer | None = None  # under the usual window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured
     member: int = 0  # which of a joint layer's channels this is
 

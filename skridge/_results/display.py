@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.checks import check_number, optional
 from .._core.storage import public
-from .._data.coverage import frame_width
+from .._data.coverage import window_samples
 from .._data.layer import ROUNDING, Layer, blocks
 from .channel import ChannelRidges
 from .sampling import SampledRidges
@@ -143,7 +143,7 @@ class RidgeDisplay:
         curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
         self.lines_, self.bands_, layer = [], [], channel.layer
         if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
-            gaps = layer.timeline.longer_gaps(frame_width(channel.main or layer))
+            gaps = layer.timeline.longer_gaps(window_samples(channel.main or layer))
             layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
             track.frequency(layer, curve)

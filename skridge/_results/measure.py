@@ -45,10 +45,8 @@ def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
         snr = np.where(np.isnan(_stacked(alike, "level")), 0, _stacked(alike, "snr"))
         decibels = [20 / np.log(10) * one for one in map(without_fill, snr, group)]
         for k, (found, member) in enumerate(zip(alike, members)):
-            curves, main = (
-                (decibels[k], line.hop, amplitude[k], phase[k]),
-                next(iter(found.windows), None),
-            )
+            main = found.windows[0] if found.windows else None
+            curves = decibels[k], line.hop, amplitude[k], phase[k]
             results.append(ChannelRidges(found.layer, found.tracks, *curves, main, orders, member))
     return results
 

@@ -107,8 +107,8 @@ class SampledRidges:
     def f0(self) -> Any:
         """The width of the window, to pass as ``f0`` again; an array if there are channels.
 
-        With ``f0="auto"`` a ridge may change its window on the way. This is then the one that was
-        used most, and the repr shows the range.
+        With ``f0="auto"`` a ridge may change its window on the way. This is then the median over
+        its time, and the repr shows the range.
         """
         widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
         return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]

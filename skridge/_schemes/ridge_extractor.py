@@ -19,7 +19,7 @@ from .._filtering.atom import Atom
 from .._filtering.windows import Band, movable_edges
 from .._input.signals import Joined, Signals
 from .._input.validation import check_signals
-from .._search.recordings import find_ridges
+from .._search.entry import find_ridges
 from .._search.scope import Search
 from .._tracking.following import Settings
 from .._transformers.base import warn_if_too_short
@@ -47,7 +47,7 @@ class RidgeExtractor(Scheme):
         The window's width in seconds. Raise it for noise or close components, lower it for fast
         changes. "auto" chooses for each ridge, and may change on the way; see `Ridges.f0`.
     n_ridges : int or "auto", default=1
-        ChannelRidges to find, strongest first. "auto" finds all that are better than noise, up to
+        Components to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none; it is for ``extract`` alone.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
@@ -67,7 +67,7 @@ class RidgeExtractor(Scheme):
     n_points : int, optional
         Resample each ridge to this many values, for long or unequal signals.
     n_jobs : int, optional
-        Workers to spread the signals over, or the parts of one long signal.
+        Workers to spread the signals over, or the transforms of one long signal.
     verbose : bool, default=False
         Show a progress bar.
 

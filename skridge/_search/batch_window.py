@@ -20,7 +20,7 @@ _LEAST_OCTAVE = 4
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     """Return one window for a whole batch: from the choices of some excerpts."""
-    n_cycles = band.width
+    n_cycles = band.relative_width
     chosen = []
     for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
         widths = Search(band).ladder(len(x))

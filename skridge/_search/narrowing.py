@@ -27,16 +27,16 @@ _LEAST_CYCLES = 4000  # of the band's width; a survey of fewer costs little more
 _PROBES = slice(4, 8, 3)
 
 _LEAST_ROOM = 1 / 64  # of the band, on either side, for the detail that the fit may find
-_CLEAR_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
+_HIGH_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
 _LEAST_FILL = 1 / 8  # of a probe, for an excursion that the rung of the ladder before would show
 _N_PARTS = 16  # of the band and of the time. One of the time is a segment's overlap.
-_BY_CHANCE = 6.0  # standard deviations of one frame's power, which noise passes in no segment
+_BY_CHANCE = 9.0  # median deviations of a frame's power, or 6 standard ones: noise stays below
 
 
 def may_narrow(search: Search, n_times: int) -> bool:
     """Tell whether to try. A burst, an order or a further ridge could be anywhere in the band."""
     is_bound = not (search.settings.may_be_empty or search.orders or search.guides)
-    return is_bound and n_times * search.band.width >= _LEAST_CYCLES
+    return is_bound and n_times * search.band.relative_width >= _LEAST_CYCLES
 
 
 def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
@@ -48,7 +48,11 @@ def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
         return search
     limits = [_visited(search, recording, known_width) for recording in versions]
     band = search.band.narrowed(min(low for low, _ in limits), max(high for _, high in limits))
-    return replace(search, band=band) if band.width < search.band.width / 2 else search
+    return (
+        replace(search, band=band)
+        if band.relative_width < search.band.relative_width / 2
+        else search
+    )
 
 
 def _visited(search: Search, recording: Recording, known_width: float) -> tuple[float, float]:
@@ -58,7 +62,7 @@ def _visited(search: Search, recording: Recording, known_width: float) -> tuple[
         window = weigh_coarsely(search, [recording], [width])[0].candidates
         rough = replace(search.settings, thorough=False)
         ridges = [ridge for ridge, _ in each_ridge([window], rough, ())]
-        if all(map(_is_clear, ridges)):
+        if all(map(_stays_high, ridges)):
             low, high = _around(ridges, search, width)
             weakest = min(np.exp(np.nanmean(ridge.power)) for ridge in ridges)
             if _power_outside(window.peaks, low, high, known_width > 0) < weakest / 2:
@@ -67,14 +71,16 @@ def _visited(search: Search, recording: Recording, known_width: float) -> tuple[
     return -np.inf, np.inf
 
 
-def _is_clear(ridge: Proposal) -> bool:
-    return bool(np.mean(ridge.present & (ridge.snr > np.log(tuning.LOST / 1.5))) >= _CLEAR_SHARE)
+def _stays_high(ridge: Proposal) -> bool:
+    return bool(np.mean(ridge.present & (ridge.snr > np.log(tuning.LOST / 1.5))) >= _HIGH_SHARE)
 
 
 def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[float, float]:
     """Return the limits of some ridges, with room to see the noise beside them."""
     frequency = [ridge.frequency for ridge in ridges]
-    room = max(WIDEST_COMPONENT * GAUSSIAN_BANDWIDTH / width, _LEAST_ROOM * search.band.width)
+    room = max(
+        WIDEST_COMPONENT * GAUSSIAN_BANDWIDTH / width, _LEAST_ROOM * search.band.relative_width
+    )
     room *= search.band.fs
     return float(np.nanmin(frequency) - room), float(np.nanmax(frequency) + room)
 
@@ -82,19 +88,26 @@ def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[f
 def _power_outside(peaks: PeakList, low: float, high: float, was_searched: bool) -> float:
     """Return the most power that a component beyond two frequencies could have.
 
-    That is all that comes and goes there, and all that is steady but for white noise. If the
-    segment before ``was_searched``, the steady part is known to hold nothing stronger.
+    If the segment before ``was_searched``, what is steady there is known to hold nothing stronger.
     """
-    grid, n_frames = peaks.layer.grid, peaks.layer.timeline.n_frames
-    low, high = grid.position(np.array([low, high])).tolist()
+    low, high = peaks.layer.grid.position(np.array([low, high])).tolist()
     power = np.exp(2 * peaks.level)
-    part = (
-        (peaks.position * np.float32(_N_PARTS / grid.rows[-1])).astype(int).clip(max=_N_PARTS - 1)
-    )
-    white = 0 if was_searched else np.quantile(np.bincount(part, power, _N_PARTS), tuning.QUIET)
-    power[(peaks.position > low) & (peaks.position < high)] = 0
-    steady = 0 if was_searched else (np.bincount(part, power) - white).clip(0).sum() / n_frames
-    course = np.bincount(peaks.spread(np.arange(n_frames)), power, n_frames)
+    outside = power * ((peaks.position < low) | (peaks.position > high))
+    return _passing(peaks, outside) + (0 if was_searched else _steady(peaks, power, outside))
+
+
+def _steady(peaks: PeakList, power: np.ndarray, outside: np.ndarray) -> float:
+    """Return the mean power outside, less white noise at the level of the band's quiet parts."""
+    scale = np.float32(_N_PARTS / peaks.layer.grid.rows[-1])
+    part = np.minimum((peaks.position * scale).astype(int), _N_PARTS - 1)
+    white = np.quantile(np.bincount(part, power, _N_PARTS), tuning.QUIET)
+    return np.maximum(np.bincount(part, outside) - white, 0).sum() / peaks.layer.timeline.n_frames
+
+
+def _passing(peaks: PeakList, outside: np.ndarray) -> float:
+    """Return the power of what comes and goes outside: slowly, or for less than a frame."""
+    n_frames = peaks.layer.timeline.n_frames
+    course = np.bincount(peaks.spread(np.arange(n_frames)), outside, n_frames)
     slow = running_mean(course, n_frames / _N_PARTS)
-    brief = np.max(course - slow) - _BY_CHANCE * np.median(abs(course - slow)) / 0.675
-    return steady + max(np.ptp(slow), brief / _LEAST_FILL)
+    brief = np.max(course - slow) - _BY_CHANCE * np.median(abs(course - slow))
+    return max(np.ptp(slow), brief / _LEAST_FILL)

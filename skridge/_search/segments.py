@@ -11,11 +11,12 @@ import numpy as np
 
 from .._core import tuning
 from .._data.axes import CELL, GAUSSIAN_DURATION
-from .._data.coverage import frame_width
+from .._data.coverage import window_samples
 from .._data.finding import Finding
 from .narrowing import narrowed
 from .scope import Recording, Search
-from .versions import Versions, find_whole, versions_of
+from .versions import versions_of
+from .whole import find_whole
 
 #: Cycles of the band's width in a segment: some 100 MB at worst, and far more work than its calls.
 _SEGMENT_CYCLES = 1 << 17
@@ -41,7 +42,7 @@ class Known(NamedTuple):
     """What a segment tells the next."""
 
     widths: Sequence[float]  # that its ridges used, ascending; none if there is nothing to go on
-    clear_share: float  # of the time, added up over the ridges
+    high_share: float  # of the time for which a ridge stood 6 dB high, added up over the ridges
 
     def after(self, found: Finding, transient: bool) -> "Known":
         """Return what is known after one more segment. Bursts keep their windows in a pause."""
@@ -49,7 +50,7 @@ class Known(NamedTuple):
             return Known(self.widths if transient else [], 0.0)
         least = np.log(tuning.LOST / 1.5)
         shares = (np.mean(~np.isnan(t.level) & (t.measured_snr > least)) for t in found.tracks)
-        return Known(sorted(map(frame_width, found.windows)), float(sum(shares)))
+        return Known(sorted(map(window_samples, found.windows)), float(sum(shares)))
 
 
 def is_long(search: Search, n_times: int) -> bool:
@@ -59,7 +60,7 @@ def is_long(search: Search, n_times: int) -> bool:
 
 def segments(search: Search, recording: Recording) -> Iterator[Segment]:
     """Yield the segments of a recording, of which there may be just one."""
-    start, known, tried_until = 0, Known([search.width] if search.width else [], 0.0), 0
+    start, known, tried_until = 0, Known([], 0.0), 0
     while start < len(recording[0]):
         first, last, kept = _bounds(search, start, max(known.widths, default=0), len(recording[0]))
         rows = [row[first:last] for row in recording]
@@ -78,22 +79,19 @@ def find_in_segment(search: Search, recording: Recording, known: Known) -> Findi
     near = [w for w in ladder if known.widths and known.widths[0] / 5 < w < 3 * known.widths[-1]]
     if 0 < len(near) < len(ladder):
         # Every second of the shorter ones shows what starts to move too fast for those.
-        shorter = ladder[: ladder.index(near[0])][-2::-2][::-1]
-        found = _find(search, versions, shorter + near)
+        n_shorter = ladder.index(near[0])
+        (found,) = find_whole(search, [versions], ladder[n_shorter % 2 : n_shorter : 2] + near)
         now = known.after(found, search.settings.transient)
-        is_lost = not now.widths or now.clear_share < known.clear_share - _CHANGE
-        if not (is_lost or (near[0] > ladder[0] and _share_under(found, near[0]) > _CHANGE)):
+        is_as_high = now.widths and now.high_share >= known.high_share - _CHANGE
+        is_smeared = n_shorter and _share_under(found, near[0]) > _CHANGE
+        if is_as_high and not is_smeared:
             return found
-    return _find(search, versions, ladder)
-
-
-def _find(search: Search, versions: Versions, widths: Sequence[float]) -> Finding:
-    return find_whole(search, [versions], widths)[0]
+    return find_whole(search, [versions], ladder)[0]
 
 
 def _share_under(found: Finding, width: float) -> float:
     """Return the share of the time for which ridges are under a window, or under shorter ones."""
-    most = 1.5 * width / frame_width(found.layer)
+    most = 1.5 * width / window_samples(found.layer)
     return sum(np.mean((track.scales < most) & ~np.isnan(track.level)) for track in found.tracks)
 
 
@@ -107,7 +105,8 @@ def _with_longest_windows(
     widths = search.ladder(len(recording[0]))[-_N_LONGEST:]
     first, last, kept = _bounds(search, faint.kept.start, widths[-1], len(recording[0]))
     if kept.stop > faint.kept.stop:
-        found = _find(search, versions_of(search, [row[first:last] for row in recording]), widths)
+        versions = versions_of(search, [row[first:last] for row in recording])
+        (found,) = find_whole(search, [versions], widths)
         if found.is_clear and _lasts(found):
             return Segment(found, first, kept), kept.stop
     return faint, kept.stop
@@ -121,7 +120,7 @@ def _lasts(found: Finding) -> bool:
 
 def _length(search: Search, width: float) -> int:
     """Return the samples of a segment: a power of two, so that the frames of all windows align."""
-    for_band = _SEGMENT_CYCLES / search.transform_band().width
+    for_band = _SEGMENT_CYCLES / search.transform_band().relative_width
     return 2 ** round(math.log2(max(for_band, _LEAST_CELLS * CELL * GAUSSIAN_DURATION * width)))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.axes import Grid, Timeline
-from .._data.coverage import frame_width
+from .._data.coverage import window_samples
 from .._data.finding import Finding, Track, interpolate
 from .._data.fit import Fit
 from .._data.layer import Layer
@@ -43,10 +43,9 @@ def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) ->
         layer = found.layer
         parts.append(_Part(found.tracks, layer.grid, layer.timeline, _gains(layer), first, kept))
         verdicts.append((np.fmax(found.evidence, 0), found.is_clear, found.problem))
-        for k, one in enumerate(found.windows or [layer]):  # the first is the segment's main one
-            time[search.width or round(frame_width(one), 6)] += (
-                len(kept) * found.is_clear * (k == 0)
-            )
+        main, *others = (search.width or window_samples(one) for one in found.windows or [layer])
+        time[main] += len(kept) if found.is_clear else 0
+        time.update(dict.fromkeys(others, 0))  # which are needed too, but never as the main one
     windows = _whole_layers(search, recording, [width for width, _ in time.most_common()])
     layer = min(windows, key=lambda one: one.grid.duration)
     tracks = [_joined(parts, chain, layer) for chain in _chains(parts)]

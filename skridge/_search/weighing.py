@@ -24,7 +24,7 @@ from .._tracking.by_orders import Votes
 from .._tracking.candidates import Candidates
 from .scope import Recording, Search
 
-_EDGE = 0.25  # bandwidths, by which noise may move a clear peak
+_EDGE = 0.25  # bandwidths: half a row, within which a peak is on the edge
 
 
 class Weighed(NamedTuple):
@@ -42,9 +42,9 @@ def weigh_coarsely(
     bank = coarse_bank([row for rows in stack for row in rows], search.transform_band(), widths)
     weighed: list[Weighed] = []
     passes = in_turn(lambda rows: _one_pass(combine(search, rows, len(stack))), bank[::-1])
-    for found, picture in passes:  # long windows tell short ones of the humps in the noise
+    for found, sketch in passes:  # long windows tell short ones of the humps in the noise
         layers, finer = [peaks.layer for peaks in found], weighed[-1].noises if weighed else ()
-        noises = estimate_background(layers, finer, search.settings.n_known, picture)
+        noises = estimate_background(layers, finer, search.settings.n_known, sketch)
         weighed.append(_weigh(search, [(peaks, None) for peaks in found], noises))
     return weighed[::-1]
 
@@ -115,17 +115,14 @@ def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
 def _in_band(layer: Layer, peaks: PeakList, shift: float) -> PeakList:
     """Move peaks of a wider grid to a layer's, and treat its edges as `find_maxima` does.
 
-    A peak outside leaves its skirt on the edge. That counts if it tops out there, or if its frame
-    has no other peak.
+    A peak at an edge counts if it is twice as high as those inside. One further out leaves its
+    skirt there, which counts if the frame has no other.
     """
     position, top = peaks.position + np.float32(shift), np.float32(layer.grid.rows[-1])
-    inside = np.minimum(np.maximum(position, 0), top)
-    beyond = abs(inside - position)
-    skirts = PeakList(
-        layer, peaks.offsets, inside, peaks.level - (GAUSSIAN_DURATION * beyond) ** 2 / 2
-    )
-    kept = skirts.select(beyond < _EDGE)
-    is_empty = kept.offsets[1:] == kept.offsets[:-1]
-    if not is_empty.any():
-        return kept
-    return skirts.select(beyond < peaks.spread(np.where(is_empty, CELL, _EDGE)))
+    clipped = np.minimum(np.maximum(position, 0), top)
+    level = peaks.level - (GAUSSIAN_DURATION * (clipped - position)) ** 2 / 2
+    beyond = np.maximum(-position, position - top)
+    inner = np.append(np.where(beyond < -_EDGE, level, -np.inf), -np.inf)
+    highest = peaks.spread(np.maximum.reduceat(inner, peaks.offsets[:-1]))
+    dominates = (level > highest + np.log(2)) & (beyond < np.where(highest > -np.inf, _EDGE, CELL))
+    return PeakList(layer, peaks.offsets, clipped, level).select((beyond < -_EDGE) | dominates)

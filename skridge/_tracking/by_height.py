@@ -54,7 +54,7 @@ class Heights(Candidates):
         clearest = self.best_path(reward, tuning.LEAP_COST / 2)
         is_wanted = np.ones((*self.shape[:-1], 1), bool)
         if not thorough:
-            is_wanted &= lasting_presence(self.gains(clearest), start_cost)[0].any(
+            is_wanted &= lasting_presence(self.net_evidence(clearest), start_cost)[0].any(
                 -1, keepdims=True
             )
         if not is_wanted.any():

@@ -46,10 +46,10 @@ class Votes(Candidates):
         frequency, level, snr, unconfirmed = self.layer.read(voted.frequency)
         level[path < 0] = np.nan
         surplus = filled(unconfirmed * np.maximum(voted.evidence - tuning.CELL_COST, 0))
-        evidence, gain = voted.evidence - surplus, voted.gain - filled(surplus / voted.cell)
+        evidence, net = voted.evidence - surplus, voted.net - filled(surplus / voted.cell)
         # The power of orders rises as a short window merges them, but their evidence falls.
         power = 2 * level + np.log(np.maximum(evidence, 1))
-        return Points(frequency, level, snr, power, evidence, gain, voted.cell)
+        return Points(frequency, level, snr, power, evidence, net, voted.cell)
 
     def without(self, ridge: Proposal, frames: Timeline) -> "Votes":
         """A source goes with all its harmonics, named or not, or they pass for a higher one."""

@@ -33,7 +33,7 @@ class Points(NamedTuple):
     snr: np.ndarray
     power: np.ndarray
     evidence: np.ndarray  # for a whole cell
-    gain: np.ndarray  # for the frame, less its costs
+    net: np.ndarray  # the evidence of the frame, less its costs
     cell: np.ndarray | float  # in frames
 
 
@@ -85,9 +85,9 @@ class Candidates(ABC):
         """Return what a path meets."""
         position, level = along(self.peaks.position, path), along(self.peaks.level, path)
         evidence, cell = along(self.evidence, path), self.frames_per_cell(position)
-        gain = _less_moves((evidence - cell_cost) / cell, position)
+        net = _less_moves((evidence - cell_cost) / cell, position)
         frequency = self.layer.grid.frequency(position)
-        return Points(frequency, level, along(self.snr, path), 2 * level, evidence, gain, cell)
+        return Points(frequency, level, along(self.snr, path), 2 * level, evidence, net, cell)
 
     def select(self: C, kept: np.ndarray) -> C:
         """Return the candidates that a mask keeps."""
@@ -121,11 +121,11 @@ class Candidates(ABC):
         frames = float(CELL * grid.duration * self.layer.timeline.frame_rate)
         return np.maximum(frames / grid.frequency(position), 1) if grid.log else max(frames, 1.0)
 
-    def gains(self, path: np.ndarray) -> np.ndarray:
+    def net_evidence(self, path: np.ndarray) -> np.ndarray:
         """Return the evidence of each frame of a path, less the cost of its cell and its step."""
         position = along(self.peaks.position, path)
-        gain = (along(self.evidence, path) - tuning.CELL_COST) / self.frames_per_cell(position)
-        return _less_moves(gain, position)
+        net = (along(self.evidence, path) - tuning.CELL_COST) / self.frames_per_cell(position)
+        return _less_moves(net, position)
 
     def best_path(
         self,
@@ -145,10 +145,10 @@ class Candidates(ABC):
         return path.reshape(self.shape)
 
 
-def _less_moves(gain: np.ndarray, position: np.ndarray) -> np.ndarray:
+def _less_moves(net: np.ndarray, position: np.ndarray) -> np.ndarray:
     steps = np.fmax(abs(position[..., 1:] - position[..., :-1]), 0)  # none beside an absence
-    gain[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
-    return filled(gain)
+    net[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
+    return filled(net)
 
 
 def distance_to(

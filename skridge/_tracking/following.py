@@ -63,7 +63,7 @@ def _lasting(
     points = candidates.read(
         candidates.lasting_path(start_cost, settings.thorough), tuning.CELL_COST
     )
-    return points, *lasting_presence(points.gain, start_cost)
+    return points, *lasting_presence(points.net, start_cost)
 
 
 def _bursts(
@@ -76,6 +76,6 @@ def _bursts(
     path = candidates.best_path((candidates.evidence - cell_cost) / cell, start_cost / 2, away=0.0)
     points = candidates.read(path, cell_cost)
     reward = filled((points.evidence - cell_cost) / points.cell, -np.inf)
-    present, evidence = burst_presence(reward, points.gain, start_cost)
+    present, evidence = burst_presence(reward, points.net, start_cost)
     duration = middle(np.where(present, points.cell, np.nan)) / CELL
     return points, present & ~is_blur(points.level, duration, candidates.BURST_END), evidence

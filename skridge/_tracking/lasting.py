@@ -80,7 +80,7 @@ def _without_excursions(
     start, stop = (apart := runs(gap > 0)).T
     is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
     is_excursion &= (start % n_frames > 0) & (stop % n_frames > 0)
-    goes_on = sum_over(candidates.gains(steady), apart) > 0
+    goes_on = sum_over(candidates.net_evidence(steady), apart) > 0
     return np.where(covered(apart[is_excursion & goes_on], path.shape), steady, path)
 
 
@@ -165,7 +165,7 @@ def _merge(
     apart = runs(strongest != clearest)
     if not len(apart):
         return strongest
-    own, rival = (sum_over(candidates.gains(path), apart) for path in (strongest, clearest))
+    own, rival = (sum_over(candidates.net_evidence(path), apart) for path in (strongest, clearest))
     cell = candidates.frames_per_cell(along(candidates.peaks.position, clearest))
     n_cells = sum_over(filled(np.ones(clearest.shape) / cell), apart)
     is_replaced = (own < start_cost) & (rival - own > start_cost / 2 + tuning.MARGIN * n_cells)

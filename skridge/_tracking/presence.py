@@ -30,29 +30,29 @@ def burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
     return tuning.CELL_COST + surprise / 4, surprise / 2.6
 
 
-def lasting_presence(gain: np.ndarray, start_cost: float) -> tuple[np.ndarray, np.ndarray]:
+def lasting_presence(net: np.ndarray, start_cost: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the stretches that pay for their start, and their evidence, or else the best's."""
-    present, evidence = _best_stretches(gain, start_cost)
+    present, evidence = _best_stretches(net, start_cost)
     if (is_clear := present.any(axis=-1)).all():
         return present, evidence
-    total = gain.cumsum(axis=-1)
+    total = net.cumsum(axis=-1)
     best = (total - np.minimum.accumulate(np.minimum(total, 0), axis=-1)).max(axis=-1, initial=0)
     return present, np.where(is_clear, evidence, best - start_cost)
 
 
 def burst_presence(
-    reward: np.ndarray, gain: np.ndarray, start_cost: float
+    reward: np.ndarray, net: np.ndarray, start_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Split a path wherever its peaks sink into the noise, and keep the parts that pay for a start.
 
-    ``reward`` is minus infinity where there is no path, and ``gain`` is less the cost of moving.
+    ``reward`` is minus infinity where there is no path, and ``net`` is less the cost of moving.
     """
     parts = runs(_best_stretches(reward, tuning.CELL_COST)[0])
-    evidence, signal = sum_over(gain, parts) - start_cost, parts[:, 0] // gain.shape[-1]
-    best = np.full(gain.size // gain.shape[-1], -start_cost)
+    evidence, signal = sum_over(net, parts) - start_cost, parts[:, 0] // net.shape[-1]
+    best = np.full(net.size // net.shape[-1], -start_cost)
     np.maximum.at(best, signal, evidence)
     total = np.where(best > 0, np.bincount(signal, evidence.clip(0), len(best)), best)
-    return covered(parts[evidence > 0], gain.shape), total.reshape(gain.shape[:-1])
+    return covered(parts[evidence > 0], net.shape), total.reshape(net.shape[:-1])
 
 
 def is_blur(level: np.ndarray, frames_per_duration: np.ndarray, drop: float) -> np.ndarray:
@@ -68,24 +68,24 @@ def is_blur(level: np.ndarray, frames_per_duration: np.ndarray, drop: float) -> 
     return level < highest - drop
 
 
-def _best_stretches(gain: np.ndarray, start_cost: float) -> tuple[np.ndarray, np.ndarray]:
-    """Maximise the gain of the frames that are on, less a cost for each stretch of them."""
-    rows = gain.reshape(-1, gain.shape[-1])
+def _best_stretches(net: np.ndarray, start_cost: float) -> tuple[np.ndarray, np.ndarray]:
+    """Maximise the net evidence of the frames that are on, less a cost for each stretch of them."""
+    rows = net.reshape(-1, net.shape[-1])
     is_on, totals = np.empty(rows.shape, bool), np.empty(len(rows))
     _switch(rows, start_cost, np.empty((rows.shape[1], 2), bool), is_on, totals)
-    return is_on.reshape(gain.shape), totals.reshape(gain.shape[:-1])
+    return is_on.reshape(net.shape), totals.reshape(net.shape[:-1])
 
 
 @kernel
 def _switch(
-    gain: np.ndarray, start_cost: float, was_on: np.ndarray, is_on: np.ndarray, totals: np.ndarray
+    net: np.ndarray, start_cost: float, was_on: np.ndarray, is_on: np.ndarray, totals: np.ndarray
 ) -> None:
     """``was_on[t]`` notes the best state before a frame, if that is off and if it is on."""
-    for row in range(len(gain)):
+    for row in range(len(net)):
         off, on = 0.0, -np.inf
         for t in range(len(was_on)):
             was_on[t, 0], was_on[t, 1] = on > off, on > off - start_cost
-            off, on = max(on, off), max(on, off - start_cost) + gain[row, t]
+            off, on = max(on, off), max(on, off - start_cost) + net[row, t]
         totals[row], state = max(on, off), on > off
         for t in range(len(was_on) - 1, -1, -1):
             is_on[row, t] = state

@@ -29,8 +29,8 @@ def splice(
         [one.frequency_on(layer, frames, at) for one, layer, at in zip(proposals, layers, nearest)]
     )
     level, snr, present, power = (
-        np.array([one[column].take(at, axis=-1) for one, at in zip(proposals, nearest)])
-        for column in range(1, 5)
+        np.array([getattr(one, name).take(at, axis=-1) for one, at in zip(proposals, nearest)])
+        for name in ("level", "snr", "present", "power")
     )
     evidence = np.array([one.evidence for one in proposals])
     durations, bandwidths = np.array([(one.grid.duration, one.grid.bandwidth) for one in layers]).T

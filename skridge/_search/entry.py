@@ -10,12 +10,13 @@ import numpy as np
 from .._data.finding import NO_BETTER_THAN_NOISE, Finding
 from .._input.outliers import without_stuck_stretches
 from .._peaks.collect import NO_OSCILLATION
+from .guided import follow_guides
 from .narrowing import may_narrow
 from .scope import Recording, Search
 from .segments import is_long, segments
-from .selection import follow_guides
 from .stitching import stitch
-from .versions import find_whole, versions_of
+from .versions import versions_of
+from .whole import find_whole
 
 _STACK_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
 
@@ -28,24 +29,24 @@ def find_ridges(
     for (width, _), alike in groupby(tasks, key=lambda task: (task[1], task[0].shape)):
         own = replace(search, width=width)
         for stack in _stacks(own, [_rows(own, recording) for recording, _ in alike]):
-            finders = [partial(_find_one, recording=recording) for recording in stack]
+            finders = [partial(_search_one, recording=recording) for recording in stack]
             found += (
                 [follow_guides(own, guides, one) for one in finders]
                 if guides
-                else _find(own, stack)
+                else _search_stack(own, stack)
             )
     return [_with_problem(one, search) for one in found]
 
 
-def _find(search: Search, stack: Sequence[Recording]) -> list[Finding]:
+def _search_stack(search: Search, stack: Sequence[Recording]) -> list[Finding]:
     n_times = len(stack[0][0])
     if is_long(search, n_times) or may_narrow(search, n_times):
         return [stitch(search, recording, segments(search, recording)) for recording in stack]
     return find_whole(search, [versions_of(search, one) for one in stack], search.ladder(n_times))
 
 
-def _find_one(search: Search, recording: Recording) -> Finding:
-    return _find(search, [recording])[0]
+def _search_one(search: Search, recording: Recording) -> Finding:
+    return _search_stack(search, [recording])[0]
 
 
 def _rows(search: Search, recording: np.ndarray) -> Recording:
