@@ -23,6 +23,9 @@ _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: Of the last step. Gauss-Newton converges faster than this, where the model holds.
 _CONVERGING = 0.1
 
+#: Degrees of freedom to a knot. An envelope has two at most, and far fewer once the phase locks.
+_ROUGH = 0.5
+
 #: What a degree of freedom costs in comparing two fits. Picking peaks of noise earns about 3.
 _FREEDOM_COST = 4.0
 #: The share of a ridge's power that references which explain nothing may still cancel.
@@ -65,8 +68,13 @@ def _take_turns(models: Sequence[Model]) -> None:
 
 
 def _only_trades(model: Model, step: float, last_step: float) -> bool:
-    """Tell whether several partials only trade the phase that they share against their own."""
-    return model.freedom.size > 1 and step > _CONVERGING * last_step
+    """Tell whether several partials only trade the phase that they share against their own.
+
+    Then their envelopes are as rough as the knots allow, or the steps hardly shrink.
+    """
+    n_knots = model.stretch.nodes.count / model.stretch.spacing
+    is_rough = model.freedom.mean() > _ROUGH * n_knots
+    return model.freedom.size > 1 and (is_rough or step > _CONVERGING * last_step)
 
 
 def _recording(found: Finding) -> BandSamples | None:

@@ -160,6 +160,7 @@ def sum_orders(peaks: PeakList, grid: Grid, orders: tuple[float, ...], noise: Ba
     return whole.keeping(prominence > least)
 
 
+@lru_cache(maxsize=16)  # like signals then share their `_tables`
 def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: float) -> Grid:
     """Return the rows of the fundamental, two to a bandwidth of its highest order.
 
