@@ -4,6 +4,7 @@ import pickle
 import re
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -15,9 +16,12 @@ import skridge
 
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
 SHARING = [[1], [-1]] * X[0, 0] + 0.1 * noise((2, 300), 1) + 5 * noise(300, 2)
+LONG = oscillation(0.1, 1, 1600) + 0.1 * noise(1600)
 ROWS = np.flatnonzero(noise(300) < 1)
 
 
+@patch("skridge._search.segments._SEGMENT_CYCLES", 512)
+@patch("skridge._search.segments._LEAST_CELLS", 16)
 def everything():
     transformer = skridge.WFTransformer(f0=12, fmin=0.04, fmax=0.3)
     plain = transformer.fit_transform(X)
@@ -47,6 +51,7 @@ def everything():
         "joint": skridge.extract_ridges(X[0] + 0.5j * X[0, :1], 1, fmin=0, fmax=0.15, joint=True),
         "unmixed": skridge.extract_ridges(SHARING, 1, fmin=0.04, fmax=0.15, joint=True),
         "placed": skridge.extract_ridges(X[0, 0, ROWS], times=5 + ROWS + 0.01 * noise(len(ROWS))),
+        "stitched": skridge.extract_ridges(LONG, 1, fmin=0.05, fmax=0.3, orders=[1, 2], f0=20),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -77,6 +82,10 @@ def test_stored_objects_still_work(path):
     if "unmixed" in stored:
         assert len(stored["unmixed"].channels[0].layer.mixtures) >= 1
         assert_allclose(stored["unmixed"].frequency, 0.1, atol=0.003)
+    if "stitched" in stored:
+        assert len(stored["stitched"].channels[0].tracks[0].fits) > 1
+        assert_allclose(stored["stitched"].reconstruct()[0], oscillation(0.1, 1, 1600), atol=0.1)
+        assert np.ptp(stored["stitched"].plot().mesh_.get_array()) > 10
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

@@ -250,17 +250,16 @@ def audio() -> None:
     def job(signal: np.ndarray = x, n_jobs: int = 1) -> np.ndarray:
         return skridge.extract_ridges(signal, 48_000, n_jobs=n_jobs).frequency
 
-    check, longer = agreement(job(), frequency, 1, 0.99), np.tile(x, 10)
+    check, longer = agreement(job(), frequency, 1, 0.99), np.concatenate([x, x[::-1], x])
     agreement(job(), job(x, 2), 0, 1)
-    one, two, ten = race(job, partial(job, x, 2), partial(job, longer), rounds=2)
-    report(
-        "extract_ridges, 100 s at 48 kHz, no band",
-        one,
-        f"{extra_memory(job) / x.nbytes:.1f}x the input",
-        check,
-    )
+    one, two = race(job, partial(job, x, 2), rounds=2)
+    memory = f"{extra_memory(job) / x.nbytes:.1f}x the input"
+    report("extract_ridges, 100 s at 48 kHz, no band", one, memory, check)
     report("  n_jobs=2", two, f"{one / two:.2f}x one core")
-    report("  ten times the length", ten, f"{ten / one:.1f}x the time")
+    lengths = [10**k for k in range(3, 8)]
+    times = race(*(partial(job, longer[:n]) for n in lengths), rounds=3)
+    for n, seconds, before in zip(lengths, times, [np.nan, *times]):
+        report(f"  {n:,} samples", seconds, f"{seconds / before:.1f}x a tenth" * (n > 1000))
 
 
 def long() -> None:
