@@ -85,7 +85,9 @@ def test_stored_objects_still_work(path):
     if "stitched" in stored:
         assert len(stored["stitched"].channels[0].tracks[0].fits) > 1
         assert_allclose(stored["stitched"].reconstruct()[0], oscillation(0.1, 1, 1600), atol=0.1)
-        assert np.ptp(stored["stitched"].plot().mesh_.get_array()) > 10
+        mesh = stored["stitched"].plot().mesh_
+        brightest = mesh.get_coordinates()[mesh.get_array().mean(axis=1).argmax(), 0, 1]
+        assert brightest == pytest.approx(0.1, abs=0.01)
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)
