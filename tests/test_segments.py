@@ -68,6 +68,13 @@ def test_bursts_are_found_after_silence_and_across_a_seam(short):
     assert_allclose(events[["start", "stop"]], starts[:, None] + [0, 600], atol=40)
 
 
+def test_a_lasting_ridge_bridges_whole_segments_of_silence(short):
+    x = (abs(U - 0.5) > 0.3) * (oscillation(0.1 + 0.01 * np.sin(300 * U), 1) + 0.1 * noise(N))
+    ridges = extract_ridges(x, 1)
+    assert np.isfinite(ridges.frequency).all()
+    assert ridges.amplitude[0, N // 2] < 1e-3 and ridges.frequency_std[0, N // 2] > 0.05
+
+
 def test_a_tone_that_is_too_faint_for_one_segment_is_found(short):
     ridges = extract_ridges(0.085 * oscillation(0.2, 1, N) + noise(N), 1)
     assert np.mean(abs(ridges.frequency - 0.2) < 2e-4) > 0.95

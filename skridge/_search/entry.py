@@ -11,9 +11,9 @@ from .._data.finding import NO_BETTER_THAN_NOISE, Finding
 from .._input.outliers import without_stuck_stretches
 from .._peaks.collect import NO_OSCILLATION
 from .guided import follow_guides
-from .narrowing import may_narrow
+from .narrowing import may_narrow, narrowed
 from .scope import Recording, Search
-from .segments import is_long, segments
+from .segments import Segment, is_long, segments
 from .stitching import stitch
 from .versions import versions_of
 from .whole import find_whole
@@ -40,9 +40,20 @@ def find_ridges(
 
 def _search_stack(search: Search, stack: Sequence[Recording]) -> list[Finding]:
     n_times = len(stack[0][0])
-    if is_long(search, n_times) or may_narrow(search, n_times):
+    if is_long(search, n_times):
         return [stitch(search, recording, segments(search, recording)) for recording in stack]
+    if may_narrow(search, n_times):
+        return [_search_narrowly(search, recording) for recording in stack]
     return find_whole(search, [versions_of(search, one) for one in stack], search.ladder(n_times))
+
+
+def _search_narrowly(search: Search, recording: Recording) -> Finding:
+    """Search in the band that the ridges visit, and return them on the whole band."""
+    n_times, versions = len(recording[0]), versions_of(search, recording)
+    narrow = narrowed(search, versions, known_width=0)
+    (found,) = find_whole(narrow, [versions], narrow.ladder(n_times))
+    whole = Segment(found, 0, range(n_times))
+    return found if narrow is search else stitch(search, recording, [whole])
 
 
 def _search_one(search: Search, recording: Recording) -> Finding:

@@ -18,7 +18,7 @@ from .scope import Recording, Search
 from .versions import versions_of
 from .whole import find_whole
 
-#: Cycles of the band's width in a segment: some 100 MB at worst, and far more work than its calls.
+#: Cycles of the band's width in a segment: far more work than its calls, in bounded memory.
 _SEGMENT_CYCLES = 1 << 17
 
 #: A segment also holds so many cells of its window. A sixteenth, two cells, overlaps on each side.
@@ -127,8 +127,6 @@ def _length(search: Search, width: float) -> int:
 def _bounds(search: Search, start: int, width: float, n_times: int) -> tuple[int, int, range]:
     """Return the first sample of a segment, the one after its last, and those that it keeps."""
     length = _length(search, search.width or width)
-    stop, overlap = (
-        n_times if n_times - start < 1.5 * length else start + length,
-        length // _OVERLAP,
-    )
+    stop = n_times if n_times - start < 1.5 * length else start + length
+    overlap = length // _OVERLAP
     return max(start - overlap, 0), min(stop + overlap, n_times), range(start, stop)

@@ -49,7 +49,13 @@ def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) ->
     windows = _whole_layers(search, recording, [width for width, _ in time.most_common()])
     layer = min(windows, key=lambda one: one.grid.duration)
     tracks = [_joined(parts, chain, layer) for chain in _chains(parts)]
-    tracks = tracks if search.orders else [tracks[k] for k in strongest_first(tracks)]
+    if not search.settings.may_be_empty:  # then a ridge bridges a segment of silence
+        tracks = [
+            replace(one, position=Track.bridging(one.position, one.level).position)
+            for one in tracks
+        ]
+    if not search.orders:
+        tracks = [tracks[k] for k in strongest_first(tracks)]
     evidence, is_clear, problems = zip(*verdicts)
     problem = problems[0] if all(problems) else None
     return Finding(layer, tracks, windows, float(sum(evidence)), any(is_clear), problem)
@@ -62,9 +68,8 @@ def _gains(layer: Layer) -> np.ndarray:
 def _whole_layers(search: Search, recording: Recording, widths: Sequence[float]) -> list[Layer]:
     """Return the lazy transform under each window, from one copy of the recording's band."""
     band, ascending = search.transform_band(), sorted(widths)
-    (main,) = combine(
-        search, coarse_bank(recording, band, ascending)[ascending.index(widths[0])], 1
-    )
+    rows = coarse_bank(recording, band, ascending)[ascending.index(widths[0])]
+    (main,) = combine(search, rows, 1)
     layers = [main.resampled(grid, hop) for grid, _, hop in (band.window(w, False) for w in widths)]
     if not (orders := search.orders):
         return layers
@@ -111,20 +116,15 @@ def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
             continue
         track, gains = part.tracks[k], part.gains / _gains(layer)
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
-        samples = np.arange(frames.start, frames.stop) * hop - part.first
-        nearest = np.minimum(
-            (samples + part.frames.hop // 2) // part.frames.hop, len(track.level) - 1
-        )
+        samples, own_hop = np.arange(frames.start, frames.stop) * hop - part.first, part.frames.hop
+        nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.level) - 1)
         frequency = np.empty(samples[-1] // hop + 1)
-        interpolate(part.grid.frequency(track.position), hop / part.frames.hop, frequency)
+        interpolate(part.grid.frequency(track.position), hop / own_hop, frequency)
+        octaves = round(np.log2(part.grid.duration / layer.grid.duration))
         position[frames] = layer.grid.position(frequency[samples // hop])
-        level[frames], snr[frames] = (
-            track.level[nearest] + np.log(gains[0]),
-            track.measured_snr[nearest],
-        )
-        scale[frames] = track.scales[nearest] * 2.0 ** round(
-            np.log2(part.grid.duration / layer.grid.duration)
-        )
+        level[frames] = track.level[nearest] + np.log(gains[0])
+        snr[frames] = track.measured_snr[nearest]
+        scale[frames] = track.scales[nearest] * 2.0**octaves
         rival[frames] = 0 if track.rival is None else track.rival[nearest]
         moved = (_moved(fit, part, gains[1:]) for fit in track.fits)
         fits += [fit for fit in moved if fit.start < fit.stop]
