@@ -111,11 +111,16 @@ def test_the_extractor_gives_the_same_in_processes():
     assert_array_equal([r.reconstruct() for r in one], [r.reconstruct() for r in two])
 
 
-def test_the_first_call_says_that_it_compiles(tmp_path):
-    code = "import numpy, skridge; skridge._core.running.running_quantile(numpy.ones(9), 3)"
+def test_the_first_call_says_that_it_compiles_and_gives_what_later_ones_do(tmp_path):
+    code = (
+        "import numpy as np; from skridge._fitting.penalty import fit_phase\n"
+        "y = np.sin(np.arange(300) / 9) + np.random.default_rng(0).normal(size=300)\n"
+        "print([(c.freedom, c.values().tolist()) for _, c in fit_phase(y, y**2, 4, False)])"
+    )
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (
         subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True)
         for _ in range(2)
     )
     assert first.stderr.count(b"compiling") == 1 and b"compiling" not in second.stderr
+    assert first.stdout == second.stdout

@@ -25,8 +25,12 @@ def kernel(function: F) -> F:
 
 
 def subkernel(function: F) -> F:
-    """Mark a kernel that only others call, and that allocates nothing. It is cached within them."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    """Mark a kernel that only others call. It is cached within them.
+
+    It is always inlined. Else the run that compiles would call its own copy and later runs the
+    caller's, whose sums may be in another order.
+    """
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compiled(function: F, **options: Any) -> F:

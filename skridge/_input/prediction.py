@@ -122,7 +122,7 @@ def _predict_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
                 _extend(onward, known, weight_real, weight_imag, limit)
 
 
-@kernel
+@subkernel
 def _gather(z: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return the parts of some samples, how many directly precede each, and a limit of power.
 
@@ -137,7 +137,7 @@ def _gather(z: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     return real, imag, depth, limit
 
 
-@kernel
+@subkernel
 def _extend(
     z: np.ndarray, known: int, weight_real: np.ndarray, weight_imag: np.ndarray, limit: float
 ) -> None:
@@ -158,7 +158,7 @@ def _extend(
         z[known + i] = complex(re, im) * (np.sqrt(limit / power) if power > limit else 1)
 
 
-@kernel
+@subkernel
 def _burg(
     real: np.ndarray, imag: np.ndarray, depth: np.ndarray, most: int, cost: float
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 
 
 class Statistics(NamedTuple):
@@ -86,7 +86,7 @@ def _select(values: np.ndarray, k: int) -> None:
                 return
 
 
-@kernel
+@subkernel
 def _partition(values: np.ndarray, pivot: float) -> int:
     """Move the values below the pivot to the front, without a branch, and count them."""
     n = np.uint64(0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import filled
-from .._core.jit import kernel
+from .._core.jit import kernel, subkernel
 from .._data.layer import Layer, all_blocks
 from .._filtering.filterbank import Filtered
 
@@ -86,6 +86,6 @@ def _integrate(block: np.ndarray, row: np.ndarray, sums: np.ndarray) -> None:
             sums[layer, ridge, t] += frame[k]
 
 
-@kernel
+@subkernel
 def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag

@@ -149,7 +149,7 @@ def _sum_over_paths(
         _take_step(seen, decay, belief)
 
 
-@kernel
+@subkernel
 def _take_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
     """Spread a belief by Laplace's law, which takes one recursion up and one down, or by a leap."""
     total = from_below = from_above = 0.0
