@@ -8,7 +8,7 @@ import pytest
 from helpers import noise, oscillation, rms
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skridge import RidgeExtractor, RidgeRefiner, extract_ridges
+from skridge import RidgeExtractor, RidgeFeatures, RidgeRefiner, extract_ridges
 from skridge._search import narrowing, segments
 
 N = 24_000
@@ -133,6 +133,22 @@ def test_a_brief_excursion_is_not_cut_off_by_narrowing():
     truth = 0.1 + 0.2 * np.exp(-0.5 * ((np.arange(40_000) - 25_000) / 200) ** 2)
     found = extract_ridges(oscillation(truth, 1) + 0.3 * noise(40_000), 1).frequency
     assert abs(found - truth).max() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:.*better than noise")
+@pytest.mark.parametrize("options", [{}, {"n_ridges": "auto"}, {"orders": [1, 2], "fmin": 0.05}])
+def test_signals_that_choose_differently_are_described_in_one_batch(short, options):
+    t = np.arange(2500)
+    moves = [0.04 * np.sin(t / 25) * (t > start) for start in (-1, 800, 1200, -1, 1600, 2500)]
+    X = np.array([oscillation(0.14 + move, 1) + 0.3 * noise(2500) for move in moves])
+    X[4] += 0.5 * oscillation(0.4, 1, 2500)
+    together = RidgeExtractor(refine=False, **options).extract(X)
+    alone = [extract_ridges(x, 1, refine=False, **options) for x in X]
+    for one, other in zip(together, alone):
+        assert_array_equal(one.reconstruct(), other.reconstruct())
+    if "n_ridges" not in options:
+        model = RidgeFeatures(features="all").fit(together)
+        assert_array_equal(model.transform(together), [model.transform([one])[0] for one in alone])
 
 
 def test_a_stack_equals_its_signals_to_the_last_bit():

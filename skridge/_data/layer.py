@@ -1,6 +1,6 @@
 """The lazy transform of one channel."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, TypeVar
@@ -43,6 +43,11 @@ class Layer(Record):
         Its values over this layer's are the phase velocity's offset from each row, per sample.
         """
         raise NotImplementedError
+
+    @property
+    def layout(self) -> Hashable:
+        """What layers must have in common to share a block."""
+        return self.grid, self.timeline.n_times
 
     @property
     def source(self) -> "Layer":
@@ -144,6 +149,10 @@ class Derived(Layer):
         return replace(self, inner=self.inner.derivative())
 
     @property
+    def layout(self) -> Hashable:
+        return type(self).__name__, self.grid, self.inner.layout
+
+    @property
     def source(self) -> Layer:
         return self.inner.source
 
@@ -186,8 +195,8 @@ def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
 
 
 def groups(layers: Sequence[L], n_blocks: int = 1) -> Iterator[Sequence[L]]:
-    """Split into runs of equally long layers on one grid, few enough to fill so many blocks."""
-    for _, alike in groupby(layers, key=lambda layer: (layer.timeline.n_times, layer.grid)):
+    """Split into runs of layers of one layout, few enough to fill so many blocks."""
+    for _, alike in groupby(layers, key=lambda layer: layer.layout):
         run = list(alike)
         cells = (run[0].timeline.n_frames + 64) * len(run[0].source.grid.freqs)  # with margins
         size = max(1, n_blocks * BLOCK_CELLS // cells)

@@ -5,7 +5,7 @@ frame rate and transforms back, so the cost is that of one inverse FFT of the ou
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -57,6 +57,18 @@ class Filtered(Layer):
 
     def derivative(self) -> Layer:
         return replace(self, is_derivative=True)
+
+    @property
+    def layout(self) -> Hashable:
+        band = self.baseband
+        return (
+            self.grid,
+            self.timeline.n_times,
+            band.factor,
+            band.origin,
+            band.lowest,
+            band.is_uncut,
+        )
 
     @property
     def power(self) -> float:

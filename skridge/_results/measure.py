@@ -1,7 +1,8 @@
 """The amplitude, phase and signal-to-noise ratio along ridges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
     findings = with_snr(findings)
     channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
     results: list[ChannelRidges] = []
-    for group in stacks([found.layer for found, _ in channels]):
+    for group in _like_windows([found for found, _ in channels]):
         alike, members = zip(*channels[len(results) : len(results) + len(group)])
         orders = measured_orders(group[0])
         line = group[0].timeline
@@ -49,6 +50,14 @@ def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
             curves = decibels[k], line.hop, amplitude[k], phase[k]
             results.append(ChannelRidges(found.layer, found.tracks, *curves, main, orders, member))
     return results
+
+
+def _like_windows(findings: Sequence[Finding]) -> Iterator[Sequence[Layer]]:
+    """Yield the layers of findings in stacks that have the same windows and as many ridges."""
+    for _, alike in groupby(
+        findings, lambda one: (len(one.tracks), {w.layout for w in one.windows})
+    ):
+        yield from stacks([found.layer for found in alike])
 
 
 def _stacked(findings: Sequence[Finding], field: str) -> np.ndarray:
