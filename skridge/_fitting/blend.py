@@ -34,7 +34,7 @@ def blend(model: Model, band: tuple[float, float]) -> Reading:
     # Under finer knots, only a part of the fit's variance lies in the band that the peaks show.
     in_window = variance * (stretch.resolution / stretch.window)
     ratio = _no_worse_at_the_ends(in_window / of_peaks, stretch.window)
-    share = is_in_band / (1 + (tuning.GAIN**2 * ratio) ** 2)
+    share = is_in_band / (1 + (tuning.GAIN**2 * np.minimum(ratio, 1e100)) ** 2)
     # The fit is no further from the truth than it is by way of the peaks.
     variance = np.minimum(variance + model.variance_between_kinds(), of_peaks + apart**2)
     of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)

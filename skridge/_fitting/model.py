@@ -11,7 +11,6 @@ import scipy.fft
 import scipy.ndimage
 
 from .._core import tuning
-from .._core.running import bell_mean
 from .curve import Curve, floored, least_squares
 from .demodulation import demodulate, modulate
 from .penalty import DERIVATIVES, fit_curve, fit_phase
@@ -89,7 +88,7 @@ class Model:
         near = _blurred(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
         passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
         allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
-        left, allowed = abs(bell_mean(np.array([abs(near) ** 2, allowed]), spacing)) + 1e-100
+        left, allowed = _blurred(np.array([abs(near) ** 2, allowed]), spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         if excess.max() > 1:
             self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
