@@ -112,8 +112,7 @@ def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) ->
     def cost(length: int) -> float:
         """Short segments are mostly margin; long ones leave the cache and need more weights."""
         size = length * cells / BLOCK_CELLS
-        spill = size / 8 + length * unit / hop / 16384  # of the block, and of one chunk's frames
-        return -(-needed // (length - 2 * margin)) * (size * (1 + spill) + 0.04) + size
+        return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
     length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
     check_fits(
