@@ -69,7 +69,8 @@ def _collect(
             shift = _vertex(rows, beside, np.log(up), np.log(down))[0]
             pinned = abs(rows[beside] + shift - rows[edge]) < 0.25
 
-        for i in range(-(pinned and edge == 0), n_own + (pinned and edge == last)):
+        start = -1 if pinned and edge == 0 else 0  # an edge comes before the others, or after
+        for i in range(start, n_own + (1 if pinned and edge == last else 0)):
             k = own[i] if 0 <= i < n_own else edge
             here, up, down = power[k], one, one
             if interpolate and k != edge:
