@@ -19,6 +19,7 @@ from ._results.ridges import Ridges
 from ._schemes.ridge_extractor import RidgeExtractor
 from ._schemes.ridge_refiner import RidgeRefiner
 from ._schemes.ridge_tracker import RidgeTracker
+from ._streaming.ridge_stream import RidgeStream
 from ._transformers.fourier import WFTransformer
 from ._transformers.wavelet import WaveletTransformer
 
@@ -35,6 +36,7 @@ __all__ = [
     "RidgeExtractor",
     "RidgeFeatures",
     "RidgeRefiner",
+    "RidgeStream",
     "RidgeTracker",
     "Ridges",
     "SchemeI",

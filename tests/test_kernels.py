@@ -13,7 +13,7 @@ from skridge._core.intervals import runs
 from skridge._core.jit import kernel
 from skridge._core.running import running_mean, running_quantile
 from skridge._core.whittaker import whittaker
-from skridge._data.finding import interpolate
+from skridge._data.points import interpolate
 from skridge._enhancers.orders.votes import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
 from skridge._paths.best_path import search
@@ -122,11 +122,12 @@ def test_a_kernel_compiles_where_there_is_no_place_for_a_cache():
     assert kernel(eval("lambda x: 2 * x"))(21) == 42
 
 
-@given(st.integers(1, 50), st.integers(2, 400))
-def test_interpolation_equals_numpys_and_never_overshoots(hop, n):
+@given(st.integers(1, 50), st.integers(2, 400), st.floats(0, 400))
+def test_interpolation_equals_numpys_and_never_overshoots(hop, n, first):
     values, out = np.arange(-(-n // hop)) % 2 * 0.1, np.empty(n)
-    interpolate(values, 1 / hop, out)
-    assert_allclose(out, np.interp(np.arange(n) / hop, np.arange(len(values)), values), atol=1e-12)
+    interpolate(values, first / hop, 1 / hop, out)
+    expected = np.interp((first + np.arange(n)) / hop, np.arange(len(values)), values)
+    assert_allclose(out, expected, atol=1e-12)
     assert out.min() >= 0
 
 

@@ -21,7 +21,7 @@ ROWS = np.flatnonzero(noise(300) < 1)
 
 
 @patch("skridge._search.segments._SEGMENT_CYCLES", 512)
-@patch("skridge._search.segments._LEAST_CELLS", 16)
+@patch("skridge._search.segments.LEAST_CELLS", 16)
 def everything():
     transformer = skridge.WFTransformer(f0=12, fmin=0.04, fmax=0.3)
     plain = transformer.fit_transform(X)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+_MAX_RIDGES = 100
+
 
 def check_number(
     name: str,
@@ -36,6 +38,13 @@ def check_number(
     is_allowed = number > 0 or (zero and number == 0) or (signed and number <= 0)
     if not is_allowed or (math.isinf(number) and not infinite):
         raise ValueError(message)
+
+
+def check_n_ridges(n_ridges: Any, alias: Collection[str] = ()) -> None:
+    """Require a number of ridges that can be found in a reasonable time."""
+    check_number("n_ridges", n_ridges, integer=True, alias=alias)
+    if not isinstance(n_ridges, str) and n_ridges > _MAX_RIDGES:
+        raise ValueError(f"n_ridges={n_ridges} is too many: give {_MAX_RIDGES} or fewer.")
 
 
 def check_widths(f0: Any, alias: Collection[str] = ()) -> list[float]:

@@ -57,5 +57,5 @@ class _AnnouncingCompiler(Compiler):
 @cache
 def _say_why_the_first_call_waits() -> None:
     logging.getLogger("skridge").warning(
-        "skridge is compiling its kernels, which takes up to 20 s. They are kept on disk."
+        "skridge is compiling its kernels, which takes some seconds. They are kept on disk."
     )

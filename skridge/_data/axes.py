@@ -18,6 +18,7 @@ GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 #: The side of a *cell*, in durations or in bandwidths: 1.858. A cell has an area of one second by
 #: one Hz, so the power of noise is independent from cell to cell.
 CELL = float(np.sqrt(2 * np.pi) / GAUSSIAN_DURATION)
+CELL_IN_WINDOWS = CELL * GAUSSIAN_DURATION  # its length over ``f0``
 Hertz = TypeVar("Hertz", float, np.ndarray)
 
 _BRIEF_GAP = 4  # samples, as a long weekend is

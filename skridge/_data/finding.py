@@ -1,6 +1,5 @@
 """A ridge as the schemes find it: one position a frame."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from .._core.storage import Record
 from .fit import Fit
 from .layer import Layer
 from .peaks import PeakList
+from .points import Points
 
 NO_BETTER_THAN_NOISE = (
     "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
@@ -76,17 +76,13 @@ class Track(Record):
             for position, level, snr, scale, rival in rows
         ]
 
-    def frequency(self, layer: Layer, out: np.ndarray) -> np.ndarray:
-        """Write the frequency at ``len(out)`` even times from the first sample to the last."""
-        timeline = layer.timeline
-        step = (timeline.n_times - 1) / max(len(out) - 1, 1)
-        interpolate(layer.grid.frequency(self.position), step / timeline.hop, out)
+    def write_frequency(self, layer: Layer, at: Points, out: np.ndarray) -> None:
+        """Write the frequency in Hz."""
+        at.read(layer.grid.frequency(self.position), layer.timeline.hop, out)
         for fit in self.fits:
-            fit.write_frequency(step, out)
-        for gap in timeline.gaps.tolist():
-            start, stop = (max(math.ceil((sample - 0.5) / (step or 1)), 0) for sample in gap)
-            out[start:stop] = np.nan
-        return out
+            fit.write_frequency(at, out)
+        for start, stop in layer.timeline.gaps.tolist():
+            out[at.nearest_to(start, stop)] = np.nan
 
 
 class Finding(NamedTuple):
@@ -138,24 +134,6 @@ def _bridge(rows: np.ndarray) -> None:
                 last = t
         for k in range(last + 1, len(values)):
             values[k] = values[last]
-
-
-@kernel
-def interpolate(values: np.ndarray, step: float, out: np.ndarray) -> None:
-    """Set ``out[i]`` to ``values`` at the index ``i * step``, linearly, or nearest beside a NaN."""
-    start = 0
-    for k in range(len(values)):
-        here, there = values[k], values[min(k + 1, len(values) - 1)]
-        is_last = k + 1 == len(values) or step == 0
-        stop = len(out) if is_last else min(int(np.ceil((k + 1) / step)), len(out))
-        part, first = out[start:stop], start * step - k
-        if np.isnan(here + there):
-            for i in range(len(part)):
-                part[i] = here if first + i * step < 0.5 else there
-        else:
-            for i in range(len(part)):
-                part[i] = here + min(max(first + i * step, 0.0), 1.0) * (there - here)
-        start = stop
 
 
 def exchange(tracks: Sequence[Track], reads: np.ndarray) -> list[Track]:

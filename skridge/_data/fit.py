@@ -1,6 +1,5 @@
 """The model of one stretch of a ridge, as fitted to the signal."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .._core.intervals import runs
 from .._core.storage import Record
 from .nodes import Nodes
+from .points import Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,35 +25,28 @@ class Fit(Record):
     band: tuple[float, float] = (-np.inf, np.inf)  # that the frequency is kept within
     least_error: float = -np.inf  # and the least of `frequency_std`
 
-    def span(self, step: float) -> slice:
-        """Return the points that it covers, if point ``i`` stands at the sample ``i * step``."""
-        return _points(self.start - 0.5, self.stop - 0.5, step)
+    def write(self, values: np.ndarray, at: Points, out: np.ndarray) -> None:
+        """Write one of the curves at those of some points that it covers."""
+        self._write_part(values, at, at.nearest_to(self.start, self.stop), out)
 
-    def write(self, values: np.ndarray, step: float, out: np.ndarray) -> None:
-        """Write one of the curves at those points."""
-        part = self.span(step)
-        self.nodes.interpolate(values, part.start * step, step, out[part])
-
-    def write_frequency(self, step: float, out: np.ndarray) -> None:
+    def write_frequency(self, at: Points, out: np.ndarray) -> None:
         """Write the frequency at the points whose nearest node `is_precise`."""
-        self._write_where_precise(self.frequency, self.band, step, out)
+        self._write_where_precise(self.frequency, self.band, at, out)
 
-    def write_error(self, step: float, out: np.ndarray) -> None:
+    def write_error(self, at: Points, out: np.ndarray) -> None:
         """Write its standard error there. A cubic could undershoot beside a sudden rise."""
-        limits = self.least_error, np.inf
-        self._write_where_precise(self.frequency_std, limits, step, out)
+        self._write_where_precise(self.frequency_std, (self.least_error, np.inf), at, out)
 
     def _write_where_precise(
-        self, values: np.ndarray, limits: tuple[float, float], step: float, out: np.ndarray
+        self, values: np.ndarray, limits: tuple[float, float], at: Points, out: np.ndarray
     ) -> None:
         halfway = self.nodes.samples()[1:] - self.nodes.step / 2
         ends = self.start - 0.5, self.stop - 0.5
         borders = np.concatenate([ends[:1], halfway.clip(*ends), ends[1:]])
         for low, high in borders[runs(self.is_precise)].tolist():
-            part = _points(low, high, step)
-            self.nodes.interpolate(values, part.start * step, step, out[part])
+            part = at.between(low, high)
+            self._write_part(values, at, part, out)
             np.clip(out[part], *limits, out=out[part])
 
-
-def _points(low: float, high: float, step: float) -> slice:
-    return slice(max(math.ceil(low / (step or 1)), 0), math.ceil(high / (step or 1)))
+    def _write_part(self, values: np.ndarray, at: Points, part: slice, out: np.ndarray) -> None:
+        self.nodes.interpolate(values, at.first + part.start * at.step, at.step, out[part])

@@ -1,1 +1,1 @@
-"""Signals to time-frequency representations."""
+"""Windows and wavelets, and the filter bank that makes a lazy transform with them."""

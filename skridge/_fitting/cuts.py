@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import middle
 from .._core.intervals import runs
-from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Timeline
+from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_BANDWIDTH, Timeline
 from .._paths.identity import JUMP
 
 _OCTAVES = 2  # by which a window may differ from the usual one of its stretch
@@ -23,7 +23,7 @@ def cut(
     in_gap = timeline.missing(timeline.frame_samples(), longer_than=middle(widths)[0])
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
     is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
-    cell = CELL * GAUSSIAN_DURATION * widths / timeline.hop
+    cell = CELL_IN_WINDOWS * widths / timeline.hop
     least = _LEAST_CELLS * cell
     pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, cell))
     while pending:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._data.finding import interpolate
 from .._data.nodes import Nodes
+from .._data.points import interpolate
 
 
 def cubic(values: np.ndarray, count: int) -> np.ndarray:
@@ -24,5 +24,5 @@ def linear(values: np.ndarray, count: int) -> np.ndarray:
         return values
     step, out = (values.shape[-1] - 1) / (count - 1), np.empty((*values.shape[:-1], count))
     for row, target in zip(values.reshape(-1, values.shape[-1]), out.reshape(-1, count)):
-        interpolate(np.ascontiguousarray(row, float), step, target)
+        interpolate(np.ascontiguousarray(row, float), 0.0, step, target)
     return out

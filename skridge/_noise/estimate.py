@@ -14,7 +14,7 @@ import numpy as np
 from .._core import tuning
 from .._core.arrays import stretched
 from .._core.running import running_quantile, widened_peaks
-from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
 from .._data.layer import Layer
 from .background import Background
@@ -68,7 +68,7 @@ def _with_gaps(noise: Background, relative: np.ndarray, layer: Layer) -> Backgro
     More samples bring more noise. From fewer, a value that was filled up again is less certain.
     And a handful show no line at all, as chance makes their spectrum as peaked as a tone's.
     """
-    whole = CELL * GAUSSIAN_DURATION * window_samples(layer)
+    whole = CELL_IN_WINDOWS * window_samples(layer)
     recorded = np.maximum(whole * frame_coverage(layer), min(whole, 1))
     scarcity = (1 + (_HANDFUL / recorded) ** 2) / (1 + (_HANDFUL / whole) ** 2)
     return replace(noise, loudness=noise.loudness + (abs(np.log(relative)) + np.log(scarcity)) / 2)

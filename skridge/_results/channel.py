@@ -1,4 +1,4 @@
-"""The ridges of one channel as they are stored, and their values at every sample."""
+"""The ridges of one channel as they are stored, and their values at even times."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import numpy as np
 
 from .._core.arrays import filled
 from .._core.storage import Record
-from .._data.finding import Track, interpolate
+from .._data.finding import Track
 from .._data.layer import Layer
+from .._data.points import Points
 from .uncertainty import peak_error
 
 
@@ -51,78 +52,83 @@ class ChannelRidges(Record):
             )
         return sorted(set(wanted))
 
-    def write_snr(self, ridge: int, out: np.ndarray) -> None:
-        """Write the dB over the noise at every sample."""
-        interpolate(self.snr[ridge].copy(), 1 / self.layer.timeline.hop, out)
+    def write_frequency(self, ridge: int, at: Points, out: np.ndarray) -> None:
+        """Write the frequency in Hz."""
+        self.tracks[ridge].write_frequency(self.layer, at, out)
 
-    def write_error(self, ridge: int, out: np.ndarray) -> None:
-        """Write the frequency's standard error at even times from the first sample to the last."""
-        track, timeline = self.tracks[ridge], self.layer.timeline
-        step = (timeline.n_times - 1) / max(len(out) - 1, 1)
-        error = peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20))
-        interpolate(error, step / timeline.hop, out)
+    def write_snr(self, ridge: int, at: Points, out: np.ndarray) -> None:
+        """Write the dB over the noise."""
+        at.read(self.snr[ridge].copy(), self.layer.timeline.hop, out)
+
+    def write_error(self, ridge: int, at: Points, out: np.ndarray) -> None:
+        """Write the frequency's standard error."""
+        track, hop = self.tracks[ridge], self.layer.timeline.hop
+        at.read(peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20)), hop, out)
         for fit in track.fits:
-            fit.write_error(step, out)
+            fit.write_error(at, out)
         if track.rival is not None:
             rival = np.empty(len(out))
-            interpolate(track.rival, step / timeline.hop, rival)
+            at.read(track.rival, hop, rival)
             np.hypot(out, rival / 2, out=out)
 
-    def write_edge(self, ridge: int, out: np.ndarray) -> None:
-        """Write 1 at each sample where padding matters, and 0 elsewhere."""
+    def write_edge(self, ridge: int, at: Points, out: np.ndarray) -> None:
+        """Write 1 where padding matters, and 0 elsewhere."""
         grid, timeline, track = self.layer.grid, self.layer.timeline, self.tracks[ridge]
-        samples = np.arange(timeline.n_times)
-        duration = grid.duration_at(filled(track.frequency(self.layer, out), grid.freqs[-1]))
+        samples = at.samples().astype(int)
+        self.write_frequency(ridge, at, out)
+        duration = grid.duration_at(filled(out, grid.freqs[-1]))
         out[:] = timeline.in_cone(samples, duration * track.scales[samples // timeline.hop])
 
-    def write_amplitude(self, ridge: int, order: float, step: float, out: np.ndarray) -> None:
-        """Write the amplitude of one order at every ``step``-th sample, in units of the gain."""
+    def write_amplitude(self, ridge: int, order: float, at: Points, out: np.ndarray) -> None:
+        """Write the amplitude of one order, in units of the gain."""
         k = self.orders.index(order)
-        interpolate(self.amplitude[ridge, k].astype(float), step / self.hop, out)
+        at.read(self.amplitude[ridge, k].astype(float), self.hop, out)
         for fit in self.tracks[ridge].fits:
-            fit.write(fit.amplitude[self.member, k], step, out)
+            fit.write(fit.amplitude[self.member, k], at, out)
         np.maximum(out, 0, out=out)
 
-    def write_phase(self, ridge: int, order: float, out: np.ndarray) -> None:
-        """Write the unwrapped phase of one order at every sample."""
+    def write_phase(self, ridge: int, order: float, at: Points, out: np.ndarray) -> None:
+        """Write the unwrapped phase of one order. It stands still where the ridge is absent."""
         from scipy.interpolate import make_interp_spline
 
         k = self.orders.index(order)
         phase = self.phase[ridge, k]
         frames = np.arange(len(phase)) * self.hop
         spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
-        out[:] = spline(np.arange(len(out)))
+        out[:] = spline(at.samples())
         seams: dict[int, float] = {}
         for fit in self.tracks[ridge].fits:
-            ends = [fit.start, fit.stop - 1]
-            before = out[ends]
-            fit.write(fit.phase[self.member, k], 1, out)
-            shift = before - out[ends]
+            ends, fitted = Points(fit.start, fit.stop - 1.0 - fit.start, 2), np.empty(2)
+            fit.nodes.interpolate(fit.phase[self.member, k], float(ends.first), ends.step, fitted)
+            fit.write(fit.phase[self.member, k], at, out)
+            shift = spline(ends.samples()) - fitted
             seams[fit.start], seams[fit.stop] = seams.get(fit.start, 0) + shift[0], -shift[1]
-        _join_seams(seams, out)
+        _join_seams(seams, self.layer.timeline.n_times, at, out)
+
+
+#: Writes one curve of a channel's ridge at some points.
+Writer = Callable[[ChannelRidges, int, Points, np.ndarray], object]
 
 
 def write_all(
-    channels: Sequence[ChannelRidges],
-    write: Callable[[ChannelRidges, int, np.ndarray], object],
-    shared: bool,
+    channels: Sequence[ChannelRidges], write: Writer, at: Points, shared: bool
 ) -> np.ndarray:
-    """Return a curve as (channels, ridges, samples), with NaN in the gaps.
+    """Return a curve as (channels, ridges, points), with NaN in the gaps.
 
     A curve that joined channels have ``shared`` has only the gaps that they share.
     """
-    values = np.empty((len(channels), len(channels[0].tracks), channels[0].layer.timeline.n_times))
+    values = np.empty((len(channels), len(channels[0].tracks), at.size))
     for channel, rows in zip(channels, values):
         for k, row in enumerate(rows):
-            write(channel, k, row)
-        for start, stop in (channel.layer if shared else channel.source).timeline.gaps:
-            rows[:, start:stop] = np.nan
+            write(channel, k, at, row)
+        for start, stop in (channel.layer if shared else channel.source).timeline.gaps.tolist():
+            rows[:, at.nearest_to(start, stop)] = np.nan
     return values
 
 
-def _join_seams(seams: dict[int, float], phase: np.ndarray) -> None:
+def _join_seams(seams: dict[int, float], n_times: int, at: Points, phase: np.ndarray) -> None:
     """From each seam on, add the whole turns that come nearest to its shift."""
     total = 0.0
-    for (start, shift), (stop, _) in pairwise([*seams.items(), (len(phase), 0.0)]):
+    for (start, shift), (stop, _) in pairwise([*seams.items(), (n_times, 0.0)]):
         total += 2 * np.pi * round(shift / (2 * np.pi))
-        phase[start:stop] += total
+        phase[at.nearest_to(start, stop)] += total

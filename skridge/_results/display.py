@@ -11,6 +11,7 @@ from .._core.checks import check_number, optional
 from .._core.storage import public
 from .._data.coverage import window_samples
 from .._data.layer import ROUNDING, Layer, blocks
+from .._data.points import Points
 from .channel import ChannelRidges
 from .sampling import SampledRidges
 from .scales import Vertical, set_time_axis
@@ -145,9 +146,10 @@ class RidgeDisplay:
         if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
             gaps = layer.timeline.longer_gaps(window_samples(channel.main or layer))
             layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
+        at = Points.spanning(layer.timeline.n_times, len(times))
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
-            track.frequency(layer, curve)
-            channel.write_error(k, error)
+            track.write_frequency(layer, at, curve)
+            channel.write_error(k, at, error)
             colour = _COLOURS[k % len(_COLOURS)]
             low, high = (
                 vertical(np.clip(curve + 2 * sign * error, *channel.layer.grid.freqs[[0, -1]]))

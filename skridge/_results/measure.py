@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.arrays import filled
 from .._data.axes import Timeline, nearest_frames
-from .._data.finding import Finding, interpolate
+from .._data.finding import Finding
 from .._data.layer import Layer, stacks
+from .._data.points import interpolate
 from .._filtering.windows import natural_hop
 from .channel import ChannelRidges
 from .support import probes, read_along
@@ -76,7 +77,7 @@ def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
         return own
     frequency = np.empty((*own.shape[:2], line.n_frames))
     for index in np.ndindex(own.shape[:2]):
-        interpolate(own[index], line.hop / layer.timeline.hop, frequency[index])
+        interpolate(own[index], 0.0, line.hop / layer.timeline.hop, frequency[index])
     return frequency
 
 

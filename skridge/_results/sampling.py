@@ -1,7 +1,7 @@
 """The curves of one signal's ridges, at each of its samples."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._core.memory import check_fits
 from .._core.storage import current_names
+from .._data.points import Points
 from .._input.stamps import Stamps
-from .channel import ChannelRidges, write_all
+from .channel import ChannelRidges, Writer, write_all
 
 
 class SampledRidges:
@@ -47,7 +48,7 @@ class SampledRidges:
     @cached_property
     def frequency(self) -> np.ndarray:
         """The frequency of the ridge in Hz: what the scheme's ``transform`` returns."""
-        return self._fill(lambda one, k, out: one.tracks[k].frequency(one.layer, out), shared=True)
+        return self._fill(ChannelRidges.write_frequency, shared=True)
 
     @cached_property
     def frequency_std(self) -> np.ndarray:
@@ -138,7 +139,7 @@ class SampledRidges:
         wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
         if orders is None:
             return self.amplitude * wave(np.nan_to_num(self.phase))
-        total = self._fill(lambda channel, k, out: out.fill(0))
+        total = self._fill(lambda channel, k, at, out: out.fill(0))
         for order in self.channels[0].choose_orders(orders):
             amplitude = self._amplitude(order)
             total = total + np.nan_to_num(
@@ -151,8 +152,8 @@ class SampledRidges:
         return self.channels[0].layer.is_joint
 
     def _amplitude(self, order: float) -> np.ndarray:
-        def write(channel: ChannelRidges, k: int, out: np.ndarray) -> None:
-            channel.write_amplitude(k, order, 1, out)
+        def write(channel: ChannelRidges, k: int, at: Points, out: np.ndarray) -> None:
+            channel.write_amplitude(k, order, at, out)
             out *= channel.source.amplitude_unit
 
         amplitude = self._fill(write)
@@ -160,17 +161,20 @@ class SampledRidges:
         return amplitude
 
     def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
-        phase = self._fill(lambda channel, k, out: channel.write_phase(k, order, out))
+        phase = self._fill(lambda channel, k, at, out: channel.write_phase(k, order, at, out))
         phase[np.isnan(amplitude)] = np.nan
         return self._where_present(phase)
 
-    def _fill(
-        self, write: Callable[[ChannelRidges, int, np.ndarray], object], shared: bool = False
-    ) -> np.ndarray:
+    @property
+    def _points(self) -> Points:
+        return Points(0.0, 1.0, self.channels[0].layer.timeline.n_times)
+
+    def _fill(self, write: Writer, shared: bool = False) -> np.ndarray:
         """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
         is_once = shared and self._is_joint
         self._check_size(1 / len(self.channels) if is_once else 1, "One curve")
-        values = write_all(self.channels[:1] if is_once else self.channels, write, shared)
+        channels = self.channels[:1] if is_once else self.channels
+        values = write_all(channels, write, self._points, shared)
         if self.stamps is not None:
             values = self.stamps.at_rows(values, len(self.channels))
         return values if self.has_channel_axis and not is_once else values[0]
@@ -178,7 +182,7 @@ class SampledRidges:
     def _check_size(self, n_curves: float, what: str) -> None:
         """Refuse so many values for each sample of each ridge and channel, if they cannot fit."""
         first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
-        shape = len(self.channels), len(first.tracks), max(first.layer.timeline.n_times, n_rows)
+        shape = len(self.channels), len(first.tracks), max(self._points.size, n_rows)
         remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
         check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
 

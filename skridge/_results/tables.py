@@ -1,5 +1,6 @@
 """Ridges as pandas tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,24 @@ from .uncertainty import window_widths
 
 def sample_table(ridges: SampledRidges) -> Any:
     """Return the table of `Ridges.to_frame`."""
-    shape = ridges.amplitude.shape
-    indices = np.indices(shape).reshape(len(shape), -1)
-    columns: dict[str, Any] = dict(zip(["channel", "ridge"][3 - len(shape) :], indices))
-    for name in ("times", "frequency", "amplitude", "phase", "snr", "edge", "frequency_std"):
-        columns["time" if name == "times" else name] = np.broadcast_to(
-            getattr(ridges, name), shape
-        ).ravel()
+    names = "times", "frequency", "amplitude", "phase", "snr", "edge", "frequency_std"
+    columns = long_columns(ridges, names)
     if ridges.stamps is not None:
+        rows = np.arange(ridges.amplitude.size) % len(ridges.times)
         with np.errstate(divide="ignore"):
-            columns.update(stamp=ridges.stamps.index[indices[-1]], period=1 / columns["frequency"])
+            columns.update(stamp=ridges.stamps.index[rows], period=1 / columns["frequency"])
     return optional("pandas", "to_frame").DataFrame(columns)
+
+
+def long_columns(curves: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return some attributes with a row for each amplitude, after its channel and its ridge."""
+    shape = curves.amplitude.shape
+    indices = (index.ravel() for index in np.indices(shape))
+    columns: dict[str, Any] = dict(zip(["channel", "ridge"][3 - len(shape) :], indices))
+    for name in names:
+        values = np.broadcast_to(getattr(curves, name), shape)
+        columns["time" if name == "times" else name] = values.ravel()
+    return columns
 
 
 def event_table(ridges: SampledRidges, min_gap: float | None, min_duration: float | None) -> Any:

@@ -9,11 +9,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.batch import Batch
-from .._core.checks import check_number, check_workers
+from .._core.checks import check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
 from .._data.finding import Finding
 from .._data.layer import Layer
+from .._data.points import Points
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
 from .._results.coherence import coherence
@@ -22,8 +23,6 @@ from .._results.ridges import Ridges
 from .layout import check_layout, column_names, lengths, ridge_width
 
 S = TypeVar("S", bound="Scheme")
-
-_MAX_RIDGES = 100
 
 
 class Scheme(Step):
@@ -165,11 +164,9 @@ class Scheme(Step):
         return column_names(self.n_channels_, int(self.n_ridges), samples)
 
     def _check_parameters(self) -> None:
-        check_number("n_ridges", self.n_ridges, integer=True, alias=self._n_ridges_aliases)
+        check_n_ridges(self.n_ridges, self._n_ridges_aliases)
         check_number("n_points", self.n_points, integer=True, alias=[None])
         check_workers(self.n_jobs, self.verbose)
-        if self.n_ridges != "auto" and self.n_ridges > _MAX_RIDGES:
-            raise ValueError(f"n_ridges={self.n_ridges} is too many: give {_MAX_RIDGES} or fewer.")
 
     def _fit_input(self, X: Any) -> Batch[Any]:
         """Check the training input, and note the columns of its ridges."""
@@ -196,8 +193,9 @@ class Scheme(Step):
     ) -> np.ndarray:
         values = np.empty((len(findings), int(self.n_ridges), width))
         for found, rows in zip(findings, values):
+            at = Points.spanning(found.layer.timeline.n_times, width)
             for track, row in zip(found.tracks, rows):
-                track.frequency(found.layer, row)
+                track.write_frequency(found.layer, at, row)
         return self._table(values.reshape(len(batch), -1), batch.row_index)
 
     def __sklearn_tags__(self) -> Tags:

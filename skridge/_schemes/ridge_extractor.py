@@ -10,21 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.batch import Batch, count
-from .._core.checks import check_choice, check_rate, check_sampled_band, check_widths
+from .._core.checks import check_choice, check_widths
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.finding import Finding, Track
-from .._enhancers.orders.harmonic_sum import ORDERS_NEED_ONE_SIGN, check_orders
 from .._filtering.atom import Atom
-from .._filtering.windows import Band, movable_edges
 from .._input.signals import Joined, Signals
 from .._input.validation import check_signals
 from .._search.entry import find_ridges
-from .._search.scope import Search
-from .._tracking.following import Settings
 from .._transformers.base import warn_if_too_short
 from .._transformers.fourier import WFTransformer
 from .base import Scheme
+from .task import check_task, search_for
 
 #: Signals that repay the start of worker processes. Threads would queue for the GIL.
 _MANY = 16
@@ -124,16 +121,9 @@ class RidgeExtractor(Scheme):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_sampled_band(self.fs, self.fmin, self.fmax, self.iq)
-        check_choice("joint", self.joint, (False, True))
+        check_task(self)
         check_widths(self.f0, alias=["auto"])
-        check_choice("transient", self.transient, (False, True))
         check_choice("refine", self.refine, (False, True))
-        check_rate("false_alarm_rate", self.false_alarm_rate)
-        if self.orders is not None:
-            check_orders(self.orders)
-            if self.iq and not (self.fmin or 0) > 0:
-                raise ValueError(ORDERS_NEED_ONE_SIGN)
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         self._check_parameters()
@@ -142,19 +132,9 @@ class RidgeExtractor(Scheme):
         self._check_guides(signals.guides)
         return Joined.of(signals) if self.joint else signals
 
-    def _search(self) -> Search:
-        fs, iq = float(self.fs), bool(self.iq)
-        fmin = (-fs / 2 if iq else None) if self.fmin is None else float(self.fmin)
-        fmax = fs / 2 if self.fmax is None else float(self.fmax)
-        return Search(
-            Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
-            None if self.orders is None else check_orders(self.orders),
-            Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate)),
-        )
-
     def _check_window(self, signals: Signals) -> None:
         """Have a transformer object to a window, or a band, that does not suit the signals."""
-        search = self._search()
+        search = search_for(self)
         fs, fmin, fmax, _, iq = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
         widths = check_widths(self.f0, alias=["auto"]) or [search.ladder(len(shortest))[-1] / fs]
@@ -175,7 +155,7 @@ class RidgeExtractor(Scheme):
                 f"n_ridges={self.n_ridges!r}, but guide is for {len(guides)}. There is one ridge "
                 "for each guide: leave n_ridges out, or give a list of guides."
             )
-        band = self._search().band
+        band = search_for(self).band
         for points in guides:
             if np.mean((points[:, 1] < (band.fmin or 0)) | (points[:, 1] > band.fmax)) > 0.5:
                 raise ValueError(
@@ -187,7 +167,7 @@ class RidgeExtractor(Scheme):
     def _find(self, batch: Any) -> list[Finding]:
         widths = [f0 * float(self.fs) for f0 in check_widths(self.f0, alias=["auto"])]
         n_sensors = batch.n_sensors if self.joint else None
-        search = replace(self._search(), n_sensors=n_sensors, refine=bool(self.refine))
+        search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
         work = partial(find_ridges, search, batch.guides)
         prefer = "threads" if len(batch.channels) < _MANY else "processes"
         found = self._fan_out(work, list(zip(batch.channels, cycle(widths or [None]))), prefer)

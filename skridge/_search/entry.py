@@ -8,14 +8,13 @@ from itertools import groupby
 import numpy as np
 
 from .._data.finding import NO_BETTER_THAN_NOISE, Finding
-from .._input.outliers import without_stuck_stretches
 from .._peaks.collect import NO_OSCILLATION
 from .guided import follow_guides
 from .narrowing import may_narrow, narrowed
 from .scope import Recording, Search
 from .segments import Segment, is_long, segments
 from .stitching import stitch
-from .versions import versions_of
+from .versions import usable_rows, versions_of
 from .whole import find_whole
 
 _STACK_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
@@ -28,7 +27,7 @@ def find_ridges(
     found: list[Finding] = []
     for (width, _), alike in groupby(tasks, key=lambda task: (task[1], task[0].shape)):
         own = replace(search, width=width)
-        for stack in _stacks(own, [_rows(own, recording) for recording, _ in alike]):
+        for stack in _stacks(own, [usable_rows(own, recording) for recording, _ in alike]):
             finders = [partial(_search_one, recording=recording) for recording in stack]
             found += (
                 [follow_guides(own, guides, one) for one in finders]
@@ -58,13 +57,6 @@ def _search_narrowly(search: Search, recording: Recording) -> Finding:
 
 def _search_one(search: Search, recording: Recording) -> Finding:
     return _search_stack(search, [recording])[0]
-
-
-def _rows(search: Search, recording: np.ndarray) -> Recording:
-    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
-    return (
-        [*without_stuck_stretches(rows[:n_sensors]), *rows[n_sensors:]] if n_sensors > 1 else rows
-    )
 
 
 def _stacks(search: Search, recordings: Sequence[Recording]) -> Iterator[Sequence[Recording]]:

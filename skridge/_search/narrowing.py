@@ -14,6 +14,7 @@ from .._core.running import running_mean
 from .._data.axes import GAUSSIAN_BANDWIDTH
 from .._data.peaks import PeakList
 from .._noise.sketch import WIDEST_COMPONENT
+from .._tracking.presence import is_high
 from .._tracking.proposal import Proposal
 from .._tracking.sequence import each_ridge
 from .scope import Recording, Search
@@ -72,7 +73,7 @@ def _visited(search: Search, recording: Recording, known_width: float) -> tuple[
 
 
 def _stays_high(ridge: Proposal) -> bool:
-    return bool(np.mean(ridge.present & (ridge.snr > np.log(tuning.LOST / 1.5))) >= _HIGH_SHARE)
+    return bool(np.mean(ridge.present & is_high(ridge.snr)) >= _HIGH_SHARE)
 
 
 def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[float, float]:

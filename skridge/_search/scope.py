@@ -24,6 +24,7 @@ class Search:
     settings: Settings = field(default_factory=Settings)
     n_sensors: int | None = None  # the first so many rows of a recording are joined
     width: float | None = None  # of the window, if the user has chosen it
+    longest: float = np.inf  # of the windows to choose from, unless the band needs more
     refine: bool = False
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
 
@@ -31,7 +32,9 @@ class Search:
         """Return the widths to try."""
         if self.width is not None:
             return [self.width]
-        return ladder(n_times, self.band, self.transform_band(), self.orders, self.settings.n_known)
+        n_sources = self.settings.n_known
+        widths = ladder(n_times, self.band, self.transform_band(), self.orders, n_sources)
+        return [width for width in widths if width <= self.longest] or widths[:1]
 
     def transform_band(self) -> Band:
         """Return the band that holds the fundamental, its orders, and the midpoints beside them."""

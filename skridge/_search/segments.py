@@ -5,14 +5,17 @@ Time and memory for a segment do not depend on how many there are. Widths are in
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core import tuning
-from .._data.axes import CELL, GAUSSIAN_DURATION
+from .._core.storage import Record
+from .._data.axes import CELL_IN_WINDOWS
 from .._data.coverage import window_samples
 from .._data.finding import Finding
+from .._tracking.presence import is_high
 from .narrowing import narrowed
 from .scope import Recording, Search
 from .versions import versions_of
@@ -22,7 +25,7 @@ from .whole import find_whole
 _SEGMENT_CYCLES = 1 << 17
 
 #: A segment also holds so many cells of its window. A sixteenth, two cells, overlaps on each side.
-_LEAST_CELLS, _OVERLAP = 32, 16
+LEAST_CELLS, OVERLAP = 32, 16
 
 #: The share of a segment's time that counts as a change from the last. Chance gives about 1%.
 _CHANGE = 0.03
@@ -38,29 +41,29 @@ class Segment(NamedTuple):
     kept: range  # the samples that it answers for, without the overlap
 
 
-class Known(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Known(Record):
     """What a segment tells the next."""
 
-    widths: Sequence[float]  # that its ridges used, ascending; none if there is nothing to go on
-    high_share: float  # of the time for which a ridge stood 6 dB high, added up over the ridges
+    widths: Sequence[float] = ()  # that its ridges used, ascending; none if they were not clear
+    high_share: float = 0.0  # of the time for which a ridge stood 6 dB high, added up over them
 
     def after(self, found: Finding, transient: bool) -> "Known":
         """Return what is known after one more segment. Bursts keep their windows in a pause."""
         if not found.is_clear:
-            return Known(self.widths if transient else [], 0.0)
-        least = np.log(tuning.LOST / 1.5)
-        shares = (np.mean(~np.isnan(t.level) & (t.measured_snr > least)) for t in found.tracks)
+            return Known(self.widths if transient else ())
+        shares = (np.mean(~np.isnan(t.level) & is_high(t.measured_snr)) for t in found.tracks)
         return Known(sorted(map(window_samples, found.windows)), float(sum(shares)))
 
 
 def is_long(search: Search, n_times: int) -> bool:
     """Tell whether a recording makes more than one segment. A guide needs it whole."""
-    return not search.guides and n_times >= 1.5 * _length(search, search.width or 0)
+    return not search.guides and n_times >= 1.5 * segment_length(search, search.width or 0)
 
 
 def segments(search: Search, recording: Recording) -> Iterator[Segment]:
     """Yield the segments of a recording, of which there may be just one."""
-    start, known, tried_until = 0, Known([], 0.0), 0
+    start, known, tried_until = 0, Known(), 0
     while start < len(recording[0]):
         first, last, kept = _bounds(search, start, max(known.widths, default=0), len(recording[0]))
         rows = [row[first:last] for row in recording]
@@ -77,10 +80,11 @@ def find_in_segment(search: Search, recording: Recording, known: Known) -> Findi
     search = narrowed(search, versions, min(known.widths, default=0))
     ladder = search.ladder(len(recording[0]))
     near = [w for w in ladder if known.widths and known.widths[0] / 5 < w < 3 * known.widths[-1]]
-    if 0 < len(near) < len(ladder):
-        # Every second of the shorter ones shows what starts to move too fast for those.
-        n_shorter = ladder.index(near[0])
-        (found,) = find_whole(search, [versions], ladder[n_shorter % 2 : n_shorter : 2] + near)
+    # Every second of the shorter ones shows what starts to move too fast for those.
+    n_shorter = ladder.index(near[0]) if near else 0
+    some = ladder[n_shorter % 2 : n_shorter : 2] + near
+    if 0 < len(some) < len(ladder) - 1:  # to spare one window is not worth a second search
+        (found,) = find_whole(search, [versions], some)
         now = known.after(found, search.settings.transient)
         is_as_high = now.widths and now.high_share >= known.high_share - _CHANGE
         is_smeared = n_shorter and _share_under(found, near[0]) > _CHANGE
@@ -118,15 +122,15 @@ def _lasts(found: Finding) -> bool:
     return all(np.median(part) > np.log(tuning.LOST / 2) for part in quarters)
 
 
-def _length(search: Search, width: float) -> int:
+def segment_length(search: Search, width: float) -> int:
     """Return the samples of a segment: a power of two, so that the frames of all windows align."""
     for_band = _SEGMENT_CYCLES / search.transform_band().relative_width
-    return 2 ** round(math.log2(max(for_band, _LEAST_CELLS * CELL * GAUSSIAN_DURATION * width)))
+    return 2 ** round(math.log2(max(for_band, LEAST_CELLS * CELL_IN_WINDOWS * width)))
 
 
 def _bounds(search: Search, start: int, width: float, n_times: int) -> tuple[int, int, range]:
     """Return the first sample of a segment, the one after its last, and those that it keeps."""
-    length = _length(search, search.width or width)
+    length = segment_length(search, search.width or width)
     stop = n_times if n_times - start < 1.5 * length else start + length
-    overlap = length // _OVERLAP
+    overlap = length // OVERLAP
     return max(start - overlap, 0), min(stop + overlap, n_times), range(start, stop)

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._data.axes import Grid, Timeline
 from .._data.coverage import window_samples
-from .._data.finding import Finding, Track, interpolate
+from .._data.finding import Finding, Track
 from .._data.fit import Fit
 from .._data.layer import Layer
+from .._data.points import Points
 from .._enhancers.orders.fundamentals import Unsummed
 from .._filtering.windows import coarse_bank
 from .._paths.identity import JUMP, strongest_first
@@ -29,11 +30,6 @@ class _Part(NamedTuple):
     gains: np.ndarray  # of its layer, and then of each channel
     first: int
     kept: range
-
-    def frequency_at(self, samples: np.ndarray) -> np.ndarray:
-        """Return the frequency of each track at some samples of the recording."""
-        frames = ((samples - self.first) // self.frames.hop).clip(0, self.frames.n_frames - 1)
-        return self.grid.frequency([track.position[frames] for track in self.tracks])
 
 
 def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> Finding:
@@ -79,31 +75,42 @@ def _whole_layers(search: Search, recording: Recording, widths: Sequence[float])
     ]
 
 
-def _chains(parts: Sequence[_Part]) -> np.ndarray:
-    """Return for each ridge its track in each part, or a number past the last if it has none."""
+def frequency_at(
+    tracks: Sequence[Track], grid: Grid, frames: Timeline, samples: np.ndarray
+) -> np.ndarray:
+    """Return the frequency of each track in the frames of some samples."""
+    at = (samples // frames.hop).clip(0, frames.n_frames - 1)
+    return grid.frequency([track.position[at] for track in tracks]).reshape(-1, len(at))
+
+
+def successors(
+    before: np.ndarray, after: np.ndarray, bandwidth: float, n_ridges: int
+) -> np.ndarray:
+    """Return the curve that continues each, of two sets that are (ridges, samples) of one time.
+
+    They minimise the mean bandwidths between partners, up to those of a jump. Where that says
+    nothing, as both are absent, each ridge keeps its rank.
+    """
     from scipy.optimize import linear_sum_assignment
 
+    distances = JUMP + 1e-3 * abs(np.arange(n_ridges)[:, None] - np.arange(n_ridges))
+    apart = np.fmin(abs(before[:, None] - after) / bandwidth, JUMP)
+    distances[: len(before), : len(after)] += apart.mean(axis=2) - JUMP
+    return linear_sum_assignment(distances)[1]
+
+
+def _chains(parts: Sequence[_Part]) -> np.ndarray:
+    """Return for each ridge its track in each part, or a number past the last if it has none."""
     n_ridges = max(len(part.tracks) for part in parts)
     chains = np.arange(n_ridges)[:, None].repeat(len(parts), 1)
     for k in range(1, len(parts) if n_ridges > 1 else 0):
-        successor = linear_sum_assignment(_distances(parts[k - 1], parts[k], n_ridges))[1]
-        chains[:, k] = successor[chains[:, k - 1]]
+        pair, seam = parts[k - 1 : k + 1], parts[k].kept.start
+        reach = (seam - parts[k].first) // 2  # beyond it, one of them is near its end
+        samples = seam + np.linspace(-reach, reach, 33).astype(int)
+        before, after = (frequency_at(p.tracks, p.grid, p.frames, samples - p.first) for p in pair)
+        bandwidth = max(part.grid.bandwidth for part in pair)
+        chains[:, k] = successors(before, after, bandwidth, n_ridges)[chains[:, k - 1]]
     return chains
-
-
-def _distances(before: _Part, after: _Part, n_ridges: int) -> np.ndarray:
-    """Return the mean bandwidths between tracks where two parts overlap, up to those of a jump.
-
-    Where they say nothing, as both are absent, each ridge keeps its rank.
-    """
-    distances = JUMP + 1e-3 * abs(np.arange(n_ridges)[:, None] - np.arange(n_ridges))
-    if before.tracks and after.tracks:
-        reach = (after.kept.start - after.first) // 2  # beyond it, one of them is near its end
-        samples = after.kept.start + np.linspace(-reach, reach, 33).astype(int)
-        apart = abs(before.frequency_at(samples)[:, None] - after.frequency_at(samples))
-        apart = np.fmin(apart / max(before.grid.bandwidth, after.grid.bandwidth), JUMP)
-        distances[: len(before.tracks), : len(after.tracks)] += apart.mean(axis=2) - JUMP
-    return distances
 
 
 def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
@@ -118,10 +125,10 @@ def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
         samples, own_hop = np.arange(frames.start, frames.stop) * hop - part.first, part.frames.hop
         nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.level) - 1)
-        frequency = np.empty(samples[-1] // hop + 1)
-        interpolate(part.grid.frequency(track.position), hop / own_hop, frequency)
+        frequency, at = np.empty(len(samples)), Points(float(samples[0]), hop, len(samples))
+        at.read(part.grid.frequency(track.position), own_hop, frequency)
         octaves = round(np.log2(part.grid.duration / layer.grid.duration))
-        position[frames] = layer.grid.position(frequency[samples // hop])
+        position[frames] = layer.grid.position(frequency)
         level[frames] = track.level[nearest] + np.log(gains[0])
         snr[frames] = track.measured_snr[nearest]
         scale[frames] = track.scales[nearest] * 2.0**octaves

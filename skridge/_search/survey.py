@@ -50,20 +50,30 @@ def track_finely(
     search: Search, stack: Sequence[Recording], widths: Sequence[float], surveys: Sequence[Survey]
 ) -> list[Finding]:
     """Track each recording on a fine grid, under the windows that its rough ridges need."""
-    alike, findings = defaultdict(list), {}
+    alike = defaultdict(list)
+    findings: dict[int, Finding] = {}
     for k, rough in enumerate(surveys):
         alike[_needed(search, rough.ridges, widths, len(stack[0][0]))].append(k)
     for used, members in alike.items():
         noises = [[surveys[k].noises[w] for k in members if w in surveys[k].noises] for w in used]
         if _share_peaks(search, surveys[members[0]].ridges):
-            noises = [
-                [] for _ in used
-            ]  # what a long window shows as a hump is their crowd of orders
-        weighed = weigh_finely(search, [stack[k] for k in members], used, noises)
-        found = track([one.candidates for one in weighed], search.settings, _corridors(search))
-        for k, one, problem in zip(members, found, weighed[-1].problems):
-            findings[k] = one._replace(problem=problem)
+            noises = []  # what a long window shows as a hump is their crowd of orders
+        findings.update(
+            zip(members, track_under(search, used, [stack[k] for k in members], noises))
+        )
     return [findings[k] for k in range(len(stack))]
+
+
+def track_under(
+    search: Search,
+    widths: Sequence[float],
+    stack: Sequence[Recording],
+    rough_noises: Sequence[Sequence[Background]] = (),
+) -> list[Finding]:
+    """Track each recording on a fine grid, under all of some windows."""
+    weighed = weigh_finely(search, stack, widths, rough_noises or [[] for _ in widths])
+    found = track([one.candidates for one in weighed], search.settings, _corridors(search))
+    return [one._replace(problem=problem) for one, problem in zip(found, weighed[-1].problems)]
 
 
 def _needed(

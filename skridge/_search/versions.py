@@ -4,13 +4,23 @@ import operator
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from .._data.axes import GAUSSIAN_DURATION
 from .._input.gaps import with_lines
-from .._input.outliers import remove_outliers, without_loud_outliers
+from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_stretches
 from .scope import Recording, Search
 
 #: A recording without its outliers, if it has any, and then as it is.
 Versions = Sequence[Recording]
+
+
+def usable_rows(search: Search, recording: np.ndarray) -> Recording:
+    """Return the rows of an array, with NaN where one of several sensors is stuck."""
+    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
+    if n_sensors == 1:
+        return rows
+    return [*without_stuck_stretches(rows[:n_sensors]), *rows[n_sensors:]]
 
 
 def versions_of(search: Search, recording: Recording) -> Versions:

@@ -9,18 +9,23 @@ from typing import TypeVar
 from .._data.finding import Finding
 from .._fitting.backfitting import refine_each
 from .scope import Recording, Search
-from .survey import Survey, survey, track_finely
+from .survey import survey, track_finely, track_under
 from .versions import Versions
 
 T = TypeVar("T")
 
 
-def find_whole(search: Search, stack: Sequence[Versions], widths: Sequence[float]) -> list[Finding]:
-    """Return the ridges of each of some like recordings, under the best of some windows."""
+def find_whole(
+    search: Search, stack: Sequence[Versions], widths: Sequence[float], are_chosen: bool = False
+) -> list[Finding]:
+    """Return the ridges of each of some like recordings, under the best of some windows.
+
+    If those ``are_chosen`` already, all are tracked under, and none is surveyed first.
+    """
     n_windows = len(search.ladder(len(stack[0][0][0])))
     search = replace(search, settings=replace(search.settings, n_windows=n_windows))
-    if len(widths) == 1:
-        results = _for_each_version(partial(_track_directly, search, widths), stack)
+    if are_chosen or len(widths) == 1:
+        results = _for_each_version(partial(track_under, search, widths), stack)
         found = [each[_choose([one.evidence for one in each])] for each in results]
     else:
         surveys = _for_each_version(lambda some: survey(search, some, widths), stack)
@@ -30,12 +35,6 @@ def find_whole(search: Search, stack: Sequence[Versions], widths: Sequence[float
             search, recordings, widths, [each[k] for each, k in zip(surveys, choices)]
         )
     return refine_each(found) if search.refine else found
-
-
-def _track_directly(
-    search: Search, widths: Sequence[float], stack: Sequence[Recording]
-) -> list[Finding]:
-    return track_finely(search, stack, widths, [Survey([], {})] * len(stack))
 
 
 def _for_each_version(

@@ -86,8 +86,9 @@ class Votes(Candidates):
         layers = [cast(Summed, one.layer) for one in windows]
         main = next(layer for layer in layers if layer.grid.duration == ridge.usual_duration)
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
-        earned = main.usual_earnings(frequency[nearest_frames(main.timeline, layers[0].timeline)])
-        if not earned[0] < earned.max() / 4:
+        frequency = frequency[nearest_frames(main.timeline, layers[0].timeline)]
+        earned = _earnings_of_source(main, frequency)
+        if not _lacks_the_lowest(earned):
             return []
         timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
         return [count_votes(replace(layer, timbre=timbre)) for layer in layers]
@@ -96,6 +97,28 @@ class Votes(Candidates):
 def count_votes(layer: Summed) -> Votes:
     """Return the candidates of a sum of orders."""
     return Votes.weigh(find_peaks([layer])[0][0])
+
+
+def _earnings_of_source(layer: Summed, frequency: np.ndarray) -> np.ndarray:
+    """Return what each order earns along a ridge, or along a lower fundamental if that earns more.
+
+    The ridge may be the second order of that one. Then it leaves some named orders unexplained.
+    """
+    own = layer.usual_earnings(frequency)
+    if len(own) == 1 or _lacks_the_lowest(own):
+        return own
+    lower = frequency * (layer.orders[0] / layer.orders[1])
+    is_in_band = lower >= layer.grid.freqs[0]
+    if 2 * is_in_band.sum() <= np.sum(~np.isnan(frequency)):
+        return own
+    here, below = (
+        layer.usual_earnings(np.where(is_in_band, f, np.nan)) for f in (frequency, lower)
+    )
+    return below if below.sum() > here.sum() + tuning.CELL_COST / 2 else own
+
+
+def _lacks_the_lowest(earned: np.ndarray) -> bool:
+    return bool(earned[0] < earned.max() / 4)
 
 
 def _without_lone_tones(comparison: Comparison) -> np.ndarray:

@@ -15,6 +15,11 @@ from .._data.axes import GAUSSIAN_DURATION
 _FALSE_RIDGE = 0.01
 
 
+def is_high(snr: np.ndarray) -> np.ndarray:
+    """Tell where a ridge stands 6 dB high, which the best path through noise seldom does."""
+    return snr > np.log(tuning.LOST / 1.5)
+
+
 def lasting_start_cost(n_cells: float) -> float:
     """Return the cost of naming the cell at which a ridge starts, with a margin for chance."""
     return math.log(max(n_cells, 1) / _FALSE_RIDGE)

@@ -1,0 +1,103 @@
+"""Checks of the chunks that a stream is given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.batch import count
+from .._core.storage import Record
+from .._input.signals import as_samples
+
+#: A first chunk with more rows than this, and than it has columns, has its time running down.
+_MOST_CHANNELS = 256
+_PIECE = 1 << 18  # samples of a memory map that are converted at a time
+
+
+@dataclass(frozen=True)
+class Layout(Record):
+    """The rows that every chunk of a stream has."""
+
+    n_sensors: int
+    n_references: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Checked samples, as (channels, times). They are still the caller's arrays."""
+
+    sensors: np.ndarray
+    references: np.ndarray
+    iq: bool
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(len(self.sensors), len(self.references))
+
+    def __len__(self) -> int:
+        return self.sensors.shape[1]
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        """Return some samples of the sensors, and under them those of the references."""
+        parts = (one[:, start:stop] for one in (self.sensors, self.references) if len(one))
+        return np.concatenate([as_samples(part, "chunk", self.iq) for part in parts])
+
+
+def check_chunk(chunk: Any, reference: Any, joint: bool, iq: bool, layout: Layout | None) -> Chunk:
+    """Check a chunk, against the layout of the earlier ones if there were any."""
+    sensors = _sensors(_numbers(chunk, "chunk", iq), joint, layout)
+    if reference is None:
+        references = np.empty((0, sensors.shape[1]))
+    else:
+        references = _references(_numbers(reference, "reference", iq), sensors.shape[1])
+    if layout is not None and sensors.size and len(references) != layout.n_references:
+        raise ValueError(
+            f"reference has {count(len(references), 'channel')}, but had {layout.n_references} in "
+            "the first chunk. Give the same with every chunk, with NaN where samples are missing."
+        )
+    return Chunk(sensors, references, iq)
+
+
+def _numbers(x: Any, name: str, iq: bool) -> np.ndarray:
+    """Return an array with time along its last axis. A large one is checked in pieces."""
+    if not iq and np.iscomplexobj(x if hasattr(x, "dtype") else as_samples(x, name, iq=True)):
+        raise ValueError(f"{name} is complex. For an I/Q signal, make the stream with iq=True.")
+    if not isinstance(x, np.ndarray) or x.size <= _PIECE or x.dtype.kind == "O":
+        array = np.atleast_1d(as_samples(x, name, iq))
+        return array.T if hasattr(x, "columns") else array
+    for start in range(0, x.shape[-1], _PIECE):
+        piece = f"{name}[..., {start}:]" if start else name
+        as_samples(x[..., start : start + _PIECE], piece, iq)
+    return x
+
+
+def _sensors(x: np.ndarray, joint: bool, layout: Layout | None) -> np.ndarray:
+    if not joint:
+        if x.size and x.size != max(x.shape):
+            raise ValueError(
+                f"chunk has the shape {x.shape}, but must be (n_times,). Pick a channel, as in "
+                "chunk[:, 0]; or if all record one oscillation, make the stream with joint=True."
+            )
+        return x.reshape(1, -1)
+    rows = np.atleast_2d(x)
+    if layout is None:
+        is_right = x.ndim == 2 and 0 < len(x) <= max(x.shape[1], _MOST_CHANNELS)
+    else:
+        is_right = x.ndim == 2 and len(x) == layout.n_sensors
+    if x.size and not is_right:
+        raise ValueError(
+            f"chunk has the shape {x.shape}, but with joint=True must be "
+            f"({layout.n_sensors if layout else 'n_channels'}, n_times). Transpose it if time "
+            "runs down, and give a single sample as chunk[:, None]."
+        )
+    return rows if x.size else np.empty((0, 0))
+
+
+def _references(x: np.ndarray, n_times: int) -> np.ndarray:
+    rows = x[:, None] if x.ndim == 1 and n_times == 1 else np.atleast_2d(x)
+    if rows.ndim != 2 or rows.shape[1] != n_times or not len(rows):
+        raise ValueError(
+            f"reference has the shape {x.shape}, but must be (n_channels, {n_times}) to match the "
+            "chunk. Transpose it, or resample it to the rate of the signal."
+        )
+    return rows

@@ -1,0 +1,87 @@
+"""The running state of a stream, and its step from one segment to the next."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._core.storage import Record
+from .._data.finding import Finding
+from .._data.points import Points
+from .._results.measure import measure
+from .._search.segments import Known
+from .._search.versions import usable_rows
+from .backlog import Backlog
+from .chunks import Chunk, Layout
+from .pace import Cut, Pace
+from .part import StreamPart
+from .reading import read_part
+from .seam import Seam
+from .searching import find_promptly, find_under_known, search_for_cut
+
+#: The share of a whole segment that is new when the windows of bursts are chosen again. So every
+#: sample is surveyed, and few twice.
+_RENEWED = 0.75
+
+
+@dataclass(eq=False)
+class Follower(Record):
+    """All that a stream remembers."""
+
+    layout: Layout
+    backlog: Backlog
+    known: Known = field(default_factory=Known)
+    seam: Seam | None = None
+    n_answered: int = 0  # the samples whose values have been returned
+    n_surveyed: int = 0  # and those that had arrived when the windows were last chosen
+
+    def take(self, pace: Pace, chunk: Chunk) -> list[StreamPart]:
+        """Add a chunk, and search each segment that it completes."""
+        parts: list[StreamPart] = []
+        n_taken = 0
+        while True:
+            cut = pace.next_cut(self.n_answered, self.known)
+            if (n_more := min(cut.last - self.backlog.stop, len(chunk) - n_taken)) > 0:
+                self.backlog.append(chunk.rows(n_taken, n_taken + n_more))
+                n_taken += n_more
+            if self.backlog.stop < cut.last:
+                return parts
+            parts.append(self._answer(pace, cut._replace(last=self.backlog.stop)))
+
+    def finish(self, pace: Pace) -> StreamPart:
+        """Search what is left. Nothing more is to come, so there is no latency to keep."""
+        cut, last = pace.next_cut(self.n_answered, self.known), self.backlog.stop
+        return self._answer(pace, cut._replace(kept=range(self.n_answered, last), last=last))
+
+    def _answer(self, pace: Pace, cut: Cut) -> StreamPart:
+        self.backlog.forget(cut.first)
+        found, first = self._find(pace, cut)
+        channels = measure([self.seam.in_order(found, first) if self.seam else found])
+        turns = np.zeros((len(channels), len(found.tracks)))
+        if self.seam:
+            turns += self.seam.turns(channels, first)
+        # No value lies past the last sample, even if it is kept.
+        values = pace.values(cut.kept.start, min(cut.kept.stop, cut.last - 0.999))
+        at = Points(max(values.start * pace.step - first, 0.0), pace.step, len(values))
+        times = np.arange(values.start, values.stop) * pace.step / pace.search.band.fs
+        part = read_part(channels, at, times, turns)
+        self.n_answered = cut.kept.stop
+        self.seam = Seam.leaving(channels, first, cut.kept.stop, turns)
+        return part
+
+    def _find(self, pace: Pace, cut: Cut) -> tuple[Finding, int]:
+        """Return the ridges of a segment, and the sample that it starts at.
+
+        The path of a lasting ridge needs the whole past. Bursts stand alone, and are mostly alike.
+        """
+        search, first = search_for_cut(pace.search, cut, self.known), self.backlog.first
+        is_due = cut.last - self.n_surveyed >= _RENEWED * (cut.last - first)
+        is_brief = search.settings.transient and not is_due
+        first = max(first, cut.brief_first) if is_brief else first
+        recording = usable_rows(search, self.backlog.since(first))
+        if is_brief and self.known.high_share > 0:
+            return find_under_known(search, recording, self.known), first
+        is_whole = cut.kept == range(cut.last)
+        found = find_promptly(search, recording, self.known, math.inf if is_whole else pace.latency)
+        self.known, self.n_surveyed = self.known.after(found, search.settings.transient), cut.last
+        return found, first

@@ -1,0 +1,84 @@
+"""Where a stream cuts its segments. All lengths are in samples.
+
+    first           kept.start        kept.stop         last
+      |      past       |     stride      |     ahead     |
+                        |<----------- latency ----------->|
+
+A segment is searched when its last sample arrives, and answers for its stride. The cuts depend on
+the signal, through its windows, but never on the chunks that it came in.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._data.axes import CELL_IN_WINDOWS
+from .._search.scope import Search
+from .._search.segments import LEAST_CELLS, OVERLAP, Known, segment_length
+
+#: Windows ahead, past which a value hardly changes. A burst needs only the window's own reach, with
+#: 0.6% of its weight beyond. The path of a lasting ridge may still turn for most of another cell.
+_BURST_AHEAD, _LASTING_AHEAD = 2.5, 4.0
+#: The shares of the latency that a stride takes. The least bounds the searches in a second; the
+#: rest of the most is left for a path to settle in.
+_LEAST_STRIDE, _MOST_STRIDE = 1 / 4, 3 / 4
+#: In latencies: the window that is assumed until one is known. With it, both of the above are met.
+_GUESS = 1 / 6
+#: The latencies in a segment. Each sample is then searched at most 64 times.
+_MOST_LATENCIES = 16
+#: The cells in a brief segment: four of the next longer window, which the ladder needs to try it.
+_BRIEF_CELLS = 8
+#: Cycles of the band's width. They give the noise to 0.5 dB, and cost little more than their calls.
+_LEAST_CYCLES = 500
+
+
+class Cut(NamedTuple):
+    """The samples of a segment, and those that it answers for."""
+
+    first: int
+    brief_first: int  # where it starts if the far past is not needed
+    kept: range
+    last: int  # the one after its end
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The cuts that suit a search, a latency and the step between values."""
+
+    search: Search
+    latency: int
+    step: float
+
+    def next_cut(self, start: int, known: Known) -> Cut:
+        """Return the segment that answers from a sample on."""
+        widths = [self.search.width] if self.search.width else known.widths
+        longest = segment_length(self.search, max(widths, default=0))
+        ahead = self._ahead(max(widths, default=0), longest)
+        # The latency starts to run with the first value.
+        idle = max(math.floor(self.values(start, start).start * self.step) - start, 0)
+        stop = start + min(idle + self.latency - ahead, longest)
+        widths, last = widths or [_GUESS * self.latency], stop + ahead
+        firsts = (
+            max(min(last - self._length(cells * width, longest), start - ahead), 0)
+            for cells, width in [(LEAST_CELLS, widths[-1]), (_BRIEF_CELLS, widths[0])]
+        )
+        return Cut(next(firsts), next(firsts), range(start, stop), last)
+
+    def values(self, start: float, stop: float) -> range:
+        """Return the numbers of the values from one sample up to another, but for rounding."""
+        return range(*(math.ceil((end - 1e-4) / self.step) for end in (start, stop)))
+
+    def _ahead(self, width: float, longest: int) -> int:
+        """A latency beyond the segments of a long recording needs no more than their overlap."""
+        n_windows = _BURST_AHEAD if self.search.settings.transient else _LASTING_AHEAD
+        wanted = max(
+            n_windows * (width or _GUESS * self.latency), (1 - _MOST_STRIDE) * self.latency
+        )
+        enough = max(n_windows * width, longest / OVERLAP)
+        return math.ceil(min(wanted, enough, (1 - _LEAST_STRIDE) * self.latency))
+
+    def _length(self, windows: float, longest: int) -> int:
+        """Return the samples of a segment, for a number of cells times the window's width."""
+        least = _LEAST_CYCLES / self.search.transform_band().relative_width
+        most = min(_MOST_LATENCIES * self.latency, longest)
+        return math.ceil(min(max(CELL_IN_WINDOWS * windows, least), most))

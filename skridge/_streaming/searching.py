@@ -1,0 +1,48 @@
+"""The search of a stream's segment: that of a long recording's, within what the latency allows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.axes import CELL_IN_WINDOWS
+from .._data.finding import Finding
+from .._search.scope import Recording, Search
+from .._search.segments import Known, find_in_segment
+from .._search.versions import versions_of
+from .._search.whole import find_whole
+from .._tracking.presence import is_high
+from .pace import Cut
+
+#: In latencies: the octave nearest to a half. A longer window rests on padding where it is read.
+_LONGEST_WINDOW = math.sqrt(0.5)
+#: Cells. Of a burst, a shorter stride shows too little for a fit to gain on the peaks.
+_FITTED_STRIDE = 16
+
+
+def search_for_cut(search: Search, cut: Cut, known: Known) -> Search:
+    """Return the search of a segment, which fits its ridges if that is worth the time."""
+    cell = CELL_IN_WINDOWS * max(known.widths, default=0)
+    is_cramped = search.settings.transient and len(cut.kept) < _FITTED_STRIDE * cell
+    return replace(search, refine=not is_cramped)
+
+
+def find_promptly(search: Search, recording: Recording, known: Known, latency: float) -> Finding:
+    """Search under the windows that fit in the latency; under longer ones if only those can see."""
+    prompt, n_times = replace(search, longest=_LONGEST_WINDOW * latency), len(recording[0])
+    found = find_in_segment(prompt, recording, known)
+    has_longer = len(search.ladder(n_times)) > len(prompt.ladder(n_times))
+    if has_longer and not search.settings.transient and _is_faint(found):
+        slower = find_in_segment(search, recording, known)
+        return found if _is_faint(slower) else slower
+    return found
+
+
+def find_under_known(search: Search, recording: Recording, known: Known) -> Finding:
+    """Track under the last segment's windows, with no survey."""
+    return find_whole(search, [versions_of(search, recording)], known.widths, are_chosen=True)[0]
+
+
+def _is_faint(found: Finding) -> bool:
+    shares = (np.mean(is_high(track.measured_snr)) for track in found.tracks)
+    return not found.is_clear or min(shares) < 0.5
