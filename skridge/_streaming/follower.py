@@ -7,7 +7,6 @@ import numpy as np
 
 from .._core.storage import Record
 from .._data.finding import Finding
-from .._data.points import Points
 from .._results.measure import measure
 from .._search.segments import Known
 from .._search.versions import usable_rows
@@ -16,7 +15,7 @@ from .chunks import Chunk, Layout
 from .pace import Cut, Pace
 from .part import StreamPart
 from .reading import read_part
-from .seam import Seam
+from .seam import Seam, phase_at_seams
 from .searching import find_promptly, find_under_known, search_for_cut
 
 #: The share of a whole segment that is new when the windows of bursts are chosen again. So every
@@ -56,17 +55,13 @@ class Follower(Record):
     def _answer(self, pace: Pace, cut: Cut) -> StreamPart:
         self.backlog.forget(cut.first)
         found, first = self._find(pace, cut)
-        channels = measure([self.seam.in_order(found, first) if self.seam else found])
-        turns = np.zeros((len(channels), len(found.tracks)))
-        if self.seam:
-            turns += self.seam.turns(channels, first)
-        # No value lies past the last sample, even if it is kept.
-        values = pace.values(cut.kept.start, min(cut.kept.stop, cut.last - 0.999))
-        at = Points(max(values.start * pace.step - first, 0.0), pace.step, len(values))
-        times = np.arange(values.start, values.stop) * pace.step / pace.search.band.fs
-        part = read_part(channels, at, times, turns)
+        found = self.seam.in_order(found, first) if self.seam else found
+        channels = measure([found])
+        before, after = phase_at_seams(channels, cut.kept.start - first, cut.kept.stop - first)
+        turns = self.seam.turns(before) if self.seam else np.zeros(before.shape)
+        part = read_part(channels, turns, pace, cut, first)
+        self.seam = Seam.leaving(found, first, cut.kept.stop, after + turns)
         self.n_answered = cut.kept.stop
-        self.seam = Seam.leaving(channels, first, cut.kept.stop, turns)
         return part
 
     def _find(self, pace: Pace, cut: Cut) -> tuple[Finding, int]:

@@ -7,7 +7,10 @@ import numpy as np
 from .._data.points import Points
 from .._results.channel import ChannelRidges
 from .._results.sampling import SampledRidges
+from .pace import Cut, Pace
 from .part import StreamPart
+
+_PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but no later
 
 
 class _Excerpt(SampledRidges):
@@ -23,9 +26,12 @@ class _Excerpt(SampledRidges):
 
 
 def read_part(
-    channels: Sequence[ChannelRidges], at: Points, times: np.ndarray, turns: np.ndarray
+    channels: Sequence[ChannelRidges], turns: np.ndarray, pace: Pace, cut: Cut, first: int
 ) -> StreamPart:
-    """Return the values at some points, with ``turns`` added to each channel's ridge's phase."""
-    own = _Excerpt(channels, at)
+    """Return what a segment from the sample ``first`` keeps, with ``turns`` added to its phase."""
+    values = pace.values(cut.kept.start, min(cut.kept.stop, cut.last - _PAST_THE_LAST))
+    times = np.arange(values.start, values.stop) * pace.step / pace.search.band.fs
+    start = max(values.start * pace.step - first, 0.0)
+    own = _Excerpt(channels, Points(start, pace.step, len(values)))
     phase = own.phase + turns.reshape(*own.phase.shape[:-1], 1)
     return StreamPart(times, own.frequency, own.amplitude, phase, own.snr, own.frequency_std)

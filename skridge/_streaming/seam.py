@@ -27,15 +27,11 @@ class Seam(Record):
     phase: np.ndarray  # (channels, ridges), at the seam
 
     @classmethod
-    def leaving(
-        cls, channels: Sequence[ChannelRidges], first: int, seam: int, turns: np.ndarray
-    ) -> "Seam":
-        """Return that of a segment which starts at ``first``, and whose phase has been turned."""
-        layer, main = channels[0].layer, channels[0].main or channels[0].layer
-        reach = min(_TRAIL * window_samples(main), seam - first)
-        samples = np.linspace(seam - reach, seam, 33).astype(int)
-        frequency = frequency_at(channels[0].tracks, layer.grid, layer.timeline, samples - first)
-        phase = _phase_at(channels, seam - first) + turns
+    def leaving(cls, found: Finding, first: int, seam: int, phase: np.ndarray) -> "Seam":
+        """Return that of a segment which starts at the sample ``first``."""
+        reach = min(_TRAIL * window_samples([*found.windows, found.layer][0]), seam - first)
+        samples, layer = np.linspace(seam - reach, seam, 33).astype(int), found.layer
+        frequency = frequency_at(found.tracks, layer.grid, layer.timeline, samples - first)
         return cls(samples, frequency, layer.grid.bandwidth, phase)
 
     def in_order(self, found: Finding, first: int) -> Finding:
@@ -48,14 +44,14 @@ class Seam(Record):
         order = successors(self.frequency[:, is_shared], after, bandwidth, len(after))
         return found._replace(tracks=[found.tracks[k] for k in order])
 
-    def turns(self, channels: Sequence[ChannelRidges], first: int) -> np.ndarray:
-        """Return the whole turns, in radians, that carry the phase on into the next segment."""
-        behind = self.phase - _phase_at(channels, self.samples[-1] - first)
-        return 2 * np.pi * np.rint(behind / (2 * np.pi))
+    def turns(self, phase: np.ndarray) -> np.ndarray:
+        """Return the whole turns, in radians, by which the next segment's phase is behind here."""
+        return 2 * np.pi * np.rint((self.phase - phase) / (2 * np.pi))
 
 
-def _phase_at(channels: Sequence[ChannelRidges], sample: int) -> np.ndarray:
-    phase = np.empty((len(channels), len(channels[0].tracks), 1))
+def phase_at_seams(channels: Sequence[ChannelRidges], start: int, stop: int) -> np.ndarray:
+    """Return the phase at two samples of a segment, as (2, channels, ridges). It is never NaN."""
+    phase = np.empty((len(channels), len(channels[0].tracks), 2))
     for c, k in np.ndindex(phase.shape[:2]):
-        channels[c].write_phase(k, 1, Points(sample, 1, 1), phase[c, k])
-    return phase[..., 0]
+        channels[c].write_phase(k, 1, Points(start, stop - start, 2), phase[c, k])
+    return np.moveaxis(phase, -1, 0)

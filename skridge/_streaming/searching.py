@@ -14,8 +14,9 @@ from .._search.whole import find_whole
 from .._tracking.presence import is_high
 from .pace import Cut
 
-#: In latencies: the octave nearest to a half. A longer window rests on padding where it is read.
-_LONGEST_WINDOW = math.sqrt(0.5)
+#: The longest window in latencies: the octave nearest to a half, past which it rests on padding
+#: where it is read. To place the end of a burst takes three times as much of what follows.
+_LONGEST_LASTING, _LONGEST_BURST = math.sqrt(2) / 2, math.sqrt(2) / 6
 #: Cells. Of a burst, a shorter stride shows too little for a fit to gain on the peaks.
 _FITTED_STRIDE = 16
 
@@ -29,18 +30,22 @@ def search_for_cut(search: Search, cut: Cut, known: Known) -> Search:
 
 def find_promptly(search: Search, recording: Recording, known: Known, latency: float) -> Finding:
     """Search under the windows that fit in the latency; under longer ones if only those can see."""
-    prompt, n_times = replace(search, longest=_LONGEST_WINDOW * latency), len(recording[0])
+    if search.settings.transient:
+        return find_in_segment(replace(search, longest=_LONGEST_BURST * latency), recording, known)
+    prompt, n_times = replace(search, longest=_LONGEST_LASTING * latency), len(recording[0])
     found = find_in_segment(prompt, recording, known)
-    has_longer = len(search.ladder(n_times)) > len(prompt.ladder(n_times))
-    if has_longer and not search.settings.transient and _is_faint(found):
+    if len(search.ladder(n_times)) > len(prompt.ladder(n_times)) and _is_faint(found):
         slower = find_in_segment(search, recording, known)
         return found if _is_faint(slower) else slower
     return found
 
 
 def find_under_known(search: Search, recording: Recording, known: Known) -> Finding:
-    """Track under the last segment's windows, with no survey."""
-    return find_whole(search, [versions_of(search, recording)], known.widths, are_chosen=True)[0]
+    """Track with no survey: under the known windows, and a shorter one for what moves faster."""
+    shortest = known.widths[0]
+    has_shorter = search.ladder(len(recording[0]))[0] < 0.75 * shortest
+    widths = [shortest / 2] * has_shorter + list(known.widths)
+    return find_whole(search, [versions_of(search, recording)], widths, are_chosen=True)[0]
 
 
 def _is_faint(found: Finding) -> bool:

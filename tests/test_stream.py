@@ -1,0 +1,277 @@
+"""A stream: its promises of time, chunks and memory, and its values against a truth."""
+
+import pickle
+import re
+import tracemalloc
+from itertools import pairwise
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import noise
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skridge import RidgeStream, extract_ridges
+
+FS = 100
+CURVES = "times", "frequency", "frequency_std", "amplitude", "phase", "snr"
+BAND = {"fmin": 5, "fmax": 40}
+
+
+def wave(frequency):
+    return np.exp(2j * np.pi * np.cumsum(frequency) / FS)
+
+
+def wandering(seconds, centre=15.0):
+    return centre + 2 * np.sin(np.arange(seconds * FS) / FS / 2)
+
+
+def joined(parts):
+    parts = [part for part in parts if len(part.times)]
+    return SimpleNamespace(
+        **{name: np.concatenate([getattr(one, name) for one in parts], -1) for name in CURVES}
+    )
+
+
+def follow(x, latency=2, reference=None, cuts=(), **options):
+    stream = RidgeStream(FS, latency=latency, iq=np.iscomplexobj(x), **BAND | options)
+    pieces = [slice(*ends) for ends in pairwise([0, *sorted(cuts), None])]
+    parts = [
+        stream.push(x[..., p], None if reference is None else reference[..., p]) for p in pieces
+    ]
+    return joined([*parts, stream.flush()])
+
+
+def assert_identical(one, other):
+    for name in CURVES:
+        assert_array_equal(getattr(one, name), getattr(other, name))
+
+
+TRUTH = wandering(12)
+X = wave(TRUTH).real + 0.3 * noise(len(TRUTH))
+
+
+@pytest.mark.parametrize("step", [None, 0.037, 3.0])
+def test_each_value_comes_once_and_within_the_latency(step):
+    stream, times = RidgeStream(FS, latency=1.5, step=step, **BAND), []
+    for k, sample in enumerate(X):
+        times += list(stream.push(sample).times)
+        assert len(times) * (step or 0.01) > (k + 1) / FS - 1.5 - 1e-9  # the next is not yet due
+        assert not times or times[-1] <= k / FS
+    times += list(stream.flush().times)
+    assert_allclose(times, np.arange(0, 11.991, step or 0.01))
+
+
+@settings(max_examples=4, deadline=None)
+@given(st.lists(st.integers(0, len(X)), max_size=30), st.booleans())
+def test_the_chunks_change_no_bit(cuts, transient):
+    x = np.where(abs(np.arange(len(X)) - 600) < 40, np.nan, X)
+    options = {"latency": 3, "transient": transient, "step": 0.025}
+    assert_identical(follow(x, cuts=cuts, **options), follow(x, **options))
+
+
+def test_a_pickled_stream_goes_on_identically():
+    stream = RidgeStream(FS, latency=3, n_ridges=2, **BAND)
+    first = stream.push(X[:555])
+    stored = pickle.dumps((stream, first))
+    assert b"skridge._" not in stored
+    copy, first = pickle.loads(stored)
+    whole = follow(X, 3, n_ridges=2)
+    assert_identical(joined([first, copy.push(X[555:]), copy.flush()]), whole)
+
+
+def test_a_longer_latency_approaches_the_whole_recording():
+    whole = extract_ridges(X, FS, **BAND)
+    apart = [abs(follow(X, t, step=0.01).frequency - whole.frequency).mean() for t in (1, 6)]
+    assert apart[1] < apart[0] / 2 < 0.05
+    for latency in (20, np.inf):
+        assert_identical(follow(X, latency, step=0.01), whole)
+
+
+def test_the_values_are_true_and_the_phase_runs_on():
+    found = follow(3 * X)
+    assert np.median(abs(found.frequency - TRUTH)) < 0.03
+    assert np.median(found.amplitude) == pytest.approx(3, rel=0.05)
+    assert np.ptp(found.phase[0, 50:-50] - np.unwrap(np.angle(wave(TRUTH)))[50:-50]) < 0.8
+    assert np.mean(abs(found.frequency - TRUTH) < 3 * found.frequency_std) > 0.9
+
+
+def test_the_error_bar_says_when_too_little_is_known():
+    x = noise(len(X)) + 2 * wave(TRUTH).real * (np.arange(len(X)) >= 500)
+    std = follow(x).frequency_std[0]
+    assert np.median(std[:300]) > 5 and np.median(std[700:]) < 0.3
+
+
+def test_memory_does_not_grow():
+    stream, x = RidgeStream(FS, latency=2, f0=0.1, step=1, **BAND), wave(wandering(20)).real
+    held, stored = [], []
+    for turn in range(4):
+        if turn == 1:
+            tracemalloc.start()
+        stream.push(x)
+        held.append(tracemalloc.get_traced_memory()[0])
+        stored.append(len(pickle.dumps(stream)))
+    tracemalloc.stop()
+    assert max(stored) < x.nbytes and held[3] - held[2] < x.nbytes
+
+
+def test_a_memory_map_is_read_in_pieces(tmp_path):
+    x = np.memmap(tmp_path / "long.raw", np.int16, "w+", shape=1 << 22)
+    x[:] = np.resize([0, 700, 1000, 700, 0, -700, -1000, -700], len(x))
+    stream = RidgeStream(8000, latency=8, step=1, fmin=950, fmax=1050, f0=0.05)
+    stream.push(x[: 1 << 17])
+    tracemalloc.start()
+    part = stream.push(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_allclose(part.frequency, 1000, atol=1e-3)
+    assert peak < x.nbytes
+
+
+def test_the_window_adapts_when_the_ridge_starts_to_move():
+    t = np.arange(50 * FS) / FS
+    truth = 22 + (t > 30) * 8 * np.sin(2 * np.pi * 0.5 * t)
+    x = np.where(t > 30, 3, 0.6) * wave(truth).real + noise(len(t))
+    error = abs(follow(x, 4).frequency[0] - truth)
+    assert np.median(error[1000:2800]) < 0.03 and np.quantile(error[3200:], 0.9) < 1
+
+
+def test_the_noise_adapts():
+    t = np.arange(60 * FS) / FS
+    is_on = abs(t % 10 - 5) < 1
+    x = np.where(t > 30, 30, 1) * (noise(len(t)) + 3 * is_on * np.cos(2 * np.pi * 20 * t))
+    is_found = ~np.isnan(follow(x, transient=True).frequency[0])
+    assert is_found[is_on].mean() > 0.9 and is_found[abs(t % 10 - 5) > 1.5].mean() < 0.02
+
+
+def test_a_faint_tone_gets_a_window_beyond_half_the_latency():
+    x = 0.45 * wave(np.full(20 * FS, 17.0)).real + noise(20 * FS)
+    assert np.mean(abs(follow(x, 0.8).frequency[0, 1000:] - 17) < 0.5) > 0.9
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0.0])
+@pytest.mark.parametrize("transient", [False, True])
+def test_the_ridge_is_found_again_after_a_long_gap_or_silence(blank, transient):
+    x = np.concatenate([X[:400], np.full(2000, blank), wave(TRUTH + 12).real[:600]])
+    found = follow(x, transient=transient)
+    assert np.isnan(found.frequency[0, 450:2350]).all() or not (transient or np.isnan(blank))
+    assert np.median(abs(found.frequency[0, :380] - TRUTH[:380])) < 0.1
+    assert abs(found.frequency[0, 2450:-20] - TRUTH[50:580] - 12).max() < 0.5
+
+
+def test_ridges_keep_their_places_when_their_strengths_swap():
+    low, high, fade = wandering(40, 12), wandering(40, 28), np.linspace(0.3, 2, 40 * FS)
+    x = (fade[::-1] * wave(low) + fade * wave(high)).real + 0.1 * noise(len(low))
+    found = follow(x, 4, n_ridges=2)
+    assert abs(found.frequency - [low, high])[:, 30:-30].max() < 0.5
+    assert np.ptp(found.phase - np.unwrap(np.angle([wave(low), wave(high)])), axis=1).max() < 1.5
+
+
+def test_ridges_keep_their_identity_through_a_crossing():
+    up = np.linspace(10, 30, 20 * FS)
+    x = (wave(up) + 0.7 * wave(up[::-1])).real + 0.1 * noise(len(up))
+    error = abs(follow(x, n_ridges=2).frequency - [up, up[::-1]])
+    assert error[:, 50:800].max() < 0.5 and error[:, 1300:-50].max() < 0.5
+
+
+def test_orders_with_a_missing_fundamental():
+    truth = wandering(12, 16) / 2
+    x = sum(wave(k * truth).real for k in (2, 3, 4)) + 0.3 * noise(len(truth))
+    found = follow(x, 3, fmin=4, fmax=12, orders=[1, 2, 3, 4])
+    assert abs(found.frequency[0] - truth)[30:-30].max() < 0.1
+
+
+def test_a_reference_is_cancelled():
+    stride = wave(np.full(len(X), 25.0)).real
+    found = follow(X + 4 * stride, 3, np.array([stride, noise(len(X), 1)]), cuts=[1, 2, 700])
+    assert np.mean(abs(found.frequency[0] - TRUTH) < 0.5) > 0.9
+
+
+def test_joint_iq_channels():
+    x = np.array([[1], [2j]]) * wave(-TRUTH) + 0.2 * noise((2, len(X)))
+    found = follow(x, 3, fmin=-30, fmax=0, joint=True, cuts=[1, 500])
+    assert np.median(abs(found.frequency + TRUTH)) < 0.03
+    assert_allclose(np.median(found.amplitude, axis=-1), [[1], [2]], rtol=0.03)
+    assert_allclose(np.exp(1j * (found.phase[1] - found.phase[0])).mean(), 1j, atol=0.03)
+
+
+def test_a_part_as_a_table():
+    stream = RidgeStream(FS, latency=3, step=0.5, joint=True, n_ridges=2, **BAND)
+    table = pd.DataFrame({"a": X, "b": -X})
+    empty, part = stream.push(table[:10]), stream.push(table[10:500])
+    frame = part.to_frame()
+    assert list(empty.to_frame()) == list(frame) and not len(empty.to_frame())
+    assert_array_equal(frame.query("channel == 1 and ridge == 0").amplitude, part.amplitude[1, 0])
+    assert re.fullmatch(r"<StreamPart: 2 ridges at \d times from 0 to .* s>", repr(part))
+    assert repr(stream) == "<RidgeStream: fs=100, latency=3, has taken 5 s>"
+
+
+@pytest.mark.parametrize("n", [0, 1, 2, 9])
+def test_a_signal_of_a_few_samples_and_the_end(n):
+    stream = RidgeStream(FS, latency=2)
+    assert stream.push(X[:n]).frequency.shape == (1, 0)
+    assert stream.flush().frequency.shape == (1, n)
+    assert stream.flush().frequency.shape == (1, 0)
+    with pytest.raises(ValueError, match="make a new RidgeStream"):
+        stream.push(X)
+
+
+def test_a_bad_chunk_is_refused_and_changes_nothing():
+    stream, reference, x = RidgeStream(FS, latency=3, **BAND), noise(len(X), 1), X.copy()
+    long = np.append(np.zeros(300_000), np.inf)
+    first = stream.push(x[:400], reference[:400])
+    x[:400] = 0  # a sound card uses its buffer again
+    for chunk, its_reference, message in [
+        (np.append(X, np.inf), np.append(reference, 0), r"chunk\[1200\] is infinity.*NaN"),
+        (long, np.zeros(len(long)), "is infinity"),
+        (X[:2], [0, -np.inf], r"reference\[1\] is infinity"),
+        (np.ones((50, 2)), reference[:50], r"\(50, 2\).*chunk\[:, 0\]"),
+        (X + 0j, reference, "iq=True"),
+        (["a"], [0], "numbers"),
+        (X, reference[1:], r"must be \(n_channels, 1200\)"),
+        (X, None, "reference has 0 channels, but had 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            stream.push(chunk, its_reference)
+    parts = [first, stream.push(x[400:], reference[400:]), stream.flush()]
+    assert_identical(joined(parts), follow(X, 3, reference))
+
+
+def test_joint_chunks_must_have_time_last():
+    stream = RidgeStream(FS, latency=3, joint=True)
+    with pytest.raises(ValueError, match=r"\(1024, 2\).*Transpose"):
+        stream.push(np.zeros((1024, 2)))
+    stream.push(np.zeros((3, 1)))
+    with pytest.raises(ValueError, match=r"must be \(3, n_times\)"):
+        stream.push(np.zeros((2, 10)))
+
+
+@pytest.mark.parametrize(
+    "options", [{"fmin": 0.7, "fmax": 9}, {"fmin": 20, "fmax": 21.3}, {"f0": 1 / 3}, {}]
+)
+def test_a_latency_that_is_too_short_names_the_least_that_works(options):
+    with pytest.raises(ValueError, match=r"latency=0\.01 is too short") as refusal:
+        RidgeStream(FS, latency=0.01, **options)
+    least = float(re.search(r"works is (\S+) seconds", str(refusal.value))[1])
+    assert len(RidgeStream(FS, latency=least, **options).push(X[:80]).times)
+    with pytest.raises(ValueError, match="too short"):
+        RidgeStream(FS, latency=0.98 * least, **options)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"n_ridges": "auto"}, "transient=True"),
+        ({"step": 0.001}, "give 0.01 or more"),
+        ({"latency": -1}, "latency=-1"),
+        ({"fmax": 60}, "Nyquist"),
+        ({"f0": 1e-4}, "under half a sample"),
+        ({"orders": [1, 2], "iq": True}, "positive frequencies"),
+    ],
+)
+def test_bad_parameters_are_refused_at_once(options, message):
+    with pytest.raises(ValueError, match=message):
+        RidgeStream(FS, **{"latency": 2} | options)
