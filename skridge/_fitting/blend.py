@@ -51,7 +51,7 @@ def _checked(model: Model) -> tuple[np.ndarray, np.ndarray]:
     if (is_lost := radians > _LOST).any():
         model.steer(-strayed * bell_mean(is_lost, stretch.window / 2))
     misfit, (fitted, variance) = model.absorb_misfit(), model.frequency()
-    slips = (radians / _SLIPPING) ** 8  # as odds
+    slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
     variance *= (1 + slips) * np.maximum(misfit, 1)
     return fitted, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
 

@@ -1,5 +1,6 @@
 """Survey, track and fit: all that is done with a recording, or a segment, that is taken whole."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -22,7 +23,8 @@ def find_whole(
 
     If those ``are_chosen`` already, all are tracked under, and none is surveyed first.
     """
-    n_windows = len(search.ladder(len(stack[0][0][0])))
+    # A stream tries fewer windows, but on segments that overlap, which gives noise as many chances.
+    n_windows = len(replace(search, longest=math.inf).ladder(len(stack[0][0][0])))
     search = replace(search, settings=replace(search.settings, n_windows=n_windows))
     if are_chosen or len(widths) == 1:
         results = _for_each_version(partial(track_under, search, widths), stack)

@@ -67,16 +67,21 @@ class Follower(Record):
     def _find(self, pace: Pace, cut: Cut) -> tuple[Finding, int]:
         """Return the ridges of a segment, and the sample that it starts at.
 
-        The path of a lasting ridge needs the whole past. Bursts stand alone, and are mostly alike.
+        The path of a lasting ridge needs the whole past. Bursts need it only for their windows.
         """
         search, first = search_for_cut(pace.search, cut, self.known), self.backlog.first
-        is_due = cut.last - self.n_surveyed >= _RENEWED * (cut.last - first)
-        is_brief = search.settings.transient and not is_due
-        first = max(first, cut.brief_first) if is_brief else first
+        is_due = self._is_survey_due(search.settings.transient)
+        if search.settings.transient and not is_due:
+            first = max(first, cut.brief_first)
         recording = usable_rows(search, self.backlog.since(first))
-        if is_brief and self.known.high_share > 0:
+        if self.known.high_share > 0 and not is_due:
             return find_under_known(search, recording, self.known), first
         is_whole = cut.kept == range(cut.last)
         found = find_promptly(search, recording, self.known, math.inf if is_whole else pace.latency)
         self.known, self.n_surveyed = self.known.after(found, search.settings.transient), cut.last
         return found, first
+
+    def _is_survey_due(self, transient: bool) -> bool:
+        """A ridge cannot change within its window. Bursts are mostly like those before them."""
+        n_new, n_held = self.backlog.stop - self.n_surveyed, self.backlog.stop - self.backlog.first
+        return n_new >= (_RENEWED * n_held if transient else min(self.known.widths, default=0))

@@ -21,10 +21,10 @@ from .._search.segments import LEAST_CELLS, OVERLAP, Known, segment_length
 _BURST_AHEAD, _LASTING_AHEAD = 2.5, 4.0
 #: The shares of the latency that a stride takes. The least bounds the searches in a second; the
 #: rest of the most is left for a path to settle in.
-_LEAST_STRIDE, _MOST_STRIDE = 1 / 4, 3 / 4
+_LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 3 / 4
 #: In latencies: the window that is assumed until one is known. With it, both of the above are met.
 _GUESS = 1 / 6
-#: The latencies in a segment. Each sample is then searched at most 64 times.
+#: The latencies in a segment. Each sample is then searched at most 128 times.
 _MOST_LATENCIES = 16
 #: The cells in a brief segment: four of the next longer window, which the ladder needs to try it.
 _BRIEF_CELLS = 8

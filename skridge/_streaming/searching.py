@@ -25,7 +25,8 @@ def search_for_cut(search: Search, cut: Cut, known: Known) -> Search:
     """Return the search of a segment, which fits its ridges if that is worth the time."""
     cell = CELL_IN_WINDOWS * max(known.widths, default=0)
     is_cramped = search.settings.transient and len(cut.kept) < _FITTED_STRIDE * cell
-    return replace(search, refine=not is_cramped)
+    settings = replace(search.settings, goes_on=cut.kept.stop < cut.last)
+    return replace(search, settings=settings, refine=not is_cramped)
 
 
 def find_promptly(search: Search, recording: Recording, known: Known, latency: float) -> Finding:
@@ -41,10 +42,10 @@ def find_promptly(search: Search, recording: Recording, known: Known, latency: f
 
 
 def find_under_known(search: Search, recording: Recording, known: Known) -> Finding:
-    """Track with no survey: under the known windows, and a shorter one for what moves faster."""
-    shortest = known.widths[0]
-    has_shorter = search.ladder(len(recording[0]))[0] < 0.75 * shortest
-    widths = [shortest / 2] * has_shorter + list(known.widths)
+    """Track with no survey. The next burst may move faster, so it gets a shorter window too."""
+    widths = list(known.widths)
+    if search.settings.transient and search.ladder(len(recording[0]))[0] < 0.75 * widths[0]:
+        widths.insert(0, widths[0] / 2)
     return find_whole(search, [versions_of(search, recording)], widths, are_chosen=True)[0]
 
 

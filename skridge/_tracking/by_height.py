@@ -49,7 +49,7 @@ class Heights(Candidates):
         layers = [one.layer for one in stack]
         return cls(layers, peaks, snr, cell_evidence(snr) * is_inside, noise, emphasis)
 
-    def lasting_path(self, start_cost: float, thorough: bool) -> np.ndarray:
+    def lasting_path(self, start_cost: float, thorough: bool, goes_on: bool) -> np.ndarray:
         reward = (self.evidence - tuning.CELL_COST) / self.frames_per_cell(self.peaks.position)
         clearest = self.best_path(reward, tuning.LEAP_COST / 2)
         is_wanted = np.ones((*self.shape[:-1], 1), bool)
@@ -59,7 +59,7 @@ class Heights(Candidates):
             )
         if not is_wanted.any():
             return clearest
-        path = strongest_or_clearest(self, self.noise, self.emphasis, clearest, start_cost)
+        path = strongest_or_clearest(self, self.noise, self.emphasis, clearest, start_cost, goes_on)
         return np.where(is_wanted, path, clearest)
 
     def without(self, ridge: Proposal, frames: Timeline) -> "Heights":

@@ -34,7 +34,7 @@ class Votes(Candidates):
         """Return the candidates of one signal."""
         return cls([peaks.layer], peaks, peaks.level, np.float32(2 * tuning.TRUST) * peaks.level)
 
-    def lasting_path(self, start_cost: float, thorough: bool) -> np.ndarray:
+    def lasting_path(self, start_cost: float, thorough: bool, goes_on: bool) -> np.ndarray:
         # A wavelet's cells are shorter higher up, but the orders are not at a peak's position.
         cell = self.frames_per_cell(self.layer.grid.rows[-1] / 2)
         return self.best_path((self.evidence - tuning.CELL_COST) / cell, tuning.LEAP_COST / 2)

@@ -56,8 +56,11 @@ class Candidates(ABC):
     BURST_END: ClassVar[float]
 
     @abstractmethod
-    def lasting_path(self, start_cost: float, thorough: bool) -> np.ndarray:
-        """Return the path of what is always there. Unless ``thorough``, it may give up on noise."""
+    def lasting_path(self, start_cost: float, thorough: bool, goes_on: bool) -> np.ndarray:
+        """Return the path of what is always there. Unless ``thorough``, it may give up on noise.
+
+        If the signal ``goes_on``, a path may yet return from where it has just gone.
+        """
 
     @abstractmethod
     def without(self, ridge: Proposal, frames: Timeline) -> "Candidates":

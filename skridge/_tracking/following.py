@@ -23,6 +23,7 @@ class Settings:
     false_alarm_rate: float = 0.001
     n_windows: int = 1  # that are tried, each of which gives noise another chance
     thorough: bool = True  # or is this a survey of which windows are worth it?
+    goes_on: bool = False  # past its end, as the signal of a stream does
     most: int = 20  # ridges that "auto" finds
 
     @property
@@ -60,9 +61,8 @@ def _lasting(
     layer = candidates.layer
     n_along = layer.timeline.n_frames / float(candidates.frames_per_cell(layer.grid.rows[-1]))
     start_cost = lasting_start_cost(n_across * n_along)
-    points = candidates.read(
-        candidates.lasting_path(start_cost, settings.thorough), tuning.CELL_COST
-    )
+    path = candidates.lasting_path(start_cost, settings.thorough, settings.goes_on)
+    points = candidates.read(path, tuning.CELL_COST)
     return points, *lasting_presence(points.net, start_cost)
 
 

@@ -20,6 +20,7 @@ from .._paths.identity import JUMP
 from .candidates import Candidates
 
 _FADE = 0.3  # nepers: the scatter of a peak at the height where a ridge is lost
+_PROBATION = 8  # cells that it takes to show a course, after which a leap is taken to be for good
 
 
 def strongest_or_clearest(
@@ -28,6 +29,7 @@ def strongest_or_clearest(
     emphasis: np.ndarray | None,
     clearest: np.ndarray,
     start_cost: float,
+    goes_on: bool,
 ) -> np.ndarray:
     """Return the path, given the clearest one."""
     peaks = candidates.peaks
@@ -36,7 +38,7 @@ def strongest_or_clearest(
     highest = highest_peaks(peaks.offsets, peaks.level).reshape(lost.shape)
     is_open = np.any((clearest != highest) | (lost > 0), axis=-1, keepdims=True)
     if not is_open.any():
-        return _without_excursions(candidates, noise, colour, clearest)
+        return _without_excursions(candidates, noise, colour, clearest, goes_on)
     strongest = _strongest_path(candidates, noise, peaks.level, colour, lost, is_open)
     strongest = np.where(is_open, strongest, clearest)
     path = _merge(candidates, strongest, clearest, start_cost)
@@ -48,7 +50,7 @@ def strongest_or_clearest(
         if (again := is_overruled & is_steep).any():
             strongest = _strongest_path(candidates, noise, level, colour, lost, again)
             path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
-    return _without_excursions(candidates, noise, colour, path)
+    return _without_excursions(candidates, noise, colour, path, goes_on)
 
 
 def _flattened_halfway(
@@ -67,21 +69,25 @@ def _flattened_halfway(
 
 
 def _without_excursions(
-    candidates: Candidates, noise: Background, colour: np.ndarray, path: np.ndarray
+    candidates: Candidates, noise: Background, colour: np.ndarray, path: np.ndarray, goes_on: bool
 ) -> np.ndarray:
-    """Undo each leap to another component and back, if the one that was left goes on meanwhile."""
+    """Undo each leap to another component and back, if the one that was left is still there.
+
+    In a signal that ``goes_on``, so is a recent leap from which the path has not come back yet.
+    """
     peaks, n_frames = candidates.peaks, path.shape[-1]
     position = along(peaks.position, path)
-    leaps = np.sum(abs(np.diff(position)) > JUMP, axis=-1, keepdims=True) > 1
+    leaps = np.sum(abs(np.diff(position)) > JUMP, axis=-1, keepdims=True) > (not goes_on)
     if not leaps.any():
         return path
     steady = _strongest_path(candidates, noise, peaks.level, colour, np.ones(path.shape), leaps)
     gap = filled(abs(position - along(peaks.position, steady))) * leaps
     start, stop = (apart := runs(gap > 0)).T
     is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
-    is_excursion &= (start % n_frames > 0) & (stop % n_frames > 0)
-    goes_on = sum_over(candidates.net_evidence(steady), apart) > 0
-    return np.where(covered(apart[is_excursion & goes_on], path.shape), steady, path)
+    may_return = goes_on & (stop - start < _PROBATION * candidates.frames_per_cell(0.0))
+    is_excursion &= (start % n_frames > 0) & ((stop % n_frames > 0) | may_return)
+    is_still_there = sum_over(candidates.net_evidence(steady), apart) > 0
+    return np.where(covered(apart[is_excursion & is_still_there], path.shape), steady, path)
 
 
 def _strongest_path(
