@@ -19,13 +19,14 @@ from .pace import Cut
 _LONGEST_LASTING, _LONGEST_BURST = math.sqrt(2) / 2, math.sqrt(2) / 6
 #: Cells. Of a burst, a shorter stride shows too little for a fit to gain on the peaks.
 _FITTED_STRIDE = 16
+_PADDED = 2  # windows from the end, within which over 2% of a frame is padding
 
 
 def search_for_cut(search: Search, cut: Cut, known: Known) -> Search:
     """Return the search of a segment, which fits its ridges if that is worth the time."""
-    cell = CELL_IN_WINDOWS * max(known.widths, default=0)
-    is_cramped = search.settings.transient and len(cut.kept) < _FITTED_STRIDE * cell
-    settings = replace(search.settings, goes_on=cut.kept.stop < cut.last)
+    width, goes_on = max(known.widths, default=0), cut.kept.stop < cut.last
+    settings = replace(search.settings, provisional=goes_on * _PADDED * width / search.band.fs)
+    is_cramped = settings.transient and len(cut.kept) < _FITTED_STRIDE * CELL_IN_WINDOWS * width
     return replace(search, settings=settings, refine=not is_cramped)
 
 

@@ -23,7 +23,8 @@ class Settings:
     false_alarm_rate: float = 0.001
     n_windows: int = 1  # that are tried, each of which gives noise another chance
     thorough: bool = True  # or is this a survey of which windows are worth it?
-    goes_on: bool = False  # past its end, as the signal of a stream does
+    #: Seconds at the end whose frames will still change, as the signal of a stream goes on.
+    provisional: float = 0.0
     most: int = 20  # ridges that "auto" finds
 
     @property
@@ -61,7 +62,7 @@ def _lasting(
     layer = candidates.layer
     n_along = layer.timeline.n_frames / float(candidates.frames_per_cell(layer.grid.rows[-1]))
     start_cost = lasting_start_cost(n_across * n_along)
-    path = candidates.lasting_path(start_cost, settings.thorough, settings.goes_on)
+    path = candidates.lasting_path(start_cost, settings.thorough, settings.provisional > 0)
     points = candidates.read(path, tuning.CELL_COST)
     return points, *lasting_presence(points.net, start_cost)
 

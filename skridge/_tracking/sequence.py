@@ -38,7 +38,7 @@ def each_ridge(
 def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int) -> Proposal:
     """Return one ridge, under the windows that suit it and so many that are sought after it."""
     proposals = [propose(one, settings) for one in windows]
-    ridge = splice(proposals, windows, n_later, settings.transient)
+    ridge = splice(proposals, windows, n_later, settings)
     if settings.transient and n_later and ridge.present.mean() > 0.5:
         return uninterrupted(ridge, windows, settings)
     return ridge

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.jit import kernel
-from .._data.axes import CELL, nearest_frames
+from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.coverage import in_gaps
 from .._paths.identity import JUMP
 from .candidates import Candidates
+from .following import Settings
 from .objective import Comparison, likeliest_in_noise, of_window
 from .proposal import Proposal
 
@@ -18,7 +19,7 @@ _SLIGHT, _DWARFED = 10.0, 20.0
 
 
 def splice(
-    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, transient: bool
+    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, settings: Settings
 ) -> Proposal:
     """Return the best window's proposal in each frame of the first, which is the shortest."""
     if len(proposals) == 1:
@@ -39,7 +40,7 @@ def splice(
     comparison = Comparison(
         proposals,
         np.where(present, frequency, np.nan),
-        np.where(present & ~in_gaps(frames), power, np.nan),  # what was filled in has no say
+        np.where(present & _has_a_say(frames, settings), power, np.nan),
         snr,
         evidence,
         bandwidths.reshape(-1, *[1] * is_clear.ndim),
@@ -48,7 +49,9 @@ def splice(
     window = np.zeros(frequency.shape[1:], np.int64)
     pooled = np.expm1(sum(np.log1p(np.maximum(evidence, 0))) / len(evidence))
     if is_clear.any():
-        value, unit, costs = windows[0].window_objective(comparison, windows, n_later, transient)
+        value, unit, costs = windows[0].window_objective(
+            comparison, windows, n_later, settings.transient
+        )
         value, unit, seen = (
             one.reshape(len(layers), -1) for one in (value, unit, comparison.frequency)
         )
@@ -61,6 +64,17 @@ def splice(
     chosen = window * window.size + np.arange(window.size).reshape(window.shape)
     columns = (column.take(chosen) for column in (frequency, level, snr, present, power))
     return Proposal._make([*columns, durations[window], pooled])
+
+
+def _has_a_say(frames: Timeline, settings: Settings) -> np.ndarray:
+    """Tell which frames choose the window: not what was filled in, in a gap or past an open end.
+
+    A burst may have no others, and neither may the start of a stream.
+    """
+    has_say = ~in_gaps(frames)
+    n_provisional = 0 if settings.transient else int(settings.provisional * frames.frame_rate)
+    has_say[max(frames.n_frames - n_provisional, (frames.n_frames + 1) // 2) :] = False
+    return has_say
 
 
 @kernel
