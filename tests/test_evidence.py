@@ -121,6 +121,15 @@ def test_absent_orders_cost_nothing(orders, band):
     assert right(expected, extract_ridges(x, 2000, orders=orders, **band), 0.003) > 0.97
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_second_order_of_a_source_does_not_pass_for_its_fundamental(seed):
+    """Twice the frequency has the two loudest as its first orders, but leaves the third over."""
+    truth = np.linspace(20, 24, 4000)
+    x = sum(a * oscillation(k * truth, 1000) for k, a in [(2, 3), (4, 0.6), (6, 0.25)])
+    found = extract_ridges(x + noise(4000, seed), 1000, fmin=12, fmax=90, orders=[1, 2, 4, 6, 8])
+    assert_allclose(found.frequency[0], truth, rtol=0.03)
+
+
 def test_orders_past_nyquist_do_not_narrow_the_band():
     x = oscillation(19, 100, 3000) + oscillation(38, 100, 3000) + 0.2 * noise(3000)
     assert right(19, extract_ridges(x, 100, orders=[1, 2, 3, 4]), 0.01) > 0.97

@@ -17,6 +17,7 @@ import skridge
 X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]])
 SHARING = [[1], [-1]] * X[0, 0] + 0.1 * noise((2, 300), 1) + 5 * noise(300, 2)
 LONG = oscillation(0.1, 1, 1600) + 0.1 * noise(1600)
+PAIR = [[1], [-1]] * (LONG + oscillation(0.2, 1, 1600) / 2) + 0.1 * noise((2, 1600), 1)
 ROWS = np.flatnonzero(noise(300) < 1)
 
 
@@ -43,6 +44,7 @@ def everything():
         skridge.RidgeExtractor(),
         skridge.RidgeFeatures(features="all"),
     ]
+    stream = skridge.RidgeStream(1, latency=400, fmin=0.05, fmax=0.3, n_ridges=2, joint=True)
     return {
         "tfrs": tfrs,
         "peaks": skridge.PeakFinder().transform(tfrs["summed"]),
@@ -52,6 +54,7 @@ def everything():
         "unmixed": skridge.extract_ridges(SHARING, 1, fmin=0.04, fmax=0.15, joint=True),
         "placed": skridge.extract_ridges(X[0, 0, ROWS], times=5 + ROWS + 0.01 * noise(len(ROWS))),
         "stitched": skridge.extract_ridges(LONG, 1, fmin=0.05, fmax=0.3, orders=[1, 2], f0=20),
+        "stream": (stream, stream.push(PAIR[:, :900])),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -88,6 +91,12 @@ def test_stored_objects_still_work(path):
         mesh = stored["stitched"].plot().mesh_
         brightest = mesh.get_coordinates()[mesh.get_array().mean(axis=1).argmax(), 0, 1]
         assert brightest == pytest.approx(0.1, abs=0.01)
+    if "stream" in stored:
+        stream, part = stored["stream"]
+        parts = part, stream.push(PAIR[:, 900:]), stream.flush()
+        assert_allclose(np.concatenate([one.times for one in parts]), np.arange(1600))
+        phase = np.concatenate([one.phase for one in parts], axis=-1)
+        assert_allclose(np.diff(phase) / (2 * np.pi) / [[0.1], [0.2]], 1, atol=0.2)
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

@@ -65,7 +65,7 @@ def test_each_value_comes_once_and_within_the_latency(step):
     assert_allclose(times, np.arange(0, 11.991, step or 0.01))
 
 
-@settings(max_examples=4, deadline=None)
+@settings(max_examples=4)
 @given(st.lists(st.integers(0, len(X)), max_size=30), st.booleans())
 def test_the_chunks_change_no_bit(cuts, transient):
     x = np.where(abs(np.arange(len(X)) - 600) < 40, np.nan, X)
@@ -168,6 +168,23 @@ def test_ridges_keep_their_places_when_their_strengths_swap():
     found = follow(x, 4, n_ridges=2)
     assert abs(found.frequency - [low, high])[:, 30:-30].max() < 0.5
     assert np.ptp(found.phase - np.unwrap(np.angle([wave(low), wave(high)])), axis=1).max() < 1.5
+
+
+@pytest.mark.parametrize("transient", [False, True])
+def test_ridges_come_back_to_their_places_after_a_gap(transient):
+    low, high = wave(np.full(500, 12.0)).real, wave(np.full(500, 28.0)).real
+    x = np.concatenate([2 * low + high, np.full(3000, np.nan), low + 2 * high]) + noise(4000) / 9
+    found = follow(x, 3, n_ridges=2, transient=transient).frequency
+    assert_allclose(np.median(found[:, -400:], axis=1), [12, 28], atol=0.1)
+
+
+def test_a_stronger_newcomer_takes_over_only_if_it_stays():
+    t = np.arange(30 * FS) / FS
+    is_there = (abs(t - 10) < 0.5) | (t > 20)
+    x = np.cos(2 * np.pi * 12 * t) + 2 * is_there * np.cos(2 * np.pi * 28 * t) + noise(len(t)) / 9
+    found = follow(x, 1, f0=0.1).frequency[0]
+    assert_allclose(found[100:1950], 12, atol=0.5)
+    assert_allclose(found[2300:-20], 28, atol=0.5)
 
 
 def test_ridges_keep_their_identity_through_a_crossing():

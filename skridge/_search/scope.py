@@ -41,7 +41,7 @@ class Search:
         if not self.orders:
             return self.band
         fs, fmin, fmax = self.band.fs, self.band.fmin, self.band.fmax
-        beyond = self.orders[-1] + np.diff(self.orders, prepend=0)[-1]
+        beyond = 2 * self.orders[-1] - (0, *self.orders)[-2]
         lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
         return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2), iq=self.band.iq)
 

@@ -84,16 +84,17 @@ def frequency_at(
 
 
 def successors(
-    before: np.ndarray, after: np.ndarray, bandwidth: float, n_ridges: int
+    before: np.ndarray, after: np.ndarray, bandwidth: float, penalty: np.ndarray
 ) -> np.ndarray:
     """Return the curve that continues each, of two sets that are (ridges, samples) of one time.
 
     They minimise the mean bandwidths between partners, up to those of a jump. Where that says
-    nothing, as both are absent, each ridge keeps its rank.
+    nothing, as one is absent, a slight ``penalty`` of each pair decides; and then their ranks.
     """
     from scipy.optimize import linear_sum_assignment
 
-    distances = JUMP + 1e-3 * abs(np.arange(n_ridges)[:, None] - np.arange(n_ridges))
+    ranks = np.arange(len(penalty))
+    distances = JUMP + penalty + 1e-4 * abs(ranks[:, None] - ranks)
     apart = np.fmin(abs(before[:, None] - after) / bandwidth, JUMP)
     distances[: len(before), : len(after)] += apart.mean(axis=2) - JUMP
     return linear_sum_assignment(distances)[1]
@@ -109,7 +110,8 @@ def _chains(parts: Sequence[_Part]) -> np.ndarray:
         samples = seam + np.linspace(-reach, reach, 33).astype(int)
         before, after = (frequency_at(p.tracks, p.grid, p.frames, samples - p.first) for p in pair)
         bandwidth = max(part.grid.bandwidth for part in pair)
-        chains[:, k] = successors(before, after, bandwidth, n_ridges)[chains[:, k - 1]]
+        successor = successors(before, after, bandwidth, np.zeros((n_ridges, n_ridges)))
+        chains[:, k] = successor[chains[:, k - 1]]
     return chains
 
 

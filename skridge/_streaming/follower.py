@@ -60,7 +60,7 @@ class Follower(Record):
         before, after = phase_at_seams(channels, cut.kept.start - first, cut.kept.stop - first)
         turns = self.seam.turns(before) if self.seam else np.zeros(before.shape)
         part = read_part(channels, turns, pace, cut, first)
-        self.seam = Seam.leaving(found, first, cut.kept.stop, after + turns)
+        self.seam = Seam.leaving(found, first, cut.kept.stop, after + turns, self.seam)
         self.n_answered = cut.kept.stop
         return part
 

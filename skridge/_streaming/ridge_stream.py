@@ -74,8 +74,8 @@ class RidgeStream:
     >>> stream = RidgeStream(100, latency=2, step=1, fmin=5, fmax=25)
     >>> stream.push(x[:150])
     <StreamPart: 1 ridge at 0 times>
-    >>> part = stream.push(x[150:600])
-    >>> part.times, part.frequency.round(1)
+    >>> part = stream.push(x[150:600])  # after 6 s, those up to 4 s are certain to be there
+    >>> part.times[:5], part.frequency[:, :5].round(1)
     (array([0., 1., 2., 3., 4.]), array([[10., 11., 12., 13., 14.]]))
     """
 
