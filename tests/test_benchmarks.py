@@ -1,5 +1,6 @@
 """The judge of the benchmarks, on curves whose verdict is known."""
 
+import live
 import numpy as np
 import recordings
 from helpers import noise, oscillation
@@ -30,3 +31,11 @@ def test_a_folder_of_recordings_is_scored(tmp_path, capsys):
     np.savez(tmp_path / "gait" / "one.npz", signal=x, fs=50, truth_t=times, truth_f=truth)
     recordings.main(tmp_path, list(recordings.KINDS), None, {})
     assert "| Mean | 75.0 | 25.0 | 0.0 |" in capsys.readouterr().out
+    live.print_recordings(tmp_path, list(recordings.KINDS))
+    assert "| gait | 75.0 | 75.0 | 25.0 |" in capsys.readouterr().out
+
+
+def test_brief_pauses_are_bridged_and_brief_events_dropped():
+    frequency = np.array([1, 1, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 1])
+    found = live.intervals(np.where(frequency, 1, np.nan), 1, min_gap=2, min_duration=2)
+    assert_allclose(found, [[0, 4], [11, 13]])

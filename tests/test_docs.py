@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/start.md", "docs/data.md", "docs/workflows.md"]
+    "page", ["README.md", "docs/start.md", "docs/data.md", "docs/streams.md", "docs/workflows.md"]
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

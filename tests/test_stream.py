@@ -92,11 +92,12 @@ def test_a_longer_latency_approaches_the_whole_recording():
 
 
 def test_the_values_are_true_and_the_phase_runs_on():
-    found = follow(3 * X)
-    assert np.median(abs(found.frequency - TRUTH)) < 0.03
+    truth = wandering(30)  # so long that the segments no longer start at the first sample
+    found = follow(3 * wave(truth).real + noise(len(truth)), 1.5, f0=0.15)
+    assert np.median(abs(found.frequency - truth)) < 0.05
     assert np.median(found.amplitude) == pytest.approx(3, rel=0.05)
-    assert np.ptp(found.phase[0, 50:-50] - np.unwrap(np.angle(wave(TRUTH)))[50:-50]) < 0.8
-    assert np.mean(abs(found.frequency - TRUTH) < 3 * found.frequency_std) > 0.9
+    assert np.ptp((found.phase[0] - np.unwrap(np.angle(wave(truth))))[50:-50]) < 0.8
+    assert np.mean(abs(found.frequency - truth) < 3 * found.frequency_std) > 0.9
 
 
 def test_the_error_bar_says_when_too_little_is_known():
@@ -148,8 +149,8 @@ def test_the_noise_adapts():
 
 
 def test_a_faint_tone_gets_a_window_beyond_half_the_latency():
-    x = 0.45 * wave(np.full(20 * FS, 17.0)).real + noise(20 * FS)
-    assert np.mean(abs(follow(x, 0.8).frequency[0, 1000:] - 17) < 0.5) > 0.9
+    x = 0.3 * wave(np.full(20 * FS, 17.0)).real + noise(20 * FS, 2)
+    assert np.mean(abs(follow(x, 0.6).frequency[0, 1000:] - 17) < 0.5) > 0.97
 
 
 @pytest.mark.parametrize("blank", [np.nan, 0.0])
