@@ -189,6 +189,12 @@ def test_steering_a_fit_moves_its_frequency_and_leaves_its_model(monkeypatch):
     assert abs(fit.residual - residual).max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*better than noise")
+def test_a_ridge_whose_orders_are_all_past_nyquist_has_a_finite_error_bar():
+    ridges = extract_ridges(noise(300), 1, n_ridges=4, orders=[2, 3])
+    assert np.isfinite(ridges.frequency_std[~np.isnan(ridges.frequency)]).all()
+
+
 def test_an_imported_transform_cannot_be_refined():
     tfr = WFTransformer(f0=20).fit_transform([oscillation(0.1, 1, 500)])
     given = TFR.from_array(np.asarray(tfr), freqs=tfr.freqs, times=tfr.times)
