@@ -40,6 +40,14 @@ def check_number(
         raise ValueError(message)
 
 
+def check_index(name: str, value: Any, n: int) -> None:
+    """Require the number of one of ``n`` things."""
+    check_number(name, value, zero=True, integer=True)
+    if value >= n:
+        remedy = f"give 0 to {n - 1}" if n else "there are none"
+        raise ValueError(f"{name}={value} is out of range: {remedy}.")
+
+
 def check_n_ridges(n_ridges: Any, alias: Collection[str] = ()) -> None:
     """Require a number of ridges that can be found in a reasonable time."""
     check_number("n_ridges", n_ridges, integer=True, alias=alias)

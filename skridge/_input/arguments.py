@@ -7,6 +7,7 @@ import numpy as np
 from .._core.checks import check_number
 from .instants import TimeAxis, instants, seconds_between, time_axis
 from .signals import as_samples
+from .stamps import Stamps
 
 #: By which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.
 _SLOW_CLOCK = 0.01
@@ -80,7 +81,7 @@ def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarr
             f"reference has the shape {channels.shape}, but must be (n_channels, {n_times}) "
             "to match x. Transpose it, or resample it to the rate of x."
         )
-    if not _has_the_same_instants(x, reference):
+    if not _has_the_same_instants(time_axis(x), time_axis(reference)):
         raise ValueError(
             "reference has other time stamps than x. Bring it to those, as with "
             "reference.reindex(x.index, method='nearest')."
@@ -88,8 +89,26 @@ def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarr
     return channels
 
 
-def _has_the_same_instants(x: Any, reference: Any) -> bool:
-    if (other := time_axis(reference)) is None or (own := time_axis(x)) is None:
+def on_time_base(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
+    """Return a signal that was recorded beside the one of some ridges, with time last."""
+    signal, own = np.atleast_1d(as_samples(x, "x", iq=True)), time_axis(x)
+    signal = np.moveaxis(signal, own.axis if own else 0 if hasattr(x, "columns") else -1, -1)
+    if signal.shape[-1] != n_times or not signal.size:
+        raise ValueError(
+            f"x has the shape {signal.shape}, but must be ([n_channels,] {n_times}) to match the "
+            "ridges. Transpose it if time runs down, or resample it to their times."
+        )
+    theirs = own._replace(index=stamps.index) if own and stamps and not stamps.is_plain else None
+    if not _has_the_same_instants(own, theirs):
+        raise ValueError(
+            "x has other time stamps than the ridges. Bring it to those of the signal that they "
+            "came from, as with x.reindex(signal.index, method='nearest')."
+        )
+    return signal
+
+
+def _has_the_same_instants(own: TimeAxis | None, other: TimeAxis | None) -> bool:
+    if own is None or other is None:
         return True
     if own.index.equals(other.index):
         return own.unit == other.unit

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from .._core.intervals import covered
+from .._core.intervals import covered, is_within
 from .clocks import Ambiguity, read_clock
 from .gaps import fill_gaps
 from .lattice import exact_slots, own_step
@@ -46,6 +46,18 @@ def resample(rows: np.ndarray, stamps: Stamps, highest: float | None) -> Even:
     samples = np.array([_at_slots(positions, row, n_steps + 1, rate) for row in rows])
     placed = replace(stamps, positions=positions, missing=np.isnan(rows))
     return Even(samples, n_steps / times[-1], placed, ambiguity)
+
+
+def resample_alike(
+    rows: np.ndarray, stamps: Stamps, n_samples: int, gaps: np.ndarray
+) -> np.ndarray:
+    """Return further (channels, rows) at the samples, with such gaps, that some stamps have had."""
+    if (positions := stamps.positions) is None:
+        return rows
+    slots = np.unique(np.rint(positions))
+    bridged = np.diff(slots)[~is_within(gaps, slots[:-1] + 1)].max(initial=1)
+    rate = Rate(1.0, len(positions) > 2 * len(slots), bridged * (bridged > 1))
+    return np.array([_at_slots(positions, row, n_samples, rate) for row in rows])
 
 
 def _at_slots(positions: np.ndarray, row: np.ndarray, n_samples: int, rate: Rate) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_number, optional
+from .._core.checks import check_index, optional
 from .._core.storage import public
 from .._data.coverage import window_samples
 from .._data.layer import ROUNDING, Layer, blocks
@@ -98,14 +98,14 @@ class RidgeDisplay:
                 f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII, "
                 "RidgeTracker, RidgeRefiner or RidgeExtractor."
             )
-        _check_index("signal", signal, len(X))
+        check_index("signal", signal, len(X))
         X = getattr(X, "iloc", X)[signal : signal + 1]
         X = estimator[:-1].transform(X) if steps else X
         return cls(scheme.extract(X)[0], channel=channel).plot(ax)
 
     def plot(self, ax: Any = None) -> "RidgeDisplay":
         """Draw on ``ax``, or in a new figure, and return this display."""
-        _check_index("channel", self.channel, len(self.ridges.channels))
+        check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
         picture = channel.main or channel.layer
         vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
@@ -186,9 +186,3 @@ def _thumbnail(layer: Layer, favour_low: bool) -> tuple[np.ndarray, np.ndarray, 
     magnitude = np.maximum(np.concatenate(parts).T, ROUNDING)
     samples, centres = timeline.frame_samples(stride), layer.grid.centres(rows)
     return samples, centres, 20 * np.log10(magnitude / max(magnitude.max(), 1e3 * ROUNDING))
-
-
-def _check_index(name: str, value: Any, n: int) -> None:
-    check_number(name, value, zero=True, integer=True)
-    if value >= n:
-        raise ValueError(f"{name}={value} is out of range: give 0 to {n - 1}.")

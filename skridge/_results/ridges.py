@@ -1,9 +1,17 @@
 """The components of one signal."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from .._core.checks import check_number
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.checks import check_index, check_number
 from .._core.storage import public
+from .._input.arguments import on_time_base
+from .._input.resampling import resample_alike
+from .channel import ChannelRidges
+from .cycles import in_cycles
 from .description import describe
 from .display import RidgeDisplay
 from .sampling import SampledRidges
@@ -75,6 +83,55 @@ class Ridges(SampledRidges):
         check_number("min_duration", min_duration, zero=True, alias=[None])
         return event_table(self, min_gap, min_duration)
 
+    def cycles(self, x: ArrayLike, n: int = 64, *, ridge: int | tuple[int, int] = 0) -> np.ndarray:
+        """Return a signal at even steps of a ridge's phase, with a row for each whole cycle.
+
+        The mean of the rows is the synchronous average, and the spectrum of the rows end to end is
+        the order spectrum. Nothing aliases: orders up to ``0.45 * n`` are kept, and those from
+        ``n / 2`` on are 80 dB down.
+
+        A cycle starts where `phase` is a multiple of 2 pi, at the crest of the component; of joined
+        channels, the first one's. If the fundamental is weak, the steps follow a stronger order.
+        Cycles in which the ridge is absent are left out, and so are those with a gap, unless that
+        is an eighth of a cycle or two samples at most.
+
+        Parameters
+        ----------
+        x : array of shape ([n_channels,] n_times)
+            Any real or complex signal with a value for each of `times`, or a table with a row for
+            each. The result is NaN in such gaps as only ``x`` has.
+        n : int, default=64
+            The steps in a cycle.
+        ridge : int or (int, int), default=0
+            Which ridge; or which channel and ridge, if channels have ridges of their own.
+
+        Returns
+        -------
+        ndarray of shape ([n_channels,] n_cycles, n)
+            In order of time, also where the frequency is negative.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skridge import extract_ridges
+        >>> t = np.arange(2000) / 200
+        >>> phase = 2 * np.pi * (3 * t + t**2 / 10) + 1
+        >>> x = np.cos(phase) + 0.4 * np.cos(2 * phase)
+        >>> cycles = extract_ridges(x, fs=200, fmin=2, fmax=5.5).cycles(x, n=6)
+        >>> cycles.shape, cycles.mean(axis=0).round(1)
+        ((39, 6), array([ 1.4,  0.3, -0.7, -0.6, -0.7,  0.3]))
+        """
+        check_number("n", n, integer=True)
+        channels, index = self._owners(ridge)
+        timeline = channels[0].layer.timeline
+        n_rows = len(self.stamps.seconds) if self.stamps else timeline.n_times
+        signal = on_time_base(x, n_rows, self.stamps)
+        rows = signal.reshape(-1, n_rows)
+        if self.stamps:
+            rows = resample_alike(rows, self.stamps, timeline.n_times, timeline.gaps)
+        values = in_cycles(rows, channels, index, int(n))
+        return values.reshape(*signal.shape[:-1], *values.shape[1:])
+
     def plot(self, ax: Any = None, *, channel: int = 0, unit: str = "auto") -> RidgeDisplay:
         """Draw the ridges, with their error bands, over the transform in which they were found.
 
@@ -92,6 +149,20 @@ class Ridges(SampledRidges):
         RidgeDisplay
         """
         return RidgeDisplay(self, channel=channel, unit=unit).plot(ax)
+
+    def _owners(self, ridge: Any) -> tuple[Sequence[ChannelRidges], int]:
+        """Check the argument ``ridge``. Return the channels that have it, and its number there."""
+        channels = self.channels
+        if self.has_channel_axis and isinstance(ridge, tuple) and len(ridge) == 2:
+            check_index("channel", ridge[0], len(channels))
+            channels, ridge = [channels[ridge[0]]], ridge[1]
+        check_index("ridge", ridge, len(channels[0].tracks))
+        if len(channels) > 1 and not self._is_joint:
+            raise ValueError(
+                f"ridge={ridge} could be that of any of {len(channels)} channels. Name the channel "
+                f"too, as in ridge=(0, {ridge})."
+            )
+        return channels, int(ridge)
 
     def __repr__(self) -> str:
         return f"<Ridges: {describe(self.channels, self.has_channel_axis, self.stamps)}>"
