@@ -44,6 +44,42 @@ def test_an_hour_is_drawn_from_few_frames_with_gaps_where_absent():
     assert_allclose(frequency[t > 1810], 20, atol=0.2)
 
 
+def brightest_and_width(display, time):
+    """Return the frequency of a column's highest row, the Hz within 6 dB of it, and its dB."""
+    corners = display.mesh_.get_coordinates()
+    column = display.mesh_.get_array()[:, np.searchsorted(corners[0, :, 0], time)]
+    rows = corners[:, 0, 1]
+    return rows[column.argmax()], np.diff(rows)[column > column.max() - 6].sum(), column.max()
+
+
+@pytest.mark.parametrize("options", [{}, {"orders": [1, 2]}, {"joint": True}])
+def test_each_part_is_drawn_under_its_own_window(options):
+    truth = np.interp(np.arange(10_000) / 50, [160, 200], [3, 8])
+    x = oscillation(truth, 50) + ("orders" in options) * oscillation(2 * truth, 50)
+    x = x + 0.5 * noise((2, 10_000))[slice(None) if "joint" in options else 0]
+    display = extract_ridges(x, 50, fmin=1, fmax=11, **options).plot()
+    rest, move = (brightest_and_width(display, time) for time in (80, 180))
+    assert_allclose([rest[0], move[0]], [3, 5.5], atol=0.15)
+    if "orders" in options:  # votes have no one height, but their window shows in their width
+        assert rest[1] < move[1] / 1.9
+    else:  # a sweep that is smeared is lower than a tone
+        assert abs(rest[2] - move[2]) < 1.5
+
+
+def test_an_error_band_as_high_as_the_picture_leaves_it_to_be_seen():
+    with pytest.warns(UserWarning, match="better than noise"):
+        display = extract_ridges(noise(2000), 1, f0=10).plot()
+
+    def pixels():
+        display.figure_.canvas.draw()
+        return np.array(display.figure_.canvas.buffer_rgba(), float)
+
+    with_band = pixels()
+    display.bands_[0].set_visible(False)
+    change = abs(with_band - pixels()).max(axis=-1)
+    assert np.mean(change > 0) > 0.4 and np.mean(change > 25) < 0.02
+
+
 def test_plotting_and_tables_are_imported_late():
     code = "import sys, skridge; print(*{'matplotlib', 'tqdm'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -10,14 +10,14 @@ import numpy as np
 from .._core.checks import check_index, optional
 from .._core.storage import public
 from .._data.coverage import window_samples
-from .._data.layer import ROUNDING, Layer, blocks
 from .._data.points import Points
 from .channel import ChannelRidges
+from .picture import MAX_COLUMNS, picture_of
 from .sampling import SampledRidges
 from .scales import Vertical, set_time_axis
 
-_MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
 _RANGE = 50  # dB
+_TINT = 0.08  # the opacity inside an error band, which may be as high as the picture
 _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand out on viridis
 
 
@@ -26,9 +26,10 @@ class RidgeDisplay:
     """Ridges drawn over the transform in which they were found.
 
     The axes are in seconds and Hz, logarithmic for wavelets. Time stamps are shown as dates, and a
-    slow ridge of theirs by its period. Where padding matters the transform
-    is veiled, and where a ridge is absent its line has a gap. A long signal is drawn from as many
-    frames as a figure has pixels, so it is quick, but a brief event between them is not shown.
+    slow ridge of theirs by its period. Each part of the time is drawn under the shortest window
+    that a ridge has there. Where padding matters the transform is veiled, and where a ridge is
+    absent its line has a gap. A long signal is drawn from as many frames as a figure has pixels, so
+    it is quick, but a brief event between them is not shown.
 
     Make one with `from_estimator` or `Ridges.plot`.
 
@@ -52,7 +53,7 @@ class RidgeDisplay:
     lines_ : list of Line2D
         One for each ridge.
     bands_ : list of PolyCollection
-        Two `Ridges.frequency_std` on either side of each.
+        Two `Ridges.frequency_std` on either side of each, outlined and faintly tinted.
     cone_ : QuadMesh
         The veil over the cone of influence.
 
@@ -107,20 +108,20 @@ class RidgeDisplay:
         """Draw on ``ax``, or in a new figure, and return this display."""
         check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
-        picture = channel.main or channel.layer
+        main = channel.main or channel.layer
         vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
-        timeline, freqs = picture.timeline, picture.grid.freqs
+        timeline, freqs = main.timeline, main.grid.freqs
         horizontal = set_time_axis(ax, self.ridges.stamps)
 
         def place(samples: np.ndarray) -> np.ndarray:
             return horizontal(timeline.start + samples / timeline.fs)
 
-        self._draw_transform(picture, place, vertical)
-        samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * _MAX_COLUMNS))
+        self._draw_transform(channel, place, vertical)
+        samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * MAX_COLUMNS))
         curves = self._draw_ridges(channel, place(samples), vertical)
         lowest = np.nanmin([freqs[int(vertical.is_period and freqs[0] == 0)], *np.ravel(curves)])
         vertical.apply(ax, max(lowest, freqs[1] / 100) if vertical.is_period else lowest, freqs[-1])
@@ -128,14 +129,15 @@ class RidgeDisplay:
         return self
 
     def _draw_transform(
-        self, layer: Layer, place: Callable[..., np.ndarray], vertical: Vertical
+        self, channel: ChannelRidges, place: Callable[..., np.ndarray], vertical: Vertical
     ) -> None:
-        samples, freqs, decibels = _thumbnail(layer, vertical.is_period and not layer.grid.log)
-        duration = np.full(len(freqs), layer.grid.duration_at(freqs))[:, None]
-        veil = np.ma.masked_equal(layer.timeline.in_cone(samples, duration), False).astype(float)
+        picture = picture_of(channel, vertical.is_period and not channel.layer.grid.log)
+        samples, freqs = picture.samples, picture.freqs
+        is_veiled = channel.layer.timeline.in_cone(samples, picture.duration)
+        veil = np.ma.masked_equal(is_veiled, False).astype(float)
         rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_period else -np.inf)
         draw = partial(self.ax_.pcolormesh, place(_edges(samples)), vertical(rows), rasterized=True)
-        self.mesh_ = draw(decibels, vmin=-_RANGE, vmax=0)
+        self.mesh_ = draw(picture.decibels(), vmin=-_RANGE, vmax=0)
         self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
 
     def _draw_ridges(
@@ -155,9 +157,8 @@ class RidgeDisplay:
                 vertical(np.clip(curve + 2 * sign * error, *channel.layer.grid.freqs[[0, -1]]))
                 for sign in (-1, 1)
             )
-            self.bands_.append(
-                self.ax_.fill_between(times, low, high, color=colour, alpha=0.25, lw=0)
-            )
+            style = {"facecolor": (colour, _TINT), "edgecolor": (colour, 0.7), "lw": 0.6}
+            self.bands_.append(self.ax_.fill_between(times, low, high, **style))
             self.lines_ += self.ax_.plot(
                 times, vertical(curve), color=colour, lw=1.2, label=f"ridge {k}"
             )
@@ -173,16 +174,3 @@ def _edges(centres: np.ndarray) -> np.ndarray:
             centres[-1:] + steps[-1] / 2,
         ]
     )
-
-
-def _thumbnail(layer: Layer, favour_low: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the sample of each column, the frequency of each row, and the values in dB."""
-    timeline, freqs = layer.timeline, layer.grid.freqs
-    stride = 2 ** int(np.ceil(np.log2(max(timeline.n_frames / _MAX_COLUMNS, 1))))
-    rows = np.arange(0, len(freqs), -(-len(freqs) // _MAX_ROWS))
-    if favour_low and len(freqs) > _MAX_ROWS:  # a logarithmic axis gives them most of the height
-        rows = np.unique(np.geomspace(1, len(freqs), _MAX_ROWS).astype(int)) - 1
-    parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([layer], stride)]
-    magnitude = np.maximum(np.concatenate(parts).T, ROUNDING)
-    samples, centres = timeline.frame_samples(stride), layer.grid.centres(rows)
-    return samples, centres, 20 * np.log10(magnitude / max(magnitude.max(), 1e3 * ROUNDING))
