@@ -153,6 +153,19 @@ def test_a_faint_tone_gets_a_window_beyond_half_the_latency():
     assert np.mean(abs(follow(x, 0.6).frequency[0, 1000:] - 17) < 0.5) > 0.97
 
 
+def test_a_faint_ridge_keeps_its_window_among_brief_louder_sounds():
+    t, rng = np.arange(40 * FS) / FS, np.random.default_rng(2)
+    truth, (moments, pitches) = (
+        20 + 0.3 * np.sin(t / 4),
+        rng.uniform([[0], [8]], [[40], [35]], (2, 40)),
+    )
+    pings = np.exp(-(((t[:, None] - moments) / 0.15) ** 2)) * np.cos(
+        2 * np.pi * np.outer(t, pitches)
+    )
+    x = 0.45 * wave(truth).real + 1.5 * pings.sum(axis=1) + noise(len(t), 2)
+    assert np.mean(abs(follow(x, 4).frequency[0] - truth) < 0.5) > 0.99
+
+
 @pytest.mark.parametrize("blank", [np.nan, 0.0])
 @pytest.mark.parametrize("transient", [False, True])
 def test_the_ridge_is_found_again_after_a_long_gap_or_silence(blank, transient):

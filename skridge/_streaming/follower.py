@@ -12,6 +12,7 @@ from .._search.segments import Known
 from .._search.versions import usable_rows
 from .backlog import Backlog
 from .chunks import Chunk, Layout
+from .habit import Habit
 from .pace import Cut, Pace
 from .part import StreamPart
 from .reading import read_part
@@ -29,6 +30,7 @@ class Follower(Record):
 
     layout: Layout
     backlog: Backlog
+    habit: Habit
     known: Known = field(default_factory=Known)
     seam: Seam | None = None
     n_answered: int = 0  # the samples whose values have been returned
@@ -70,16 +72,22 @@ class Follower(Record):
         The path of a lasting ridge needs the whole past. Bursts need it only for their windows.
         """
         search, first = search_for_cut(pace.search, cut, self.known), self.backlog.first
-        is_due = self._is_survey_due(search.settings.transient)
-        if search.settings.transient and not is_due:
+        transient, is_whole = search.settings.transient, cut.kept == range(cut.last)
+        is_due = self._is_survey_due(transient)
+        if transient and not is_due:
             first = max(first, cut.brief_first)
         recording = usable_rows(search, self.backlog.since(first))
         if self.known.high_share > 0 and not is_due:
-            return find_under_known(search, recording, self.known), first
-        is_whole = cut.kept == range(cut.last)
-        found = find_promptly(search, recording, self.known, math.inf if is_whole else pace.latency)
-        self.known, self.n_surveyed = self.known.after(found, search.settings.transient), cut.last
-        return found, first
+            found = find_under_known(search, recording, self.known)
+        else:
+            latency = math.inf if is_whole else pace.latency
+            found = find_promptly(search, recording, self.known, latency)
+            self.known, self.n_surveyed = self.known.after(found, transient), cut.last
+        if transient or is_whole:
+            return found, first
+        kept, habit = range(cut.kept.start - first, cut.kept.stop - first), self.habit
+        self.habit = habit.after(found, len(kept), pace.memory)
+        return habit.kept_to(search, recording, found, kept), first
 
     def _is_survey_due(self, transient: bool) -> bool:
         """A ridge cannot change within its window. Bursts are mostly like those before them."""

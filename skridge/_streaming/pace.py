@@ -49,6 +49,16 @@ class Pace:
     latency: int
     step: float
 
+    @property
+    def guessed_width(self) -> float:
+        """The window that is assumed until one is known."""
+        return _GUESS * self.latency
+
+    @property
+    def memory(self) -> int:
+        """The longest past that a segment holds."""
+        return _MOST_LATENCIES * self.latency
+
     def next_cut(self, start: int, known: Known) -> Cut:
         """Return the segment that answers from a sample on."""
         widths = [self.search.width] if self.search.width else known.widths
@@ -57,7 +67,7 @@ class Pace:
         # The latency starts to run with the first value.
         idle = max(math.floor(self.values(start, start).start * self.step) - start, 0)
         stop = start + min(idle + self.latency - ahead, longest)
-        widths, last = widths or [_GUESS * self.latency], stop + ahead
+        widths, last = widths or [self.guessed_width], stop + ahead
         firsts = (
             max(min(last - self._length(cells * width, longest), start - ahead), 0)
             for cells, width in [(LEAST_CELLS, widths[-1]), (_BRIEF_CELLS, widths[0])]
@@ -71,14 +81,12 @@ class Pace:
     def _ahead(self, width: float, longest: int) -> int:
         """A latency beyond the segments of a long recording needs no more than their overlap."""
         n_windows = _BURST_AHEAD if self.search.settings.transient else _LASTING_AHEAD
-        wanted = max(
-            n_windows * (width or _GUESS * self.latency), (1 - _MOST_STRIDE) * self.latency
-        )
+        wanted = max(n_windows * (width or self.guessed_width), (1 - _MOST_STRIDE) * self.latency)
         enough = max(n_windows * width, longest / OVERLAP)
         return math.ceil(min(wanted, enough, (1 - _LEAST_STRIDE) * self.latency))
 
     def _length(self, windows: float, longest: int) -> int:
         """Return the samples of a segment, for a number of cells times the window's width."""
         least = _LEAST_CYCLES / self.search.transform_band().relative_width
-        most = min(_MOST_LATENCIES * self.latency, longest)
+        most = min(self.memory, longest)
         return math.ceil(min(max(CELL_IN_WINDOWS * windows, least), most))

@@ -14,8 +14,9 @@ from .._schemes.task import check_task, search_for
 from .._search.scope import Search
 from .._transformers.fourier import WFTransformer
 from .backlog import Backlog
-from .chunks import check_chunk
+from .chunks import Layout, check_chunk
 from .follower import Follower
+from .habit import Habit
 from .pace import Pace
 from .part import StreamPart
 
@@ -130,7 +131,8 @@ class RidgeStream:
             if not len(checked):
                 return self._blank([])
             store = np.empty((sum(astuple(checked.layout)), 0), complex if self.iq else float)
-            self._follower = Follower(checked.layout, Backlog(store))
+            habit = Habit(self._pace_for(checked.layout).guessed_width)
+            self._follower = Follower(checked.layout, Backlog(store), habit)
         parts = self._follower.take(self._pace, checked)
         return StreamPart.end_to_end(parts) if parts else self._blank([])
 
@@ -160,7 +162,10 @@ class RidgeStream:
     @cached_property
     def _pace(self) -> Pace:
         """What the parameters come to, once the first chunk has shown the channels."""
-        n_sensors = self._follower.layout.n_sensors if self.joint and self._follower else None
+        return self._pace_for(self._follower.layout if self._follower else None)
+
+    def _pace_for(self, layout: Layout | None) -> Pace:
+        n_sensors = layout.n_sensors if self.joint and layout else None
         width = None if isinstance(self.f0, str) else float(self.f0 * self.fs)
         search = replace(search_for(self), n_sensors=n_sensors, width=width)
         latency = math.floor(min(float(self.latency) * float(self.fs), _MOST_LATENCY) + 1e-9)
