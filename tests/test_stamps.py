@@ -59,6 +59,12 @@ def test_a_long_hole_is_a_gap_and_a_missing_row_is_nan_alone(name):
     assert np.nanmax(abs(ridges.frequency - (2 + 0.01 * t))) < 0.04
 
 
+def test_rows_beside_an_empty_slot_have_their_own_phase():
+    t = np.sort(np.random.default_rng(1).uniform(0, 3000, 3000))
+    x = np.cos(2 * np.pi * 0.1 * t)
+    assert np.std(extract_ridges(x, times=t).reconstruct()[0] - x) < 0.005
+
+
 def test_single_missing_samples_do_not_make_the_record_an_edge():
     x = np.where(np.arange(3000) % 50 == 7, np.nan, chirp(EVEN))
     assert extract_ridges(x, 30, f0=1).edge.mean() < 0.1

@@ -110,20 +110,20 @@ class ChannelRidges(Record):
 Writer = Callable[[ChannelRidges, int, Points, np.ndarray], object]
 
 
-def write_all(
-    channels: Sequence[ChannelRidges], write: Writer, at: Points, shared: bool
-) -> np.ndarray:
-    """Return a curve as (channels, ridges, points), with NaN in the gaps.
-
-    A curve that joined channels have ``shared`` has only the gaps that they share.
-    """
+def write_all(channels: Sequence[ChannelRidges], write: Writer, at: Points) -> np.ndarray:
+    """Return a curve as (channels, ridges, points)."""
     values = np.empty((len(channels), len(channels[0].tracks), at.size))
     for channel, rows in zip(channels, values):
         for k, row in enumerate(rows):
             write(channel, k, at, row)
+    return values
+
+
+def mark_gaps(channels: Sequence[ChannelRidges], at: Points, shared: bool, out: np.ndarray) -> None:
+    """Write NaN in the gaps. A curve that channels have ``shared`` has only their common ones."""
+    for channel, rows in zip(channels, out):
         for start, stop in (channel.layer if shared else channel.source).timeline.gaps.tolist():
             rows[:, at.nearest_to(start, stop)] = np.nan
-    return values
 
 
 def _join_seams(seams: dict[int, float], n_times: int, at: Points, phase: np.ndarray) -> None:

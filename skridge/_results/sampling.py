@@ -12,7 +12,7 @@ from .._core.memory import check_fits
 from .._core.storage import current_names
 from .._data.points import Points
 from .._input.stamps import Stamps
-from .channel import ChannelRidges, Writer, write_all
+from .channel import ChannelRidges, Writer, mark_gaps, write_all
 
 
 class SampledRidges:
@@ -161,7 +161,11 @@ class SampledRidges:
         return amplitude
 
     def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
-        phase = self._fill(lambda channel, k, at, out: channel.write_phase(k, order, at, out))
+        def write(channel: ChannelRidges, k: int, at: Points, out: np.ndarray) -> None:
+            channel.write_phase(k, order, at, out)
+
+        # A row beside a gap needs the phase on both its sides. The nearest is far off.
+        phase = self._fill(write, with_gaps=False)
         phase[np.isnan(amplitude)] = np.nan
         return self._where_present(phase)
 
@@ -169,12 +173,14 @@ class SampledRidges:
     def _points(self) -> Points:
         return Points(0.0, 1.0, self.channels[0].layer.timeline.n_times)
 
-    def _fill(self, write: Writer, shared: bool = False) -> np.ndarray:
+    def _fill(self, write: Writer, shared: bool = False, with_gaps: bool = True) -> np.ndarray:
         """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
         is_once = shared and self._is_joint
         self._check_size(1 / len(self.channels) if is_once else 1, "One curve")
         channels = self.channels[:1] if is_once else self.channels
-        values = write_all(channels, write, self._points, shared)
+        values = write_all(channels, write, self._points)
+        if with_gaps:
+            mark_gaps(channels, self._points, shared, values)
         if self.stamps is not None:
             values = self.stamps.at_rows(values, len(self.channels))
         return values if self.has_channel_axis and not is_once else values[0]
