@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import check_index, optional
+from .._core.running import running_maximum
 from .._core.storage import public
 from .._data.coverage import window_samples
 from .._data.points import Points
@@ -17,7 +18,7 @@ from .sampling import SampledRidges
 from .scales import Vertical, set_time_axis
 
 _RANGE = 50  # dB
-_TINT = 0.08  # the opacity inside an error band, which may be as high as the picture
+_TINT = 0.08  # the opacity of all error bands together, as each may be as high as the picture
 _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand out on viridis
 
 
@@ -25,11 +26,12 @@ _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand 
 class RidgeDisplay:
     """Ridges drawn over the transform in which they were found.
 
-    The axes are in seconds and Hz, logarithmic for wavelets. Time stamps are shown as dates, and a
-    slow ridge of theirs by its period. Each part of the time is drawn under the shortest window
-    that a ridge has there. Where padding matters the transform is veiled, and where a ridge is
-    absent its line has a gap. A long signal is drawn from as many frames as a figure has pixels, so
-    it is quick, but a brief event between them is not shown.
+    The axes are in seconds and Hz. The second is logarithmic for wavelets, and for ridges that are
+    far below the Nyquist frequency if no ``fmax`` or ``unit`` is given. Time stamps are shown as
+    dates, and a slow ridge of theirs by its period. Each part of the time is drawn under the
+    shortest window that a ridge has there. Where padding matters the transform is veiled, and where
+    a ridge is absent its line has a gap. A long signal is drawn from as many frames as a figure has
+    pixels, so it is quick, but a brief event between them is not shown.
 
     Make one with `from_estimator` or `Ridges.plot`.
 
@@ -131,13 +133,17 @@ class RidgeDisplay:
     def _draw_transform(
         self, channel: ChannelRidges, place: Callable[..., np.ndarray], vertical: Vertical
     ) -> None:
-        picture = picture_of(channel, vertical.is_period and not channel.layer.grid.log)
+        picture = picture_of(channel, vertical.is_log and not channel.layer.grid.log)
         samples, freqs = picture.samples, picture.freqs
         is_veiled = channel.layer.timeline.in_cone(samples, picture.duration)
         veil = np.ma.masked_equal(is_veiled, False).astype(float)
-        rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_period else -np.inf)
-        draw = partial(self.ax_.pcolormesh, place(_edges(samples)), vertical(rows), rasterized=True)
-        self.mesh_ = draw(picture.decibels(), vmin=-_RANGE, vmax=0)
+        rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_log else -np.inf)
+        columns = _edges(samples)
+        columns[-1] = max(columns[-1], channel.layer.timeline.n_times - 1)
+        draw = partial(self.ax_.pcolormesh, place(columns), vertical(rows), rasterized=True)
+        decibels = picture.decibels()
+        usual = np.median(decibels.max(axis=0))  # one loud event must not leave the rest dark
+        self.mesh_ = draw(decibels, vmin=np.clip(usual - _RANGE / 2, -2 * _RANGE, -_RANGE), vmax=0)
         self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
 
     def _draw_ridges(
@@ -149,20 +155,33 @@ class RidgeDisplay:
             gaps = layer.timeline.longer_gaps(window_samples(channel.main or layer))
             layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
         at = Points.spanning(layer.timeline.n_times, len(times))
+        is_dense = layer.timeline.n_frames > 4 * MAX_COLUMNS
+        limits = (
+            min(layer.grid.freqs[0], (channel.main or layer).grid.freqs[0]),
+            layer.grid.freqs[-1],
+        )
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
             track.write_frequency(layer, at, curve)
             channel.write_error(k, at, error)
             colour = _COLOURS[k % len(_COLOURS)]
-            low, high = (
-                vertical(np.clip(curve + 2 * sign * error, *channel.layer.grid.freqs[[0, -1]]))
-                for sign in (-1, 1)
-            )
-            style = {"facecolor": (colour, _TINT), "edgecolor": (colour, 0.7), "lw": 0.6}
+            low, high = vertical(np.clip(_band(curve, error, is_dense), *limits))
+            style = {
+                "facecolor": (colour, _TINT / len(curves)),
+                "edgecolor": (colour, 0.7),
+                "lw": 0.6,
+            }
             self.bands_.append(self.ax_.fill_between(times, low, high, **style))
             self.lines_ += self.ax_.plot(
                 times, vertical(curve), color=colour, lw=1.2, label=f"ridge {k}"
             )
         return curves
+
+
+def _band(curve: np.ndarray, error: np.ndarray, is_dense: bool) -> np.ndarray:
+    """Return two deviations below and above. Of many frames to a pixel, only the outermost show."""
+    span = 4 * len(curve) // MAX_COLUMNS + 1 if is_dense else 1
+    reach = [sign * running_maximum(sign * curve + 2 * error, span) for sign in (-1, 1)]
+    return np.where(np.isnan(curve + error), np.nan, reach)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

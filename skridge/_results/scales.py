@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import check_choice, optional
+from .._data.layer import Layer
 from .._input.instants import instants
 from .._input.stamps import Stamps
 from .channel import ChannelRidges
 from .description import median_frequencies
 from .units import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit
+
+_FOOT = 1 / 20  # of the axis: some fifteen pixels
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,15 @@ class Vertical:
         grid, medians = channel.layer.grid, median_frequencies(channel)
         typical = next(iter(medians[~np.isnan(medians)]), np.median(grid.freqs))
         is_plain = stamps is not None and stamps.is_plain
+        is_log = grid.log or (unit == "auto" and _is_squashed(channel.layer, medians))
         if is_plain and unit == "auto":
-            return cls("Frequency (cycles a unit)", 1.0, False, False)
+            return cls("Frequency (cycles a unit)", 1.0, False, is_log)
         if unit == "auto":
             is_slow = stamps is not None and grid.freqs[0] >= 0 and typical < SLOW
             unit = "period" if is_slow else "Hz"
         if unit in FREQUENCY_UNITS:
             name, size = FREQUENCY_UNITS[unit]
-            return cls(f"Frequency ({name})", size, False, grid.log)
+            return cls(f"Frequency ({name})", size, False, is_log)
         if grid.freqs[0] < 0:
             raise ValueError(
                 f"unit={unit!r} is a period, but the band passes 0 Hz: give a frequency's."
@@ -64,10 +68,19 @@ class Vertical:
             ticker = optional("matplotlib.ticker", "Plotting")
             is_wide = top > 3 * bottom
             ax.yaxis.set_major_locator(
-                ticker.LogLocator(subs=(1, 2, 5)) if is_wide else ticker.AutoLocator()
+                ticker.LogLocator(subs=(1, 2, 5) if top < 1000 * bottom else (1,))
+                if is_wide
+                else ticker.AutoLocator()
             )
             ax.yaxis.set_major_formatter("{x:g}")
             ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _is_squashed(layer: Layer, medians: np.ndarray) -> bool:
+    """Tell whether a band that nobody chose would leave all the ridges at the foot of the axis."""
+    low, high = layer.grid.freqs[[0, -1]]
+    is_whole = low > 0 and high > 0.99 * layer.timeline.fs / 2
+    return bool(is_whole and 0 < np.nanmax(medians, initial=0) < _FOOT * high)
 
 
 def set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.ndarray]:
