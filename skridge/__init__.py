@@ -23,7 +23,7 @@ from ._streaming.ridge_stream import RidgeStream
 from ._transformers.fourier import WFTransformer
 from ._transformers.wavelet import WaveletTransformer
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "TFR",

@@ -75,6 +75,10 @@ def test_with_gaps_clicks_bursts_and_a_reference():
     assert_array_equal(z, before)
 
 
+def test_an_offset_is_a_ridge_at_zero():
+    assert_allclose(extract_ridges(2 + phasor(7) + 0.1 * NOISE, 100).frequency, 0, atol=0.01)
+
+
 def test_orders_need_a_positive_band():
     z = 0.3 * phasor(5) + phasor(10) + phasor(15) + 3 * phasor(-7) + 0.2 * NOISE
     assert_allclose(

@@ -53,6 +53,18 @@ def test_ridges_keep_their_identity_when_their_ranks_change(short, n_ridges):
     assert np.mean(abs(found[:2] - truth) < 0.003) > 0.97
 
 
+def test_what_is_strongest_for_a_whole_segment_takes_the_ridge_there(short):
+    x = oscillation(0.1, 1, N) + 3 * (abs(U - 0.5) < 0.25) * oscillation(0.3, 1, N) + noise(N) / 9
+    assert_allclose(extract_ridges(x, 1).frequency[0, [99, N // 2, -99]], [0.1, 0.3, 0.1], 0.01)
+
+
+def test_a_tone_is_as_precise_as_one_segment_allows(request):
+    x = oscillation(0.1, 1, N) + noise(N)
+    whole = rms(extract_ridges(x, 1).frequency - 0.1)
+    request.getfixturevalue("short")
+    assert 3 * whole < rms(extract_ridges(x, 1).frequency - 0.1) < 1e-5
+
+
 def test_a_ridge_that_starts_late_is_absent_before(short):
     x = oscillation(0.1, 1, N) + (U > 0.6) * oscillation(0.3, 1, N) + 0.2 * noise(N)
     first, second = extract_ridges(x, 1, n_ridges="auto").frequency[:2]

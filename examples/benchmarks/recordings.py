@@ -2,8 +2,8 @@
 
     python examples/benchmarks/recordings.py <folder> [kind ...] [--set refine=False] [--peer NAME]
 
-docs/recordings.md describes the folder and the columns. A call gets what a user would know: the
-band, the number of components, and the options of its kind.
+docs/accuracy.md describes the columns, and docs/recordings.md the folder. A call gets what a user
+would know: the band, the number of components, and the options of its kind.
 """
 
 import argparse
