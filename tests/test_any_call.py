@@ -89,6 +89,12 @@ def check(ridges, x, low, high):
     assert ridges.edge.shape == found.shape and repr(ridges)
     assert len(ridges.to_frame()) == ridges.amplitude.size
     assert (ridges.events().stop >= ridges.events().start).all()
+    if len(ridges.channels[0].tracks):
+        ramp = np.arange(x.shape[-1])
+        ones, times = ridges.cycles(
+            [0 * ramp + 1, ramp], 4, ridge=(0, 0) if ridges.has_channel_axis else 0
+        )
+        assert np.allclose(ones[~np.isnan(ones)], 1) and not np.isinf(times).any()
 
 
 def band(options, nyquist, lowest):
@@ -124,6 +130,36 @@ def test_extract_ridges(x, options, with_reference):
     with result_or_clear_error():
         ridges = skridge.extract_ridges(x, reference=x[::-1] if with_reference else None, **options)
         check(ridges, x, *band(options, options["fs"] / 2, 0))
+
+
+@answered(0.4)
+@settings(max_examples=50)
+@given(
+    signals((2,)),
+    st.fixed_dictionaries(
+        {"latency": mostly(150, 600, 5000), "joint": mostly(False, True)},
+        optional={
+            "step": mostly(1, 7.3),
+            "fmin": mostly(0, 0.01, 0.1),
+            "fmax": mostly(0.11, 0.3),
+            "f0": mostly(4, 60),
+            "n_ridges": mostly(2),
+            "orders": mostly([1, 2]),
+            "transient": mostly(True),
+        },
+    ),
+    st.booleans(),
+)
+def test_streams(X, options, with_reference):
+    x, reference = X if options["joint"] is True else X[0], X[1, ::-1] if with_reference else None
+    with result_or_clear_error():
+        stream = skridge.RidgeStream(1, **options)
+        parts = stream.push(x, reference), stream.flush()
+        for part in parts:
+            found, (low, high) = ~np.isnan(part.frequency), band(options, 0.5, 0)
+            assert (abs(part.frequency[found] - (low + high) / 2) < (high - low) / 2 + 1e-3).all()
+            assert np.isfinite((part.frequency_std + part.snr)[found]).all()
+        assert (np.diff(np.concatenate([part.times for part in parts])) > 0).all()
 
 
 @st.composite
