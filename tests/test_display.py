@@ -60,7 +60,7 @@ def test_each_part_is_drawn_under_its_own_window(options):
     display = extract_ridges(x, 50, fmin=1, fmax=11, **options).plot()
     rest, move = height_and_width(display, 20, 140), height_and_width(display, 170, 190)
     if "orders" in options:  # votes have no one height, but their window shows in their width
-        assert rest[1] < move[1] / 1.9
+        assert 1.9 * rest[1] < move[1] < 0.4  # Hz; four seconds or more would smear it over 1 Hz
     else:  # a sweep that is smeared is 2 dB or more under a tone
         assert abs(rest[0] - move[0]) < 1.2
 
