@@ -111,6 +111,13 @@ def test_a_reference_that_explains_nothing_does_no_harm():
         assert abs(found - PULSE).mean() < allowed  # the second crosses the pulse, and dents it
 
 
+@pytest.mark.parametrize("elsewhere", [0.13, 0.2, 0.31])
+def test_the_rounding_errors_of_a_computed_reference_cancel_nothing(elsewhere):
+    x, reference = oscillation(0.1, 1, 4000) + 0.1 * noise(4000), oscillation(elsewhere, 1, 4000)
+    ridges = extract_ridges(x, 1, reference=reference, fmin=0.09, fmax=0.11, f0=100)
+    assert_allclose(ridges.amplitude, 1, atol=0.05)
+
+
 def test_the_cleaned_channel_can_be_chosen_and_squeezed():
     X = np.array([[np.cos(STRIDE), oscillation(PULSE, 25) + 3 * np.sin(STRIDE)]] * 2)
     steps = WFTransformer(25, **BAND), ReferenceSuppressor(channel=1), Synchrosqueezer()

@@ -12,7 +12,7 @@ from .._core import tuning
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.layer import Derived, Layer, all_blocks, blocks
+from .._data.layer import ROUNDING, Derived, Layer, all_blocks, blocks
 from .._data.step import TFRStep
 from .._data.tfr import TFR
 
@@ -81,13 +81,14 @@ def suppress(channels: Sequence[Layer], channel: int) -> Layer:
     grid, timeline = target.grid, target.timeline
     tile = max(1, round(_TILE[0] * target.frames_per_duration(float(np.median(grid.freqs)))))
     columns = np.unique(grid.rows // _TILE[1], return_index=True)[1]
-    coupling = _regress(_cross_spectra([target, *references], tile, columns))
+    products = _cross_spectra([target, *references], tile, columns)
+    coupling = _regress(products, n_cells=tile * len(grid.rows) / len(columns))
     samples = (np.arange(coupling.shape[1]) * tile + (tile - 1) / 2) * timeline.hop
     freqs = grid.centres(columns)
     return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
 
 
-def _regress(products: np.ndarray) -> np.ndarray:
+def _regress(products: np.ndarray, n_cells: float) -> np.ndarray:
     """Return the multiples of channels 1, 2, ... that best explain channel 0 around each tile."""
     n_references = products.shape[-1] - 1
     memory = tuning.COUPLING_SPAN * np.sqrt(
@@ -95,9 +96,9 @@ def _regress(products: np.ndarray) -> np.ndarray:
     )  # more references need more evidence
     products = scipy.ndimage.gaussian_filter(products, memory, axes=(0, 1))
 
-    # Each reference counts alike, whatever its unit.
+    # Each reference counts alike, whatever its unit, unless the band has only its rounding errors.
     power = np.einsum("tfcc->c", products[..., 1:, 1:]).real / np.prod(products.shape[:2])
-    scale = np.where(power > 0, np.maximum(power, 1e-30) ** -0.5, 0)
+    scale = (power > n_cells * ROUNDING**2) / np.sqrt(power + 1e-30)
     covariance = products[..., 1:, 1:] * np.outer(scale, scale)
     cross = products[..., 1:, :1] * scale[:, None]
     damping = (
