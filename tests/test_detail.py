@@ -26,7 +26,7 @@ def test_one_step_in_frequency_does_not_roughen_the_calm_parts():
     t = np.arange(2000)
     phase, is_calm = 0.5 * np.maximum(t - 1000, 0), abs(t - 1000) > 100
     uneven, even = (
-        fit_phase(phase + noise(2000), np.ones(2000), 4, is_even)[0][1].slope[0] - 0.5 * (t > 1000)
+        fit_phase(phase + noise(2000), np.ones(2000), 4, is_even).slope[0] - 0.5 * (t > 1000)
         for is_even in (False, True)
     )
     assert rms(uneven[is_calm]) < rms(even[is_calm]) / 5

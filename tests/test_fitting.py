@@ -58,10 +58,10 @@ def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
 
 
 @pytest.mark.parametrize("n", range(130, 260, 13))
-def test_a_phase_whose_weight_lies_at_one_end_has_finite_curves_of_each_kind(n):
+def test_a_phase_whose_weight_lies_at_one_end_has_a_finite_slope(n):
     weight = np.exp(-np.arange(n) / 4)
-    for odds, curve in fit_phase(0.3 * np.arange(n) + noise(n), weight, 4, True):
-        assert 0 <= odds <= 1 and curve.freedom > 1.9 and np.isfinite(curve.slope).all()
+    curve = fit_phase(0.3 * np.arange(n) + noise(n), weight, 4, True)
+    assert curve.freedom > 1.9 and np.isfinite(curve.slope).all()
 
 
 @pytest.mark.parametrize("n_samples", [40, 41, 130, 3000])

@@ -115,7 +115,7 @@ def test_the_first_call_says_that_it_compiles_and_gives_what_later_ones_do(tmp_p
     code = (
         "import numpy as np; from skridge._fitting.penalty import fit_phase\n"
         "y = np.sin(np.arange(300) / 9) + np.random.default_rng(0).normal(size=300)\n"
-        "print([(c.freedom, c.values().tolist()) for _, c in fit_phase(y, y**2, 4, False)])"
+        "curve = fit_phase(y, y**2, 4, False); print(curve.freedom, curve.values().tolist())"
     )
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (

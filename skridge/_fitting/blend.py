@@ -36,7 +36,7 @@ def blend(model: Model, band: tuple[float, float]) -> Reading:
     ratio = _no_worse_at_the_ends(in_window / of_peaks, stretch.window)
     share = is_in_band / (1 + (tuning.GAIN**2 * np.minimum(ratio, 1e100)) ** 2)
     # The fit is no further from the truth than it is by way of the peaks.
-    variance = np.minimum(variance + model.variance_between_kinds(), of_peaks + apart**2)
+    variance = np.minimum(variance, of_peaks + apart**2)
     of_mixture = share * variance + (1 - share) * (stretch.error**2 + share * apart**2)
     frequency = stretch.frequency + share * apart
     return Reading(model.cycles, model.envelope, frequency, of_mixture, share > _LEAST_SHARE)

@@ -22,7 +22,6 @@ _BURST_DERIVATIVES = DERIVATIVES[-1:]
 #: Times the variance of its own fit, at which an envelope has half a say in the phase. Where it is
 #: weaker it may be fitted noise, which would seem to hold a phase.
 _REAL = 4.0
-_UNLIKELY = 1e-3  # odds that add next to nothing to a variance
 _READING_ERROR = 1e-3  # of its power: what is read off the transform is no closer than 30 dB
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
@@ -35,7 +34,6 @@ class Model:
     """
 
     phase: Curve
-    alternatives: list[tuple[float, Curve]]  # to it, and their odds
     steered: np.ndarray | float = 0.0  # Hz from its slope
 
     def __init__(self, stretch: Stretch, residual: np.ndarray, frequency: np.ndarray) -> None:
@@ -55,8 +53,7 @@ class Model:
         misfit = self._weigh(self._demodulated()).misfit
         seen, precision = self._observe_phase(misfit)
         # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
-        curves = fit_phase(seen, precision, self.stretch.spacing, is_even=self.stretch.is_crossed)
-        (_, self.phase), *self.alternatives = curves
+        self.phase = fit_phase(seen, precision, self.stretch.spacing, self.stretch.is_crossed)
         cycles = self.phase.values()
         step, self.cycles = cycles - self.cycles, cycles
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
@@ -100,15 +97,6 @@ class Model:
         slope, variance = self.phase.slope
         rate = self.stretch.fs / self.stretch.nodes.step
         return slope * rate + self.steered, variance * rate**2
-
-    def variance_between_kinds(self) -> np.ndarray:
-        """Return what the other kinds of curve add to that variance, each by its odds."""
-        slope, total = self.phase.slope[0], 1 + sum(odds for odds, _ in self.alternatives)
-        variance = np.zeros(len(slope))
-        for odds, other in self.alternatives:
-            if odds > _UNLIKELY:
-                variance += odds / total * (other.slope[0] - slope) ** 2
-        return variance * (self.stretch.fs / self.stretch.nodes.step) ** 2
 
     def usual_weight(self) -> np.ndarray:
         """Return the mean weight of each partial that has a say in the phase, and 0 for others."""

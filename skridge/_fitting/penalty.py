@@ -44,13 +44,8 @@ def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequenc
     return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
 
 
-def fit_phase(
-    y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool
-) -> list[tuple[float, Curve]]:
-    """Smooth a phase, which may be less smooth at some moments, or exactly a tone's or a chirp's.
-
-    Return a curve of each kind, the best first, with the odds that it is the true one.
-    """
+def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) -> Curve:
+    """Smooth a phase, which may be rough at some moments, or exactly a tone's or a chirp's."""
     equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
     equations.coarsen(orders[-1])
     curves, polynomials = [], []
@@ -62,9 +57,7 @@ def fit_phase(
         )
         polynomials += [_soundly(equations, *one) for one in stiffest]
     curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
-    costs = [_cost(curve, _PHASE_SIMPLICITY) for curve in curves]
-    ranked = sorted(zip(costs, curves), key=lambda pair: pair[0])
-    return [(math.exp((min(costs) - cost) / 2), curve) for cost, curve in ranked]
+    return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
 
 
 def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
