@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge._core.intervals import runs
 from skridge._core.jit import kernel
-from skridge._core.running import running_mean, running_quantile
-from skridge._core.whittaker import whittaker
+from skridge._core.running import running_mean, running_quantile, whittaker
 from skridge._data.points import interpolate
 from skridge._enhancers.orders.votes import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise

@@ -1,12 +1,16 @@
-"""Running statistics. SciPy's filters cost more to call than a short signal does to track."""
+"""Filters along the last axis: running quantiles, means and maxima, and Whittaker's smoother."""
+
+from itertools import combinations_with_replacement
 
 import numpy as np
+import scipy.linalg
 import scipy.ndimage
 
 from .arrays import filled
 from .jit import kernel
 
 _MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
+_SECOND_DIFFERENCE = 1, -2, 1
 
 
 def running_quantile(
@@ -65,50 +69,30 @@ def _running_rank(
 
 def running_mean(values: np.ndarray, span: float, times: int = 1) -> np.ndarray:
     """Return the mean of the ``span`` values around each, rounded to odd, mirrored at the ends."""
-    result = np.array(values, float, order="C")
-    n, half = values.shape[-1], int(span) // 2
-    _running_mean(result.reshape(-1), n, half, times, np.empty(n + 2 * half + 1))
-    return result
+    for _ in range(times):
+        values = scipy.ndimage.uniform_filter1d(np.asarray(values, float), int(span) | 1)
+    return values
 
 
 def bell_mean(values: np.ndarray, width: float) -> np.ndarray:
-    """Smooth much as a Gaussian of this standard deviation does, in a time that is free of it."""
+    """Return three running means, which approximate a Gaussian filter of this standard deviation.
+
+    Unlike SciPy's exact filter, they take no longer for a width of thousands of values.
+    """
     return running_mean(values, 2 * width, 3)
-
-
-@kernel
-def _running_mean(flat: np.ndarray, n: int, half: int, times: int, padded: np.ndarray) -> None:
-    share = 1 / (2 * half + 1)
-    for turn in range(len(flat) // n * times):
-        row, total = flat[turn // times * n :], 0.0
-        for i in range(n):
-            padded[half + i] = row[i]
-        for i in range(half):  # a span may be longer than the row, which is then mirrored again
-            padded[half - 1 - i], padded[half + n + i] = padded[half + i], padded[half + n - 1 - i]
-        for i in range(2 * half):
-            total += padded[i]
-        for i in range(n):
-            newest = padded[i + 2 * half]
-            row[i] = (total + newest) * share
-            total += newest - padded[i]
-
-
-def widened_peaks(values: np.ndarray, span: int) -> np.ndarray:
-    """Return the greatest of a few values around each, in single precision. There is no NaN."""
-    n, half = values.shape[-1], span // 2
-    padded = np.empty((*values.shape[:-1], n + span - 1), np.float32)
-    padded[..., :half], padded[..., half + n :], padded[..., half : half + n] = (
-        -np.inf,
-        -np.inf,
-        values,
-    )
-    flat, covered = padded.reshape(-1), 1
-    while covered < span:  # each round doubles the span, on all rows at once
-        step = min(covered, span - covered)
-        flat, covered = np.maximum(flat[:-step], flat[step:]), covered + step
-    return np.ndarray(values.shape, np.float32, flat, 0, padded.strides)
 
 
 def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
     """Return the greatest of the ``span`` values around each, where NaN is the least of all."""
     return scipy.ndimage.maximum_filter1d(filled(values, -np.inf), span)
+
+
+def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndarray:
+    """Return the ``z`` that minimises ``sum(weight * (z - y)**2 + bending * diff(z, 2)**2)``."""
+    bands = np.zeros((3, len(y)))  # the diagonal of the normal equations, and the two below it
+    bands[0] = weight
+    for i, j in combinations_with_replacement(range(3), 2):
+        bands[j - i, i : i + len(bending)] += (
+            _SECOND_DIFFERENCE[i] * _SECOND_DIFFERENCE[j] * bending
+        )
+    return scipy.linalg.solveh_banded(bands, weight * y, lower=True, check_finite=False)

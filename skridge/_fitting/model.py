@@ -8,7 +8,7 @@ linear, and smooths each curve as far as its own marginal likelihood says.
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
+from scipy.ndimage import gaussian_filter1d
 
 from .._core import tuning
 from .curve import Curve, floored, least_squares
@@ -82,10 +82,10 @@ class Model:
         spacing = self.stretch.spacing
         spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        near = _blurred(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
+        near = gaussian_filter1d(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
         passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
         allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
-        left, allowed = _blurred(np.array([abs(near) ** 2, allowed]), spacing)
+        left, allowed = gaussian_filter1d(np.array([abs(near) ** 2, allowed]), spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         if excess.max() > 1:
             self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
@@ -184,10 +184,3 @@ class Model:
                 fitted[index] = curve.values()
                 self.freedom[index][0] += curve.freedom
         self.envelope *= mean * self.stretch.is_inside
-
-
-def _blurred(values: np.ndarray, width: float) -> np.ndarray:
-    """Smooth by a Gaussian, at half the overhead of SciPy's own filter."""
-    reach = int(4 * width + 0.5)
-    weights = np.exp(-0.5 / width**2 * np.arange(-reach, reach + 1) ** 2)
-    return scipy.ndimage.correlate1d(values, weights / weights.sum())

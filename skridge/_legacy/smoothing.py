@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._core.running import running_quantile
-from .._core.whittaker import whittaker
+from .._core.running import running_quantile, whittaker
 
 _BENDING = 0.7  # the cost of a curvature of one bandwidth per squared duration
 _MEDIAN_SPAN = 6.0  # durations; a shorter excursion is a stray

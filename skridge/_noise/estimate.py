@@ -13,7 +13,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import stretched
-from .._core.running import running_quantile, widened_peaks
+from .._core.running import running_maximum, running_quantile
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
 from .._data.layer import Layer
@@ -117,7 +117,7 @@ def _spectrum(levels: np.ndarray, picture: Sketch, humps: np.ndarray | None) -> 
 def _without_crowds(spectrum: np.ndarray, width: int) -> np.ndarray:
     """Remove the high humps that components make when they leave no noise to be seen between."""
     floor = shave_peaks(spectrum, width)
-    return np.where(widened_peaks(spectrum - floor, width) > _CROWD, floor, spectrum)
+    return np.where(running_maximum(spectrum - floor, width) > _CROWD, floor, spectrum)
 
 
 def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
@@ -137,7 +137,7 @@ def _row_levels(levels: np.ndarray, picture: Sketch) -> np.ndarray:
 
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each summit half as sharp as a tone's."""
-    sharpness = widened_peaks(spectrum - shave_peaks(spectrum, 3), WIDEST_COMPONENT)
+    sharpness = running_maximum(spectrum - shave_peaks(spectrum, 3), WIDEST_COMPONENT)
     return np.where(sharpness > GAUSSIAN_DURATION**2 / 4, -np.inf, spectrum)
 
 
@@ -148,10 +148,10 @@ def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
         return np.zeros(levels.shape[::2])
     step = (levels.shape[1] - lag - 1) // (2 * _ENOUGH_CHANGES) + 1
     before, after = (
-        widened_peaks(levels[:, at], 3) for at in (np.s_[:-lag:step], np.s_[lag::step])
+        running_maximum(levels[:, at], 3) for at in (np.s_[:-lag:step], np.s_[lag::step])
     )
     change = median(abs(after - before).swapaxes(1, 2))
-    return -widened_peaks(-change, WIDEST_COMPONENT // 2 + 1)
+    return -running_maximum(-change, WIDEST_COMPONENT // 2 + 1)
 
 
 def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndarray:

@@ -8,7 +8,7 @@ import scipy.ndimage
 import scipy.special
 
 from .._core import tuning
-from .._core.running import widened_peaks
+from .._core.running import running_maximum
 from .quantiles import chance_excess, noise_level
 from .sketch import WIDEST_COMPONENT, Sketch
 
@@ -55,7 +55,9 @@ def _loud_patches(levels: np.ndarray, picture: Sketch, n_sources: int) -> tuple[
     excess, span, width = _tile_levels(levels, picture, length, tuning.POOL / length)
     excess = shave_peaks(excess, n_sources * WIDEST_COMPONENT / width + 2)  # they straddle tiles
     excess[excess < chance_excess(tuning.POOL)] = 0
-    excess = widened_peaks(excess.swapaxes(1, 2), 3).swapaxes(1, 2)  # it may start anywhere in one
+    excess = running_maximum(excess.swapaxes(1, 2), 3).swapaxes(
+        1, 2
+    )  # it may start anywhere in one
     return _on_rows(excess, width, levels), span
 
 
@@ -79,4 +81,4 @@ def shave_peaks(spectra: np.ndarray, width: float) -> np.ndarray:
     """Remove whatever is narrower than so many columns, and keep slopes and cliffs as they are."""
     width = int(width) | 1
     padded = spectra.take(np.arange(-width, spectra.shape[-1] + width), axis=-1, mode="clip")
-    return widened_peaks(-widened_peaks(-padded, width), width)[..., width:-width]
+    return running_maximum(-running_maximum(-padded, width), width)[..., width:-width]

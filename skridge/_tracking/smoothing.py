@@ -4,8 +4,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.intervals import covered
-from .._core.running import running_quantile
-from .._core.whittaker import whittaker
+from .._core.running import running_quantile, whittaker
 from .._data.axes import CELL
 
 _STRAY = 0.7  # bandwidths, one standard deviation of a peak's shape; there a peak counts half
