@@ -16,16 +16,29 @@ def filled(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
     """Return each quantile as a column, which broadcasts against the values; NaN with none."""
-    ranked = np.sort(values)
+    ranked = ranked_copy(values)
     if not np.isnan(ranked[..., -1]).any():  # then all rows have the same ranks
         return [at_rank(ranked, share * (ranked.shape[-1] - 1)) for share in shares]
     last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
     return [at_rank(ranked, share * last) for share in shares]
 
 
-def middle(values: np.ndarray) -> np.ndarray:
-    """Return the median, as a column."""
-    return quantiles(values, [0.5])[0]
+def nanmedian(values: np.ndarray, keepdims: bool = False) -> np.ndarray:
+    """Return the median along the last axis: the lower of two middle values, or NaN of none."""
+    ranked = ranked_copy(values)
+    if np.isnan(ranked[..., -1]).any():
+        ranks = ((~np.isnan(ranked)).sum(axis=-1, keepdims=True) - 1) // 2
+        median = np.take_along_axis(ranked, ranks, axis=-1)
+    else:
+        median = ranked[..., (ranked.shape[-1] - 1) // 2, None]
+    return median if keepdims else median[..., 0]
+
+
+def ranked_copy(values: np.ndarray) -> np.ndarray:
+    """Return a sorted copy. Making its last axis contiguous first is several times as fast."""
+    values = np.array(values, order="C")
+    values.sort()
+    return values
 
 
 def at_rank(ranked: np.ndarray, rank: np.ndarray | float) -> np.ndarray:

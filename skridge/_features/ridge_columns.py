@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import filled, middle, quantiles
+from .._core.arrays import filled, quantiles
 from .._data.points import Points
 from .._results.channel import ChannelRidges
 
@@ -46,7 +46,7 @@ def describe_ridges(stack: Sequence[ChannelRidges]) -> np.ndarray:
         *(gain * size for size in sizes),
         modulation,
         np.minimum(_ratio(_mean(amplitude**2) / 2 * presence, power), 1),
-        middle(snr),
+        *quantiles(snr, [0.5]),
         presence,
     ]
     return np.where(presence > 0, np.concatenate(columns, axis=-1), [np.nan] * 4 + [0.0] * 7)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.arrays import nanmedian
 from .._data.layer import ROUNDING, Derived, Layer
 from .._filtering.filterbank import Filtered
 from .._input.summary import SUMMARY
-from .._noise.quantiles import median
 from .._noise.sketch import sketch
 from .bands import Bands, band_names, rows_of
 
@@ -50,7 +50,7 @@ def describe_rest(stack: Sequence[Layer], bands: Bands) -> dict[str, np.ndarray]
     """Return one value of each column for each of some like layers."""
     picture = _picture(stack)
     parts = np.array_split(picture.density, min(8, len(picture.freqs)), axis=2)
-    noise = np.min([median(part.mean(axis=2)) for part in parts], axis=0)[:, None]
+    noise = np.min([nanmedian(part.mean(axis=2)) for part in parts], axis=0)[:, None]
     excess = np.maximum(picture.density.mean(axis=1) - noise, 0) + _TINY
     usual = np.sum(excess * picture.widths, axis=1, keepdims=True) + noise / 100
     return {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.arrays import middle
+from .._core.arrays import nanmedian
 from .._core.intervals import runs
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_BANDWIDTH, Timeline
 from .._paths.identity import JUMP
@@ -20,7 +20,7 @@ def cut(
 
     A jump to where the ridge is not clear is no cut, as the component may well go on.
     """
-    in_gap = timeline.missing(timeline.frame_samples(), longer_than=middle(widths)[0])
+    in_gap = timeline.missing(timeline.frame_samples(), longer_than=float(nanmedian(widths)))
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
     is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
     cell = CELL_IN_WINDOWS * widths / timeline.hop
@@ -28,7 +28,7 @@ def cut(
     pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, cell))
     while pending:
         start, stop = pending.pop()
-        width = float(np.sort(widths[start:stop])[(stop - start - 1) // 2])
+        width = float(nanmedian(widths[start:stop]))
         octaves = np.log2(widths[start:stop] / width)
         is_other = abs(octaves) > _OCTAVES + 0.01
         # Frames that are too few for their own, longer, window can be fitted under this one.
@@ -37,7 +37,7 @@ def cut(
                 is_other[first:last] = False
         pending += (start + runs(is_other)).tolist()
         for first, last in (start + runs(~is_other)).tolist():
-            share = (last - first) / middle(least[first:last])[0]
+            share = (last - first) / nanmedian(least[first:last])
             if share >= 0.5:  # a stretch that is a little short for its window gets a shorter one
                 yield slice(first, last), width * min(float(share), 1)
 

@@ -7,10 +7,9 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import stretched
+from .._core.arrays import nanmedian, stretched
 from .._core.running import running_mean, running_quantile
 from .._data.coverage import ENOUGH, usual_coverage
-from .._noise.quantiles import median
 
 #: In cycles a node. Beyond it the demodulator passes under a seventh of the power.
 REACH = 3 / 8
@@ -45,7 +44,7 @@ def split_lines(residual: np.ndarray, spacing: float) -> Residual:
     sides = np.sort((abs(spectrum[..., edge]) ** 2).sum(axis=-1)) / edge.shape[1]
     intrusion = np.maximum(sides[..., 1] - _LOPSIDED * sides[..., 0], 0)
     magnitude = abs(spectrum[..., is_outer])
-    limit = _LINE * median(magnitude)[..., None] + 1e-100
+    limit = _LINE * nanmedian(magnitude, keepdims=True) + 1e-100
     spectrum[..., is_outer] *= limit / np.maximum(magnitude, limit)
     misfit = scipy.fft.ifft(spectrum * droop)
     return Residual(misfit, spectrum, is_outer, intrusion[..., None] / len(droop))
@@ -114,7 +113,7 @@ def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> flo
         both = np.minimum(a, b)
         if abs((a - b).sum()) > _IN_STEP * (4 * (a * b).sum()) ** 0.5:  # the taper pairs the bins
             limit = min(2 * high, highest)
-        elif both.max() > 10 * _IN_STEP * median(both):
+        elif both.max() > 10 * _IN_STEP * nanmedian(both):
             return min(limit, low)
         low = high
     return limit

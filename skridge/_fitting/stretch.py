@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._data.axes import Timeline
 from .._data.coverage import coverage
 from .._data.finding import Finding
@@ -170,7 +170,7 @@ def _finest_knots(
 def _free_band(layer: Layer, own: np.ndarray, distances: np.ndarray) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
     gap = min(high - low for low, high in pairwise((0, *measured_orders(layer))))
-    orders = gap * middle(abs(own))[0]
+    orders = gap * nanmedian(abs(own))
     if layer.source.is_iq and len(layer.named_orders) == 1:  # 0 Hz is no obstacle
         orders = np.inf
     # Where ridges cross, the fit itself tells them apart.

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from .._core.arrays import nanmedian
 from .._core.intervals import runs
 from .._core.running import running_quantile
 from .frames import LOBE, OVERLAP, Frames
@@ -167,15 +168,11 @@ def _over_noise(frames: Frames, spectra: np.ndarray) -> np.ndarray:
     """
     power = abs(spectra) ** 2
     seen = np.flatnonzero(frames.coverage[:, 0] > frames.coverage.max() / 2)
-    usual = _median(power[seen[:: len(seen) // _FLOOR_SPAN + 1]].T)
+    usual = nanmedian(power[seen[:: len(seen) // _FLOOR_SPAN + 1]].T)
     half = min(_FLOOR_SPAN, len(usual)) // 2
     held = running_quantile(np.pad(usual, half, "edge"), 2 * half + 1)[half:-half]
     spectrum = np.maximum(running_quantile(usual, 2 * half + 1), held, dtype=np.float32)
     spectrum += _ROUNDING**2
     bins = slice(None, None, max(len(usual) // (4 * _FLOOR_SPAN), 2))
-    loudness = _median(power[:, bins] / spectrum[bins])[:, None] / np.float32(np.log(2))
+    loudness = nanmedian(power[:, bins] / spectrum[bins])[:, None] / np.float32(np.log(2))
     return power / (spectrum * np.maximum(loudness, np.median(loudness[seen])) + _ROUNDING**2)
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    return np.sort(values)[:, values.shape[1] // 2]

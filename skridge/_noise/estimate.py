@@ -12,14 +12,14 @@ from itertools import groupby
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import stretched
+from .._core.arrays import nanmedian, ranked_copy, stretched
 from .._core.running import running_maximum, running_quantile
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
 from .._data.layer import Layer
 from .background import Background
 from .patches import local_excess, shave_peaks
-from .quantiles import chance_excess, level_from_quantile, median, noise_level, ranked_copy
+from .quantiles import chance_excess, level_from_quantile, noise_level
 from .sketch import SILENCE, WIDEST_COMPONENT, Sketch, sketch
 
 #: The median change, from one cell in time to the next, of the log of the highest of three rows. It
@@ -90,14 +90,14 @@ def _fit(
     levels -= spectrum[:, None]
     loudness = _loudness(levels, known, picture)
     levels -= loudness[..., None]
-    frames, mean = np.arange(layer.timeline.n_frames), median(loudness[:, kept])
+    frames, mean = np.arange(layer.timeline.n_frames), nanmedian(loudness[:, kept], keepdims=True)
     loudness = stretched(loudness.astype(float), frames[:: picture.stride], len(frames))
     among_known = np.searchsorted(known, frames // picture.stride)
     noises = {}
     for members, patches, span in local_excess(levels[:, kept], picture, n_sources):
         spectra = spectrum[members, None] + patches
         which = np.minimum(among_known // span, spectra.shape[1] - 1)
-        usual = median(spectra.swapaxes(1, 2)) + mean[members, None]
+        usual = nanmedian(spectra.swapaxes(1, 2)) + mean[members]
         for k, own, level in zip(members.tolist(), spectra, usual):
             noises[k] = Background(layer.grid, picture.rows, own, which, loudness[k], level)
     return (noises[k] for k in range(len(levels)))
@@ -150,7 +150,7 @@ def _fluctuation(levels: np.ndarray, picture: Sketch) -> np.ndarray:
     before, after = (
         running_maximum(levels[:, at], 3) for at in (np.s_[:-lag:step], np.s_[lag::step])
     )
-    change = median(abs(after - before).swapaxes(1, 2))
+    change = nanmedian(abs(after - before).swapaxes(1, 2))
     return -running_maximum(-change, WIDEST_COMPONENT // 2 + 1)
 
 

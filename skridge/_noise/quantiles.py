@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import at_rank
+from .._core.arrays import at_rank, ranked_copy
 
 
 def noise_level(values: np.ndarray) -> np.ndarray:
@@ -30,15 +30,3 @@ def chance_excess(n_cells: float) -> float:
     """Return how far the level of so many cells may err, from a quantile's standard error."""
     quiet = tuning.QUIET
     return tuning.SIGNIFICANCE * math.sqrt(quiet / (1 - quiet) / n_cells) / -math.log1p(-quiet) / 2
-
-
-def median(values: np.ndarray) -> np.ndarray:
-    """Return the lower median along the last axis, at a tenth of the overhead of NumPy's."""
-    return ranked_copy(values)[..., (values.shape[-1] - 1) // 2]
-
-
-def ranked_copy(values: np.ndarray) -> np.ndarray:
-    """Sort the last axis of a copy in which it is contiguous, which is several times as fast."""
-    values = np.array(values, order="C")
-    values.sort()
-    return values

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._core.intervals import covered, is_within, runs
 from .._core.memory import check_fits
 from .._data.points import Points
@@ -62,7 +62,7 @@ def _turns(channels: Sequence[ChannelRidges], ridge: int, frequency: np.ndarray)
     for (channel, order), row in zip(partials, amplitude):
         channel.write_amplitude(ridge, order, glimpses, row)
         row *= channel.source.amplitude_unit
-    usual = filled(middle(np.where(is_present, amplitude, np.nan)))[:, 0]
+    usual = filled(nanmedian(np.where(is_present, amplitude, np.nan)))
     channel, order = partials[np.argmax(usual >= _STRONG_ENOUGH * usual.max())]
     if channel.source.has_foreign_phase:
         return np.cumsum(filled(frequency)) - filled(frequency) / 2

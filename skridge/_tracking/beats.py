@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import middle
+from .._core.arrays import nanmedian
 from .._core.jit import kernel
 from .._core.running import running_mean
 from .candidates import Candidates
@@ -57,7 +57,7 @@ def _is_steady(ridge: Proposal) -> np.ndarray:
     if span <= 2 or not is_whole.any():
         return np.zeros_like(is_whole)
     variance = running_mean((ridge.level - running_mean(ridge.level, span)) ** 2, span)
-    return is_whole & (middle(variance)[..., 0] < _STEADY)
+    return is_whole & (nanmedian(variance) < _STEADY)
 
 
 def _share_beating(pairs: Sequence[tuple[Proposal, Candidates]]) -> np.ndarray:
@@ -95,7 +95,7 @@ def _beating(ridge: Proposal, window: Candidates, longer: Candidates) -> float:
     deviation = level - running_mean(level, 2 * cell)
     # Noise adds 1 / (2 snr) to one channel, and less to joined ones. Half of that is sure.
     excess = deviation**2 - np.exp(-2 * snr.clip(0)) / 4
-    return float(middle(running_mean(excess, 4 * cell))[0])
+    return float(nanmedian(running_mean(excess, 4 * cell)))
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._core.intervals import NO_GAPS, runs
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .._data.coverage import in_gaps, over_gaps
@@ -115,7 +115,11 @@ def _as_track(ridge: Proposal, grid: Grid, frames: Timeline, kept: np.ndarray) -
 
 def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray:
     """Return the time resolution for each signal; a wavelet's is taken where the track is."""
-    position = filled(middle(one.position)) if grid.log else 0 * filled(one.position[..., :1])
+    position = (
+        filled(nanmedian(one.position, keepdims=True))
+        if grid.log
+        else 0 * filled(one.position[..., :1])
+    )
     return np.full(position.shape, grid.duration_at(grid.frequency(position)) * frames.frame_rate)
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._data.axes import CELL
 from .._data.coverage import frame_coverage
 from .candidates import Candidates, Points
@@ -78,5 +78,5 @@ def _bursts(
     points = candidates.read(path, cell_cost)
     reward = filled((points.evidence - cell_cost) / points.cell, -np.inf)
     present, evidence = burst_presence(reward, points.net, start_cost)
-    duration = middle(np.where(present, points.cell, np.nan)) / CELL
+    duration = nanmedian(np.where(present, points.cell, np.nan), keepdims=True) / CELL
     return points, present & ~is_blur(points.level, duration, candidates.BURST_END), evidence

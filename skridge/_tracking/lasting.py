@@ -8,7 +8,7 @@ clearest is much better. Where even that is lost, the strongest is drawn to its 
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, middle, quantiles
+from .._core.arrays import filled, nanmedian, quantiles
 from .._core.intervals import covered, runs, sum_over
 from .._core.jit import kernel
 from .._core.running import running_quantile
@@ -61,7 +61,7 @@ def _flattened_halfway(
     Where the loudest part of the band holds only noise, a less loud one may hold a stronger
     component than the clearest.
     """
-    under_clearest = middle(along(loudness, clearest))
+    under_clearest = nanmedian(along(loudness, clearest), keepdims=True)
     loudest = np.maximum.reduceat(np.append(loudness, -np.inf), candidates.signal_offsets[:-1])
     drop = (loudest.reshape(under_clearest.shape) - under_clearest) / 2
     excess = np.maximum(loudness - candidates.for_peaks(under_clearest + drop), 0)
@@ -157,7 +157,10 @@ def _raise_peaks(
 def _share_lost(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     """Return for each frame how far the best path is lost in the noise, from 0 to 1."""
     duration = (
-        candidates.frames_per_cell(filled(middle(along(candidates.peaks.position, path)))) / CELL
+        candidates.frames_per_cell(
+            filled(nanmedian(along(candidates.peaks.position, path), keepdims=True))
+        )
+        / CELL
     )
     snr = over_gaps(filled(along(candidates.snr, path)), candidates.layer.timeline)
     height = running_quantile(snr, tuning.CONTEXT * duration)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._data.axes import GAUSSIAN_BANDWIDTH
 from .proposal import Proposal
 
@@ -114,7 +114,7 @@ def _prior(comparison: Comparison) -> np.ndarray:
 
 def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
     """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
-    usual = filled(middle(abs(frequency))[..., 0])
+    usual = filled(nanmedian(abs(frequency)))
     return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.arrays import nanmedian
 from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.layer import Layer
-from .._noise.quantiles import median
 
 
 class Proposal(NamedTuple):
@@ -25,7 +25,7 @@ class Proposal(NamedTuple):
     @property
     def usual_duration(self) -> float:
         """The median of `durations`."""
-        return float(median(self.durations))
+        return float(nanmedian(self.durations))
 
     @property
     def durations(self) -> np.ndarray:

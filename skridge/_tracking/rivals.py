@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, middle
+from .._core.arrays import filled, nanmedian
 from .._core.intervals import runs
 from .._core.jit import kernel, subkernel
 from .._data.axes import nearest_frames
@@ -61,7 +61,7 @@ def _reach_in_bins(positions: np.ndarray, own: Candidates, rivals: Candidates) -
     shape, bursts = own.shape, runs(~np.isnan(positions[0]))
     if not len(bursts):
         return np.zeros(shape)
-    cell = np.full(shape, own.frames_per_cell(filled(middle(positions[0]))))
+    cell = np.full(shape, own.frames_per_cell(filled(nanmedian(positions[0], keepdims=True))))
     step = np.rint(cell / 2).clip(1)
     is_step, is_first = _steps(bursts, step.ravel())
     frames = np.flatnonzero(is_step)
