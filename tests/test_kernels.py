@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skridge._core.arrays import interp
 from skridge._core.intervals import runs
 from skridge._core.jit import kernel
 from skridge._core.running import running_mean, running_quantile, whittaker
-from skridge._data.points import interpolate
+from skridge._data.even_times import EvenTimes
 from skridge._enhancers.orders.votes import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
 from skridge._paths.best_path import search
@@ -124,10 +125,20 @@ def test_a_kernel_compiles_where_there_is_no_place_for_a_cache():
 @given(st.integers(1, 50), st.integers(2, 400), st.floats(0, 400))
 def test_interpolation_equals_numpys_and_never_overshoots(hop, n, first):
     values, out = np.arange(-(-n // hop)) % 2 * 0.1, np.empty(n)
-    interpolate(values, first / hop, 1 / hop, out)
+    EvenTimes(0, hop, len(values)).write_linear(values, EvenTimes(first, 1, n), out)
     expected = np.interp((first + np.arange(n)) / hop, np.arange(len(values)), values)
     assert_allclose(out, expected, atol=1e-12)
     assert out.min() >= 0
+
+
+@given(seeds, st.sampled_from([0, 1, -1]))
+def test_interp_is_linear_along_any_axis_and_takes_the_nearest_beside_a_nan(seed, axis):
+    rng = np.random.default_rng(seed)
+    values, index = rng.normal(size=(5, 5, 5)), rng.uniform(0, 4, 9)
+    expected = np.apply_along_axis(lambda row: np.interp(index, range(5), row), axis, values)
+    assert_allclose(interp(values, index, axis), expected, atol=1e-12)
+    beside = interp(np.array([1, np.nan, 3]), np.array([0, 0.4, 0.6, 1.6, 2]))
+    assert_array_equal(beside, [1, 1, np.nan, 3, 3])
 
 
 @given(seeds, st.sampled_from([0.0, 0.7, 3.0]))

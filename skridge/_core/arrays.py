@@ -51,10 +51,22 @@ def at_rank(ranked: np.ndarray, rank: np.ndarray | float) -> np.ndarray:
     return below + np.multiply(rank % 1, above - below, dtype=float)
 
 
-def stretched(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
-    """Interpolate values that stand at some of ``range(n)`` at all of them."""
-    if len(known) == n:
-        return values
-    index = np.interp(np.arange(n), known, np.arange(len(known)))
-    below = values.take(index.astype(int), axis=-1)
-    return below + index % 1 * (values.take(index.astype(int) + 1, axis=-1, mode="clip") - below)
+def interp(values: np.ndarray, index: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Return the values at fractional indices along an axis: linear, or nearest beside NaN."""
+    below = index.astype(int)
+    share = (index - below).astype(values.real.dtype).reshape(-1, *[1] * (~axis % values.ndim))
+    low, high = values.take(below, axis), values.take(below + (index > below), axis, mode="clip")
+    line = low + share * (high - low)
+    if (is_missing := np.isnan(line)).any():
+        return np.where(is_missing, np.where(share < 0.5, low, high), line)
+    return line
+
+
+def index_among(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return the fractional index of each wanted point among ascending known ones."""
+    return np.interp(wanted, known, np.arange(len(known)))
+
+
+def fill_between(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
+    """Return ``n`` values along the last axis by `interp`, from those at the indices ``known``."""
+    return values if len(known) == n else interp(values, index_among(known, np.arange(n)))

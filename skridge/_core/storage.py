@@ -21,7 +21,7 @@ _RENAMED = {
     "_n_jobs": "n_jobs",
     "_has_channels": "has_channel_axis",
 }
-_RENAMED_RECORDS = {"Given": "Imported", "Components": "ChannelRidges"}
+_RENAMED_RECORDS = {"Given": "Imported", "Components": "ChannelRidges", "Nodes": "EvenTimes"}
 
 
 def public(cls: T) -> T:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.intervals import is_within
 from .._core.storage import Record
+from .even_times import EvenTimes
 
 #: The 50% widths of a Gaussian window with ``f0 = 1``, in seconds and in Hz.
 GAUSSIAN_DURATION = 2 * float(scipy.special.ndtri(0.75))  # from quartile to quartile: 1.349
@@ -88,6 +89,10 @@ class Timeline(Record):
     @cached_property
     def frame_rate(self) -> float:
         return self.fs / self.hop
+
+    @cached_property
+    def frames(self) -> EvenTimes:
+        return EvenTimes(0.0, self.hop, self.n_frames)
 
     def with_hop(self, hop: int) -> "Timeline":
         """Return the same samples with other frames."""

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.special
 
-from .._core.arrays import stretched
+from .._core.arrays import fill_between
 from .axes import GAUSSIAN_DURATION, Timeline
 from .layer import Layer
 
@@ -62,4 +62,4 @@ def over_gaps(values: np.ndarray, timeline: Timeline) -> np.ndarray:
     """Return one value a frame, with those `in_gaps` interpolated from the others."""
     if not len(timeline.gaps) or not len(known := np.flatnonzero(~in_gaps(timeline))):
         return values
-    return stretched(values[..., known], known, timeline.n_frames).astype(values.dtype)
+    return fill_between(values[..., known], known, timeline.n_frames).astype(values.dtype)

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import Record
+from .even_times import EvenTimes
 from .fit import Fit
 from .layer import Layer
 from .peaks import PeakList
-from .points import Points
 
 NO_BETTER_THAN_NOISE = (
     "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
@@ -76,9 +76,9 @@ class Track(Record):
             for position, level, snr, scale, rival in rows
         ]
 
-    def write_frequency(self, layer: Layer, at: Points, out: np.ndarray) -> None:
+    def write_frequency(self, layer: Layer, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency in Hz."""
-        at.read(layer.grid.frequency(self.position), layer.timeline.hop, out)
+        layer.timeline.frames.write_linear(layer.grid.frequency(self.position), at, out)
         for fit in self.fits:
             fit.write_frequency(at, out)
         for start, stop in layer.timeline.gaps.tolist():

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._core.intervals import runs
 from .._core.storage import Record
-from .nodes import Nodes
-from .points import Points
+from .even_times import EvenTimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +15,7 @@ class Fit(Record):
 
     start: int  # the first sample
     stop: int  # and the one after the last
-    nodes: Nodes
+    nodes: EvenTimes
     frequency: np.ndarray  # Hz
     frequency_std: np.ndarray
     amplitude: np.ndarray  # (channels, orders, nodes), in units of each channel's gain; or NaN
@@ -25,20 +24,20 @@ class Fit(Record):
     band: tuple[float, float] = (-np.inf, np.inf)  # that the frequency is kept within
     least_error: float = -np.inf  # and the least of `frequency_std`
 
-    def write(self, values: np.ndarray, at: Points, out: np.ndarray) -> None:
+    def write(self, values: np.ndarray, at: EvenTimes, out: np.ndarray) -> None:
         """Write one of the curves at those of some points that it covers."""
         self._write_part(values, at, at.nearest_to(self.start, self.stop), out)
 
-    def write_frequency(self, at: Points, out: np.ndarray) -> None:
+    def write_frequency(self, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency at the points whose nearest node `is_precise`."""
         self._write_where_precise(self.frequency, self.band, at, out)
 
-    def write_error(self, at: Points, out: np.ndarray) -> None:
+    def write_error(self, at: EvenTimes, out: np.ndarray) -> None:
         """Write its standard error there. A cubic could undershoot beside a sudden rise."""
         self._write_where_precise(self.frequency_std, (self.least_error, np.inf), at, out)
 
     def _write_where_precise(
-        self, values: np.ndarray, limits: tuple[float, float], at: Points, out: np.ndarray
+        self, values: np.ndarray, limits: tuple[float, float], at: EvenTimes, out: np.ndarray
     ) -> None:
         halfway = self.nodes.samples()[1:] - self.nodes.step / 2
         ends = self.start - 0.5, self.stop - 0.5
@@ -48,5 +47,6 @@ class Fit(Record):
             self._write_part(values, at, part, out)
             np.clip(out[part], *limits, out=out[part])
 
-    def _write_part(self, values: np.ndarray, at: Points, part: slice, out: np.ndarray) -> None:
-        self.nodes.interpolate(values, at.first + part.start * at.step, at.step, out[part])
+    def _write_part(self, values: np.ndarray, at: EvenTimes, part: slice, out: np.ndarray) -> None:
+        times = EvenTimes(at.first + part.start * at.step, at.step, len(out[part]))
+        self.nodes.write_cubic(values, times, out[part])

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.arrays import index_among, interp
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
@@ -37,8 +38,8 @@ class Suppressed(Derived):
             samples = hop * np.arange(start, start + block.shape[2])
             start += len(samples)
             for layer, values in zip(group, block):
-                coupling = _interpolate(layer.coupling, layer.samples, samples, 1)
-                coupling = _interpolate(coupling, layer.freqs, layer.grid.freqs, 2)
+                coupling = interp(layer.coupling, index_among(layer.samples, samples), axis=1)
+                coupling = interp(coupling, index_among(layer.freqs, layer.grid.freqs))
                 values[0] -= (coupling * values[1:]).sum(axis=0)
             yield block[:, 0]
 
@@ -63,16 +64,6 @@ def _along(layer: Layer, row: np.ndarray) -> np.ndarray:
     for _, frames, (block,) in all_blocks([layer]):
         values[frames] = block[np.arange(len(block)), row[frames]]
     return values
-
-
-def _interpolate(
-    values: np.ndarray, known: np.ndarray, wanted: np.ndarray, axis: int
-) -> np.ndarray:
-    index = np.interp(wanted, known, np.arange(len(known)))
-    below = index.astype(int)
-    share = (index - below).astype(np.float32).reshape(-1, *[1] * (values.ndim - 1 - axis))
-    low, high = values.take(below, axis), values.take(below + 1, axis, mode="clip")
-    return low + share * (high - low)
 
 
 def suppress(channels: Sequence[Layer], channel: int) -> Layer:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.arrays import filled, quantiles
-from .._data.points import Points
 from .._results.channel import ChannelRidges
 
 NAMES = (
@@ -59,13 +58,12 @@ def _curves(stack: Sequence[ChannelRidges]) -> tuple[np.ndarray, np.ndarray, np.
     amplitude, recorded = np.empty(frequency.shape), np.ones(frequency.shape, bool)
     for c, channel in enumerate(stack):
         timeline = channel.source.timeline
-        frames = Points(0.0, timeline.hop, timeline.n_frames)
         if len(timeline.gaps):
             recorded[c] = ~timeline.missing(timeline.frame_samples())
         for k, track in enumerate(channel.tracks):
-            channel.write_amplitude(k, 1, frames, amplitude[c, k])
+            channel.write_amplitude(k, 1, timeline.frames, amplitude[c, k])
             for fit in track.fits:
-                fit.write_frequency(frames, frequency[c, k])
+                fit.write_frequency(timeline.frames, frequency[c, k])
     return frequency, amplitude, recorded
 
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._core.jit import kernel, subkernel
-from .interpolation import cubic
+from .._data.even_times import cubic
 
 _SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)], np.float32)
 

@@ -13,7 +13,7 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.running import running_mean
-from .interpolation import cubic, linear
+from .._data.even_times import cubic, linear
 from .model import Model
 from .passbands import Passband, passbands, with_finer_envelope
 from .reading import Reading

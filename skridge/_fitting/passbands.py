@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from .._data.even_times import cubic, linear
 from .demodulation import demodulate
-from .interpolation import cubic, linear
 from .model import Model
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency

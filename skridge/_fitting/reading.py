@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.even_times import EvenTimes
 from .._data.fit import Fit
-from .._data.nodes import Nodes
 from .stretch import Stretch
 
 
@@ -27,7 +27,7 @@ class Reading:
         return Fit(
             stretch.samples.start,
             stretch.samples.stop,
-            Nodes(coarse.first, coarse.step * ((coarse.count - 1) / (count - 1)), count),
+            EvenTimes(coarse.first, coarse.step * ((coarse.count - 1) / (count - 1)), count),
             self.frequency,
             np.sqrt(self.variance),
             np.where(stretch.is_inside[:, nearest], 2 * abs(self.envelope), np.nan),

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import nanmedian, stretched
+from .._core.arrays import fill_between, nanmedian
 from .._core.running import running_mean, running_quantile
 from .._data.coverage import ENOUGH, usual_coverage
 
@@ -88,7 +88,7 @@ def _usual(brief: np.ndarray, coverage: np.ndarray) -> np.ndarray:
     least = ENOUGH * usual_coverage(share)
     brief /= np.maximum(share, least)
     known = np.flatnonzero(share >= least)
-    return stretched(running_quantile(brief[:, known], 4 * tuning.POOL), known, len(share))
+    return fill_between(running_quantile(brief[:, known], 4 * tuning.POOL), known, len(share))
 
 
 def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> float:

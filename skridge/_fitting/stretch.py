@@ -13,9 +13,9 @@ from .._core import tuning
 from .._core.arrays import filled, nanmedian
 from .._data.axes import Timeline
 from .._data.coverage import coverage
+from .._data.even_times import EvenTimes
 from .._data.finding import Finding
 from .._data.layer import Layer
-from .._data.nodes import Nodes
 from .._results.measure import measured_orders
 from .._results.uncertainty import peak_error, usual_height, window_widths, without_fill
 from .cuts import cut
@@ -48,7 +48,7 @@ class Stretch:
     ridge: int
     samples: slice  # of the signal
     part: slice  # of the recording, from the first node to the last
-    nodes: Nodes
+    nodes: EvenTimes
     fs: float
     window: float  # in nodes
     spacing: float  # of the finest knots, in nodes
@@ -129,11 +129,11 @@ def _samples_of(frames: slice, timeline: Timeline) -> slice:
     return slice(max(start, 0), timeline.n_times if frames.stop == timeline.n_frames else stop)
 
 
-def _nodes(part: slice, factor: int, spacing: float) -> Nodes:
+def _nodes(part: slice, factor: int, spacing: float) -> EvenTimes:
     n_steps = part.stop - 1 - part.start
     wanted = max(math.ceil(n_steps * factor / spacing * _NODES_PER_KNOT), _LEAST_NODES)
     count = min(scipy.fft.next_fast_len(wanted), n_steps + 1)
-    return Nodes(float(part.start * factor), n_steps * factor / (count - 1), count)
+    return EvenTimes(float(part.start * factor), n_steps * factor / (count - 1), count)
 
 
 def _finest_knots(
@@ -185,7 +185,7 @@ def _distances(found: Finding, ridge: int, frames: slice) -> np.ndarray:
 
 
 def _visibility(
-    partials: np.ndarray, nodes: Nodes, recording: BandSamples, timeline: Timeline
+    partials: np.ndarray, nodes: EvenTimes, recording: BandSamples, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ``is_inside`` and ``room`` of a `Stretch`, given the frequency of each partial."""
     margins = np.array([partials - recording.low, recording.high - partials])
@@ -194,7 +194,7 @@ def _visibility(
 
 
 def _coverage(
-    channels: Sequence[Timeline], nodes: Nodes, width: float
+    channels: Sequence[Timeline], nodes: EvenTimes, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ``coverage`` and ``is_bridged`` of a `Stretch`."""
     samples, spread = nodes.samples(), nodes.step / math.sqrt(3)  # of the demodulator's weights

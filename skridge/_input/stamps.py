@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import interp
 from .._core.checks import optional
 from .._core.storage import Record
 from .instants import instants, is_time, seconds_between
@@ -124,11 +125,7 @@ class Stamps(Record):
         """
         if self.positions is None:
             return values
-        below, above, nearest = (
-            values[..., f(self.positions).astype(int)] for f in (np.floor, np.ceil, np.rint)
-        )
-        between = below + self.positions % 1 * (above - below)
-        values = np.where(np.isnan(between), nearest, between)
+        values = interp(values, self.positions)
         if self.missing is not None:
             missing = self.missing[:n_channels].reshape(len(values), -1, 1, len(self.seconds))
             np.copyto(values, np.nan, where=missing.all(axis=1))

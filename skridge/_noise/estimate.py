@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import nanmedian, ranked_copy, stretched
+from .._core.arrays import fill_between, nanmedian, ranked_copy
 from .._core.running import running_maximum, running_quantile
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
@@ -91,7 +91,7 @@ def _fit(
     loudness = _loudness(levels, known, picture)
     levels -= loudness[..., None]
     frames, mean = np.arange(layer.timeline.n_frames), nanmedian(loudness[:, kept], keepdims=True)
-    loudness = stretched(loudness.astype(float), frames[:: picture.stride], len(frames))
+    loudness = fill_between(loudness.astype(float), frames[:: picture.stride], len(frames))
     among_known = np.searchsorted(known, frames // picture.stride)
     noises = {}
     for members, patches, span in local_excess(levels[:, kept], picture, n_sources):
@@ -163,7 +163,7 @@ def _loudness(levels: np.ndarray, known: np.ndarray, picture: Sketch) -> np.ndar
     low, high = (level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
     own = np.maximum(low, np.minimum(high, 0))
     usual = running_quantile(own[:, known], tuning.POOL / n_cells * picture.frames_per_cell)
-    usual = stretched(usual, known, n_frames).astype(np.float32)
+    usual = fill_between(usual, known, n_frames).astype(np.float32)
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
     # without those over 1 neper, which noise is in one cell of 1,600.
     frames = known[:: n_frames * n_rows // _ENOUGH_CELLS + 1]

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._core.arrays import filled
 from .._core.storage import Record
+from .._data.even_times import EvenTimes
 from .._data.finding import Track
 from .._data.layer import Layer
-from .._data.points import Points
 from .uncertainty import peak_error
 
 
@@ -52,26 +52,27 @@ class ChannelRidges(Record):
             )
         return sorted(set(wanted))
 
-    def write_frequency(self, ridge: int, at: Points, out: np.ndarray) -> None:
+    def write_frequency(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency in Hz."""
         self.tracks[ridge].write_frequency(self.layer, at, out)
 
-    def write_snr(self, ridge: int, at: Points, out: np.ndarray) -> None:
+    def write_snr(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the dB over the noise."""
-        at.read(self.snr[ridge].copy(), self.layer.timeline.hop, out)
+        self.layer.timeline.frames.write_linear(self.snr[ridge].copy(), at, out)
 
-    def write_error(self, ridge: int, at: Points, out: np.ndarray) -> None:
+    def write_error(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency's standard error."""
-        track, hop = self.tracks[ridge], self.layer.timeline.hop
-        at.read(peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20)), hop, out)
+        track, frames = self.tracks[ridge], self.layer.timeline.frames
+        error = peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20))
+        frames.write_linear(error, at, out)
         for fit in track.fits:
             fit.write_error(at, out)
         if track.rival is not None:
             rival = np.empty(len(out))
-            at.read(track.rival, hop, rival)
+            frames.write_linear(track.rival, at, rival)
             np.hypot(out, rival / 2, out=out)
 
-    def write_edge(self, ridge: int, at: Points, out: np.ndarray) -> None:
+    def write_edge(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write 1 where padding matters, and 0 elsewhere."""
         grid, timeline, track = self.layer.grid, self.layer.timeline, self.tracks[ridge]
         samples = at.samples().astype(int)
@@ -79,15 +80,16 @@ class ChannelRidges(Record):
         duration = grid.duration_at(filled(out, grid.freqs[-1]))
         out[:] = timeline.in_cone(samples, duration * track.scales[samples // timeline.hop])
 
-    def write_amplitude(self, ridge: int, order: float, at: Points, out: np.ndarray) -> None:
+    def write_amplitude(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write the amplitude of one order, in units of the gain."""
         k = self.orders.index(order)
-        at.read(self.amplitude[ridge, k].astype(float), self.hop, out)
+        frames = EvenTimes(0.0, self.hop, self.amplitude.shape[-1])
+        frames.write_linear(self.amplitude[ridge, k].astype(float), at, out)
         for fit in self.tracks[ridge].fits:
             fit.write(fit.amplitude[self.member, k], at, out)
         np.maximum(out, 0, out=out)
 
-    def write_phase(self, ridge: int, order: float, at: Points, out: np.ndarray) -> None:
+    def write_phase(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write the unwrapped phase of one order. It stands still where the ridge is absent."""
         from scipy.interpolate import make_interp_spline
 
@@ -98,8 +100,8 @@ class ChannelRidges(Record):
         out[:] = spline(at.samples())
         seams: dict[int, float] = {}
         for fit in self.tracks[ridge].fits:
-            ends, fitted = Points(fit.start, fit.stop - 1.0 - fit.start, 2), np.empty(2)
-            fit.nodes.interpolate(fit.phase[self.member, k], float(ends.first), ends.step, fitted)
+            ends, fitted = EvenTimes(fit.start, fit.stop - 1.0 - fit.start, 2), np.empty(2)
+            fit.nodes.write_cubic(fit.phase[self.member, k], ends, fitted)
             fit.write(fit.phase[self.member, k], at, out)
             shift = spline(ends.samples()) - fitted
             seams[fit.start], seams[fit.stop] = seams.get(fit.start, 0) + shift[0], -shift[1]
@@ -107,26 +109,28 @@ class ChannelRidges(Record):
 
 
 #: Writes one curve of a channel's ridge at some points.
-Writer = Callable[[ChannelRidges, int, Points, np.ndarray], object]
+Writer = Callable[[ChannelRidges, int, EvenTimes, np.ndarray], object]
 
 
-def write_all(channels: Sequence[ChannelRidges], write: Writer, at: Points) -> np.ndarray:
+def write_all(channels: Sequence[ChannelRidges], write: Writer, at: EvenTimes) -> np.ndarray:
     """Return a curve as (channels, ridges, points)."""
-    values = np.empty((len(channels), len(channels[0].tracks), at.size))
+    values = np.empty((len(channels), len(channels[0].tracks), at.count))
     for channel, rows in zip(channels, values):
         for k, row in enumerate(rows):
             write(channel, k, at, row)
     return values
 
 
-def mark_gaps(channels: Sequence[ChannelRidges], at: Points, shared: bool, out: np.ndarray) -> None:
+def mark_gaps(
+    channels: Sequence[ChannelRidges], at: EvenTimes, shared: bool, out: np.ndarray
+) -> None:
     """Write NaN in the gaps. A curve that channels have ``shared`` has only their common ones."""
     for channel, rows in zip(channels, out):
         for start, stop in (channel.layer if shared else channel.source).timeline.gaps.tolist():
             rows[:, at.nearest_to(start, stop)] = np.nan
 
 
-def _join_seams(seams: dict[int, float], n_times: int, at: Points, phase: np.ndarray) -> None:
+def _join_seams(seams: dict[int, float], n_times: int, at: EvenTimes, phase: np.ndarray) -> None:
     """From each seam on, add the whole turns that come nearest to its shift."""
     total = 0.0
     for (start, shift), (stop, _) in pairwise([*seams.items(), (n_times, 0.0)]):

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import filled, nanmedian
 from .._core.intervals import covered, is_within, runs
 from .._core.memory import check_fits
-from .._data.points import Points
+from .._data.even_times import EvenTimes
 from .._filtering.warping import read_without_aliases
 from .._input.gaps import fill_gaps
 from .channel import ChannelRidges
@@ -46,7 +46,7 @@ def _frequency(channel: ChannelRidges, ridge: int) -> np.ndarray:
     """Return the cycles per sample, also through gaps; NaN where the ridge is absent."""
     timeline = channel.layer.timeline
     frequency = np.empty(timeline.n_times)
-    channel.write_frequency(ridge, Points(0.0, 1.0, len(frequency)), frequency)
+    channel.write_frequency(ridge, EvenTimes(0.0, 1.0, len(frequency)), frequency)
     if len(timeline.gaps) and (is_gap := covered(timeline.gaps, frequency.shape)).mean() < 1:
         recorded = np.flatnonzero(~is_gap)
         frequency[is_gap] = np.interp(np.flatnonzero(is_gap), recorded, frequency[recorded])
@@ -55,10 +55,10 @@ def _frequency(channel: ChannelRidges, ridge: int) -> np.ndarray:
 
 def _turns(channels: Sequence[ChannelRidges], ridge: int, frequency: np.ndarray) -> np.ndarray:
     """Return the phase at each sample: the first strong order's, with the fundamental's origin."""
-    glimpses = Points.spanning(len(frequency), _N_GLIMPSES)
+    glimpses = EvenTimes.spanning(len(frequency), _N_GLIMPSES)
     is_present = ~np.isnan(frequency[np.rint(glimpses.samples()).astype(int)])
     partials = [(one, order) for order in channels[0].orders for one in channels]
-    amplitude = np.empty((len(partials), glimpses.size))
+    amplitude = np.empty((len(partials), glimpses.count))
     for (channel, order), row in zip(partials, amplitude):
         channel.write_amplitude(ridge, order, glimpses, row)
         row *= channel.source.amplitude_unit
@@ -67,8 +67,8 @@ def _turns(channels: Sequence[ChannelRidges], ridge: int, frequency: np.ndarray)
     if channel.source.has_foreign_phase:
         return np.cumsum(filled(frequency)) - filled(frequency) / 2
 
-    turns, (own, first) = np.empty(len(frequency)), np.empty((2, glimpses.size))
-    channel.write_phase(ridge, order, Points(0.0, 1.0, len(turns)), turns)
+    turns, (own, first) = np.empty(len(frequency)), np.empty((2, glimpses.count))
+    channel.write_phase(ridge, order, EvenTimes(0.0, 1.0, len(turns)), turns)
     channel.write_phase(ridge, order, glimpses, own)
     channels[0].write_phase(ridge, 1.0, glimpses, first)
     weight = filled(amplitude[len(channels) * channels[0].orders.index(1.0)]) * is_present

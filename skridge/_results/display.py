@@ -11,7 +11,7 @@ from .._core.checks import check_index, optional
 from .._core.running import running_maximum
 from .._core.storage import public
 from .._data.coverage import window_samples
-from .._data.points import Points
+from .._data.even_times import EvenTimes
 from .channel import ChannelRidges
 from .picture import MAX_COLUMNS, picture_of
 from .sampling import SampledRidges
@@ -154,7 +154,7 @@ class RidgeDisplay:
         if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
             gaps = layer.timeline.longer_gaps(window_samples(channel.main or layer))
             layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
-        at = Points.spanning(layer.timeline.n_times, len(times))
+        at = EvenTimes.spanning(layer.timeline.n_times, len(times))
         is_dense = layer.timeline.n_frames > 4 * MAX_COLUMNS
         limits = (
             min(layer.grid.freqs[0], (channel.main or layer).grid.freqs[0]),

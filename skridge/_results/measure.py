@@ -6,11 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from .._core.arrays import filled
+from .._core.arrays import filled, interp
 from .._data.axes import Timeline, nearest_frames
 from .._data.finding import Finding
 from .._data.layer import Layer, stacks
-from .._data.points import interpolate
 from .._filtering.windows import natural_hop
 from .channel import ChannelRidges
 from .support import probes, read_along
@@ -77,7 +76,7 @@ def _frequencies(findings: Sequence[Finding], line: Timeline) -> np.ndarray:
         return own
     frequency = np.empty((*own.shape[:2], line.n_frames))
     for index in np.ndindex(own.shape[:2]):
-        interpolate(own[index], 0.0, line.hop / layer.timeline.hop, frequency[index])
+        layer.timeline.frames.write_linear(own[index], line.frames, frequency[index])
     return frequency
 
 
@@ -103,9 +102,10 @@ def _complex_amplitudes(
         coarse = np.multiply(
             read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
         )
-        values = np.where(
-            is_needed & (scale == width), _upsample(coarse, step, line.n_frames), values
-        )
+        if step > 1:  # beside a 0, where a ridge is absent, the weights leave only the other value
+            index = np.arange(line.n_frames) / step
+            coarse = interp(coarse, index) / np.maximum(interp(1.0 * (coarse != 0), index), 1e-9)
+        values = np.where(is_needed & (scale == width), coarse, values)
     return values, phase
 
 
@@ -113,15 +113,6 @@ def _is_all_fitted(found: Finding) -> bool:
     """Tell whether fits take the place of all that could be read off the transform."""
     lengths = (sum(fit.stop - fit.start for fit in track.fits) for track in found.tracks)
     return all(length == found.layer.timeline.n_times for length in lengths)
-
-
-def _upsample(values: np.ndarray, step: int, n_frames: int) -> np.ndarray:
-    """Interpolate the last axis linearly. Beside a 0, where a ridge is absent, hold the other."""
-    if step == 1:
-        return values
-    index, share = np.divmod(np.arange(n_frames), step)
-    below, above = values[..., index], values.take(index + 1, axis=-1, mode="clip")
-    return np.where(below * above == 0, below + above, below + share / step * (above - below))
 
 
 def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:

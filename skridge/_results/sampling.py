@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.memory import check_fits
 from .._core.storage import current_names
-from .._data.points import Points
+from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps
 from .channel import ChannelRidges, Writer, mark_gaps, write_all
 
@@ -152,7 +152,7 @@ class SampledRidges:
         return self.channels[0].layer.is_joint
 
     def _amplitude(self, order: float) -> np.ndarray:
-        def write(channel: ChannelRidges, k: int, at: Points, out: np.ndarray) -> None:
+        def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_amplitude(k, order, at, out)
             out *= channel.source.amplitude_unit
 
@@ -161,7 +161,7 @@ class SampledRidges:
         return amplitude
 
     def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
-        def write(channel: ChannelRidges, k: int, at: Points, out: np.ndarray) -> None:
+        def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_phase(k, order, at, out)
 
         # A row beside a gap needs the phase on both its sides. The nearest is far off.
@@ -170,8 +170,8 @@ class SampledRidges:
         return self._where_present(phase)
 
     @property
-    def _points(self) -> Points:
-        return Points(0.0, 1.0, self.channels[0].layer.timeline.n_times)
+    def _points(self) -> EvenTimes:
+        return EvenTimes(0.0, 1.0, self.channels[0].layer.timeline.n_times)
 
     def _fill(self, write: Writer, shared: bool = False, with_gaps: bool = True) -> np.ndarray:
         """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
@@ -188,7 +188,7 @@ class SampledRidges:
     def _check_size(self, n_curves: float, what: str) -> None:
         """Refuse so many values for each sample of each ridge and channel, if they cannot fit."""
         first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
-        shape = len(self.channels), len(first.tracks), max(self._points.size, n_rows)
+        shape = len(self.channels), len(first.tracks), max(self._points.count, n_rows)
         remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
         check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
 

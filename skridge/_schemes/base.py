@@ -12,9 +12,9 @@ from .._core.batch import Batch
 from .._core.checks import check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
 from .._core.memory import check_fits
+from .._data.even_times import EvenTimes
 from .._data.finding import Finding
 from .._data.layer import Layer
-from .._data.points import Points
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
 from .._results.coherence import coherence
@@ -193,7 +193,7 @@ class Scheme(Step):
     ) -> np.ndarray:
         values = np.empty((len(findings), int(self.n_ridges), width))
         for found, rows in zip(findings, values):
-            at = Points.spanning(found.layer.timeline.n_times, width)
+            at = EvenTimes.spanning(found.layer.timeline.n_times, width)
             for track, row in zip(found.tracks, rows):
                 track.write_frequency(found.layer, at, row)
         return self._table(values.reshape(len(batch), -1), batch.row_index)

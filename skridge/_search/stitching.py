@@ -9,10 +9,10 @@ import numpy as np
 
 from .._data.axes import Grid, Timeline
 from .._data.coverage import window_samples
+from .._data.even_times import EvenTimes
 from .._data.finding import Finding, Track
 from .._data.fit import Fit
 from .._data.layer import Layer
-from .._data.points import Points
 from .._enhancers.orders.fundamentals import Unsummed
 from .._filtering.windows import coarse_bank
 from .._paths.identity import JUMP, strongest_first
@@ -127,8 +127,8 @@ def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
         samples, own_hop = np.arange(frames.start, frames.stop) * hop - part.first, part.frames.hop
         nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.level) - 1)
-        frequency, at = np.empty(len(samples)), Points(float(samples[0]), hop, len(samples))
-        at.read(part.grid.frequency(track.position), own_hop, frequency)
+        frequency, at = np.empty(len(samples)), EvenTimes(float(samples[0]), hop, len(samples))
+        part.frames.frames.write_linear(part.grid.frequency(track.position), at, frequency)
         octaves = round(np.log2(part.grid.duration / layer.grid.duration))
         position[frames] = layer.grid.position(frequency)
         level[frames] = track.level[nearest] + np.log(gains[0])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._data.points import Points
+from .._data.even_times import EvenTimes
 from .._results.channel import ChannelRidges
 from .._results.sampling import SampledRidges
 from .pace import Cut, Pace
@@ -16,12 +16,12 @@ _PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but n
 class _Excerpt(SampledRidges):
     """Ridges that are read at some points only."""
 
-    def __init__(self, channels: Sequence[ChannelRidges], at: Points) -> None:
+    def __init__(self, channels: Sequence[ChannelRidges], at: EvenTimes) -> None:
         super().__init__(channels, channels[0].layer.is_joint)
         self.at = at
 
     @property
-    def _points(self) -> Points:
+    def _points(self) -> EvenTimes:
         return self.at
 
 
@@ -32,6 +32,6 @@ def read_part(
     values = pace.values(cut.kept.start, min(cut.kept.stop, cut.last - _PAST_THE_LAST))
     times = np.arange(values.start, values.stop) * pace.step / pace.search.band.fs
     start = max(values.start * pace.step - first, 0.0)
-    own = _Excerpt(channels, Points(start, pace.step, len(values)))
+    own = _Excerpt(channels, EvenTimes(start, pace.step, len(values)))
     phase = own.phase + turns.reshape(*own.phase.shape[:-1], 1)
     return StreamPart(times, own.frequency, own.amplitude, phase, own.snr, own.frequency_std)

@@ -8,8 +8,8 @@ import numpy as np
 from .._core.arrays import filled
 from .._core.storage import Record
 from .._data.coverage import window_samples
+from .._data.even_times import EvenTimes
 from .._data.finding import Finding, as_arrays
-from .._data.points import Points
 from .._paths.identity import JUMP
 from .._results.channel import ChannelRidges
 from .._search.stitching import frequency_at, successors
@@ -75,5 +75,5 @@ def phase_at_seams(channels: Sequence[ChannelRidges], start: int, stop: int) -> 
     """Return the phase at two samples of a segment, as (2, channels, ridges). It is never NaN."""
     phase = np.empty((len(channels), len(channels[0].tracks), 2))
     for c, k in np.ndindex(phase.shape[:2]):
-        channels[c].write_phase(k, 1, Points(start, stop - start, 2), phase[c, k])
+        channels[c].write_phase(k, 1, EvenTimes(start, stop - start, 2), phase[c, k])
     return np.moveaxis(phase, -1, 0)
