@@ -1,6 +1,7 @@
 """The container that carries many signals from step to step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -59,6 +60,21 @@ class Batch(Generic[Channel]):
     def describe_layout(self) -> str:
         channels = "" if self.n_channels is None else f" x {count(self.n_channels, 'channel')}"
         return count(len(self), "signal") + channels
+
+
+def batches(
+    items: Iterable[Other],
+    key: Callable[[Other], object],
+    size: Callable[[Other], int] | None = None,
+) -> Iterator[list[Other]]:
+    """Yield runs of consecutive items that have the same key, to be worked on as one array.
+
+    ``size`` gives the most items in a run, from its first.
+    """
+    for _, same in groupby(items, key):
+        run = list(same)
+        most = max(size(run[0]), 1) if size else len(run)
+        yield from (run[start : start + most] for start in range(0, len(run), most))
 
 
 def count(n: int, noun: str) -> str:

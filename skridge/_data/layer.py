@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .._core.batch import batches
 from .._core.storage import Record
 from .axes import GAUSSIAN_DURATION, Grid, Timeline
 
@@ -194,19 +194,15 @@ def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
     return group[0].blocks(group, stride)
 
 
-def groups(layers: Sequence[L], n_blocks: int = 1) -> Iterator[Sequence[L]]:
-    """Split into runs of layers of one layout, few enough to fill so many blocks."""
-    for _, alike in groupby(layers, key=lambda layer: layer.layout):
-        run = list(alike)
-        cells = (run[0].timeline.n_frames + 64) * len(run[0].source.grid.freqs)  # with margins
-        size = max(1, n_blocks * BLOCK_CELLS // cells)
-        for start in range(0, len(run), size):
-            yield run[start : start + size]
+def batch_size(layer: Layer, n_blocks: int = _BLOCKS_PER_STACK) -> int:
+    """Return how many such layers fill ``n_blocks``; by default, how many to track as one array."""
+    n_values = (layer.timeline.n_frames + 64) * len(layer.source.grid.freqs)  # with margins
+    return n_blocks * BLOCK_CELLS // n_values
 
 
-def stacks(layers: Sequence[L]) -> Iterator[Sequence[L]]:
-    """Split into runs whose peaks, ridges and sketches are few enough to work on as one array."""
-    return groups(layers, _BLOCKS_PER_STACK)
+def stacks(layers: Sequence[L], n_blocks: int = _BLOCKS_PER_STACK) -> Iterator[list[L]]:
+    """Yield the `batches` of layers that have one layout, each within `batch_size`."""
+    return batches(layers, lambda layer: layer.layout, lambda layer: batch_size(layer, n_blocks))
 
 
 def all_blocks(
@@ -214,7 +210,7 @@ def all_blocks(
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """Yield the blocks of any number of like layers, after the layers and frames that each has."""
     part = slice(0, 0)
-    for group in groups(stack):
+    for group in stacks(stack, n_blocks=1):
         part, frames = slice(part.stop, part.stop + len(group)), slice(0, 0)
         for block in blocks(group, stride):
             frames = slice(frames.stop, frames.stop + block.shape[1])

@@ -13,7 +13,7 @@ from .._core.parallel import fan_out
 from .._core.storage import public
 from .axes import Timeline
 from .imported import import_layers
-from .layer import Layer, blocks, groups
+from .layer import Layer, blocks, stacks
 
 
 @public
@@ -179,7 +179,7 @@ class TFR(Batch[Layer]):
 def _compute(layers: Sequence[Layer], dtype: np.dtype) -> list[np.ndarray]:
     """Return the values of each group of layers, as (layers, frames, rows)."""
     parts = []
-    for group in groups(layers):
+    for group in stacks(layers, n_blocks=1):
         shape = (len(group), group[0].timeline.n_frames, len(group[0].grid.freqs))
         values, start = np.empty(shape, dtype), 0
         gains = np.array([layer.gain for layer in group], values.real.dtype)[:, None, None]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.batch import batches
 from .._core.storage import Record
-from .._data.layer import Layer, stacks
+from .._data.layer import Layer, batch_size, stacks
 from .._results.channel import ChannelRidges
 from .bands import Bands
 from .ridge_columns import NAMES, describe_ridges
@@ -34,8 +35,7 @@ class Columns(Record):
     def rows(self, channels: Sequence[ChannelRidges]) -> list[np.ndarray]:
         """Return the values of each channel."""
         rows: list[np.ndarray] = []
-        for layers in stacks([one.layer for one in channels]):
-            stack = channels[len(rows) : len(rows) + len(layers)]
+        for stack in batches(channels, lambda c: c.layer.layout, lambda c: batch_size(c.layer)):
             values = describe_ridges(stack)[..., : len(self.of_ridge)].reshape(len(stack), -1)
             if self.bands is not None:
                 values = np.nan_to_num(np.hstack([values, self._others(stack, self.bands)]))

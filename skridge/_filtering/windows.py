@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from .._core.batch import batches
 from .._core.intervals import NO_GAPS
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
 from .._data.layer import BLOCK_CELLS, Layer
@@ -32,13 +32,12 @@ def filter_signals(
 ) -> list[Filtered]:
     """Return the lazy transform of each signal."""
     layers: list[Filtered] = []
-    for n_times, alike in groupby(signals, key=len):
-        run, size = list(alike), max(1, BLOCK_CELLS // 4 // (n_times + int(2 * band.reach)))
-        whole = Timeline(n_times, fs, hop, 0.0, NO_GAPS)
-        for start in range(0, len(run), size):
-            for baseband in band.extract(run[start : start + size]):
-                timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
-                layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
+    margin = int(2 * band.reach)
+    for batch in batches(signals, len, lambda x: BLOCK_CELLS // 4 // (len(x) + margin)):
+        whole = Timeline(len(batch[0]), fs, hop, 0.0, NO_GAPS)
+        for baseband in band.extract(batch):
+            timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
+            layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
     return layers
 
 

@@ -9,7 +9,7 @@ import scipy.ndimage
 
 from .._core.running import running_quantile
 from .._data.finding import Finding, Track
-from .._data.layer import ROUNDING, Layer, blocks, groups
+from .._data.layer import ROUNDING, Layer, blocks, stacks
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise
@@ -36,7 +36,7 @@ class LegacyNoise(NamedTuple):
 
 def legacy_noises(layers: Sequence[Layer]) -> Iterator[LegacyNoise]:
     """Estimate the noise of each layer, from a coarse pass over it."""
-    return (noise for group in groups(layers) for noise in _estimate(group))
+    return (noise for group in stacks(layers, n_blocks=1) for noise in _estimate(group))
 
 
 def with_legacy_snr(findings: Sequence[Finding]) -> list[Finding]:

@@ -7,12 +7,12 @@ Levels are (layers, frames, rows), so that short signals share the cost of each 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
 from .._core import tuning
 from .._core.arrays import fill_between, nanmedian, ranked_copy
+from .._core.batch import batches
 from .._core.running import running_maximum, running_quantile
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
 from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
@@ -53,8 +53,8 @@ def estimate_background(
         picture.levels[k] -= np.log(np.maximum(share, ENOUGH))[:, None] / 2
     known |= ~known.any(axis=1, keepdims=True)
     noises: list[Background] = []
-    for _, alike in groupby(known, key=np.ndarray.tobytes):
-        part = slice(len(noises), len(noises) + len(list(alike)))
+    for alike in batches(known, np.ndarray.tobytes):
+        part = slice(len(noises), len(noises) + len(alike))
         frames = np.flatnonzero(known[part.start])
         noises += _fit(picture, picture.levels[part], frames, group[0], finer[part], n_sources)
     return [

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._data.axes import Grid
-from .._data.layer import ROUNDING, Layer, blocks, groups
+from .._data.layer import ROUNDING, Layer, blocks, stacks
 from .._data.peaks import PeakList
 from .._filtering.filterbank import Filtered
 from .kernels import find_maxima, integrate_regions
@@ -22,7 +22,11 @@ NO_OSCILLATION = (
 
 def find_peaks(layers: Sequence[Layer], method: str = "auto") -> list[tuple[PeakList, str | None]]:
     """Return each layer's peaks, and what the user should know of them, if anything."""
-    return [found for group in groups(layers) for found in peaks_in(group, blocks(group), method)]
+    return [
+        found
+        for group in stacks(layers, n_blocks=1)
+        for found in peaks_in(group, blocks(group), method)
+    ]
 
 
 def peaks_in(

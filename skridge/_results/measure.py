@@ -1,15 +1,15 @@
 """The amplitude, phase and signal-to-noise ratio along ridges."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
 from .._core.arrays import filled, interp
+from .._core.batch import batches
 from .._data.axes import Timeline, nearest_frames
 from .._data.finding import Finding
-from .._data.layer import Layer, stacks
+from .._data.layer import Layer, batch_size
 from .._filtering.windows import natural_hop
 from .channel import ChannelRidges
 from .support import probes, read_along
@@ -30,8 +30,9 @@ def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
     findings = with_snr(findings)
     channels = [(found, k) for found in findings for k in range(len(found.layer.members))]
     results: list[ChannelRidges] = []
-    for group in _like_windows([found for found, _ in channels]):
-        alike, members = zip(*channels[len(results) : len(results) + len(group)])
+    for batch in batches(channels, _shared_in_a_batch, lambda pair: batch_size(pair[0].layer)):
+        alike, members = zip(*batch)
+        group = [found.layer for found in alike]
         orders = measured_orders(group[0])
         line = group[0].timeline
         line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
@@ -52,12 +53,10 @@ def measure(findings: Sequence[Finding]) -> list[ChannelRidges]:
     return results
 
 
-def _like_windows(findings: Sequence[Finding]) -> Iterator[Sequence[Layer]]:
-    """Yield the layers of findings in stacks that have the same windows and as many ridges."""
-    for _, alike in groupby(
-        findings, lambda one: (len(one.tracks), {w.layout for w in one.windows})
-    ):
-        yield from stacks([found.layer for found in alike])
+def _shared_in_a_batch(channel: tuple[Finding, int]) -> object:
+    """Return what channels must have in common to be measured as one array."""
+    found, _ = channel
+    return found.layer.layout, len(found.tracks), {window.layout for window in found.windows}
 
 
 def _stacked(findings: Sequence[Finding], field: str) -> np.ndarray:

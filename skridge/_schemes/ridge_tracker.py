@@ -1,19 +1,18 @@
 """The recommended scheme as an estimator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from .._core.batch import Batch
+from .._core.batch import Batch, batches
 from .._core.checks import check_choice, check_rate
 from .._core.problems import warn_once
 from .._core.storage import public
 from .._data.coverage import in_gaps
 from .._data.finding import NO_BETTER_THAN_NOISE, Finding
-from .._data.layer import Layer, stacks
+from .._data.layer import batch_size
 from .._data.peaks import PeakList
 from .._legacy.tracker import legacy_tracks
 from .._noise.estimate import estimate_background
@@ -110,8 +109,8 @@ class RidgeTracker(PeakScheme):
 def _track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
     """Return the ridges of each of some channels, under the one window that each has."""
     found: list[Finding] = []
-    for layers in _with_like_gaps([peaks.layer for peaks in channels]):
-        for candidates in _weigh(channels[len(found) : len(found) + len(layers)], settings):
+    for batch in batches(channels, _layout_and_gaps, lambda peaks: batch_size(peaks.layer)):
+        for candidates in _weigh(batch, settings):
             found += track([candidates], settings)
     return found
 
@@ -126,8 +125,6 @@ def _weigh(stack: Sequence[PeakList], settings: Settings) -> Sequence[Candidates
     return [Heights.weigh([peaks], [noise]) for peaks, noise in zip(stack, noises)]
 
 
-def _with_like_gaps(layers: Sequence[Layer]) -> Iterator[Sequence[Layer]]:
-    """Split into stacks in which the same frames lie in gaps."""
-    for stack in stacks(layers):
-        for _, alike in groupby(stack, key=lambda one: in_gaps(one.timeline).tobytes()):
-            yield list(alike)
+def _layout_and_gaps(peaks: PeakList) -> object:
+    """Return what channels must have in common to be tracked as one array."""
+    return peaks.layer.layout, in_gaps(peaks.layer.timeline).tobytes()

@@ -1,12 +1,12 @@
 """The whole search, for each of some recordings: the entry to this folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
+from .._core.batch import batches
 from .._data.finding import NO_BETTER_THAN_NOISE, Finding
 from .._peaks.collect import NO_OSCILLATION
 from .guided import follow_guides
@@ -25,9 +25,10 @@ def find_ridges(
 ) -> list[Finding]:
     """Search each recording, under a window of so many samples or under any."""
     found: list[Finding] = []
-    for (width, _), alike in groupby(tasks, key=lambda task: (task[1], task[0].shape)):
-        own = replace(search, width=width)
-        for stack in _stacks(own, [usable_rows(own, recording) for recording, _ in alike]):
+    for alike in batches(tasks, lambda task: (task[1], task[0].shape)):
+        own = replace(search, width=alike[0][1])
+        recordings = [usable_rows(own, recording) for recording, _ in alike]
+        for stack in batches(recordings, _has_gaps, partial(_batch_size, own)):
             finders = [partial(_search_one, recording=recording) for recording in stack]
             found += (
                 [follow_guides(own, guides, one) for one in finders]
@@ -59,14 +60,15 @@ def _search_one(search: Search, recording: Recording) -> Finding:
     return _search_stack(search, [recording])[0]
 
 
-def _stacks(search: Search, recordings: Sequence[Recording]) -> Iterator[Sequence[Recording]]:
-    """Split equally long recordings into stacks. Only one plain, lasting ridge can share one."""
-    is_plain = len(recordings[0]) == 1 and not (search.orders or search.n_sensors)
+def _has_gaps(recording: Recording) -> bool:
+    return bool(np.isnan(recording[0]).any())
+
+
+def _batch_size(search: Search, recording: Recording) -> int:
+    """Return how many such recordings to search as one array. Most options allow only one."""
+    is_plain = len(recording) == 1 and not (search.orders or search.n_sensors)
     can_share = is_plain and search.settings.n_ridges == 1 and not search.settings.transient
-    for is_whole, alike in groupby(recordings, key=lambda rows: not np.isnan(rows[0]).any()):
-        run = list(alike)
-        size = max(_STACK_SAMPLES // len(run[0][0]), 1) if can_share and is_whole else 1
-        yield from (run[start : start + size] for start in range(0, len(run), size))
+    return _STACK_SAMPLES // len(recording[0]) if can_share and not _has_gaps(recording) else 1
 
 
 def _with_problem(found: Finding, search: Search) -> Finding:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.parallel import in_turn
 from .._data.axes import CELL, GAUSSIAN_DURATION
-from .._data.layer import Layer, blocks, groups
+from .._data.layer import Layer, blocks, stacks
 from .._data.peaks import PeakList
 from .._enhancers.channels.beamforming import join
 from .._enhancers.orders.fundamentals import sum_orders
@@ -104,7 +104,8 @@ def _one_pass(layers: Sequence[Layer]) -> tuple[list[PeakList], Sketch]:
             yield block
 
     found: list[PeakList] = []
-    for group in groups([layer.resampled(wider, first.timeline.hop) for layer in layers]):
+    widened = [layer.resampled(wider, first.timeline.hop) for layer in layers]
+    for group in stacks(widened, n_blocks=1):
         own = sizes[len(found) : len(found) + len(group)]
         found += (peaks for peaks, _ in peaks_in(group, sketching(group, own)))
     return list(map(partial(_in_band, shift=rows[0]), layers, found)), as_sketch(
