@@ -48,39 +48,53 @@ def within_the_rate(name: str, edge: float | None, fs: float) -> float | None:
     return float(np.copysign(fs / 2, edge))
 
 
-def sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
-    """Return the signal as (n_channels, n_times). Time runs down a table."""
-    signal = as_samples(x, "x", iq=True)
+def sensor_rows(x: np.ndarray, name: str, joint: bool, n_channels: range) -> np.ndarray:
+    """Return one signal as (1, n_times), or ``joint`` channels as (n_channels, n_times)."""
     if not joint:
-        if (
-            signal.size < 2
-            or signal.size != signal.shape[np.argmax(signal.shape) if axis is None else axis]
-        ):
+        if x.size != max(x.shape, default=1):
             raise ValueError(
-                f"x has the shape {signal.shape}, but must be one signal of at least 2 samples. "
-                "Pick a channel, as in x[:, 0]; or if all record one oscillation, set joint=True, "
-                "with time along the last axis (transpose what a WAV reader returns)."
+                f"{name} has the shape {x.shape}, but must be one signal. Pick a channel, as in "
+                f"{name}[:, 0]; or if all record one oscillation, set joint=True, with time along "
+                "the last axis (transpose what a WAV reader returns)."
             )
-        return signal.reshape(1, -1)
-    is_table = hasattr(x, "columns") or axis == 0
-    signal = np.atleast_2d(signal.T if is_table else signal)
-    if signal.ndim != 2 or not 0 < len(signal) < signal.shape[1]:
+        return x.reshape(1, -1)
+    if x.ndim != 2 or len(x) not in n_channels:
+        expected = n_channels[0] if len(n_channels) == 1 else "n_channels"
         raise ValueError(
-            f"x has the shape {signal.shape}, but with joint=True must be (n_channels, n_times), "
-            "with more samples than channels. Transpose it if time runs down."
+            f"{name} has the shape {x.shape}, but with joint=True must be ({expected}, n_times). "
+            f"Transpose it if time runs down, and give a stream one sample as {name}[:, None]."
         )
-    return signal
+    return x
+
+
+def reference_rows(reference: np.ndarray, n_times: int) -> np.ndarray:
+    """Return the references of a signal of ``n_times`` samples, as (n_channels, n_times)."""
+    is_one_sample = reference.ndim == 1 and n_times == 1
+    rows = reference[:, None] if is_one_sample else np.atleast_2d(reference)
+    if rows.ndim != 2 or rows.shape[1] != n_times or not len(rows):
+        raise ValueError(
+            f"reference has the shape {reference.shape}, but must be (n_channels, {n_times}) to "
+            "match the signal. Transpose it, or resample it to the rate of the signal."
+        )
+    return rows
+
+
+def sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
+    """Return the argument ``x`` as (n_channels, n_times). Time runs down a table."""
+    signal = as_samples(x, "x", iq=True)
+    if signal.size < 2 or (axis is not None and signal.shape[axis] < 2):
+        raise ValueError(
+            f"x has the shape {signal.shape}, but must be one signal of at least 2 samples."
+        )
+    if joint:
+        signal = np.atleast_2d(signal.T if hasattr(x, "columns") or axis == 0 else signal)
+    return sensor_rows(signal, "x", joint, n_channels=range(1, signal.shape[-1]))
 
 
 def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
     channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
     is_table = hasattr(reference, "columns") and len(channels) == n_times
-    channels = np.atleast_2d(channels.T if is_table else channels)
-    if channels.ndim != 2 or channels.shape[1] != n_times or not len(channels):
-        raise ValueError(
-            f"reference has the shape {channels.shape}, but must be (n_channels, {n_times}) "
-            "to match x. Transpose it, or resample it to the rate of x."
-        )
+    channels = reference_rows(channels.T if is_table else channels, n_times)
     if not _has_the_same_instants(time_axis(x), time_axis(reference)):
         raise ValueError(
             "reference has other time stamps than x. Bring it to those, as with "

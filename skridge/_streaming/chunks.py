@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.batch import count
 from .._core.storage import Record
+from .._input.arguments import reference_rows, sensor_rows
 from .._input.signals import as_samples
 
 #: A first chunk with more rows than this, and than it has columns, has its time running down.
@@ -49,7 +50,7 @@ def check_chunk(chunk: Any, reference: Any, joint: bool, iq: bool, layout: Layou
     if reference is None:
         references = np.empty((0, sensors.shape[1]))
     else:
-        references = _references(_numbers(reference, "reference", iq), sensors.shape[1])
+        references = reference_rows(_numbers(reference, "reference", iq), sensors.shape[1])
     if layout is not None and sensors.size and len(references) != layout.n_references:
         raise ValueError(
             f"reference has {count(len(references), 'channel')}, but had {layout.n_references} in "
@@ -72,32 +73,8 @@ def _numbers(x: Any, name: str, iq: bool) -> np.ndarray:
 
 
 def _sensors(x: np.ndarray, joint: bool, layout: Layout | None) -> np.ndarray:
-    if not joint:
-        if x.size and x.size != max(x.shape):
-            raise ValueError(
-                f"chunk has the shape {x.shape}, but must be (n_times,). Pick a channel, as in "
-                "chunk[:, 0]; or if all record one oscillation, make the stream with joint=True."
-            )
-        return x.reshape(1, -1)
-    rows = np.atleast_2d(x)
-    if layout is None:
-        is_right = x.ndim == 2 and 0 < len(x) <= max(x.shape[1], _MOST_CHANNELS)
-    else:
-        is_right = x.ndim == 2 and len(x) == layout.n_sensors
-    if x.size and not is_right:
-        raise ValueError(
-            f"chunk has the shape {x.shape}, but with joint=True must be "
-            f"({layout.n_sensors if layout else 'n_channels'}, n_times). Transpose it if time "
-            "runs down, and give a single sample as chunk[:, None]."
-        )
-    return rows if x.size else np.empty((0, 0))
-
-
-def _references(x: np.ndarray, n_times: int) -> np.ndarray:
-    rows = x[:, None] if x.ndim == 1 and n_times == 1 else np.atleast_2d(x)
-    if rows.ndim != 2 or rows.shape[1] != n_times or not len(rows):
-        raise ValueError(
-            f"reference has the shape {x.shape}, but must be (n_channels, {n_times}) to match the "
-            "chunk. Transpose it, or resample it to the rate of the signal."
-        )
-    return rows
+    """Return a chunk as (n_channels, n_times). After the first, the channels are known."""
+    if not x.size:
+        return np.empty((0 if joint else 1, 0))
+    least, most = [layout.n_sensors] * 2 if layout else [1, max(x.shape[-1], _MOST_CHANNELS)]
+    return sensor_rows(x, "chunk", joint, n_channels=range(least, most + 1))
