@@ -7,6 +7,7 @@ author = copyright = "the skridge developers"
 release = skridge.__version__
 
 extensions = [
+    "matplotlib.sphinxext.plot_directive",
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
@@ -20,6 +21,16 @@ exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
+
+# The pictures of the guide are drawn by the scripts in figures/.
+plot_formats = [("png", 150)]
+plot_html_show_formats = plot_html_show_source_link = False
+plot_rcparams = {
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+}
 
 autodoc_typehints = "none"
 autodoc_default_options = {
