@@ -8,16 +8,15 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
+CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_CODE = [page for page in PAGES if CODE.search(page.read_text("utf-8"))]
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/start.md", "docs/data.md", "docs/streams.md", "docs/workflows.md"]
-)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
+    exec("\n".join(CODE.findall(page.read_text("utf-8"))), {})
     plt.close("all")
 
 
