@@ -2,8 +2,8 @@
 Past the paper's limits
 =======================
 
-Five cases that defeat the paper's schemes, each by one call of `extract_ridges` with no tuning.
-On the left is `SchemeII` on the plain transform.
+Five cases that defeat the paper's schemes. On the left is `SchemeII` on the plain transform. On the
+right, each is solved by one call of `extract_ridges`, with no tuning.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,9 @@
 Frequency against amplitude in a free decay
 ===========================================
 
-A spring that stiffens rings higher while it rings louder. One knock gives its whole backbone curve,
-and the slope of the log amplitude gives its damping.
+A spring that stiffens as it stretches rings at a higher frequency while its amplitude is large. One
+knock therefore gives the whole curve of frequency against amplitude, called the backbone. The slope
+of the log amplitude gives the damping.
 """
 
 import matplotlib.pyplot as plt

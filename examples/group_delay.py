@@ -2,9 +2,9 @@
 The group delay of a dispersive pulse
 =====================================
 
-A bending wave arrives high notes first. Its spectrum turns with frequency at a rate that is the
-delay, so follow the spectrum as an I/Q signal: frequency takes the place of time, and the ridge is
-in seconds.
+The high frequencies of a bending wave arrive before the low ones. The delay at each frequency is
+the rate at which the phase of the spectrum turns there. So treat the spectrum as a complex (I/Q)
+signal: frequency takes the place of time, and the ridge is the delay in seconds.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,8 @@
 A recording replayed live
 =========================
 
-A real pulse signal, from the HeartPy package, is pushed to a stream sample by sample. Above is the
-moment at which 100 s have arrived, and below how late each value was.
+A real pulse signal, from the HeartPy package, is pushed to a stream sample by sample. The upper
+plot shows what the stream has returned after 100 s, and the lower one how late each value came.
 """
 
 from importlib.metadata import distribution
@@ -28,7 +28,7 @@ whole = extract_ridges(x, fs, fmin=0.7, fmax=3)
 figure, (above, below) = plt.subplots(2, figsize=(8, 6), sharex=True, layout="constrained")
 rate, error = 60 * live["frequency"], 2 * 60 * live["frequency_std"]
 above.plot(whole.times, 60 * whole.frequency[0], "k:", label="The whole recording, afterwards")
-above.plot(live["time"], rate, label="The stream, with two deviations")
+above.plot(live["time"], rate, label="The stream, with its error bar")
 above.fill_between(live["time"], rate - error, rate + error, alpha=0.25, linewidth=0)
 above.axvspan(now - latency, now, color="tab:orange", alpha=0.3, label="The latency, up to now")
 above.set(ylabel="Beats a minute", ylim=(65, 120))

@@ -2,8 +2,9 @@
 An order spectrum and a mean waveform
 =====================================
 
-A gearbox speeds up, with no tachometer. Against time its lines are smeared; against the shaft's
-angle they are sharp, and the mean turn shows where a chipped tooth knocks.
+A gearbox speeds up, with no tachometer. The changing speed smears its ordinary spectrum (top).
+Resampled at even steps of the shaft's angle, the signal has a sharp line at each order, or multiple
+of the shaft's speed (middle). The mean of all turns shows where a chipped tooth knocks (bottom).
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,8 @@
 Orders against speed
 ====================
 
-A machine runs up, and a resonance at 150 Hz lifts each order as it passes. There is no tachometer:
-the shaft's speed comes from the orders themselves.
+A machine speeds up. Each order, or multiple of the shaft's speed, grows louder as it passes a
+resonance at 150 Hz. There is no tachometer: the speed is found from the orders themselves.
 """
 
 import matplotlib.pyplot as plt

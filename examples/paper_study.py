@@ -86,8 +86,8 @@ TIMES = np.arange(len(IDEAL)) / 20
 # Path against one-step optimisation
 # ----------------------------------
 # Left, ten ridges at a noise of 0.6 over the noise-free one. Right, the error: solid for the path
-# search, dashed for one step at a time. The last column of the table follows the paper in
-# excusing a ridge on the weaker component and trying again.
+# search, dashed for one step at a time. The last column of the table follows the paper: a ridge
+# that lands on the weaker component gets a second try.
 
 figure, axes = plt.subplots(
     len(SCHEMES) + 1, 2, figsize=(10, 14), sharex="col", layout="constrained"
@@ -122,8 +122,8 @@ print(
 # %%
 # Synchrosqueezing
 # ----------------
-# It sharpens the picture, but its many small spikes are bridges between components, so the
-# result depends far more on the scheme and its weights.
+# Synchrosqueezing sharpens the picture, but a path can cross between components on its many small
+# peaks. So the result depends far more on the scheme and its weights.
 
 sigmas = SIGMAS[:19:2]
 figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")

@@ -2,9 +2,9 @@
 Are two rhythms coupled?
 ========================
 
-Phase coherence is 1 if two phases keep their distance. Rhythms of a like rate reach a good part of
-that by chance, so it is tested against surrogates: one rhythm with its cycles in another order.
-Here one oscillator is pulled along by a driver, and its twin is not.
+Phase coherence is 1 if two phases keep a constant difference. Rhythms of a similar rate can score
+high by chance, so the score is tested against surrogates: copies of one rhythm with its cycles
+shuffled. Here one oscillator is pulled along by a driver, and its twin is not.
 """
 
 import matplotlib.pyplot as plt

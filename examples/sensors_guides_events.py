@@ -2,7 +2,7 @@
 I/Q, several sensors, a guide and events
 ========================================
 
-Four more kinds of input, each by one call of `extract_ridges`.
+Four more kinds of input, each handled by one call of `extract_ridges`.
 """
 
 import matplotlib.pyplot as plt

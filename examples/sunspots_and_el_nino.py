@@ -4,7 +4,7 @@ Sunspots and El Niño
 
 Yearly sunspot numbers and monthly sea temperatures, as statsmodels ships them. With a time index
 there is no ``fs`` to give, and the answers are in dates and periods. The sea's strongest cycle is
-the year, so a band says which one is meant.
+the year, so ``fmin`` and ``fmax`` are needed to select the slower El Niño.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,8 @@
 Tuning alpha and beta
 =====================
 
-Against known frequencies, with no labels at all, and on a single recording. Then a prior learned
-from many short signals.
+A grid search can choose the two penalties of `SchemeII` against known frequencies, with no labels
+at all, or even on a single recording. Each picture shows the scores, with a star on the best.
 """
 
 import warnings
