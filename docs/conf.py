@@ -16,6 +16,8 @@ extensions = [
 ]
 html_theme = "furo"
 html_title = "skridge"
+html_static_path = ["_static"]
+html_css_files = ["captions.css"]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
