@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, nanmedian
+from .._core.arrays import filled, quantiles
 from .._core.running import running_mean, running_quantile
 from .._data.axes import GAUSSIAN_DURATION
 from .._data.coverage import frame_coverage, over_gaps, usual_coverage
@@ -63,7 +63,8 @@ def usual_height(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
     """Return the running median of a ridge's nepers over the noise; NaN where it is absent."""
     height, present = np.full(len(snr), np.nan), ~np.isnan(track.position)
     if present.any():
-        duration = GAUSSIAN_DURATION * nanmedian(window_widths(track, layer)[present])
+        (width,) = quantiles(window_widths(track, layer)[present], [0.5])
+        duration = GAUSSIAN_DURATION * width
         height[present] = running_quantile(
             snr[present], tuning.CONTEXT * duration / layer.timeline.hop
         )
@@ -83,7 +84,8 @@ def peak_error(track: Track, layer: Layer, snr: np.ndarray) -> np.ndarray:
         return np.full(len(frames), np.nan)
     frequency = layer.grid.frequency(np.interp(frames, frames[present], track.position[present]))
     lag = window_widths(track, layer) / timeline.hop
-    width, context = lag / timeline.frame_rate, tuning.CONTEXT * nanmedian(lag[present])
+    width = lag / timeline.frame_rate
+    context = tuning.CONTEXT * quantiles(lag[present], [0.5])[0].item()
     before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
     sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
 
