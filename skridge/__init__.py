@@ -4,8 +4,8 @@ from . import datasets, metrics
 from ._core.storage import _create, _restore  # noqa: F401 (pickles name these)
 from ._data.peaks import Peaks
 from ._data.tfr import TFR
-from ._enhancers.channels.channel_sum import ChannelSum
-from ._enhancers.orders.harmonic_sum import HarmonicSum
+from ._enhancers.channel_sum import ChannelSum
+from ._enhancers.harmonic_sum import HarmonicSum
 from ._enhancers.references import ReferenceSuppressor
 from ._enhancers.squeezing import Synchrosqueezer
 from ._enhancers.whitening import Whitener
@@ -13,13 +13,13 @@ from ._extract import extract_ridges
 from ._features.ridge_features import RidgeFeatures
 from ._paper.scheme_i import SchemeI
 from ._paper.scheme_ii import SchemeII
-from ._peaks.finder import PeakFinder
+from ._peaks import PeakFinder
 from ._results.display import RidgeDisplay
 from ._results.ridges import Ridges
 from ._schemes.ridge_extractor import RidgeExtractor
 from ._schemes.ridge_refiner import RidgeRefiner
 from ._schemes.ridge_tracker import RidgeTracker
-from ._streaming.ridge_stream import RidgeStream
+from ._streaming.stream import RidgeStream
 from ._transformers.fourier import WFTransformer
 from ._transformers.wavelet import WaveletTransformer
 

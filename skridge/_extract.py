@@ -7,9 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core.checks import check_choice, check_number
-from ._enhancers.orders.harmonic_sum import check_orders
-from ._input.arguments import highest_frequency, own_time_axis, references, sensors, within_the_rate
-from ._input.guides import check_guides
+from ._enhancers.harmonic_sum import check_orders
+from ._input.arguments import (
+    check_guides,
+    highest_frequency,
+    own_time_axis,
+    references,
+    sensors,
+    within_the_rate,
+)
 from ._input.resampling import resample
 from ._input.signals import Signals
 from ._input.stamps import Stamps

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import skridge
-from skridge._core.memory import memory_limit
+from skridge._core.checks import memory_limit
 
 SOURCES = sorted(Path(skridge.__path__[0]).rglob("*.py"))
 

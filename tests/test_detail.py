@@ -10,8 +10,8 @@ from helpers import noise, oscillation, rms
 from numpy.testing import assert_allclose
 
 from skridge import extract_ridges
-from skridge._fitting.passbands import _low_pass
-from skridge._fitting.penalty import fit_phase
+from skridge._fitting.detail import _low_pass
+from skridge._fitting.smoothing import fit_phase
 
 
 def test_a_passband_gives_the_slow_part_and_its_derivative():

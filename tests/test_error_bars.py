@@ -9,7 +9,7 @@ from helpers import noise, oscillation
 from numpy.testing import assert_allclose
 
 from skridge import extract_ridges
-from skridge._tracking import rivals
+from skridge._tracking import posterior as sums
 
 T = np.arange(6000)
 
@@ -17,13 +17,13 @@ T = np.arange(6000)
 def test_the_sum_over_paths_equals_enumeration():
     likelihood, decay = np.exp(noise((5, 4))).astype("f4"), 0.3
     bins = np.arange(4)
-    step = decay ** abs(bins - bins[:, None]) + rivals._LEAP
+    step = decay ** abs(bins - bins[:, None]) + sums._LEAP
     expected = np.zeros((5, 4))
     for path in map(np.array, product(bins, repeat=5)):
         steps = np.delete(step[path[:-1], path[1:]], 2)  # a new burst starts at the fourth frame
         expected[np.arange(5), path] += likelihood[np.arange(5), path].prod() * steps.prod()
     found = np.empty_like(likelihood)
-    rivals._sum_over_paths(likelihood, np.arange(5) % 3 == 0, decay, found)
+    sums._sum_over_paths(likelihood, np.arange(5) % 3 == 0, decay, found)
     assert_allclose(*(p / p.sum(axis=1, keepdims=True) for p in (found, expected)), rtol=1e-5)
 
 

@@ -82,7 +82,7 @@ def test_a_ridge_that_is_never_present_is_said_to_be():
 def test_a_result_too_large_for_memory_is_refused(monkeypatch, limit, read):
     one = skridge.extract_ridges(oscillation(0.01, 1, 5000), 1, f0=500, fmax=0.02, orders=[1, 2])
     ridges = skridge.Ridges(one.channels * 10_000, True)  # 0.4 GB a curve
-    monkeypatch.setattr("skridge._core.memory.memory_limit", lambda: limit)
+    monkeypatch.setattr("skridge._core.checks.memory_limit", lambda: limit)
     with pytest.raises(MemoryError, match=r"\(10000, 1, 5000\) values would take.*fewer ridges"):
         read(ridges)
 

@@ -9,10 +9,16 @@ from scipy.interpolate import BSpline
 from sklearn.pipeline import make_pipeline
 
 from skridge import TFR, RidgeRefiner, WaveletTransformer, WFTransformer, extract_ridges
-from skridge._fitting import backfitting
-from skridge._fitting.curve import Equations
+from skridge._fitting import fit as fitting
 from skridge._fitting.demodulation import demodulate, modulate
-from skridge._fitting.penalty import DERIVATIVES, _likeliest, _rungs, fit_curve, fit_phase
+from skridge._fitting.smoothing import (
+    DERIVATIVES,
+    Equations,
+    _likeliest,
+    _rungs,
+    fit_curve,
+    fit_phase,
+)
 
 U = np.arange(5000) / 5000
 
@@ -176,10 +182,8 @@ def test_any_scheme_can_be_refined(transformer, scheme):
 
 
 def test_steering_a_fit_moves_its_frequency_and_leaves_its_model(monkeypatch):
-    seen, finish = [], backfitting._finish
-    monkeypatch.setattr(
-        backfitting, "_finish", lambda one, band: seen.append(one) or finish(one, band)
-    )
+    seen, finish = [], fitting._finish
+    monkeypatch.setattr(fitting, "_finish", lambda one, band: seen.append(one) or finish(one, band))
     extract_ridges(oscillation(0.1, 1, 2000) + 0.01 * noise(2000), 1, f0=20)
     (fit,) = seen
     residual, turns = fit.residual.copy(), np.ptp(fit.cycles)

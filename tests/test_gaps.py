@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from skridge import ChannelSum, RidgeTracker, WFTransformer, extract_ridges
-from skridge._core.intervals import runs
+from skridge._core.arrays import runs
 from skridge._data.axes import Timeline
 from skridge._data.coverage import coverage
 from skridge._input.gaps import fill_gaps

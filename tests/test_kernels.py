@@ -9,16 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skridge._core.arrays import interp
-from skridge._core.intervals import runs
+from skridge._core.arrays import interp, runs
+from skridge._core.filters import running_mean, running_quantile, whittaker
 from skridge._core.jit import kernel
-from skridge._core.running import running_mean, running_quantile, whittaker
 from skridge._data.even_times import EvenTimes
-from skridge._enhancers.orders.votes import nearest_peaks
+from skridge._enhancers.salience import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
-from skridge._paths.best_path import search
 from skridge._paths.quartiles import path_statistics
-from skridge._tracking.presence import lasting_presence
+from skridge._paths.viterbi import search
+from skridge._tracking.detection import lasting_presence
 
 seeds = st.integers(0, 2**32 - 1)
 

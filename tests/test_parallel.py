@@ -113,7 +113,7 @@ def test_the_extractor_gives_the_same_in_processes():
 
 def test_the_first_call_says_that_it_compiles_and_gives_what_later_ones_do(tmp_path):
     code = (
-        "import numpy as np; from skridge._fitting.penalty import fit_phase\n"
+        "import numpy as np; from skridge._fitting.smoothing import fit_phase\n"
         "y = np.sin(np.arange(300) / 9) + np.random.default_rng(0).normal(size=300)\n"
         "curve = fit_phase(y, y**2, 4, False); print(curve.freedom, curve.values().tolist())"
     )

@@ -1,4 +1,4 @@
-"""Small operations on the last axis of an array in which NaN is a missing value.
+"""Small operations on the last axis of an array: missing values, quantiles, interpolation, runs.
 
 NumPy's own, such as ``nanquantile``, cost more to call than a short signal does to track.
 """
@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+
+NO_GAPS = np.empty((0, 2), dtype=np.int64)
 
 
 def filled(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
@@ -70,3 +72,28 @@ def index_among(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def fill_between(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
     """Return ``n`` values along the last axis by `interp`, from those at the indices ``known``."""
     return values if len(known) == n else interp(values, index_among(known, np.arange(n)))
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the start and stop of each run of True, as an array of shape (n_runs, 2)."""
+    n = mask.shape[-1]
+    padded = np.zeros((*mask.shape[:-1], n + 2), bool)
+    padded[..., 1:-1] = mask
+    edges = np.flatnonzero(padded[..., 1:] != padded[..., :-1])
+    return (edges - edges // (n + 1)).reshape(-1, 2)
+
+
+def sum_over(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """Return the sum of the values in each stretch."""
+    return np.add.reduceat(np.append(values, 0), stretches.ravel())[::2]
+
+
+def is_within(stretches: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Tell which indices lie in one of the stretches."""
+    return np.searchsorted(stretches.ravel(), indices, side="right") % 2 == 1
+
+
+def covered(stretches: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the mask whose `runs` are these."""
+    edges = np.concatenate([[0], stretches.ravel(), [math.prod(shape)]])
+    return np.repeat(np.arange(len(edges) - 1) % 2 == 1, edges[1:] - edges[:-1]).reshape(shape)

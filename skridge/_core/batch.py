@@ -1,5 +1,7 @@
-"""The container that carries many signals from step to step."""
+"""Many signals at once: their container, their grouping into arrays, and warnings about them."""
 
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, Generic, TypeVar
@@ -80,3 +82,15 @@ def batches(
 def count(n: int, noun: str) -> str:
     """Write a number with its noun, for a repr."""
     return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def warn_once(batch: Batch[Any], problems: Sequence[str | None]) -> None:
+    """Warn of each distinct problem. There is one, or None, for each channel of each signal."""
+    affected = defaultdict(list)
+    for signal, group in enumerate(batch.by_signal(problems)):
+        for problem in dict.fromkeys(filter(None, group)):
+            affected[problem].append(signal)
+    subject = "Signal" if batch.n_channels is None else "A channel of signal"
+    for problem, (first, *rest) in affected.items():
+        others = f" (like {len(rest)} more)" if rest else ""
+        warnings.warn(f"{subject} {first}{others} {problem}", stacklevel=3)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from .._core.intervals import is_within
+from .._core.arrays import is_within
 from .._core.storage import Record
 from .even_times import EvenTimes
 

@@ -5,7 +5,7 @@ import scipy.special
 
 from .._core.arrays import fill_between
 from .axes import GAUSSIAN_DURATION, Timeline
-from .layer import Layer
+from .channel_tfr import Layer
 
 _EDGES = np.linspace(-3, 3, 13)  # standard deviations: a Gaussian as a staircase
 _WEIGHTS = np.diff(scipy.special.ndtr(_EDGES))

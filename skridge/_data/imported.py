@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import runs
 from .._core.checks import check_choice, check_number
-from .._core.intervals import runs
 from .._input.conditioning import power_of_two
 from .._input.signals import as_samples, unmasked
 from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
-from .layer import BLOCK_CELLS, Layer
+from .channel_tfr import BLOCK_CELLS, Layer
 
 #: The least agreement in phase of neighbouring rows. It is 1 for a tone if phase is counted from
 #: the centre of the window, near -1 if from its start, and near 0 if from the start of the signal.

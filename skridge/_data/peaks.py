@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.batch import Batch, count
 from .._core.storage import Record, public
-from .layer import Layer
+from .channel_tfr import Layer
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,8 @@ from .._core.arrays import index_among, interp
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.layer import ROUNDING, Derived, Layer, all_blocks, blocks
-from .._data.step import TFRStep
-from .._data.tfr import TFR
+from .._data.channel_tfr import ROUNDING, Derived, Layer, all_blocks, blocks
+from .._data.tfr import TFR, TFRStep
 
 _TILE = 2.0, 1.0  # durations by bandwidths: the least that has several frames and rows
 

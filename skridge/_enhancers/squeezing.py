@@ -8,9 +8,8 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import public
-from .._data.layer import ROUNDING, Derived, Layer, blocks
-from .._data.step import TFRStep
-from .._data.tfr import TFR
+from .._data.channel_tfr import ROUNDING, Derived, Layer, blocks
+from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
 
 

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._core.storage import public
-from .._data.layer import Derived, Layer, blocks, stacks
-from .._data.step import RevisedStep
-from .._data.tfr import TFR
+from .._data.channel_tfr import Derived, Layer, blocks, stacks
+from .._data.tfr import TFR, RevisedStep
 from .._legacy.noise import legacy_levels
 from .._noise.estimate import estimate_background
 

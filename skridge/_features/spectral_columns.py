@@ -1,20 +1,23 @@
-"""The columns for all that is off the ridge, from a sketch of the same transform.
+"""The columns for all that is off the ridge, in bands that the training signals fix.
 
 Most are taken after the white part of the noise is subtracted, and over a floor that is set by the
 signal's own mean density. So they hardly change when a recording is noisier than those in training.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import nanmedian
-from .._data.layer import ROUNDING, Derived, Layer
+from .._core.storage import Record
+from .._data.axes import Grid
+from .._data.channel_tfr import ROUNDING, Derived, Layer
 from .._filtering.filterbank import Filtered
-from .._input.summary import SUMMARY
-from .._noise.sketch import sketch
-from .bands import Bands, band_names, rows_of
+from .._input.conditioning import SUMMARY
+from .._noise.spectrogram import sketch
 
 #: Of the mean density: the floor under a band's mean, and under its single frames, which scatter.
 _FLOOR, _FRAME_FLOOR = 0.1, 0.3
@@ -22,6 +25,62 @@ _SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 _THIRDS = "early", "middle", "late"
 _TINY = 1e-30
 Columns = Iterator[tuple[str, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Bands(Record):
+    """The edges of four ways to split the band, each about even in log frequency."""
+
+    fine: np.ndarray
+    coarse: np.ndarray
+    octaves: np.ndarray
+    broad: np.ndarray
+
+    @classmethod
+    def across(cls, grid: Grid) -> "Bands":
+        """Split a grid into bands that it resolves. A peak needs three bandwidths to move in."""
+        return cls(_edges(grid, 20, 1), _edges(grid, 8, 1), _edges(grid, 6, 3), _edges(grid, 4, 1))
+
+    def check_seen_by(self, grid: Grid) -> None:
+        """Refuse a transform that holds under half of the bands, whose edge would stand for all."""
+        low, high = self.fine[[0, -1]]
+        if min(high, grid.freqs[-1]) - max(low, grid.freqs[0]) < (high - low) / 2:
+            raise ValueError(
+                f"features='all' describes {low:.4g} to {high:.4g} Hz, but X has Ridges that hold "
+                f"only {grid.describe()}, as those of a guided signal may. Pass the signals "
+                "themselves, with a RidgeExtractor as the scheme."
+            )
+
+
+def _edges(grid: Grid, most: int, narrowest: float) -> np.ndarray:
+    """Return the edges of bands that widen geometrically, from so many bandwidths."""
+    span = grid.rows[-1]
+    n_bands = int(np.clip(span / narrowest, 1, most))
+    growth = np.geomspace(1, 1 if grid.log or grid.freqs[0] < 0 else 100, 400)[
+        :, None
+    ] ** np.arange(n_bands)
+    widths = growth * (span / growth.sum(axis=1, keepdims=True))
+    steepest = max(np.sum(widths[:, 0] >= narrowest) - 1, 0)
+    return grid.frequency(np.append(0, np.cumsum(widths[steepest])))
+
+
+def band_names(edges: np.ndarray) -> list[str]:
+    """Name each band by its edges, with as few digits as tell them apart."""
+    for digits in range(3, 18):
+        texts = [
+            np.format_float_positional(edge, digits, fractional=False, trim="-") for edge in edges
+        ]
+        if len(set(texts)) == len(texts):
+            break
+    return [f"{low}-{high}Hz" for low, high in pairwise(texts)]
+
+
+def rows_of(edges: np.ndarray, freqs: np.ndarray) -> Sequence[slice]:
+    """Return the rows in each band; one that has none gets the next."""
+    bounds = np.searchsorted(freqs, edges).tolist()
+    bounds[0], bounds[-1] = 0, len(freqs)
+    starts = [min(start, len(freqs) - 1) for start in bounds[:-1]]
+    return [slice(start, max(stop, start + 1)) for start, stop in zip(starts, bounds[1:])]
 
 
 class _Picture(NamedTuple):

@@ -1,4 +1,8 @@
-"""The band of a signal that a transform needs: padded, decimated and one-sided."""
+"""The band of a signal that a transform needs: padded, decimated and one-sided.
+
+Since 1.18 ``scipy.fft`` takes another algorithm for a single row, so it gets one row at a time.
+Short rows go to NumPy together, which is slower for long ones as it keeps no plans.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +16,16 @@ import scipy.special
 from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
-from .._input.conditioning import condition, condition_iq
+from .._input.conditioning import condition, condition_iq, summarise
 from .._input.prediction import extend_real, predict_ends
-from .._input.summary import summarise
 from .atom import Response
-from .fft import coefficients, series
 
 Padding = Literal["predictive", "zero", "symmetric", "periodic"]
 
 _NUMPY_MODES = {"zero": "constant", "symmetric": "symmetric", "periodic": "wrap"}
 _KAISER_BETA, _KAISER_WIDTH = 12.27, 7.81  # 120 dB; taps times transition in cycles a sample
+
+_LONG = 2048  # points, from which a call for each row costs nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,3 +200,23 @@ def _decimate(
                 re += segment[k] * real[k]
                 im += segment[k] * imag[k]
             z[row, start + m] = complex(re, im)
+
+
+def coefficients(z: np.ndarray, n: int | None = None) -> np.ndarray:
+    """Return the Fourier coefficients of each row, zero-padded to ``n``, in single precision.
+
+    Of a real row, only those up to the Nyquist frequency.
+    """
+    name = "fft" if z.dtype.kind == "c" else "rfft"
+    if (n or z.shape[-1]) < _LONG:
+        return getattr(np.fft, name)(z, n, norm="forward").astype(np.complex64, copy=False)
+    rows = [getattr(scipy.fft, name)(row, n, norm="forward") for row in z]
+    return rows[0][None] if len(rows) == 1 else np.array(rows)
+
+
+def series(spectrum: np.ndarray) -> np.ndarray:
+    """Invert `coefficients`, and overwrite the spectrum."""
+    z = coefficients(np.conjugate(spectrum, out=spectrum))
+    np.conjugate(z, out=z)
+    z *= spectrum.shape[-1]
+    return z

@@ -11,15 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._core.checks import check_fits
 from .._core.jit import kernel
-from .._core.memory import check_fits
 from .._core.parallel import in_turn
 from .._core.simd import N_LANES
 from .._data.axes import Grid
-from .._data.layer import BLOCK_CELLS, Layer
+from .._data.channel_tfr import BLOCK_CELLS, Layer
 from .atom import Atom
-from .baseband import Baseband
-from .fft import coefficients
+from .baseband import Baseband, coefficients
 from .synthesis import Bank, fft_tables, synthesise
 
 

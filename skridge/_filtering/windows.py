@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from .._core.arrays import NO_GAPS
 from .._core.batch import batches
-from .._core.intervals import NO_GAPS
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
-from .._data.layer import BLOCK_CELLS, Layer
+from .._data.channel_tfr import BLOCK_CELLS, Layer
 from .atom import Atom
 from .baseband import Passband
 from .filterbank import Filtered

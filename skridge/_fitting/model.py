@@ -11,11 +11,10 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 from .._core import tuning
-from .curve import Curve, floored, least_squares
 from .demodulation import demodulate, modulate
-from .penalty import DERIVATIVES, fit_curve, fit_phase
+from .layout import Stretch
 from .residual import Residual, residual_noise, split_lines
-from .stretch import Stretch
+from .smoothing import DERIVATIVES, Curve, fit_curve, fit_phase, floored, least_squares
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
 _BURST_DERIVATIVES = DERIVATIVES[-1:]

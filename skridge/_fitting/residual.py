@@ -8,7 +8,7 @@ import scipy.fft
 
 from .._core import tuning
 from .._core.arrays import fill_between, nanmedian
-from .._core.running import running_mean, running_quantile
+from .._core.filters import running_mean, running_quantile
 from .._data.coverage import ENOUGH, usual_coverage
 
 #: In cycles a node. Beyond it the demodulator passes under a seventh of the power.

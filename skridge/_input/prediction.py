@@ -1,10 +1,14 @@
-"""A signal continued past its ends, and through its gaps, by linear prediction."""
+"""A signal continued past its ends, and through its gaps, by linear prediction.
+
+Whatever is put into the gaps is weighed as many more samples than it came from. So an offset that
+is only chance would pass for a line near 0 Hz.
+"""
 
 import numpy as np
+import scipy.ndimage
 
-from .._core.intervals import runs
+from .._core.arrays import runs
 from .._core.jit import kernel, subkernel
-from .drift import running_level
 
 _MEMORY = 4.0  # durations of the window to which the model is fitted
 _MAX_ORDER = 20
@@ -18,6 +22,9 @@ _NOISE_ORDER = 2  # what needs more is an oscillation, which gains a little by e
 _ALIKE = 4.5
 _SHORT_FADE = 32  # samples, over which a drift is best bridged by one straight line
 _LEAST_ERRORS = 8  # for one reflection; fewer show only chance
+
+_CLEAR = 4.5  # standard errors, which chance passes once in 100,000
+_SPAN = 128  # recorded samples; a prediction is fitted to too few to see what is slower
 
 
 def predict_ends(z: np.ndarray, start: int, stop: int, duration: float) -> None:
@@ -205,3 +212,29 @@ def _burg(
             for k in range(m):
                 weight_real[k], weight_imag[k] = -model_real[m - k], -model_imag[m - k]
     return weight_real[:order], weight_imag[:order]
+
+
+def trend(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Return the straight line that fits the recorded samples."""
+    t = np.arange(len(x)) - np.flatnonzero(~missing).mean()
+    known, origin = t[~missing], x[missing.argmin()]
+    change, spread = x[~missing] - origin, max(np.sum(known**2), 1)  # exact for a constant
+    mean, slope = origin + change.mean(), np.sum(known * change) / spread
+    variance = np.var(change - slope * known)
+    return _if_clear(mean, variance / len(known)) + t * _if_clear(slope, variance / spread)
+
+
+def running_level(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Return the running mean of the recorded samples, shrunk as by Wiener's filter."""
+    at = np.flatnonzero(~missing)
+    mean = _if_clear(x[at].mean(), np.var(x[at]) / len(at))
+    level = recorded = x[at] - mean
+    for _ in range(2):
+        level = scipy.ndimage.uniform_filter1d(level, _SPAN)
+    by_chance = np.mean(abs(recorded - level) ** 2) / _SPAN
+    level *= max(1 - by_chance / (np.mean(abs(level) ** 2) + 1e-300), 0)
+    return mean + np.interp(np.arange(len(x)), at, level)
+
+
+def _if_clear(estimate: complex, variance: float) -> complex:
+    return estimate * (abs(estimate) ** 2 > _CLEAR**2 * variance)

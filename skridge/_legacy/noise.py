@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from .._core.running import running_quantile
-from .._data.finding import Finding, Track
-from .._data.layer import ROUNDING, Layer, blocks, stacks
+from .._core.filters import running_quantile
+from .._data.channel_tfr import ROUNDING, Layer, blocks, stacks
+from .._data.track import Finding, Track
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise

@@ -10,7 +10,7 @@ import scipy.ndimage
 import scipy.sparse
 
 from .._data.axes import Grid
-from .._data.layer import ROUNDING, Derived, Layer, blocks
+from .._data.channel_tfr import ROUNDING, Derived, Layer, blocks
 
 _SURROUNDINGS = 40  # bandwidths over which the level that an order must exceed is averaged
 _MOST_CONTRAST = 3.0  # nepers, so that one loud tone cannot outvote the other orders

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._core.jit import kernel
-from .._data.finding import Track
-from .._data.layer import Layer
+from .._data.channel_tfr import Layer
 from .._data.peaks import PeakList
-from .._paths.best_path import MAX_WEIGHT, highest_peaks, search
+from .._data.track import Track
 from .._paths.identity import remaining_peaks, strongest_first, undo_swaps
 from .._paths.quartiles import Statistics, path_statistics
+from .._paths.viterbi import MAX_WEIGHT, highest_peaks, search
 
 #: The built-in ``map``, or one that uses workers.
 Map = Callable[[Callable[[PeakList], np.ndarray], Sequence[PeakList]], Iterable[np.ndarray]]

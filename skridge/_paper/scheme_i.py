@@ -6,12 +6,11 @@ from typing import Any, Literal
 from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
-from .._data.finding import Finding, Track
 from .._data.peaks import PeakList
-from .._paths.best_path import MAX_WEIGHT, search
+from .._data.track import Finding, Track
 from .._paths.identity import one_by_one, strongest_first
-from .._paths.resolution import frames_per_duration
-from .._schemes.peak_scheme import PeakScheme, findings
+from .._paths.viterbi import MAX_WEIGHT, frames_per_duration, search
+from .._schemes.base import PeakScheme, findings
 
 
 @public

@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
-from .._data.finding import Finding, Track
 from .._data.peaks import Peaks
-from .._schemes.peak_scheme import PeakScheme, findings
+from .._data.track import Finding, Track
+from .._schemes.base import PeakScheme, findings
 from .fixed_point import Iteration, Outcome, to_physical
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._core.jit import kernel
-from .._data.finding import Track, as_arrays, exchange
-from .._data.layer import Layer
+from .._data.channel_tfr import Layer
 from .._data.peaks import PeakList
+from .._data.track import Track, as_arrays, exchange
 
 # In bandwidths from frame to frame. A peak within its own width is the same peak, and noise alone
 # moves a ridge to the next one, which is two to three widths away.

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._core.arrays import filled
 from .._core.storage import Record
+from .._data.channel_tfr import Layer
 from .._data.even_times import EvenTimes
-from .._data.finding import Track
-from .._data.layer import Layer
+from .._data.track import Track
 from .uncertainty import peak_error
 
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import filled, nanmedian
-from .._core.intervals import covered, is_within, runs
-from .._core.memory import check_fits
+from .._core.arrays import covered, filled, is_within, nanmedian, runs
+from .._core.checks import check_fits
 from .._data.even_times import EvenTimes
 from .._filtering.warping import read_without_aliases
 from .._input.gaps import fill_gaps

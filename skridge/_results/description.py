@@ -1,4 +1,4 @@
-"""The repr of some ridges."""
+"""The repr of some ridges, in the units that people use."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,32 @@ import numpy as np
 from .._core.batch import count
 from .._input.stamps import Stamps
 from .channel import ChannelRidges
-from .units import SLOW, describe_times
 
 _FRACTION = re.compile(r"\.\d+")  # of a second
+
+#: Seconds in each, ascending.
+TIME_UNITS = {
+    "ms": 1e-3,
+    "s": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": 86_400.0,
+    "years": 365.25 * 86_400,
+}
+#: The label of each, and its cycles in one second.
+FREQUENCY_UNITS = {
+    "Hz": ("Hz", 1.0),
+    "kHz": ("kHz", 1e3),
+    "MHz": ("MHz", 1e6),
+    "bpm": ("beats a minute", 1 / 60),
+    "rpm": ("turns a minute", 1 / 60),
+    "per minute": ("cycles a minute", 1 / 60),
+    "per hour": ("cycles an hour", 1 / TIME_UNITS["hours"]),
+    "per day": ("cycles a day", 1 / TIME_UNITS["days"]),
+    "per year": ("cycles a year", 1 / TIME_UNITS["years"]),
+}
+#: In Hz. Dated oscillations that are slower are known by their period, and faster ones by a rate.
+SLOW = 1 / 20
 
 
 def median_frequencies(channel: ChannelRidges) -> np.ndarray:
@@ -76,3 +99,23 @@ def _describe_windows(channel: ChannelRidges, stamps: Stamps | None) -> str:
     others = f" ({widths[0]:.4g} to {widths[-1]:.4g})" if len(widths) > 1 else ""
     unit = " cycles" if channel.layer.grid.log else " s" if stamps is None else ""
     return f"f0={f0:.4g}{unit}{others}"
+
+
+def fitting_unit(seconds: float) -> str:
+    """Return the largest unit of which a time is over one and a half."""
+    return [
+        "ms",
+        *(
+            name
+            for name, size in TIME_UNITS.items()
+            if abs(seconds) >= 1.5 * size or (size == 1 and abs(seconds) >= 0.1)
+        ),
+    ][-1]
+
+
+def describe_times(seconds: np.ndarray | float, between: str = ", ") -> str:
+    """Write some times, each in its fitting unit."""
+    units = map(fitting_unit, np.ravel(seconds))
+    return between.join(
+        f"{t / TIME_UNITS[unit]:.4g} {unit}" for t, unit in zip(np.ravel(seconds), units)
+    )

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.memory import check_fits
+from .._core.checks import check_fits
 from .._core.storage import current_names
 from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps

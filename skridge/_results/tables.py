@@ -7,8 +7,7 @@ import numpy as np
 
 from .._core.checks import optional
 from .._data.axes import GAUSSIAN_DURATION
-from .events import COLUMNS, describe_event
-from .grouping import Course, group_stretches
+from .events import COLUMNS, Course, describe_event, group_stretches
 from .sampling import SampledRidges
 from .uncertainty import window_widths
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import filled, quantiles
-from .._core.running import running_mean, running_quantile
+from .._core.filters import running_mean, running_quantile
 from .._data.axes import GAUSSIAN_DURATION
+from .._data.channel_tfr import Layer, stacks
 from .._data.coverage import frame_coverage, over_gaps, usual_coverage
-from .._data.finding import Finding, Track
-from .._data.layer import Layer, stacks
-from .._enhancers.orders.fundamentals import Summed
+from .._data.track import Finding, Track
+from .._enhancers.salience import Summed
 from .._noise.estimate import estimate_background
-from .._noise.likelihood import snr_along
+from .._noise.model import snr_along
 
 _CONTINUED = 1.5  # nepers, or 13 dB: a line must stand about so high to be continued
 

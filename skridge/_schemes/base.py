@@ -1,6 +1,6 @@
-"""What all that find ridges share: frequencies, Ridges or a score out."""
+"""What all estimators that find ridges share: any input in; frequencies, Ridges or a score out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any, Literal, TypeVar
 
@@ -8,19 +8,21 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.batch import Batch
-from .._core.checks import check_n_ridges, check_number, check_workers
+from .._core.batch import Batch, count
+from .._core.checks import check_fits, check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
-from .._core.memory import check_fits
+from .._data.channel_tfr import Layer
 from .._data.even_times import EvenTimes
-from .._data.finding import Finding
-from .._data.layer import Layer
+from .._data.peaks import PeakList, Peaks
+from .._data.tfr import TFR
+from .._data.track import Finding, Track
+from .._input.signals import Signals, check_signals, forget_width
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
-from .._results.coherence import coherence
-from .._results.measure import measure
+from .._peaks import PeakFinder
+from .._results.measure import coherence, measure
 from .._results.ridges import Ridges
-from .layout import check_layout, column_names, lengths, ridge_width
+from .._transformers.fourier import WFTransformer
 
 S = TypeVar("S", bound="Scheme")
 
@@ -202,3 +204,86 @@ class Scheme(Step):
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
+
+
+class PeakScheme(Scheme):
+    """A scheme on one transform, which it is given or makes with the defaults."""
+
+    n_ridges: int
+
+    def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
+        self._check_parameters()
+        if isinstance(X, TFR | Peaks):
+            if reset:
+                forget_width(self)
+                self.transformer_ = None
+            return X
+        signals = check_signals(self, X, reset=reset)
+        if reset:
+            self.transformer_ = self._default_transformer().fit(signals)
+        return signals
+
+    def _default_transformer(self) -> WFTransformer:
+        return WFTransformer(n_jobs=self.n_jobs, verbose=self.verbose)
+
+    def _peaks(self, batch: Any) -> Peaks:
+        """Take checked input the rest of the way to Peaks."""
+        if isinstance(batch, Signals):
+            if not hasattr(self, "transformer_"):
+                batch = self._default_transformer().fit_transform(batch)
+            elif self.transformer_ is None:
+                raise TypeError(
+                    f"{type(self).__name__} was fitted on a TFR or Peaks, but X is plain signals. "
+                    "Pass them through the same WFTransformer or WaveletTransformer first."
+                )
+            else:
+                batch = self.transformer_.transform(batch)
+        if isinstance(batch, TFR):
+            batch = PeakFinder(n_jobs=self.n_jobs, verbose=self.verbose).transform(batch)
+        return batch
+
+
+def findings(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[Finding]:
+    """Pair the tracks of each channel with its transform."""
+    return [Finding(channel.layer, found) for channel, found in zip(peaks.channels, tracks)]
+
+
+def lengths(batch: Batch[Any]) -> set[int]:
+    """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
+    if isinstance(batch, Signals):
+        return {x.shape[-1] for x in batch.channels}
+    layers = [one.layer if isinstance(one, PeakList) else one for one in batch.channels]
+    return {layer.timeline.n_times for layer in layers}
+
+
+def ridge_width(batch: Batch[Any], n_points: int | None) -> int:
+    """Return the columns of one ridge."""
+    found = lengths(batch)
+    if n_points is None and len(found) > 1:
+        raise ValueError(
+            f"The signals have from {min(found)} to {max(found)} samples, so their ridges "
+            "make no table. Set n_points, or use extract or RidgeFeatures."
+        )
+    return int(n_points or found.pop())
+
+
+def check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool) -> None:
+    """Refuse other channels and widths wherever their columns would pass for those of ``fit``.
+
+    They would in a table, which has their names, and in an array that is just as wide.
+    """
+    if found != fitted and (is_table or np.prod(found) == np.prod(fitted)):
+        remedy = "Set n_points" if found[0] == fitted[0] else "Pass the same channels"
+        raise ValueError(
+            f"X has {count(found[0], 'channel')} of {found[1]} samples, but the columns were "
+            f"fitted to {count(fitted[0], 'channel')} of {fitted[1]}. {remedy}, or fit again."
+        )
+
+
+def column_names(
+    n_channels: int | None, n_ridges: int, of_ridge: Sequence[str], others: Sequence[str] = ()
+) -> np.ndarray:
+    """Repeat one ridge's names for each ridge, and those with any others for each channel."""
+    own = [f"ridge{k}_{name}" for k in range(n_ridges) for name in of_ridge]
+    channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
+    return np.array([channel + name for channel in channels for name in (*own, *others)], object)

@@ -4,24 +4,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import cycle
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.batch import Batch, count
-from .._core.checks import check_choice, check_widths
-from .._core.problems import warn_once
+from .._core.batch import Batch, count, warn_once
+from .._core.checks import check_choice, check_rate, check_sampled_band, check_widths
 from .._core.storage import public
-from .._data.finding import Finding, Track
+from .._data.track import Finding, Track
+from .._enhancers.harmonic_sum import ORDERS_NEED_ONE_SIGN, check_orders
 from .._filtering.atom import Atom
-from .._input.signals import Joined, Signals
-from .._input.validation import check_signals
-from .._search.entry import find_ridges
+from .._filtering.windows import Band, movable_edges
+from .._input.signals import Joined, Signals, check_signals
+from .._search.scope import Search
+from .._search.search import find_ridges
+from .._tracking.detection import Settings
 from .._transformers.base import warn_if_too_short
 from .._transformers.fourier import WFTransformer
 from .base import Scheme
-from .task import check_task, search_for
 
 #: Signals that repay the start of worker processes. Threads would queue for the GIL.
 _MANY = 16
@@ -182,3 +183,41 @@ def _equally_many(channels: Sequence[Finding]) -> Iterator[Finding]:
         blank = np.full(found.layer.timeline.n_frames, np.nan)
         absent = Track(blank, blank, blank, np.ones(len(blank)))
         yield found._replace(tracks=[*found.tracks, *[absent] * (most - len(found.tracks))])
+
+
+class Task(Protocol):
+    """What a user asks for, as it was given."""
+
+    fs: Any
+    fmin: Any
+    fmax: Any
+    n_ridges: Any
+    orders: Any
+    transient: Any
+    false_alarm_rate: Any
+    joint: Any
+    iq: Any
+
+
+def check_task(task: Task) -> None:
+    """Check all but the number of ridges."""
+    check_sampled_band(task.fs, task.fmin, task.fmax, task.iq)
+    check_choice("joint", task.joint, (False, True))
+    check_choice("transient", task.transient, (False, True))
+    check_rate("false_alarm_rate", task.false_alarm_rate)
+    if task.orders is not None:
+        check_orders(task.orders)
+        if task.iq and not (task.fmin or 0) > 0:
+            raise ValueError(ORDERS_NEED_ONE_SIGN)
+
+
+def search_for(task: Task) -> Search:
+    """Return the search of one channel, under any window and with no fit."""
+    fs, iq = float(task.fs), bool(task.iq)
+    fmin = (-fs / 2 if iq else None) if task.fmin is None else float(task.fmin)
+    fmax = fs / 2 if task.fmax is None else float(task.fmax)
+    return Search(
+        Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
+        None if task.orders is None else check_orders(task.orders),
+        Settings(task.n_ridges, bool(task.transient), float(task.false_alarm_rate)),
+    )

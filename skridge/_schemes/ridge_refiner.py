@@ -7,10 +7,10 @@ from sklearn.base import clone
 from .._core.batch import Batch
 from .._core.checks import check_workers
 from .._core.storage import public
-from .._data.finding import Finding
 from .._data.imported import Imported
-from .._fitting.backfitting import refine_each
-from .._input.validation import check_signals, forget_width
+from .._data.track import Finding
+from .._fitting.fit import refine_each
+from .._input.signals import check_signals, forget_width
 from .base import Scheme
 from .ridge_tracker import RidgeTracker
 

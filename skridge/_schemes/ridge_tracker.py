@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._core.batch import Batch, batches
+from .._core.batch import Batch, batches, warn_once
 from .._core.checks import check_choice, check_rate
-from .._core.problems import warn_once
 from .._core.storage import public
+from .._data.channel_tfr import batch_size
 from .._data.coverage import in_gaps
-from .._data.finding import NO_BETTER_THAN_NOISE, Finding
-from .._data.layer import batch_size
 from .._data.peaks import PeakList
+from .._data.track import NO_BETTER_THAN_NOISE, Finding
 from .._legacy.tracker import legacy_tracks
 from .._noise.estimate import estimate_background
-from .._tracking.by_height import Heights
-from .._tracking.by_orders import Votes
 from .._tracking.candidates import Candidates
-from .._tracking.finishing import track
-from .._tracking.following import Settings
-from .peak_scheme import PeakScheme
+from .._tracking.detection import Settings
+from .._tracking.magnitude import Heights
+from .._tracking.salience import Votes
+from .._tracking.track import track
+from .base import PeakScheme
 
 
 @public

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._data.axes import GAUSSIAN_DURATION
 from .._filtering.windows import Band
-from .._tracking.following import Settings
+from .._tracking.detection import Settings
+from .passes import survey
 from .scope import Search
-from .survey import survey
 
 # Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
 _MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 9, 100_000

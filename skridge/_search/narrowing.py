@@ -10,16 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._core.running import running_mean
+from .._core.filters import running_mean
 from .._data.axes import GAUSSIAN_BANDWIDTH
 from .._data.peaks import PeakList
-from .._noise.sketch import WIDEST_COMPONENT
-from .._tracking.presence import is_high
-from .._tracking.proposal import Proposal
-from .._tracking.sequence import each_ridge
-from .scope import Recording, Search
-from .versions import Versions
-from .weighing import weigh_coarsely
+from .._noise.spectrogram import WIDEST_COMPONENT
+from .._tracking.candidates import Proposal
+from .._tracking.detection import is_high
+from .._tracking.track import each_ridge
+from .scope import Recording, Search, Versions
+from .scoring import weigh_coarsely
 
 _LEAST_CYCLES = 4000  # of the band's width; a survey of fewer costs little more than its calls
 

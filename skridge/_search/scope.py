@@ -1,18 +1,25 @@
-"""What a search looks for, and where. Widths are in samples."""
+"""What a search looks for, and in which recording. Widths are in samples."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from .._data.axes import CELL, Grid
-from .._enhancers.orders.fundamentals import fundamental_grid
+from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
+from .._enhancers.salience import fundamental_grid
 from .._filtering.windows import Band
-from .._tracking.following import Settings
-from .ladder import ladder
+from .._input.gaps import with_lines
+from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_stretches
+from .._tracking.detection import Settings
+from .widths import ladder
 
 #: Equally long rows: a signal or all its sensors, and then any references to cancel.
 Recording = Sequence[np.ndarray]
+
+#: A recording without its outliers, if it has any, and then as it is.
+Versions = Sequence[Recording]
 
 
 @dataclass(frozen=True)
@@ -50,3 +57,26 @@ class Search:
         resolved = CELL * grid.bandwidth / np.diff(orders, prepend=0).max()
         fmin = self.band.fmin or min(resolved, self.band.fmax / 2)
         return fundamental_grid(grid, orders, fmin, self.band.fmax)
+
+
+def usable_rows(search: Search, recording: np.ndarray) -> Recording:
+    """Return the rows of an array, with NaN where one of several sensors is stuck."""
+    rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
+    if n_sensors == 1:
+        return rows
+    return [*without_stuck_stretches(rows[:n_sensors]), *rows[n_sensors:]]
+
+
+def versions_of(search: Search, recording: Recording) -> Versions:
+    """Return the versions of a recording, with its lines continued through its gaps.
+
+    The evidence will say whether a sensor's outliers belong to it. It cannot judge a reference's,
+    as what those leave uncancelled is evidence too.
+    """
+    n_sensors = search.n_sensors or 1
+    sensors, references = recording[:n_sensors], map(without_loud_outliers, recording[n_sensors:])
+    cleaned = list(map(remove_outliers, sensors))
+    versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
+    fill = partial(with_lines, duration=GAUSSIAN_DURATION * search.ladder(len(sensors[0]))[-1])
+    others = list(map(fill, references))
+    return [[*map(fill, version), *others] for version in versions]

@@ -1,4 +1,4 @@
-"""Checks of the chunks that a stream is given."""
+"""The samples that a stream is given: their checks, and the buffer that holds them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -78,3 +78,29 @@ def _sensors(x: np.ndarray, joint: bool, layout: Layout | None) -> np.ndarray:
         return np.empty((0 if joint else 1, 0))
     least, most = [layout.n_sensors] * 2 if layout else [1, max(x.shape[-1], _MOST_CHANNELS)]
     return sensor_rows(x, "chunk", joint, n_channels=range(least, most + 1))
+
+
+@dataclass(eq=False)
+class Backlog(Record):
+    """The samples ``first:stop`` of some rows, counted from the start of the stream."""
+
+    store: np.ndarray  # (rows, capacity); the rest is room to grow
+    first: int = 0
+    stop: int = 0
+
+    def append(self, rows: np.ndarray) -> None:
+        """Copy more samples in. The room doubles, so that single ones cost no more than many."""
+        n_held, n_new = self.stop - self.first, rows.shape[1]
+        if n_held + n_new > self.store.shape[1]:
+            self.store = np.pad(self.store[:, :n_held], [(0, 0), (0, max(n_held, n_new))])
+        self.store[:, n_held : n_held + n_new] = rows
+        self.stop += n_new
+
+    def since(self, sample: int) -> np.ndarray:
+        """Return a copy from one sample on."""
+        return self.store[:, sample - self.first : self.stop - self.first].copy()
+
+    def forget(self, until: int) -> None:
+        """Let go of the samples before one."""
+        if until > self.first:
+            self.store, self.first = self.since(until), until

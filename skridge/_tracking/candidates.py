@@ -1,4 +1,4 @@
-"""The peaks of one window with their evidence, and all that the tracker asks of them.
+"""The scored peaks of one window, and the candidate tracks through them.
 
 There are two kinds. `Heights` are peaks of a plain transform or of joined channels, and `Votes` are
 fundamentals that their orders have voted for. The tracker never asks which it has.
@@ -12,17 +12,57 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled
-from .._core.running import running_maximum
+from .._core.arrays import filled, nanmedian
+from .._core.filters import running_maximum
 from .._data.axes import CELL, Timeline, nearest_frames
-from .._data.finding import Track
-from .._data.layer import Layer
+from .._data.channel_tfr import Layer
 from .._data.peaks import PeakList
-from .._paths.best_path import along, search
-from .objective import Comparison, Objective
-from .proposal import Proposal
+from .._data.track import Track
+from .._paths.viterbi import along, search
 
 C = TypeVar("C", bound="Candidates")
+
+
+class Proposal(NamedTuple):
+    """Arrays with one value a frame, and a row for each signal if they are those of a stack."""
+
+    frequency: np.ndarray  # Hz; NaN where the path is on no peak
+    level: np.ndarray  # the log of the height; likewise
+    snr: np.ndarray  # nepers
+    present: np.ndarray  # where the evidence is more than noise gives
+    power: np.ndarray  # the log of what the window captures; NaN where not present
+    duration: np.ndarray  # of the window, as in Grid
+    #: For each signal, the nats over the cost of starting; below 0 if it is nowhere present. Over
+    #: several windows it is a geometric mean, as short ones have far more cells.
+    evidence: np.ndarray
+
+    @property
+    def usual_duration(self) -> float:
+        """The median of `durations`."""
+        return float(nanmedian(self.durations))
+
+    @property
+    def durations(self) -> np.ndarray:
+        """The window of each frame in which it is present; of all, if there is none."""
+        return self.duration[self.present] if self.present.any() else self.duration.ravel()
+
+    def unstacked(self) -> list["Proposal"]:
+        """Return that of each signal."""
+        return [self] if self.present.ndim == 1 else list(map(Proposal._make, zip(*self)))
+
+    def on_frames(self, layer: Layer, frames: Timeline) -> "Proposal":
+        """Return it on frames that are finer than its own layer's."""
+        nearest = nearest_frames(frames, layer.timeline)
+        held = (column[..., nearest] for column in self[1:-1])
+        return Proposal._make([self.frequency_on(layer, frames, nearest), *held, self.evidence])
+
+    def frequency_on(self, layer: Layer, frames: Timeline, nearest: np.ndarray) -> np.ndarray:
+        """Interpolate from the ``nearest`` own frame to each finer one, but not across a jump."""
+        slope = np.zeros(self.frequency.shape)
+        steps = self.frequency[..., 1:] - self.frequency[..., :-1]
+        np.copyto(slope[..., :-1], steps, where=abs(steps) < 2 * CELL * layer.grid.bandwidth)
+        at = np.arange(frames.n_frames) * (frames.hop / layer.timeline.hop)
+        return self.frequency[..., nearest] + (at - nearest) * slope[..., at.astype(int)]
 
 
 class Points(NamedTuple):
@@ -35,6 +75,37 @@ class Points(NamedTuple):
     evidence: np.ndarray  # for a whole cell
     net: np.ndarray  # the evidence of the frame, less its costs
     cell: np.ndarray | float  # in frames
+
+
+class Comparison(NamedTuple):
+    """The proposals of some windows on the same frames, as (windows, [signals,] frames)."""
+
+    proposals: Sequence[Proposal]  # on their own frames
+    frequency: np.ndarray  # NaN where one is not believed
+    power: np.ndarray  # likewise
+    snr: np.ndarray
+    evidence: np.ndarray  # (windows, [signals])
+    bandwidths: np.ndarray  # (windows, [1])
+    cells: np.ndarray  # (windows,), in frames
+
+    def agrees_with(self, best: np.ndarray) -> np.ndarray:
+        """Tell which windows mostly follow the same component as each signal's best."""
+        wider = np.maximum(self.bandwidths, self.bandwidths.take(best))[..., None]
+        apart = abs(self.frequency - of_window(self.frequency, best))
+        return (apart < wider).sum(axis=-1) >= (apart >= wider).sum(axis=-1)
+
+
+class Objective(NamedTuple):
+    """The terms of the sum that the windows maximise."""
+
+    value: np.ndarray  # of each window in each frame
+    unit: np.ndarray  # of the same shape: that of the costs there
+    costs: np.ndarray  # of a change from one window to another
+
+
+def of_window(values: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Index the first axis by a window for each signal, or for each frame of each."""
+    return values[(window, *np.indices(np.shape(window), sparse=True))]
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.ndimage
 
 from .._core import tuning
-from .._core.intervals import runs
-from .._core.running import running_quantile
+from .._core.arrays import runs
+from .._core.filters import running_quantile
 from .._data.axes import CELL
-from .._data.finding import Track, as_arrays, exchange
+from .._data.track import Track, as_arrays, exchange
 
 #: In bandwidths. Equal components merge within 1.5 (two deviations of a peak's shape), and
 #: displace each other's peaks for one more.

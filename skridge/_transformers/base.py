@@ -17,7 +17,7 @@ from .._data.tfr import TFR
 from .._filtering.atom import Atom, Response
 from .._filtering.baseband import Padding, Passband
 from .._filtering.windows import filter_signals, movable_edges, natural_hop
-from .._input.validation import check_signals
+from .._input.signals import check_signals
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_number, check_widths, one_width
 from .._core.storage import public
-from .._filtering.atom import Atom, Response
+from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
-from .._filtering.shapes import check_shape
 from .._filtering.windows import Band, count_steps
 from .._search.batch_window import choose_width
 from .base import Auto, Transformer, check_distinct, count_rows

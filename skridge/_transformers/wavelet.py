@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_number, one_width
 from .._core.storage import public
-from .._filtering.atom import Atom, Response
+from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
-from .._filtering.shapes import check_shape
 from .._filtering.windows import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH
 from .base import Auto, Transformer, check_distinct, count_rows
 

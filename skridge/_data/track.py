@@ -1,0 +1,187 @@
+"""A ridge as the schemes find it: one frequency a frame, and the fits that refine it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import runs
+from .._core.jit import kernel
+from .._core.storage import Record
+from .channel_tfr import Layer
+from .even_times import EvenTimes
+from .peaks import PeakList
+
+NO_BETTER_THAN_NOISE = (
+    "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
+    "the component should be, name its orders, or set transient=True if it comes and goes."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Record):
+    """Curves at some nodes, which take the place of what was read off the transform."""
+
+    start: int  # the first sample
+    stop: int  # and the one after the last
+    nodes: EvenTimes
+    frequency: np.ndarray  # Hz
+    frequency_std: np.ndarray
+    amplitude: np.ndarray  # (channels, orders, nodes), in units of each channel's gain; or NaN
+    phase: np.ndarray  # of the same shape, unwrapped
+    is_precise: np.ndarray  # where the frequency takes the place of the one read off the peaks
+    band: tuple[float, float] = (-np.inf, np.inf)  # that the frequency is kept within
+    least_error: float = -np.inf  # and the least of `frequency_std`
+
+    def write(self, values: np.ndarray, at: EvenTimes, out: np.ndarray) -> None:
+        """Write one of the curves at those of some points that it covers."""
+        self._write_part(values, at, at.nearest_to(self.start, self.stop), out)
+
+    def write_frequency(self, at: EvenTimes, out: np.ndarray) -> None:
+        """Write the frequency at the points whose nearest node `is_precise`."""
+        self._write_where_precise(self.frequency, self.band, at, out)
+
+    def write_error(self, at: EvenTimes, out: np.ndarray) -> None:
+        """Write its standard error there. A cubic could undershoot beside a sudden rise."""
+        self._write_where_precise(self.frequency_std, (self.least_error, np.inf), at, out)
+
+    def _write_where_precise(
+        self, values: np.ndarray, limits: tuple[float, float], at: EvenTimes, out: np.ndarray
+    ) -> None:
+        halfway = self.nodes.samples()[1:] - self.nodes.step / 2
+        ends = self.start - 0.5, self.stop - 0.5
+        borders = np.concatenate([ends[:1], halfway.clip(*ends), ends[1:]])
+        for low, high in borders[runs(self.is_precise)].tolist():
+            part = at.between(low, high)
+            self._write_part(values, at, part, out)
+            np.clip(out[part], *limits, out=out[part])
+
+    def _write_part(self, values: np.ndarray, at: EvenTimes, part: slice, out: np.ndarray) -> None:
+        times = EvenTimes(at.first + part.start * at.step, at.step, len(out[part]))
+        self.nodes.write_cubic(values, times, out[part])
+
+
+@dataclass(frozen=True, eq=False)
+class Track(Record):
+    """The position and log height of a ridge in each frame.
+
+    The position is NaN where the ridge is absent. The level is NaN where the ridge is on no
+    peak: there it is absent, or bridges a frame that has none for it.
+    """
+
+    position: np.ndarray
+    level: np.ndarray
+    snr: np.ndarray | None = None  # in nepers, if the scheme has measured it
+    scale: np.ndarray | None = None  # the window's width over the layer's, if the scheme chose it
+    fits: Sequence[Fit] = ()  # if it was refined
+    rival: np.ndarray | None = None  # Hz from it that its component may be, if the scheme can tell
+
+    @classmethod
+    def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
+        """Return the track through the peaks of a path."""
+        position, level = _follow(peaks.position, peaks.level, path)
+        _bridge(position[None])
+        return cls(position, level)
+
+    @classmethod
+    def bridging(
+        cls,
+        position: np.ndarray,
+        level: np.ndarray,
+        snr: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
+    ) -> "Track":
+        """Return the track that runs straight through the NaNs of ``position``."""
+        position = position.copy()
+        _bridge(position.reshape(-1, position.shape[-1]))
+        return cls(position, level, snr, scale)
+
+    @property
+    def measured_snr(self) -> np.ndarray:
+        """The `snr`, where a stage cannot do without it; see `with_snr`."""
+        if self.snr is None:
+            raise RuntimeError("The noise along this track has not been measured.")
+        return self.snr
+
+    @property
+    def scales(self) -> np.ndarray:
+        """The `scale`, which is 1 throughout if the window was given."""
+        return np.ones(self.level.shape) if self.scale is None else self.scale
+
+    def unstacked(self) -> list["Track"]:
+        """Return the track of each signal, if its arrays have a row for each of a stack."""
+        if self.level.ndim == 1 or self.rival is None:
+            return [self]
+        rows = zip(self.position, self.level, self.measured_snr, self.scales, self.rival)
+        return [
+            Track(position, level, snr, scale, (), rival)
+            for position, level, snr, scale, rival in rows
+        ]
+
+    def write_frequency(self, layer: Layer, at: EvenTimes, out: np.ndarray) -> None:
+        """Write the frequency in Hz."""
+        layer.timeline.frames.write_linear(layer.grid.frequency(self.position), at, out)
+        for fit in self.fits:
+            fit.write_frequency(at, out)
+        for start, stop in layer.timeline.gaps.tolist():
+            out[at.nearest_to(start, stop)] = np.nan
+
+
+class Finding(NamedTuple):
+    """The ridges of one channel, strongest first, and the transform on whose grid they lie."""
+
+    layer: Layer
+    tracks: Sequence[Track]
+    windows: Sequence[Layer] = ()  # if there was a choice: all that were used, the main one first
+    evidence: float = np.nan  # in nats, if the scheme weighs it
+    is_clear: bool = True
+    problem: str | None = None  # that the user should be warned of
+
+    def under(self, scale: float) -> Layer:
+        """Return the layer whose window is so many times as long as that of ``layer``."""
+        if len(self.windows) < 2:
+            return self.layer
+        duration = scale * self.layer.grid.duration
+        return min(self.windows, key=lambda one: abs(one.grid.duration - duration))
+
+
+def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions and levels of some tracks' peaks, NaN where they have none."""
+    level = np.array([track.level for track in tracks])
+    return np.where(np.isnan(level), np.nan, [track.position for track in tracks]), level
+
+
+@kernel
+def _follow(
+    position: np.ndarray, level: np.ndarray, path: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    positions, levels = np.empty(len(path)), np.empty(len(path))
+    for t, m in enumerate(path):
+        positions[t], levels[t] = np.nan, np.nan
+        if m >= 0:
+            positions[t], levels[t] = position[m], level[m]
+    return positions, levels
+
+
+@kernel
+def _bridge(rows: np.ndarray) -> None:
+    """Replace each run of NaNs by a line, or at the ends by the nearest value."""
+    for values in rows:
+        last = -1
+        for t in range(len(values)):
+            if not np.isnan(values[t]):
+                origin = values[last] if last >= 0 else values[t]
+                for k in range(last + 1, t):
+                    values[k] = origin + (values[t] - origin) * (k - last) / (t - last)
+                last = t
+        for k in range(last + 1, len(values)):
+            values[k] = values[last]
+
+
+def exchange(tracks: Sequence[Track], reads: np.ndarray) -> list[Track]:
+    """Return tracks that follow ``tracks[reads[k, t]]`` in each frame, and bridge gaps."""
+    columns = [*as_arrays(tracks)]
+    if tracks[0].snr is not None:
+        columns += [np.array([t.snr for t in tracks]), np.array([t.scales for t in tracks])]
+    return list(map(Track.bridging, *(np.take_along_axis(c, reads, 0) for c in columns)))

@@ -1,1 +1,0 @@
-"""Several channels, added up as one."""

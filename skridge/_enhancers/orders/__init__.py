@@ -1,1 +1,0 @@
-"""Several orders, added up at their fundamental."""

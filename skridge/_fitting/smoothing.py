@@ -1,0 +1,265 @@
+"""A smooth curve through noisy values, whose smoothness is learned from them.
+
+The curve ``g`` minimises ``sum(weight * (y - g)**2) + stiffness * sum(diff(c, order)**2)`` over the
+coefficients ``c`` of a spline. That is the posterior mean if the derivative of that order is white
+noise, so the stiffness is chosen by the marginal likelihood. The knots thin out as it grows, which
+keeps each solve well conditioned, and the whole search linear in the length.
+
+Each difference ``d`` of the spline's coefficients has the stiffness ``base * share``. The shares
+are at most 1 and follow a gamma law, which makes the differences heavy-tailed, as Cauchy's are.
+Both minimise -2 times the log of the marginal likelihood and of that prior:
+
+    misfit + sum(stiffness * d**2 - log(stiffness)) + log det + sum(share - 1 - log(share)) / span
+
+Fellner and Schall's update sets a stiffness to its degrees of freedom over its squared differences.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._core.filters import bell_mean
+from . import banded, splines
+from .banded import DIFFERENCES, MARGIN
+
+#: Of the mean weight. Less would leave the equations singular in a long stretch with no data. It
+#: lets a decay fall by 100 dB.
+_LEAST_WEIGHT = 1e-10
+
+#: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
+#: wanders, is straight or bends, or is very smooth.
+DERIVATIVES = 1, 2, 4
+#: Those of a phase that may be sudden: the frequency may then step, or turn a corner.
+_SUDDEN = 2, 3
+
+#: Cutoffs, in radians a knot, half an octave apart. At these the knots are still too dense to
+#: matter. The finest knots go on toward no penalty, and the coarsest toward a polynomial.
+_CUTOFFS, _FINEST, _COARSEST = (1.2, 0.85), (4.8, 2.4, 1.7), (0.5, 0.2, 0.02)
+#: Twice the nats by which a stiffer curve must be less likely for the search to end.
+_HOPELESS = 40.0
+#: Times the weight of a segment. The curve is then a polynomial, and more would only cost digits.
+_STIFFEST = 1e7
+#: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
+#: Akaike's 2 and 0, chance would bend a straight line one time in six.
+_FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
+#: The same for a phase. Chance then gives a tone a slope one time in 500.
+_PHASE_SIMPLICITY = 15.0
+
+#: The knots that share a stiffness, as a standard deviation: those of one B-spline.
+_SPREAD = 1.5
+_SPAN = math.sqrt(2 * math.pi) * _SPREAD
+_LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
+#: A first update that leaves every share above this has found no moment that is rougher than most.
+_EVEN_ENOUGH = 0.5
+_MAX_UPDATES = 11  # each may raise the base tenfold
+#: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
+#: gains a few.
+_WORTHWHILE = 10.0
+_STIFFEST_UNEVEN = 1e10  # times the weight of a segment, which leaves the solution some digits
+
+
+def floored(weight: np.ndarray) -> np.ndarray:
+    """Return weights that are nowhere too small to solve with."""
+    return np.maximum(weight, _LEAST_WEIGHT * weight.sum() / weight.size + 1e-100)
+
+
+@lru_cache(maxsize=8)
+def knot_levels(n_segments: int) -> np.ndarray:
+    """Return the rows of each level in the arrays of `banded`, down to one segment."""
+    counts = np.array([-(-n_segments >> k) for k in range((n_segments - 1).bit_length() + 1)])
+    stops = np.cumsum(counts + splines.WIDTH - 1 + MARGIN)
+    return np.column_stack([stops - counts - splines.WIDTH + 1, stops])
+
+
+class Equations:
+    """The normal equations of even values of known precision; see `banded`.
+
+    The finest knots are about ``spacing`` points apart. Only they are there until `coarsen`.
+    """
+
+    def __init__(self, y: np.ndarray, weight: np.ndarray, spacing: float) -> None:
+        self.y, self.weight = np.ascontiguousarray(y), weight
+        self.n_segments = max(round((len(y) - 1) / spacing), 1)
+        self.segment_weight = float(weight.sum()) / self.n_segments
+        self.basis = splines.shared_basis(len(y), self.n_segments)
+        self.levels = knot_levels(self.n_segments)
+        n_rows = self.levels[-1, 1] + MARGIN
+        self.gram, self.misfits = np.zeros((n_rows, splines.WIDTH)), np.zeros(len(self.levels))
+        self.reference, self.gradient = np.zeros(n_rows), np.zeros(n_rows)
+        splines.write_gram(*self.basis, weight, self.gram[MARGIN:])
+        self._refer()
+
+    def coarsen(self, order: int) -> None:
+        """Add the coarser levels. Each refers to a fit that passes about what its knots can."""
+        nearest = self.solve(0, order, self.segment_weight).coefficients
+        self.reference[: len(nearest)], self.gradient[:] = nearest, 0
+        self._refer()
+        banded.coarsen(*self.arrays, order, self.segment_weight)
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """What the kernels of `banded` take first."""
+        return self.gram, self.reference, self.gradient, self.misfits, self.levels
+
+    def solve(self, level: int, order: int, stiffness: float | np.ndarray) -> "Curve":
+        """Return the fit whose differences of one order have one stiffness, or each its own."""
+        start, stop = self.levels[level].tolist()
+        rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - order)
+        each[:], reference = stiffness, self.reference[rows]
+        change, covariance, misfit, freedom, log_determinant = banded.solve(
+            self.gram[rows], reference, self.gradient[rows], order, each
+        )
+        misfit, freedom = misfit + self.misfits[level], max(freedom, 1)  # but for rounding
+        return Curve(self, level, reference + change, covariance, misfit, freedom, log_determinant)
+
+    def _refer(self) -> None:
+        self.misfits[0] = splines.write_gradient(
+            *self.basis, self.y, self.weight, self.reference[MARGIN:], self.gradient[MARGIN:]
+        )
+
+
+@dataclass(eq=False)
+class Curve:
+    """A fitted spline. Its coefficients and their covariance have the margins of `banded`."""
+
+    equations: Equations
+    level: int
+    coefficients: np.ndarray
+    covariance: np.ndarray  # its band
+    misfit: float  # the weighted sum of squares
+    freedom: float  # the effective number of parameters
+    log_determinant: float
+
+    def values(self) -> np.ndarray:
+        """Return the curve at the points of its data."""
+        finest = banded.on_finest(self.coefficients, self.equations.levels, self.level)
+        return splines.evaluate(self.equations.basis, finest[MARGIN:])
+
+    def variance(self) -> np.ndarray:
+        """Return the posterior variance of each value."""
+        return splines.variance(self._basis(slopes=False), self.covariance[MARGIN:])
+
+    @cached_property
+    def slope(self) -> tuple[np.ndarray, np.ndarray]:
+        """The change from one point to the next, and its posterior variance."""
+        slopes = self._basis(slopes=True)
+        variance = splines.variance(slopes, self.covariance[MARGIN:])
+        return splines.evaluate(slopes, self.coefficients[MARGIN:]), variance
+
+    def _basis(self, slopes: bool) -> splines.Basis:
+        n_segments = self.equations.n_segments / 2**self.level
+        return splines.basis(len(self.equations.y), n_segments, slopes)
+
+
+def least_squares(values: np.ndarray, spacing: float) -> np.ndarray:
+    """Return the spline that is nearest to each row of complex values, with next to no penalty."""
+    weight, fitted = np.ones(values.shape[-1]), np.empty(values.shape, complex)
+    for row, out in zip(values.reshape(-1, len(weight)), fitted.reshape(-1, len(weight))):
+        out.real, out.imag = (
+            Equations(y, weight, spacing).solve(0, 4, 1e-7).values() for y in (row.real, row.imag)
+        )
+    return fitted
+
+
+def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
+    """Smooth even values of known precision. The knots are at least ``spacing`` points apart."""
+    equations = Equations(y, floored(weight), spacing)
+    equations.coarsen(orders[-1])
+    curves = (_soundly(equations, *next(_likeliest(equations, order))) for order in orders)
+    return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
+
+
+def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) -> Curve:
+    """Smooth a phase, which may be rough at some moments, or exactly a tone's or a chirp's."""
+    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
+    equations.coarsen(orders[-1])
+    curves, polynomials = [], []
+    for order in orders:
+        (level, _, stiffness), *stiffest = _likeliest(equations, order)
+        curve = _soundly(equations, level, order, stiffness)
+        curves.append(
+            curve if is_even or order not in _SUDDEN else relaxed(curve, order, stiffness)
+        )
+        polynomials += [_soundly(equations, *one) for one in stiffest]
+    curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
+    return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
+
+
+def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
+    """Yield the likeliest level, order and stiffness; then the stiffest, unless it is hopeless."""
+    levels, stiffness = _rungs(equations.n_segments, order)
+    stiffness = stiffness * equations.segment_weight
+    best, is_open = banded.scan(*equations.arrays, order, levels, stiffness, _HOPELESS)
+    yield levels[best], order, stiffness[best]
+    if is_open and best < len(levels) - 1:
+        yield levels[-1], order, stiffness[-1]
+
+
+def _soundly(equations: Equations, level: int, order: int, stiffness: float) -> Curve:
+    """Solve, with less stiffness if rounding spoils the polynomial that no penalty touches.
+
+    That happens where all the weight lies in a small part of the time, as after a deep decay.
+    """
+    for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
+        curve = equations.solve(level, order, easing * stiffness)
+        if math.isfinite(curve.log_determinant) and curve.freedom > order - 0.1:
+            break
+    return curve
+
+
+def _cost(curve: Curve, simplicity: float) -> float:
+    return curve.misfit + _FREEDOM_COST * curve.freedom + simplicity * math.log(curve.freedom)
+
+
+@lru_cache(maxsize=256)
+def _rungs(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level of each penalty to try, and its stiffness over a finest segment's weight."""
+    last = len(knot_levels(n_segments)) - 1
+    cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
+    levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
+    # The points fill only a part of the last level's one segment, and so hold it less firmly.
+    stiffest = _STIFFEST * (n_segments / 2**last) ** (2 * order)
+    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), stiffest)
+
+
+def relaxed(even: Curve, order: int, base: float) -> Curve:
+    """Return the curve under the best uneven stiffness, or as it is if that gains little."""
+    equations, n = even.equations, len(even.coefficients) - 2 * MARGIN - order
+    if n < _LEAST_DIFFERENCES:
+        return even
+    stiffest = _STIFFEST_UNEVEN * equations.segment_weight * equations.n_segments / n
+    differences = splines.Basis(np.arange(MARGIN, MARGIN + n), DIFFERENCES[[order]].repeat(n, 0))
+    best, curve, share, scores = even, even, np.ones(n), []
+    for n_updates in range(_MAX_UPDATES + 1):
+        squares = splines.evaluate(differences, curve.coefficients) ** 2
+        scores.append(_score(curve, squares, base, share))
+        if scores[-1] < min([scores[0] - _WORTHWHILE, *scores[:-1]]):
+            best = curve
+        if not math.isfinite(scores[-1]) or (n_updates > 1 and scores[-1] > scores[-2] - 1):
+            break
+        # How far each difference is set by the data, from 0 to 1.
+        freedom = 1 - base * share * splines.variance(differences, curve.covariance)
+        base, share = _update(base, share, squares, np.maximum(freedom, 1e-9), stiffest)
+        if not n_updates and share.min() > _EVEN_ENOUGH:
+            break
+        curve = equations.solve(even.level, order, base * share)
+    return best
+
+
+def _score(curve: Curve, squares: np.ndarray, base: float, share: np.ndarray) -> float:
+    """Return the objective; NaN if rounding has spoiled the factors."""
+    terms = share * (base * squares + 1 / _SPAN) - np.log(share) * (1 + 1 / _SPAN)
+    return curve.misfit + curve.log_determinant + terms.sum() - len(share) * math.log(base)
+
+
+def _update(
+    base: float, share: np.ndarray, squares: np.ndarray, freedom: np.ndarray, stiffest: float
+) -> tuple[float, np.ndarray]:
+    """Return the next base from all the differences, and the next shares from those nearby."""
+    factor = freedom.sum() / (base * (share * squares).sum() + 1e-30)
+    base = min(base * min(max(factor, 0.1), 10), stiffest)
+    expected, seen = _SPAN * abs(bell_mean(np.array([freedom, base * squares]), _SPREAD))
+    return base, np.minimum((1 + expected) / (1 + seen), 1)

@@ -1,0 +1,321 @@
+"""From a time-frequency representation to its peaks.
+
+Each kernel takes a block (frames, rows), the rows' positions and the height of rounding errors. It
+appends each frame's peaks to ``position`` and ``level`` (the log of the height) in ascending order,
+writes their number to ``counts``, and returns their total. To ``n_pinned`` it adds the frames that
+the lower and the upper edge of the band dominate.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import scipy.ndimage
+import scipy.special
+
+from ._core.batch import warn_once
+from ._core.checks import check_choice
+from ._core.jit import kernel, subkernel
+from ._core.storage import public
+from ._data.axes import Grid
+from ._data.channel_tfr import ROUNDING, Layer, blocks, stacks
+from ._data.peaks import PeakList, Peaks
+from ._data.tfr import TFR, TFRStep
+from ._filtering.filterbank import Filtered
+
+#: The share of the frames that an edge must dominate for a warning. Noise alone stays far below it.
+_PINNED_SHARE = 0.25
+
+NO_OSCILLATION = (
+    "has no oscillation in the band: it is constant, a bare trend or all missing, or the band "
+    "misses it. Its ridges are NaN."
+)
+
+_RELATIVE_ROUNDING = 1e-5  # of the highest peak of the frame
+_QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut at 0 Hz or Nyquist
+#: The area under a Gaussian peak of height 1, in bandwidths (which span its quartiles): 1.858.
+_GAUSSIAN_AREA = np.sqrt(2 * np.pi) / (2 * scipy.special.ndtri(0.75))
+
+
+@public
+class PeakFinder(TFRStep):
+    """Find the candidate ridge points of each frame of a transform.
+
+    Peaks at the level of rounding errors are dropped. A frame with no peak inside the band gets
+    its higher edge. A silent frame, or one in a long gap, gets none, and ridges bridge it.
+
+    Parameters
+    ----------
+    method : {"auto", "maxima", "integrated"}, default="auto"
+        "maxima" are the local maxima of the magnitude, placed between rows by a parabola unless
+        the transform is synchrosqueezed. "integrated" are the paper's integrated ridges: the sum
+        and centre of mass of each region between zeros (in a plain transform, between minima).
+        "auto" is "integrated" after a `Synchrosqueezer` and "maxima" otherwise.
+    n_jobs : int, optional
+        Workers to spread the signals over. The transform itself is computed in this step.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skridge import PeakFinder, WFTransformer
+    >>> x = np.cos(2 * np.pi * 2 * np.arange(1200) / 20)
+    >>> PeakFinder().transform(WFTransformer(20, fmin=1, fmax=3, f0=1).fit_transform([x]))
+    <Peaks of 1 signal: 1 to 3 Hz (linear), 240 frames, 1.0 peaks a frame>
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Literal["auto", "maxima", "integrated"] = "auto",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.method = method
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def transform(self, X: TFR) -> Peaks:
+        """Compute the transform block by block, and keep its peaks."""
+        self._check(X)
+        peaks, problems = zip(*self._fan_out(partial(find_peaks, method=self.method), X.channels))
+        warn_once(X, problems)
+        return Peaks(peaks, X.n_channels, X.row_index)
+
+    def _check(self, X: Any) -> None:
+        check_choice("method", self.method, ("auto", "maxima", "integrated"))
+        super()._check(X)
+
+
+def find_peaks(layers: Sequence[Layer], method: str = "auto") -> list[tuple[PeakList, str | None]]:
+    """Return each layer's peaks, and what the user should know of them, if anything."""
+    return [
+        found
+        for group in stacks(layers, n_blocks=1)
+        for found in peaks_in(group, blocks(group), method)
+    ]
+
+
+def peaks_in(
+    group: Sequence[Layer], its_blocks: Iterable[np.ndarray], method: str = "auto"
+) -> Iterator[tuple[PeakList, str | None]]:
+    """Yield the same for a group of like layers, from their blocks."""
+    find, option = _choose_kernel(group[0], method)
+    rows = group[0].grid.rows.astype(np.float32)
+    counts, points, n_pinned = [], [], np.zeros((len(group), 2), np.int64)
+    for block in its_blocks:
+        counts.append(np.empty(block.shape[:2], np.int64))
+        scratch = np.empty((2, block.shape[1] * (len(rows) // 2 + 2)), np.float32)
+        position, level = scratch
+        for values, n_peaks, pinned in zip(block, counts[-1], n_pinned):
+            n = find(values, rows, ROUNDING, option, n_peaks, position, level, pinned)
+            points.append(scratch[:, :n].copy())
+    offsets = np.cumsum(np.hstack([np.zeros((len(group), 1), np.int64), *counts]), axis=1)
+    shares = (n_pinned / (offsets.shape[1] - 1)).tolist()
+    for k, layer in enumerate(group):
+        pieces = points[k :: len(group)]
+        both = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+        peaks = _drop_blanks(PeakList(layer, offsets[k], both[0], both[1]))
+        yield peaks, _edge_problem(layer.grid, shares[k]) if len(peaks.level) else NO_OSCILLATION
+
+
+def _choose_kernel(layer: Layer, method: str) -> tuple[Callable[..., int], bool]:
+    """Return the kernel for a method, and the value of its option."""
+    is_squeezed_here = layer.squeezed and isinstance(layer.source, Filtered)
+    if method == "integrated" or (method == "auto" and is_squeezed_here):
+        return integrate_regions, layer.squeezed
+    return find_maxima, not layer.squeezed
+
+
+def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:
+    """Describe an edge of the band that dominates, if it is one that the user can move."""
+    remedies = "Lower fmin", "Raise fmax"
+    for share, is_movable, remedy in zip(pinned_shares, grid.movable_edges, remedies):
+        if is_movable and share > _PINNED_SHARE:
+            return (
+                f"is strongest at an edge of the band, {grid.describe()}, so a ridge may be pinned "
+                f"there or follow noise. {remedy} if the component lies outside; raise f0 or add a "
+                "Whitener if the edge is background."
+            )
+    return None
+
+
+def _drop_blanks(peaks: PeakList) -> PeakList:
+    """Drop what padding made of a constant, or bridging of a gap longer than the window."""
+    grid, timeline = peaks.layer.grid, peaks.layer.timeline
+    if peaks.layer.source.power == 0:
+        return peaks.select(np.zeros(len(peaks.level), bool))
+    if not len(timeline.gaps):
+        return peaks
+    window = grid.duration_at(grid.freqs[-1]) * timeline.fs
+    is_blank = timeline.missing(timeline.frame_samples(), longer_than=window)
+    is_blank = scipy.ndimage.binary_erosion(is_blank, border_value=1)  # frames around each sample
+    return peaks.select(peaks.spread(~is_blank))
+
+
+def find_maxima(
+    block: np.ndarray,
+    rows: np.ndarray,
+    rounding: float,
+    interpolate: bool,
+    counts: np.ndarray,
+    position: np.ndarray,
+    level: np.ndarray,
+    n_pinned: np.ndarray,
+) -> int:
+    """Find the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
+    tops, powers = np.empty(len(level), np.int32), np.empty(3 * len(level), np.float32)
+    power, scratch = np.empty(len(rows), np.float32), np.empty(len(rows), np.int32)
+    parts = block.view(np.float32)
+    n = _collect(parts, rows, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned)
+    _place(rows, tops[:n], np.log(powers[: 3 * n]), position, level)
+    return n
+
+
+@kernel
+def _collect(
+    parts: np.ndarray,
+    rows: np.ndarray,
+    rounding: float,
+    interpolate: bool,
+    power: np.ndarray,
+    own: np.ndarray,
+    counts: np.ndarray,
+    tops: np.ndarray,
+    powers: np.ndarray,
+    n_pinned: np.ndarray,
+) -> int:
+    """List the row of each maximum, and three ``powers``: its own, and the two ratios beside."""
+    last, n, one = len(rows) - 1, 0, np.float32(1)
+    for t in range(len(parts)):
+        for k in range(last + 1):
+            power[k] = parts[t, 2 * k] * parts[t, 2 * k] + parts[t, 2 * k + 1] * parts[t, 2 * k + 1]
+        n_own, highest, first = _local_maxima(power, own), np.float32(0), n
+        for i in range(n_own):
+            value = power[np.uint32(own[i])]
+            highest = value if value > highest else highest
+        edge, beside = (0, 1) if power[0] >= power[last] else (last, last - 1)
+        floor = max(rounding**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
+
+        # An edge that dominates counts if its slope tops out there, or if there is no other peak.
+        pinned = power[edge] > max(4.0 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
+        n_pinned[1 if edge else 0] += pinned
+        if pinned and highest > floor and interpolate:
+            up, down = power[beside] / power[beside - 1], power[beside + 1] / power[beside]
+            shift = _vertex(rows, beside, np.log(up), np.log(down))[0]
+            pinned = abs(rows[beside] + shift - rows[edge]) < 0.25
+
+        start = -1 if pinned and edge == 0 else 0  # an edge comes before the others, or after
+        for i in range(start, n_own + (1 if pinned and edge == last else 0)):
+            k = own[i] if 0 <= i < n_own else edge
+            here, up, down = power[k], one, one
+            if interpolate and k != edge:
+                below, above = power[k - 1], power[k + 1]
+                if below > np.float32(1e-6) * here and above > np.float32(1e-6) * here:
+                    up, down = here / below, above / here
+            tops[n], powers[3 * n], powers[3 * n + 1], powers[3 * n + 2] = k, here, up, down
+            n += here > floor or k == edge
+        counts[t] = n - first
+    return n
+
+
+@kernel
+def _place(
+    rows: np.ndarray, tops: np.ndarray, logs: np.ndarray, position: np.ndarray, level: np.ndarray
+) -> None:
+    for m in range(len(tops)):
+        k, up, down = tops[m] + 0, logs[3 * m + 1], logs[3 * m + 2]
+        shift, rise = _vertex(rows, k, up, down) if up > down else (np.float32(0), np.float32(0))
+        position[m], level[m] = rows[k] + shift, np.float32(0.5) * logs[3 * m] + rise
+
+
+@subkernel
+def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
+    """List the interior maxima, with no branch for noise to mislead."""
+    below, here, above = power[:-2], power[1:-1], power[2:]
+    n = np.uint64(0)
+    for k in range(len(here)):
+        tops[n] = k + 1
+        n += np.uint64((here[k] > below[k]) & (here[k] >= above[k]))
+    return int(np.int64(n))
+
+
+@subkernel
+def _vertex(
+    rows: np.ndarray, k: int, up: np.float32, down: np.float32
+) -> tuple[np.float32, np.float32]:
+    """Return how far the parabola through three log magnitudes peaks from row ``k``, and above it.
+
+    ``up`` and ``down`` are the steps of the log power. The peak of a Gaussian window is such a
+    parabola exactly, so a coarse grid loses nothing.
+    """
+    left, right = rows[k] - rows[k - 1], rows[k + 1] - rows[k]
+    bend = up * right - down * left  # both of these are times left * right * (left + right)
+    slope = up * right * right + down * left * left
+    if not bend > 0:
+        return np.float32(np.inf if slope != 0 else 0), np.float32(0)
+    shift = slope / (bend + bend)
+    return shift, np.float32(0.25) * shift * slope / (left * right * (left + right))
+
+
+@kernel
+def integrate_regions(
+    block: np.ndarray,
+    rows: np.ndarray,
+    rounding: float,
+    squeezed: bool,
+    counts: np.ndarray,
+    position: np.ndarray,
+    level: np.ndarray,
+    n_pinned: np.ndarray,
+) -> int:
+    """Sum each region of a frame, and find its centre of mass (V.2).
+
+    Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum
+    is scaled to the height of a Gaussian peak.
+    """
+    n_rows = len(rows)
+    weight = 1.0 if squeezed else (rows[-1] - rows[0]) / (n_rows - 1) / _GAUSSIAN_AREA
+    power = np.zeros(n_rows + 2, np.float32)  # with an empty row at each end
+    ends, sums = np.empty(n_rows + 1, np.int32), np.zeros((n_rows + 2, 4))
+    n = 0
+    for t in range(len(block)):
+        frame = block[t]
+        for k in range(n_rows):
+            power[k + 1] = frame[k].real * frame[k].real + frame[k].imag * frame[k].imag
+        # Keep the running sums at the last row of each region, with no branch to mispredict.
+        count = np.uint64(0)
+        re = im = re_moment = im_moment = 0.0
+        for k in range(n_rows):
+            re, im = re + frame[k].real, im + frame[k].imag
+            re_moment += np.float64(frame[k].real) * rows[k]
+            im_moment += np.float64(frame[k].imag) * rows[k]
+            ends[count] = k
+            total = sums[count + np.uint64(1)]
+            total[0], total[1], total[2], total[3] = re, im, re_moment, im_moment
+            below, here, above = power[k], power[k + 1], power[k + 2]
+            is_trough = (here < below) & (here < above) & (not squeezed)
+            count += np.uint64((here > 0) & ((above == 0) | is_trough))
+
+        first, start, highest, summit = n, 0, 0.0, rows[1]
+        for i in range(np.int64(count)):
+            re, im = sums[i + 1, 0] - sums[i, 0], sums[i + 1, 1] - sums[i, 1]
+            moment = (sums[i + 1, 2] - sums[i, 2]) * re + (sums[i + 1, 3] - sums[i, 3]) * im
+            mass = re * re + im * im
+            position[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
+            level[n] = mass * weight**2
+            if level[n] > highest:
+                highest, summit = level[n], position[n]
+            n, start = n + 1, ends[i] + 1
+        stop, n, floor = n, first, max(rounding**2, _RELATIVE_ROUNDING**2 * highest)
+        for i in range(first, stop):
+            if level[i] > floor:
+                position[n], level[n] = position[i], np.float32(0.5) * np.log(level[i])
+                n += 1
+        counts[t] = n - first
+        if n > first:
+            n_pinned[0] += summit <= rows[0]
+            n_pinned[1] += summit >= rows[-1]
+    return n

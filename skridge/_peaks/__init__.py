@@ -1,1 +1,0 @@
-"""Time-frequency representations to peaks."""

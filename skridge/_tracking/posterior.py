@@ -1,0 +1,178 @@
+"""The chance that a ridge is on the wrong component, by summing over all paths.
+
+The search takes the one path with the most evidence, less its cost of moving. Here every path
+counts, by the exponential of such a score, which gives a posterior for the position in each frame.
+Paths run on bins one bandwidth wide, and take two steps in a cell.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core import tuning
+from .._core.arrays import filled, nanmedian, runs
+from .._core.jit import kernel, subkernel
+from .._data.axes import nearest_frames
+from .._data.channel_tfr import Layer
+from .._data.coverage import in_gaps
+from .._data.track import Track
+from .candidates import Candidates
+
+#: The share of the posterior that a reach holds. Chance alone often gives some rival a few percent.
+_HELD = 0.9
+#: The chance of a leap to any one bin in a step: 10 nats, which a ridge that is just clear earns
+#: in three cells.
+_LEAP = math.exp(-10)
+_NEGLIGIBLE = -40.0  # nats under a frame's best bin: far below a leap, and far above underflow
+
+#: The offsets, positions, evidence and levels of some peaks.
+_Peaks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+def rival_reach(
+    track: Track,
+    tracks: Sequence[Track],
+    layer: Layer,
+    windows: Sequence[tuple[Candidates, Candidates]],
+) -> np.ndarray:
+    """Return how far from a track, in Hz, its component may well lie; 0 if there is no rival.
+
+    ``tracks`` are all those on the layer, none of which is another's rival. Each window has the
+    candidates among which the track's own peaks are, and those among which its rivals are.
+    """
+    reach = np.zeros(track.position.shape)
+    for own, rivals in windows:
+        grid, frames = own.layer.grid, own.layer.timeline
+        is_used = np.isclose(track.scales, grid.duration / layer.grid.duration)
+        if is_used.any():
+            at = nearest_frames(frames, layer.timeline)
+            curves = np.array([one.position[..., at] for one in (track, *tracks)])
+            positions = grid.position(layer.grid.frequency(curves))
+            bins = _reach_in_bins(positions, own, rivals)
+            hertz = (grid.frequency(positions[0] + bins) - grid.frequency(positions[0] - bins)) / 2
+            np.copyto(reach, hertz[..., nearest_frames(layer.timeline, frames)], where=is_used)
+    return filled(reach)
+
+
+def _reach_in_bins(positions: np.ndarray, own: Candidates, rivals: Candidates) -> np.ndarray:
+    """Return the reach around the first of some tracks. Each of its bursts stands alone."""
+    shape, bursts = own.shape, runs(~np.isnan(positions[0]))
+    if not len(bursts):
+        return np.zeros(shape)
+    cell = np.full(shape, own.frames_per_cell(filled(nanmedian(positions[0], keepdims=True))))
+    step = np.rint(cell / 2).clip(1)
+    is_step, is_first = _steps(bursts, step.ravel())
+    frames = np.flatnonzero(is_step)
+    weight = (tuning.CREDENCE * step / cell * ~in_gaps(own.layer.timeline)).take(frames)
+    positions = positions.reshape(len(positions), -1).take(frames, axis=1)
+
+    likelihood = np.zeros((len(frames), round(own.layer.grid.rows[-1]) + 1), np.float32)
+    _write_likelihood(_arrays(own), _arrays(rivals), frames, positions, weight, likelihood)
+    posterior = np.empty_like(likelihood)
+    _sum_over_paths(likelihood, is_first[frames], math.exp(-tuning.MOVE_COST), posterior)
+    return _radius(posterior, positions[0])[np.cumsum(is_step) - 1].reshape(shape)
+
+
+@kernel
+def _steps(bursts: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the frames that the paths stop at, and those at which they start."""
+    is_step, is_first = np.zeros(len(step), np.bool_), np.zeros(len(step), np.bool_)
+    for k in range(len(bursts)):
+        is_first[bursts[k, 0]] = True
+        for t in range(bursts[k, 0], bursts[k, 1], int(step[bursts[k, 0]])):
+            is_step[t] = True
+    return is_step, is_first
+
+
+def _arrays(candidates: Candidates) -> _Peaks:
+    peaks = candidates.peaks
+    evidence = candidates.evidence.astype(np.float32, copy=False)
+    return peaks.offsets, peaks.position, evidence, candidates.strengths()
+
+
+@kernel
+def _write_likelihood(
+    own: _Peaks,
+    rivals: _Peaks,
+    frames: np.ndarray,
+    tracks: np.ndarray,
+    weight: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Give each bin the likelihood of its best peak, over that of its frame's best.
+
+    The strongest component is sought, so a weaker peak over lower noise is no better a rival.
+    """
+    for i, t in enumerate(frames):
+        row, evidence, level = out[i], 0.0, -np.inf
+        for m in range(own[0][t], own[0][t + 1]):
+            if abs(own[1][m] - tracks[0, i]) < 1 and own[2][m] > evidence:
+                evidence, level = own[2][m], own[3][m]
+        row[_bin(tracks[0, i], len(row))] = best = evidence
+        for m in range(rivals[0][t], rivals[0][t + 1]):
+            value = rivals[2][m]
+            if rivals[3][m] < level:
+                value = min(value, evidence * math.exp(2 * (rivals[3][m] - level)))
+            for k in range(len(tracks)):
+                value = 0.0 if abs(rivals[1][m] - tracks[k, i]) < 1 else value
+            j = _bin(rivals[1][m], len(row))
+            row[j], best = max(row[j], value), max(best, value)
+        empty = math.exp(max(-weight[i] * best, _NEGLIGIBLE))
+        for j in range(len(row)):
+            row[j] = math.exp(max(weight[i] * (row[j] - best), _NEGLIGIBLE)) if row[j] else empty
+
+
+@subkernel
+def _bin(position: float, n_bins: int) -> int:
+    return min(max(int(position + 0.5), 0), n_bins - 1)
+
+
+@kernel
+def _sum_over_paths(
+    likelihood: np.ndarray, is_first: np.ndarray, decay: float, posterior: np.ndarray
+) -> None:
+    """Write the posterior of each frame, but for a factor, by a forward and a backward pass."""
+    n_frames, n_bins = likelihood.shape
+    belief, seen = np.ones(n_bins), np.empty(n_bins)
+    for t in range(n_frames):
+        for j in range(n_bins):
+            posterior[t, j] = seen[j] = (1 if is_first[t] else belief[j]) * likelihood[t, j]
+        _take_step(seen, decay, belief)
+    for t in range(n_frames - 1, -1, -1):
+        is_last = t + 1 == n_frames or is_first[t + 1]
+        for j in range(n_bins):
+            later = 1 if is_last else belief[j]
+            posterior[t, j] *= later
+            seen[j] = later * likelihood[t, j]
+        _take_step(seen, decay, belief)
+
+
+@subkernel
+def _take_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
+    """Spread a belief by Laplace's law, which takes one recursion up and one down, or by a leap."""
+    total = from_below = from_above = 0.0
+    for j in range(len(before)):
+        total += before[j]
+        from_below = decay * from_below + before[j]
+        after[j] = from_below
+    for j in range(len(before) - 1, -1, -1):
+        after[j] = (after[j] + decay * from_above) / total + _LEAP
+        from_above = decay * from_above + before[j]
+
+
+@kernel
+def _radius(posterior: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Return the bins around a position that hold `_HELD`. The next bin is still its own peak's."""
+    n_bins, radii = posterior.shape[1], np.zeros(len(position))
+    for t in range(len(position)):
+        centre, radius, lacking = _bin(position[t], n_bins), 0, 0.0
+        for j in range(n_bins):
+            lacking += _HELD * posterior[t, j]
+        lacking -= posterior[t, centre]
+        while lacking > 0 and radius < n_bins:
+            radius += 1
+            lacking -= posterior[t, centre - radius] if radius <= centre else 0
+            lacking -= posterior[t, centre + radius] if centre + radius < n_bins else 0
+        radii[t] = radius if radius > 1 else 0
+    return radii

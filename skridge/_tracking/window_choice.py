@@ -1,0 +1,313 @@
+"""Choosing the window at each moment. The window ``k(t)`` maximises
+
+    sum over t of  U(power[k, t] + prior[k])  -  the cost of each change of window.
+
+``power`` is the log of what a window captures along its ridge. Noise grows as a window shortens, so
+the *prior* gives each octave of length a bonus, and twice that up to three cycles. The best window
+is then the longest that does not yet smear the ridge. `length_credit` adds to the bonus where the
+ridge beats, and takes it back where the ridge is steady.
+
+For a lasting ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
+part (Jensen's formula), so a short window gains nothing by swallowing a neighbour. For bursts and
+for orders, which pause, ``U`` is the exponential: stretching a burst does not raise its energy.
+
+Where no window shows a ridge, there is no power, and the prior is weighed against the evidence.
+
+A height that beats belongs to several things, close sources or echoes, which are better apart. If
+it does not, all that a longer window could split off are the side bands of one source. And if it
+is quite steady, there is no noise left to remove either.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core import tuning
+from .._core.arrays import filled, nanmedian
+from .._core.filters import running_mean
+from .._core.jit import kernel
+from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, Timeline, nearest_frames
+from .._data.coverage import in_gaps
+from .._paths.identity import JUMP
+from .candidates import Candidates, Comparison, Objective, Proposal, of_window
+from .detection import Settings
+
+#: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
+_BLIND = -3.0
+
+#: The cells along a signal that it takes to show a course: a rise and a fall, of four each.
+_COURSE = 8.0
+
+#: In nats: about what chance adds to the evidence of one window or another.
+_OCTAVE_COST = 2.0
+
+#: A flaw in the model of the noise can give so many nats. A window with no more is not believed
+#: if another has so many times as much, which its having more cells would not explain.
+_SLIGHT, _DWARFED = 10.0, 20.0
+
+#: Nepers (17 dB) under a ridge, at which a peak stops counting as a source of its own.
+_RANGE = 2.0
+#: The variances of a log height, beyond the noise's, at which it starts to count as beating and
+#: counts in full. A neighbour causes the first when it is `_RANGE` down, and the second at 12 dB.
+_BEATING = 0.01, 0.03
+#: Cells. Among fewer, most spans of four hold an onset or an end, which would pass for beats.
+_ENOUGH = 16
+#: The variance that noise or a neighbour causes at 25 dB down, from where the fit does the rest.
+_STEADY = 0.0016
+#: The bonus of an octave after that. A tone then gets a long window, and a step of 1% does not.
+_TIE_BREAK = 0.008
+
+
+def by_log_power(comparison: Comparison) -> Objective:
+    """Return the objective of a lasting ridge."""
+    value = _shortfall(comparison.power + _prior(comparison)[..., None])
+    value *= _frame_weight(of_window(comparison.snr, value.argmax(axis=0)))
+    cells = comparison.cells
+    return Objective(
+        value, np.ones_like(value), tuning.SWITCH_COST * np.sqrt(cells[:, None] * cells)
+    )
+
+
+def by_energy(comparison: Comparison, transient: bool) -> Objective:
+    """Return that of bursts or of orders.
+
+    Power scatters more than its log, so a change costs more. A burst pays for the longer cell, as
+    it keeps to one window, but a lasting source must afford a short one for a ramp.
+    """
+    value = comparison.power + tuning.BURST_SHARE * _prior(comparison)[..., None]
+    value -= np.fmax.reduce(value, axis=(0, -1), keepdims=True)
+    value, cells = np.fmax(np.exp(value, out=value), 0, out=value), comparison.cells
+    longer, mean = np.maximum.outer(cells, cells), np.sqrt(np.outer(cells, cells))
+    return Objective(value, value, tuning.SWITCH_COST * (2 * longer if transient else 1.5 * mean))
+
+
+def likeliest_in_noise(comparison: Comparison, frequency: np.ndarray) -> np.ndarray:
+    """Choose among windows that show nothing clear: near three cycles, if that shows a course."""
+    n_cells = frequency.shape[-1] / comparison.cells.reshape(comparison.bandwidths.shape)
+    cycles = _cycles(frequency, comparison.bandwidths)
+    octaves = np.log2(np.maximum(cycles / tuning.CYCLES, _COURSE / n_cells))
+    return np.argmax(comparison.evidence - _OCTAVE_COST * abs(octaves), axis=0)
+
+
+def _prior(comparison: Comparison) -> np.ndarray:
+    """Return what each window's length is worth, in log power.
+
+    Length makes a ridge clearer, but not another one stronger. So past the most powerful window it
+    counts only for the same component or one as strong, lest a weak steady tone beat a strong one
+    that moves.
+    """
+    power, bandwidths = _shortfall(comparison.power).mean(axis=-1), comparison.bandwidths
+    best = power.argmax(axis=0)
+    cycles = _cycles(of_window(comparison.frequency, best), bandwidths)
+    too_short = np.minimum(np.log2(cycles / tuning.CYCLES), 0)
+    prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
+    counts = comparison.agrees_with(best) | (power > power.max(axis=0) - tuning.OCTAVE_BONUS)
+    return np.where(counts, prior, np.minimum(prior, of_window(prior, best)))
+
+
+def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
+    usual = filled(nanmedian(abs(frequency)))
+    return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
+
+
+def _shortfall(power: np.ndarray) -> np.ndarray:
+    """Return each window's power less the best of its frame."""
+    power = np.fmax(power, -1e300)  # NumPy is far quicker without NaN
+    return np.maximum(power - np.maximum(power.max(axis=0), -1e299), _BLIND)
+
+
+def _frame_weight(snr: np.ndarray) -> np.ndarray:
+    """Where the best ridge is lost, its power is the noise's and says little."""
+    return np.interp(filled(snr), np.log([tuning.LOST / 1.5, tuning.LOST * 1.5]), [0.1, 1])
+
+
+def splice(
+    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, settings: Settings
+) -> Proposal:
+    """Return the best window's proposal in each frame of the first, which is the shortest."""
+    if len(proposals) == 1:
+        return proposals[0]
+    frames, layers = windows[0].layer.timeline, [one.layer for one in windows]
+    nearest = [nearest_frames(frames, layer.timeline) for layer in layers]
+    frequency = np.array(
+        [one.frequency_on(layer, frames, at) for one, layer, at in zip(proposals, layers, nearest)]
+    )
+    level, snr, present, power = (
+        np.array([getattr(one, name).take(at, axis=-1) for one, at in zip(proposals, nearest)])
+        for name in ("level", "snr", "present", "power")
+    )
+    evidence = np.array([one.evidence for one in proposals])
+    durations, bandwidths = np.array([(one.grid.duration, one.grid.bandwidth) for one in layers]).T
+    is_clear = np.asarray(present.any(axis=(0, -1)))
+    present &= (evidence > np.minimum(_SLIGHT, evidence.max(axis=0) / _DWARFED))[..., None]
+    comparison = Comparison(
+        proposals,
+        np.where(present, frequency, np.nan),
+        np.where(present & _has_a_say(frames, settings), power, np.nan),
+        snr,
+        evidence,
+        bandwidths.reshape(-1, *[1] * is_clear.ndim),
+        CELL * durations * frames.frame_rate,
+    )
+    window = np.zeros(frequency.shape[1:], np.int64)
+    pooled = np.expm1(sum(np.log1p(np.maximum(evidence, 0))) / len(evidence))
+    if is_clear.any():
+        value, unit, costs = windows[0].window_objective(
+            comparison, windows, n_later, settings.transient
+        )
+        value, unit, seen = (
+            one.reshape(len(layers), -1) for one in (value, unit, comparison.frequency)
+        )
+        scales = comparison.cells, bandwidths.copy(), JUMP
+        _best_windows(value, unit, seen, costs, *scales, window.reshape(-1, frames.n_frames))
+    if not is_clear.all():
+        likeliest = likeliest_in_noise(comparison, frequency)
+        window = np.where(is_clear[..., None], window, likeliest[..., None])
+        pooled = np.where(is_clear, pooled, of_window(evidence, likeliest))
+    chosen = window * window.size + np.arange(window.size).reshape(window.shape)
+    columns = (column.take(chosen) for column in (frequency, level, snr, present, power))
+    return Proposal._make([*columns, durations[window], pooled])
+
+
+def _has_a_say(frames: Timeline, settings: Settings) -> np.ndarray:
+    """Tell which frames choose the window: not what was filled in, in a gap or past an open end.
+
+    A burst may have no others, and neither may the start of a stream.
+    """
+    has_say = ~in_gaps(frames)
+    n_provisional = 0 if settings.transient else int(settings.provisional * frames.frame_rate)
+    has_say[max(frames.n_frames - n_provisional, (frames.n_frames + 1) // 2) :] = False
+    return has_say
+
+
+@kernel
+def _best_windows(
+    value: np.ndarray,
+    unit: np.ndarray,
+    frequency: np.ndarray,
+    costs: np.ndarray,
+    cells: np.ndarray,
+    bandwidths: np.ndarray,
+    jump: float,
+    window: np.ndarray,
+) -> None:
+    """Maximise the sum of ``value[window[t], t]``, less the cost of each change of window.
+
+    A change costs more by the squared distance between the two ridges for one long cell, so that
+    it does not pass from one component to another. All costs are in the greater ``unit``. The first
+    three arrays have the signals end to end.
+    """
+    n_windows, n_frames = len(value), window.shape[1]
+    origin, scores = np.empty((n_frames, n_windows), np.int8), np.empty((2, n_windows))
+    for signal in range(len(window)):
+        for k in range(n_windows):
+            scores[1, k] = 0
+        for frame in range(n_frames):
+            t, now, before = signal * n_frames + frame, frame & 1, 1 - (frame & 1)
+            last = t - 1 if frame else t
+            for k in range(n_windows):
+                best, origin[frame, k] = scores[before, k], k
+                for j in range(n_windows):
+                    if scores[before, j] > best:
+                        apart = (frequency[j, last] - frequency[k, t]) / bandwidths[min(j, k)]
+                        leap = 0.0 if np.isnan(apart) else min(abs(apart), jump) ** 2
+                        cost = costs[j, k] + leap * cells[max(j, k)]
+                        cost *= max(max(unit[j, last], unit[j, t]), max(unit[k, last], unit[k, t]))
+                        if scores[before, j] - cost > best:
+                            best, origin[frame, k] = scores[before, j] - cost, j
+                scores[now, k] = best + value[k, t]
+        k, now = 0, (n_frames - 1) & 1
+        for j in range(n_windows):
+            k = j if scores[now, j] > scores[now, k] else k
+        for frame in range(n_frames - 1, -1, -1):
+            window[signal, frame] = k
+            k = origin[frame, k]
+
+
+def length_credit(
+    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, transient: bool
+) -> np.ndarray:
+    """Return the log power that each window earns, beside its usual bonus for length.
+
+    ``n_later`` ridges are sought after this one.
+    """
+    pairs = list(zip(proposals, windows))
+    if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
+        steps = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * _share_beating(pairs)
+    elif n_later:  # what each octave adds to the mean log power of all the ridges
+        power = [_log_power_of_others(*pair, n_later) / (n_later + 1) for pair in pairs]
+        steps = np.diff(power) * _share_beating(pairs)
+    else:
+        is_steady = np.logical_or.accumulate([_is_steady(one) for one in proposals[:-1]])
+        steps = (_TIE_BREAK - tuning.OCTAVE_BONUS) * is_steady
+    return np.cumsum([np.zeros_like(steps[0]), *steps], axis=0)
+
+
+def _is_steady(ridge: Proposal) -> np.ndarray:
+    """Tell whether a level keeps to its trend, over a time in which any neighbour would beat."""
+    span, is_whole = (
+        ridge.level.shape[-1] / 8,
+        (ridge.present & ~np.isnan(ridge.level)).all(axis=-1),
+    )
+    if span <= 2 or not is_whole.any():
+        return np.zeros_like(is_whole)
+    variance = running_mean((ridge.level - running_mean(ridge.level, span)) ** 2, span)
+    return is_whole & (nanmedian(variance) < _STEADY)
+
+
+def _share_beating(pairs: Sequence[tuple[Proposal, Candidates]]) -> np.ndarray:
+    """Return how far each window but the first parts something that beats, from 0 to 1.
+
+    A window that is too long makes even one source beat, so all the shorter ones must agree.
+    """
+    beating = []
+    for k, (_, longer) in enumerate(pairs[1:], 1):
+        least = np.inf
+        for ridge, window in pairs[k - 1 :: -1]:  # those with the fewest frames first
+            least = min(least, _beating(ridge, window, longer)) if least > _BEATING[0] else least
+        beating.append(least)
+    return np.interp(beating, _BEATING, [0, 1])
+
+
+def _log_power_of_others(ridge: Proposal, window: Candidates, n_peaks: int) -> float:
+    """Return the sum of the log powers of the highest other peaks, as a mean over the frames."""
+    peaks, leads = window.peaks, np.zeros((len(ridge.level), n_peaks))
+    level = np.where(window.evidence > 0, peaks.level, -np.inf)
+    own = window.layer.grid.position(ridge.frequency)
+    _write_leads(peaks.offsets, peaks.position, level, own, ridge.level - _RANGE, leads)
+    return 2 * float(leads.sum(axis=1).mean())
+
+
+def _beating(ridge: Proposal, window: Candidates, longer: Candidates) -> float:
+    """Return the usual variance of a ridge's level in two cells of a longer window, less noise."""
+    is_known = ridge.present & ~np.isnan(ridge.level)
+    level, snr = ridge.level[is_known], ridge.snr[is_known]
+    cell = (
+        float(window.frames_per_cell(0)) * longer.layer.grid.duration / window.layer.grid.duration
+    )
+    if len(level) < _ENOUGH * cell:
+        return 0.0
+    deviation = level - running_mean(level, 2 * cell)
+    # Noise adds 1 / (2 snr) to one channel, and less to joined ones. Half of that is sure.
+    excess = deviation**2 - np.exp(-2 * snr.clip(0)) / 4
+    return float(nanmedian(running_mean(excess, 4 * cell)))
+
+
+@kernel
+def _write_leads(
+    offsets: np.ndarray,
+    position: np.ndarray,
+    level: np.ndarray,
+    own: np.ndarray,
+    floor: np.ndarray,
+    leads: np.ndarray,
+) -> None:
+    """Keep in each frame the greatest leads over a floor, of the peaks that are not the ridge's."""
+    for t in range(len(own)):
+        for m in range(offsets[t], offsets[t + 1]):
+            if abs(position[m] - own[t]) > 1:
+                least = 0
+                for k in range(leads.shape[1]):
+                    least = k if leads[t, k] < leads[t, least] else least
+                leads[t, least] = max(leads[t, least], min(level[m] - floor[t], _RANGE))
