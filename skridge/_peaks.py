@@ -1,7 +1,7 @@
 """From a time-frequency representation to its peaks.
 
 Each kernel takes a block (frames, rows), the rows' positions and the height of rounding errors. It
-appends each frame's peaks to ``position`` and ``level`` (the log of the height) in ascending order,
+appends each frame's peaks to ``norm_freq`` and ``log_mag`` in ascending order,
 writes their number to ``counts``, and returns their total. To ``n_pinned`` it adds the frames that
 the lower and the upper edge of the band dominate.
 """
@@ -19,8 +19,8 @@ from ._core.checks import check_choice
 from ._core.jit import kernel, subkernel
 from ._core.storage import public
 from ._data.axes import Grid
-from ._data.channel_tfr import ROUNDING, Layer, blocks, stacks
-from ._data.peaks import PeakList, Peaks
+from ._data.channel_tfr import ROUNDING, ChannelTFR, blocks, tfr_batches
+from ._data.peaks import ChannelPeaks, Peaks
 from ._data.tfr import TFR, TFRStep
 from ._filtering.filterbank import Filtered
 
@@ -89,44 +89,46 @@ class PeakFinder(TFRStep):
         super()._check(X)
 
 
-def find_peaks(layers: Sequence[Layer], method: str = "auto") -> list[tuple[PeakList, str | None]]:
+def find_peaks(
+    tfrs: Sequence[ChannelTFR], method: str = "auto"
+) -> list[tuple[ChannelPeaks, str | None]]:
     """Return each layer's peaks, and what the user should know of them, if anything."""
     return [
         found
-        for group in stacks(layers, n_blocks=1)
+        for group in tfr_batches(tfrs, n_blocks=1)
         for found in peaks_in(group, blocks(group), method)
     ]
 
 
 def peaks_in(
-    group: Sequence[Layer], its_blocks: Iterable[np.ndarray], method: str = "auto"
-) -> Iterator[tuple[PeakList, str | None]]:
+    group: Sequence[ChannelTFR], its_blocks: Iterable[np.ndarray], method: str = "auto"
+) -> Iterator[tuple[ChannelPeaks, str | None]]:
     """Yield the same for a group of like layers, from their blocks."""
     find, option = _choose_kernel(group[0], method)
-    rows = group[0].grid.rows.astype(np.float32)
+    rows = group[0].grid.norm_freqs.astype(np.float32)
     counts, points, n_pinned = [], [], np.zeros((len(group), 2), np.int64)
     for block in its_blocks:
         counts.append(np.empty(block.shape[:2], np.int64))
         scratch = np.empty((2, block.shape[1] * (len(rows) // 2 + 2)), np.float32)
-        position, level = scratch
+        norm_freq, log_mag = scratch
         for values, n_peaks, pinned in zip(block, counts[-1], n_pinned):
-            n = find(values, rows, ROUNDING, option, n_peaks, position, level, pinned)
+            n = find(values, rows, ROUNDING, option, n_peaks, norm_freq, log_mag, pinned)
             points.append(scratch[:, :n].copy())
     offsets = np.cumsum(np.hstack([np.zeros((len(group), 1), np.int64), *counts]), axis=1)
     shares = (n_pinned / (offsets.shape[1] - 1)).tolist()
-    for k, layer in enumerate(group):
+    for k, tfr in enumerate(group):
         pieces = points[k :: len(group)]
         both = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-        peaks = _drop_blanks(PeakList(layer, offsets[k], both[0], both[1]))
-        yield peaks, _edge_problem(layer.grid, shares[k]) if len(peaks.level) else NO_OSCILLATION
+        peaks = _drop_blanks(ChannelPeaks(tfr, offsets[k], both[0], both[1]))
+        yield peaks, _edge_problem(tfr.grid, shares[k]) if len(peaks.log_mag) else NO_OSCILLATION
 
 
-def _choose_kernel(layer: Layer, method: str) -> tuple[Callable[..., int], bool]:
+def _choose_kernel(tfr: ChannelTFR, method: str) -> tuple[Callable[..., int], bool]:
     """Return the kernel for a method, and the value of its option."""
-    is_squeezed_here = layer.squeezed and isinstance(layer.source, Filtered)
+    is_squeezed_here = tfr.squeezed and isinstance(tfr.source, Filtered)
     if method == "integrated" or (method == "auto" and is_squeezed_here):
-        return integrate_regions, layer.squeezed
-    return find_maxima, not layer.squeezed
+        return integrate_regions, tfr.squeezed
+    return find_maxima, not tfr.squeezed
 
 
 def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:
@@ -142,11 +144,11 @@ def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:
     return None
 
 
-def _drop_blanks(peaks: PeakList) -> PeakList:
+def _drop_blanks(peaks: ChannelPeaks) -> ChannelPeaks:
     """Drop what padding made of a constant, or bridging of a gap longer than the window."""
-    grid, timeline = peaks.layer.grid, peaks.layer.timeline
-    if peaks.layer.source.power == 0:
-        return peaks.select(np.zeros(len(peaks.level), bool))
+    grid, timeline = peaks.tfr.grid, peaks.tfr.timeline
+    if peaks.tfr.source.power == 0:
+        return peaks.select(np.zeros(len(peaks.log_mag), bool))
     if not len(timeline.gaps):
         return peaks
     window = grid.duration_at(grid.freqs[-1]) * timeline.fs
@@ -161,16 +163,16 @@ def find_maxima(
     rounding: float,
     interpolate: bool,
     counts: np.ndarray,
-    position: np.ndarray,
-    level: np.ndarray,
+    norm_freq: np.ndarray,
+    log_mag: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
     """Find the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
-    tops, powers = np.empty(len(level), np.int32), np.empty(3 * len(level), np.float32)
+    tops, powers = np.empty(len(log_mag), np.int32), np.empty(3 * len(log_mag), np.float32)
     power, scratch = np.empty(len(rows), np.float32), np.empty(len(rows), np.int32)
     parts = block.view(np.float32)
     n = _collect(parts, rows, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned)
-    _place(rows, tops[:n], np.log(powers[: 3 * n]), position, level)
+    _place(rows, tops[:n], np.log(powers[: 3 * n]), norm_freq, log_mag)
     return n
 
 
@@ -223,12 +225,12 @@ def _collect(
 
 @kernel
 def _place(
-    rows: np.ndarray, tops: np.ndarray, logs: np.ndarray, position: np.ndarray, level: np.ndarray
+    rows: np.ndarray, tops: np.ndarray, logs: np.ndarray, norm_freq: np.ndarray, log_mag: np.ndarray
 ) -> None:
     for m in range(len(tops)):
         k, up, down = tops[m] + 0, logs[3 * m + 1], logs[3 * m + 2]
         shift, rise = _vertex(rows, k, up, down) if up > down else (np.float32(0), np.float32(0))
-        position[m], level[m] = rows[k] + shift, np.float32(0.5) * logs[3 * m] + rise
+        norm_freq[m], log_mag[m] = rows[k] + shift, np.float32(0.5) * logs[3 * m] + rise
 
 
 @subkernel
@@ -267,8 +269,8 @@ def integrate_regions(
     rounding: float,
     squeezed: bool,
     counts: np.ndarray,
-    position: np.ndarray,
-    level: np.ndarray,
+    norm_freq: np.ndarray,
+    log_mag: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
     """Sum each region of a frame, and find its centre of mass (V.2).
@@ -304,15 +306,15 @@ def integrate_regions(
             re, im = sums[i + 1, 0] - sums[i, 0], sums[i + 1, 1] - sums[i, 1]
             moment = (sums[i + 1, 2] - sums[i, 2]) * re + (sums[i + 1, 3] - sums[i, 3]) * im
             mass = re * re + im * im
-            position[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
-            level[n] = mass * weight**2
-            if level[n] > highest:
-                highest, summit = level[n], position[n]
+            norm_freq[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
+            log_mag[n] = mass * weight**2
+            if log_mag[n] > highest:
+                highest, summit = log_mag[n], norm_freq[n]
             n, start = n + 1, ends[i] + 1
         stop, n, floor = n, first, max(rounding**2, _RELATIVE_ROUNDING**2 * highest)
         for i in range(first, stop):
-            if level[i] > floor:
-                position[n], level[n] = position[i], np.float32(0.5) * np.log(level[i])
+            if log_mag[i] > floor:
+                norm_freq[n], log_mag[n] = norm_freq[i], np.float32(0.5) * np.log(log_mag[i])
                 n += 1
         counts[t] = n - first
         if n > first:

@@ -80,8 +80,8 @@ def check(ridges, x, low, high):
     assert (ridges.frequency[found] >= low - margin[0]).all()
     assert (ridges.frequency[found] <= high + margin[1]).all()
     assert np.isfinite(ridges.snr[found]).all() and (ridges.frequency_std[found] >= 0).all()
-    layer = ridges.channels[0].layer
-    may_be_unknown = layer.combines_rows or layer.is_joint
+    layer = ridges.channels[0].tfr
+    may_be_unknown = layer.combines_bins or layer.is_joint
     measured = found & ~np.isnan(ridges.amplitude) if may_be_unknown else found
     assert np.isfinite(ridges.amplitude[measured]).all()
     if not layer.source.has_foreign_phase:
@@ -207,7 +207,7 @@ def test_iq_stamps_sensors_and_guides(X, data, options):
         options["times"] = (index - index[0]).total_seconds().to_numpy()
     with result_or_clear_error():
         ridges = skridge.extract_ridges(x, fs, **options)
-        rate = ridges.channels[0].layer.timeline.fs
+        rate = ridges.channels[0].tfr.timeline.fs
         assert rate == 1 if fs else rate < 2 * fastest_rate(ridges.times)
         check(ridges, X, *band(options, rate / 2, -rate / 2 * np.iscomplexobj(X)))
 

@@ -15,7 +15,7 @@ from skridge._fitting.smoothing import (
     DERIVATIVES,
     Equations,
     _likeliest,
-    _rungs,
+    _smoothing_grid,
     fit_curve,
     fit_phase,
 )
@@ -23,16 +23,16 @@ from skridge._fitting.smoothing import (
 U = np.arange(5000) / 5000
 
 
-def dense_fit(y, weight, n_segments, order, stiffness):
+def dense_fit(y, weight, n_segments, order, smoothing):
     """Return the values, their covariance and -2 times the log marginal likelihood."""
     knots = np.arange(-5.0, np.ceil(n_segments) + 6)
     design = BSpline.design_matrix(np.linspace(0, n_segments, len(y)), knots, 5).toarray()
     differences = np.diff(np.eye(design.shape[1]), order, axis=0)
-    stiffness = np.broadcast_to(stiffness, len(differences))
-    precision = design.T * weight @ design + differences.T * stiffness @ differences
+    smoothing = np.broadcast_to(smoothing, len(differences))
+    precision = design.T * weight @ design + differences.T * smoothing @ differences
     covariance = design @ np.linalg.solve(precision, design.T)
     values = covariance @ (weight * y)
-    score = weight * y @ (y - values) + np.linalg.slogdet(precision)[1] - np.log(stiffness).sum()
+    score = weight * y @ (y - values) + np.linalg.slogdet(precision)[1] - np.log(smoothing).sum()
     return values, covariance, score - order * (order - 1) * np.log(n_segments)
 
 
@@ -41,13 +41,13 @@ def test_the_banded_solve_equals_a_dense_one_on_every_level_of_knots(level, orde
     y, weight = 1000 + noise(67), 1 + noise(67, 1) ** 2
     equations = Equations(y, weight, 6)
     equations.coarsen(4)
-    stiffness = np.geomspace(0.1, 100, -(-11 >> level) + 5 - order)
-    values, covariance, _ = dense_fit(y, weight, 11 / 2**level, order, stiffness)
-    curve = equations.solve(level, order, stiffness)
+    smoothing = np.geomspace(0.1, 100, -(-11 >> level) + 5 - order)
+    values, covariance, _ = dense_fit(y, weight, 11 / 2**level, order, smoothing)
+    curve = equations.solve(level, order, smoothing)
     assert_allclose(curve.values(), values, rtol=1e-9)
     assert_allclose(curve.variance(), np.diag(covariance))
     assert curve.misfit == pytest.approx(weight @ (y - values) ** 2)
-    assert curve.freedom == pytest.approx(weight @ np.diag(covariance))
+    assert curve.edf == pytest.approx(weight @ np.diag(covariance))
 
 
 @pytest.mark.parametrize("order", DERIVATIVES)
@@ -56,18 +56,18 @@ def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
     y, weight = 3 * np.sin(2 * np.pi * cycles * U[::25]) + noise(200), np.ones(200)
     equations = Equations(y, weight, 4)
     equations.coarsen(4)
-    levels, stiffness = _rungs(equations.n_segments, order)
-    stiffness = stiffness * equations.segment_weight
-    scores = [dense_fit(y, weight, 50 / 2**k, order, s)[2] for k, s in zip(levels, stiffness)]
+    levels, smoothing = _smoothing_grid(equations.n_segments, order)
+    smoothing = smoothing * equations.segment_weight
+    scores = [dense_fit(y, weight, 50 / 2**k, order, s)[2] for k, s in zip(levels, smoothing)]
     best = np.argmin(scores)
-    assert next(_likeliest(equations, order)) == (levels[best], order, stiffness[best])
+    assert next(_likeliest(equations, order)) == (levels[best], order, smoothing[best])
 
 
 @pytest.mark.parametrize("n", range(130, 260, 13))
 def test_a_phase_whose_weight_lies_at_one_end_has_a_finite_slope(n):
     weight = np.exp(-np.arange(n) / 4)
     curve = fit_phase(0.3 * np.arange(n) + noise(n), weight, 4, True)
-    assert curve.freedom > 1.9 and np.isfinite(curve.slope).all()
+    assert curve.edf > 1.9 and np.isfinite(curve.slope).all()
 
 
 @pytest.mark.parametrize("n_samples", [40, 41, 130, 3000])
@@ -86,7 +86,7 @@ def test_partials_go_to_the_samples_and_back_as_their_sums_say(n_samples):
 @pytest.mark.parametrize("truth, most", [(0 * U, 3), (5 * U, 4), (np.sin(40 * U), 60)])
 def test_a_curve_takes_only_the_freedom_that_it_needs(truth, most):
     curve = fit_curve(truth + noise(5000), np.ones(5000), 10, DERIVATIVES)
-    assert curve.freedom < most and rms(curve.values() - truth) < np.sqrt(most / 5000)
+    assert curve.edf < most and rms(curve.values() - truth) < np.sqrt(most / 5000)
 
 
 @pytest.mark.parametrize("level", [0, 30])

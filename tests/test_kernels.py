@@ -17,7 +17,7 @@ from skridge._enhancers.salience import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
 from skridge._paths.quartiles import path_statistics
 from skridge._paths.viterbi import search
-from skridge._tracking.detection import lasting_presence
+from skridge._tracking.detection import persistent_presence
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -37,7 +37,7 @@ def random_peaks(seed, n_frames=6):
     st.sampled_from([0.0, -0.7, 2.0]),
     st.sampled_from([(np.inf, -np.inf), (0.6, -np.inf), (0.3, 0.4)]),
 )
-def test_best_path_equals_enumeration(seed, stiffness, drift, absence):
+def test_best_path_equals_enumeration(seed, step_cost, drift, absence):
     (offsets, position, reward), (switch, away) = random_peaks(seed, 5), absence
     frames = np.flatnonzero(np.diff(offsets))
 
@@ -46,14 +46,14 @@ def test_best_path_equals_enumeration(seed, stiffness, drift, absence):
         for a, b, elapsed in zip(path, path[1:], np.diff(frames)):
             if a >= 0 and b >= 0:
                 total -= min(
-                    stiffness * abs(position[b] - position[a] - drift * elapsed), 2 * switch
+                    step_cost * abs(position[b] - position[a] - drift * elapsed), 2 * switch
                 )
             elif a >= 0 or b >= 0:
                 total -= switch
         return total
 
     best = max(map(value, product(*([-1, *range(offsets[t], offsets[t + 1])] for t in frames))))
-    path = search(offsets, position, reward, stiffness, drift, switch=switch, away=away)
+    path = search(offsets, position, reward, step_cost, drift, switch=switch, away=away)
     assert value(path[frames]) == pytest.approx(best, abs=1e-4)
     assert (np.delete(path, frames) == -1).all()
 
@@ -148,7 +148,7 @@ def test_best_stretches_equal_enumeration(seed, start_cost):
         return gain[on].sum() - start_cost * len(runs(on))
 
     best = max(value(np.array(on)) for on in product([False, True], repeat=8))
-    present, evidence = lasting_presence(gain, start_cost)
+    present, evidence = persistent_presence(gain, start_cost)
     assert value(present) == pytest.approx(best)
     assert evidence == pytest.approx(best) if present.any() else evidence <= 0
 

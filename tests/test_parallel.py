@@ -115,7 +115,7 @@ def test_the_first_call_says_that_it_compiles_and_gives_what_later_ones_do(tmp_p
     code = (
         "import numpy as np; from skridge._fitting.smoothing import fit_phase\n"
         "y = np.sin(np.arange(300) / 9) + np.random.default_rng(0).normal(size=300)\n"
-        "curve = fit_phase(y, y**2, 4, False); print(curve.freedom, curve.values().tolist())"
+        "curve = fit_phase(y, y**2, 4, False); print(curve.edf, curve.values().tolist())"
     )
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (

@@ -83,7 +83,7 @@ def test_stored_objects_still_work(path):
         assert_allclose(stored["placed"].times, 5 + ROWS, atol=0.05)
         assert_allclose(stored["placed"].frequency, 0.1, atol=0.003)
     if "unmixed" in stored:
-        assert len(stored["unmixed"].channels[0].layer.mixtures) >= 1
+        assert len(stored["unmixed"].channels[0].tfr.mixtures) >= 1
         assert_allclose(stored["unmixed"].frequency, 0.1, atol=0.003)
     if "stitched" in stored:
         assert len(stored["stitched"].channels[0].tracks[0].fits) > 1

@@ -11,7 +11,7 @@ import numpy as np
 NO_GAPS = np.empty((0, 2), dtype=np.int64)
 
 
-def filled(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+def fill_nan(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
     """Return a copy with something in the place of each NaN."""
     return np.where(np.isnan(values), fill, values)
 
@@ -83,17 +83,17 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return (edges - edges // (n + 1)).reshape(-1, 2)
 
 
-def sum_over(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+def sum_over(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """Return the sum of the values in each stretch."""
-    return np.add.reduceat(np.append(values, 0), stretches.ravel())[::2]
+    return np.add.reduceat(np.append(values, 0), spans.ravel())[::2]
 
 
-def is_within(stretches: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def is_within(spans: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Tell which indices lie in one of the stretches."""
-    return np.searchsorted(stretches.ravel(), indices, side="right") % 2 == 1
+    return np.searchsorted(spans.ravel(), indices, side="right") % 2 == 1
 
 
-def covered(stretches: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def covered(spans: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Return the mask whose `runs` are these."""
-    edges = np.concatenate([[0], stretches.ravel(), [math.prod(shape)]])
+    edges = np.concatenate([[0], spans.ravel(), [math.prod(shape)]])
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, edges[1:] - edges[:-1]).reshape(shape)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from .arrays import filled
+from .arrays import fill_nan
 from .jit import kernel
 
 _MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
@@ -74,7 +74,7 @@ def running_mean(values: np.ndarray, span: float, times: int = 1) -> np.ndarray:
     return values
 
 
-def bell_mean(values: np.ndarray, width: float) -> np.ndarray:
+def gaussian_filter(values: np.ndarray, width: float) -> np.ndarray:
     """Return three running means, which approximate a Gaussian filter of this standard deviation.
 
     Unlike SciPy's exact filter, they take no longer for a width of thousands of values.
@@ -84,7 +84,7 @@ def bell_mean(values: np.ndarray, width: float) -> np.ndarray:
 
 def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
     """Return the greatest of the ``span`` values around each, where NaN is the least of all."""
-    return scipy.ndimage.maximum_filter1d(filled(values, -np.inf), span)
+    return scipy.ndimage.maximum_filter1d(fill_nan(values, -np.inf), span)
 
 
 def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndarray:

@@ -12,16 +12,41 @@ T = TypeVar("T", bound=type)
 
 _CLASSES: dict[str, type] = {}
 
-#: The attributes of results in 0.1.0, and what they are called now.
-_RENAMED = {
+#: The attributes of public objects in earlier releases, and what they are called now.
+_RENAMED_ATTRIBUTES = {
     "_items": "channels",
     "_channels": "channels",
     "_n_channels": "n_channels",
     "_index": "row_index",
     "_n_jobs": "n_jobs",
     "_has_channels": "has_channel_axis",
+    "_follower": "_state",
 }
-_RENAMED_RECORDS = {"Given": "Imported", "Components": "ChannelRidges", "Nodes": "EvenTimes"}
+#: The fields of records, by the class's present name.
+_RENAMED_FIELDS = {
+    "ChannelPeaks": {"layer": "tfr", "position": "norm_freq", "level": "log_mag"},
+    "ChannelRidges": {"layer": "tfr"},
+    "Joint": {"freedom": "edf"},
+    "StreamState": {
+        "backlog": "buffer",
+        "habit": "mean_window",
+        "known": "previous",
+        "seam": "boundary",
+        "n_surveyed": "n_at_last_choice",
+    },
+    "Track": {"position": "norm_freq", "level": "log_mag", "rival": "posterior_radius"},
+}
+_RENAMED_RECORDS = {
+    "Backlog": "Buffer",
+    "Components": "ChannelRidges",
+    "Follower": "StreamState",
+    "Given": "Imported",
+    "Habit": "MeanWindow",
+    "Known": "PreviousWindows",
+    "Nodes": "EvenTimes",
+    "PeakList": "ChannelPeaks",
+    "Seam": "BoundaryState",
+}
 
 
 def public(cls: T) -> T:
@@ -48,7 +73,7 @@ def is_of_first_release(instance: Any) -> bool:
 
 def current_names(state: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes of a pickled result under today's names."""
-    return {_RENAMED.get(name, name): value for name, value in state.items()}
+    return {_RENAMED_ATTRIBUTES.get(name, name): value for name, value in state.items()}
 
 
 class Record:
@@ -91,8 +116,10 @@ def _restore(name: str, state: dict[str, Any]) -> Record:
         # Process workers get read-only memory maps, for which Numba would compile again.
         if isinstance(value, np.ndarray) and not value.flags.writeable:
             state[key] = np.array(value)
-    record: Any = _CLASSES[_RENAMED_RECORDS.get(name, name)]
-    return record.from_stored(state)
+    name = _RENAMED_RECORDS.get(name, name)
+    record: Any = _CLASSES[name]
+    renamed = _RENAMED_FIELDS.get(name, {})
+    return record.from_stored({renamed.get(key, key): value for key, value in state.items()})
 
 
 _create.__module__ = _restore.__module__ = "skridge"

@@ -29,7 +29,7 @@ MOVE_COST = 1.5
 LEAP_COST = 60.0
 #: Under this many times the noise's amplitude a ridge is lost among its peaks, whose best path
 #: has half of that.
-LOST = 3.0
+LOW_SNR = 3.0
 #: The lead, in each cell, by which a clearer path replaces a stronger one. An error of 3 dB in
 #: the noise level can give half of it, and at 2.5 the paper's noise test starts to fail.
 MARGIN = 3.0

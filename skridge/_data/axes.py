@@ -39,20 +39,20 @@ class Grid(Record):
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
 
-    def position(self, frequency: np.ndarray | float) -> np.ndarray:
+    def normalise(self, frequency: np.ndarray | float) -> np.ndarray:
         """Convert Hz to positions."""
         lowest = self.freqs[0]
         return (np.log(frequency / lowest) if self.log else frequency - lowest) / self.bandwidth
 
-    def frequency(self, position: ArrayLike) -> np.ndarray:
+    def frequency(self, norm_freq: ArrayLike) -> np.ndarray:
         """Convert positions to Hz."""
-        offset = np.multiply(position, self.bandwidth, dtype=float)
+        offset = np.multiply(norm_freq, self.bandwidth, dtype=float)
         return self.freqs[0] * np.exp(offset) if self.log else self.freqs[0] + offset
 
     @cached_property
-    def rows(self) -> np.ndarray:
+    def norm_freqs(self) -> np.ndarray:
         """The position of each row."""
-        return self.position(self.freqs)
+        return self.normalise(self.freqs)
 
     def duration_at(self, frequency: Hertz) -> Hertz | float:
         """Return the window's duration in seconds; a wavelet's depends on the frequency."""

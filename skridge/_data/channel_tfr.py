@@ -10,18 +10,18 @@ from .._core.batch import batches
 from .._core.storage import Record
 from .axes import GAUSSIAN_DURATION, Grid, Timeline
 
-L = TypeVar("L", bound="Layer")
+L = TypeVar("L", bound="ChannelTFR")
 
 #: Cells in a block: 2 MB in single precision, so that a block stays near the processor.
-BLOCK_CELLS = 1 << 18
+BLOCK_SIZE = 1 << 18
 
-_BLOCKS_PER_STACK = 24  # there is about one peak to so many cells
+_BLOCKS_PER_BATCH = 24  # there is about one peak to so many cells
 #: Values in a block that are smaller than this are rounding errors and cut-off tails.
 ROUNDING = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Layer(Record):
+class ChannelTFR(Record):
     """A recipe that yields a transform block by block. Steps wrap one layer in another."""
 
     grid: Grid
@@ -37,7 +37,7 @@ class Layer(Record):
         """
         raise NotImplementedError
 
-    def derivative(self) -> "Layer":
+    def derivative(self) -> "ChannelTFR":
         """Return this layer as made by the window's time derivative.
 
         Its values over this layer's are the phase velocity's offset from each row, per sample.
@@ -50,7 +50,7 @@ class Layer(Record):
         return self.grid, self.timeline.n_times
 
     @property
-    def source(self) -> "Layer":
+    def source(self) -> "ChannelTFR":
         """The plain transform beneath all steps."""
         return self
 
@@ -75,7 +75,7 @@ class Layer(Record):
         return False
 
     @property
-    def unsqueezed(self) -> "Layer":
+    def unsqueezed(self) -> "ChannelTFR":
         """A layer of the same heights whose noise is spread out, and so can be measured."""
         return self
 
@@ -90,12 +90,12 @@ class Layer(Record):
         return False
 
     @property
-    def combines_rows(self) -> bool:
+    def combines_bins(self) -> bool:
         """Whether a value is a vote of several frequencies, not an amplitude."""
         return False
 
     @property
-    def members(self) -> Sequence["Layer"]:
+    def members(self) -> Sequence["ChannelTFR"]:
         """The channels whose evidence this layer joins; by default it is the only one."""
         return [self]
 
@@ -118,7 +118,7 @@ class Layer(Record):
         """Return the time resolution in frames; a wavelet's depends on the frequency."""
         return float(self.grid.duration_at(frequency) * self.timeline.frame_rate)
 
-    def resampled(self, grid: Grid, hop: int) -> "Layer":
+    def resampled(self, grid: Grid, hop: int) -> "ChannelTFR":
         """Return the signal's plain transform on another grid and hop, if it can be redone."""
         return self
 
@@ -126,7 +126,7 @@ class Layer(Record):
         """Return the lowest and highest frequency at which a `source` can be `resampled`."""
         return self.grid.freqs[0], self.grid.freqs[-1]
 
-    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
         """Return the log of a peak's height here over its height in the `resampled` layer."""
         return 0.0
 
@@ -140,12 +140,12 @@ class Layer(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Derived(Layer):
+class Derived(ChannelTFR):
     """A layer computed from another."""
 
-    inner: Layer
+    inner: ChannelTFR
 
-    def derivative(self) -> Layer:
+    def derivative(self) -> ChannelTFR:
         return replace(self, inner=self.inner.derivative())
 
     @property
@@ -153,7 +153,7 @@ class Derived(Layer):
         return type(self).__name__, self.grid, self.inner.layout
 
     @property
-    def source(self) -> Layer:
+    def source(self) -> ChannelTFR:
         return self.inner.source
 
     @property
@@ -161,11 +161,11 @@ class Derived(Layer):
         return self.inner.squeezed
 
     @property
-    def combines_rows(self) -> bool:
-        return self.inner.combines_rows
+    def combines_bins(self) -> bool:
+        return self.inner.combines_bins
 
     @property
-    def members(self) -> Sequence[Layer]:
+    def members(self) -> Sequence[ChannelTFR]:
         return self.inner.members if self.is_joint else [self]
 
     @property
@@ -176,11 +176,11 @@ class Derived(Layer):
     def named_orders(self) -> tuple[float, ...]:
         return self.inner.named_orders
 
-    def resampled(self, grid: Grid, hop: int) -> Layer:
+    def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         return self.inner.resampled(grid, hop)
 
-    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
-        return self.inner.emphasis(position)
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
+        return self.inner.emphasis(norm_freq)
 
     def cancelled_share(self, frequency: np.ndarray) -> float:
         return self.inner.cancelled_share(frequency)
@@ -189,28 +189,28 @@ class Derived(Layer):
         return self.inner.envelope(distance)
 
 
-def blocks(group: Sequence[Layer], stride: int = 1) -> Iterator[np.ndarray]:
+def blocks(group: Sequence[ChannelTFR], stride: int = 1) -> Iterator[np.ndarray]:
     """Yield the blocks of a group of like layers."""
     return group[0].blocks(group, stride)
 
 
-def batch_size(layer: Layer, n_blocks: int = _BLOCKS_PER_STACK) -> int:
+def batch_size(tfr: ChannelTFR, n_blocks: int = _BLOCKS_PER_BATCH) -> int:
     """Return how many such layers fill ``n_blocks``; by default, how many to track as one array."""
-    n_values = (layer.timeline.n_frames + 64) * len(layer.source.grid.freqs)  # with margins
-    return n_blocks * BLOCK_CELLS // n_values
+    n_values = (tfr.timeline.n_frames + 64) * len(tfr.source.grid.freqs)  # with margins
+    return n_blocks * BLOCK_SIZE // n_values
 
 
-def stacks(layers: Sequence[L], n_blocks: int = _BLOCKS_PER_STACK) -> Iterator[list[L]]:
+def tfr_batches(tfrs: Sequence[L], n_blocks: int = _BLOCKS_PER_BATCH) -> Iterator[list[L]]:
     """Yield the `batches` of layers that have one layout, each within `batch_size`."""
-    return batches(layers, lambda layer: layer.layout, lambda layer: batch_size(layer, n_blocks))
+    return batches(tfrs, lambda tfr: tfr.layout, lambda tfr: batch_size(tfr, n_blocks))
 
 
 def all_blocks(
-    stack: Sequence[Layer], stride: int = 1
+    batch: Sequence[ChannelTFR], stride: int = 1
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """Yield the blocks of any number of like layers, after the layers and frames that each has."""
     part = slice(0, 0)
-    for group in stacks(stack, n_blocks=1):
+    for group in tfr_batches(batch, n_blocks=1):
         part, frames = slice(part.stop, part.stop + len(group)), slice(0, 0)
         for block in blocks(group, stride):
             frames = slice(frames.stop, frames.stop + block.shape[1])

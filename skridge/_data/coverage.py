@@ -5,7 +5,7 @@ import scipy.special
 
 from .._core.arrays import fill_between
 from .axes import GAUSSIAN_DURATION, Timeline
-from .channel_tfr import Layer
+from .channel_tfr import ChannelTFR
 
 _EDGES = np.linspace(-3, 3, 13)  # standard deviations: a Gaussian as a staircase
 _WEIGHTS = np.diff(scipy.special.ndtr(_EDGES))
@@ -28,15 +28,15 @@ def coverage(timeline: Timeline, samples: np.ndarray, width: float) -> np.ndarra
     return np.maximum(1 - missing / inside, _LEAST)
 
 
-def window_samples(layer: Layer) -> float:
+def window_samples(tfr: ChannelTFR) -> float:
     """Return the width of a layer's window in samples; for wavelets, in the middle of the band."""
-    duration = layer.grid.duration_at(layer.grid.frequency(layer.grid.rows[-1] / 2))
-    return round(float(duration * layer.timeline.fs / GAUSSIAN_DURATION), 9)  # as it was given
+    duration = tfr.grid.duration_at(tfr.grid.frequency(tfr.grid.norm_freqs[-1] / 2))
+    return round(float(duration * tfr.timeline.fs / GAUSSIAN_DURATION), 9)  # as it was given
 
 
-def frame_coverage(layer: Layer) -> np.ndarray:
+def frame_coverage(tfr: ChannelTFR) -> np.ndarray:
     """Return the coverage of each frame."""
-    return coverage(layer.timeline, layer.timeline.frame_samples(), window_samples(layer))
+    return coverage(tfr.timeline, tfr.timeline.frame_samples(), window_samples(tfr))
 
 
 def usual_coverage(shares: np.ndarray) -> float:
@@ -45,9 +45,9 @@ def usual_coverage(shares: np.ndarray) -> float:
     return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
 
 
-def relative_coverage(layer: Layer) -> np.ndarray:
+def relative_coverage(tfr: ChannelTFR) -> np.ndarray:
     """Return the coverage of each frame, over the usual one."""
-    shares = frame_coverage(layer)
+    shares = frame_coverage(tfr)
     return shares / usual_coverage(shares)
 
 

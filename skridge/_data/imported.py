@@ -12,7 +12,7 @@ from .._core.checks import check_choice, check_number
 from .._input.conditioning import power_of_two
 from .._input.signals import as_samples, unmasked
 from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
-from .channel_tfr import BLOCK_CELLS, Layer
+from .channel_tfr import BLOCK_SIZE, ChannelTFR
 
 #: The least agreement in phase of neighbouring rows. It is 1 for a tone if phase is counted from
 #: the centre of the window, near -1 if from its start, and near 0 if from the start of the signal.
@@ -21,7 +21,7 @@ _SPARSE_SHARE = 0.1  # of the cells; a plain transform has no exact zeros among 
 
 
 @dataclass(frozen=True, eq=False)
-class Imported(Layer):
+class Imported(ChannelTFR):
     """A transform held whole."""
 
     values: np.ndarray  # (frames, rows); float32 if only magnitudes were given
@@ -29,10 +29,10 @@ class Imported(Layer):
 
     @staticmethod
     def blocks(group: Sequence["Imported"], stride: int = 1) -> Iterator[np.ndarray]:
-        n_frames, n_rows = group[0].values.shape
-        step = max(1, BLOCK_CELLS // n_rows) * stride
+        n_frames, n_bins = group[0].values.shape
+        step = max(1, BLOCK_SIZE // n_bins) * stride
         for start in range(0, n_frames, step):
-            parts = [layer.values[start : start + step : stride] for layer in group]
+            parts = [tfr.values[start : start + step : stride] for tfr in group]
             yield np.array(parts, dtype=np.complex64)
 
     @property
@@ -48,7 +48,7 @@ class Imported(Layer):
         # A peak of height h stands for the variance 2 h^2. This is the area under its square.
         area = np.sqrt(np.pi) / GAUSSIAN_DURATION
         spectrum = np.mean(abs(self.values) ** 2, axis=0)
-        return float(2 * np.sum(spectrum * np.gradient(self.grid.rows)) / area)
+        return float(2 * np.sum(spectrum * np.gradient(self.grid.norm_freqs)) / area)
 
     @property
     def has_phase(self) -> bool:
@@ -74,9 +74,9 @@ class Imported(Layer):
         return bool(backward < forward / 2)
 
 
-def import_layers(
+def import_tfrs(
     values: Any, freqs: Any, times: Any, scale: str, f0: Any
-) -> tuple[list[Layer], int | None]:
+) -> tuple[list[ChannelTFR], int | None]:
     """Check and copy the arguments of ``TFR.from_array``. Also return the number of channels."""
     check_choice("scale", scale, ("auto", "linear", "log"))
     check_number("f0", f0, alias=["auto"])
@@ -104,17 +104,17 @@ def import_layers(
     if log and freqs[0] <= 0:
         raise ValueError("scale='log' needs freqs above 0: drop the others, or use scale='linear'.")
 
-    layers: list[Layer] = []
+    tfrs: list[ChannelTFR] = []
     for given in values.reshape(-1, *expected):
         plane, gain, gaps = _normalise(given[order].T)
         magnitude = abs(plane)
         sparse = _is_sparse(magnitude)
         grid = _resolution(magnitude, freqs, log, f0, sparse, len(times) / fs)
         grid = replace(grid, movable_edges=(bool(freqs[0] > 0), True))
-        layers.append(
+        tfrs.append(
             Imported(grid, Timeline(len(times), fs, 1, times[0], gaps), gain, plane, sparse)
         )
-    return layers, values.shape[1] if values.ndim == 4 else None
+    return tfrs, values.shape[1] if values.ndim == 4 else None
 
 
 def check_freqs(freqs: Any, signed: bool) -> np.ndarray:

@@ -8,43 +8,43 @@ import numpy as np
 
 from .._core.batch import Batch, count
 from .._core.storage import Record, public
-from .channel_tfr import Layer
+from .channel_tfr import ChannelTFR
 
 
 @dataclass(frozen=True, eq=False)
-class PeakList(Record):
+class ChannelPeaks(Record):
     """The peaks of one channel. Those of frame ``t`` are ``offsets[t]:offsets[t + 1]``."""
 
-    layer: Layer
+    tfr: ChannelTFR
     offsets: np.ndarray
-    position: np.ndarray  # float32, ascending within a frame; see Grid
-    level: np.ndarray  # float32, the log of the height in units of the layer's gain
+    norm_freq: np.ndarray  # float32, ascending within a frame; see Grid
+    log_mag: np.ndarray  # float32, the log of the height in units of the layer's gain
 
     @staticmethod
-    def end_to_end(parts: Sequence["PeakList"]) -> "PeakList":
+    def end_to_end(parts: Sequence["ChannelPeaks"]) -> "ChannelPeaks":
         """Return the frames of some like channels one after another, on the first one's layer."""
         if len(parts) == 1:
             return parts[0]
         offsets = np.array([part.offsets for part in parts])
         offsets += np.cumsum(offsets[:, -1:], axis=0) - offsets[:, -1:]
-        position = np.concatenate([part.position for part in parts])
-        level = np.concatenate([part.level for part in parts])
-        return PeakList(parts[0].layer, np.append(0, offsets[:, 1:]), position, level)
+        norm_freq = np.concatenate([part.norm_freq for part in parts])
+        log_mag = np.concatenate([part.log_mag for part in parts])
+        return ChannelPeaks(parts[0].tfr, np.append(0, offsets[:, 1:]), norm_freq, log_mag)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value a frame for each of its peaks."""
         return values.repeat(self.offsets[1:] - self.offsets[:-1])
 
-    def select(self, kept: np.ndarray) -> "PeakList":
+    def select(self, kept: np.ndarray) -> "ChannelPeaks":
         """Return the peaks that a mask keeps."""
         at = np.flatnonzero(kept)
-        return PeakList(
-            self.layer, at.searchsorted(self.offsets), self.position[at], self.level[at]
+        return ChannelPeaks(
+            self.tfr, at.searchsorted(self.offsets), self.norm_freq[at], self.log_mag[at]
         )
 
 
 @public
-class Peaks(Batch[PeakList]):
+class Peaks(Batch[ChannelPeaks]):
     """The candidate ridge points of a batch of signals, as found by `PeakFinder`.
 
     Peaks can be the ``X`` of a grid search, which then repeats only the path search. Indexing
@@ -54,7 +54,7 @@ class Peaks(Batch[PeakList]):
     @property
     def times(self) -> np.ndarray:
         """The time of each frame in seconds; of the longest signal, if they differ."""
-        timeline = max(self.channels, key=lambda peaks: len(peaks.offsets)).layer.timeline
+        timeline = max(self.channels, key=lambda peaks: len(peaks.offsets)).tfr.timeline
         return timeline.times(timeline.hop)
 
     @property
@@ -77,8 +77,8 @@ class Peaks(Batch[PeakList]):
             The magnitude of the transform.
         """
         peaks = self[signal].channels[channel]
-        height = np.exp(peaks.level, dtype=float) * peaks.layer.gain
-        return peaks.offsets.copy(), peaks.layer.grid.frequency(peaks.position), height
+        height = np.exp(peaks.log_mag, dtype=float) * peaks.tfr.gain
+        return peaks.offsets.copy(), peaks.tfr.grid.frequency(peaks.norm_freq), height
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         raise TypeError(
@@ -87,9 +87,9 @@ class Peaks(Batch[PeakList]):
         )
 
     def __repr__(self) -> str:
-        n_peaks = sum(len(peaks.level) for peaks in self.channels)
+        n_peaks = sum(len(peaks.log_mag) for peaks in self.channels)
         n_frames = sum(len(peaks.offsets) - 1 for peaks in self.channels)
         return (
-            f"<Peaks of {self.describe_layout()}: {self.channels[0].layer.grid.describe()}, "
+            f"<Peaks of {self.describe_layout()}: {self.channels[0].tfr.grid.describe()}, "
             f"{count(self.shape[-1], 'frame')}, {n_peaks / n_frames:.1f} peaks a frame>"
         )

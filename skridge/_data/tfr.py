@@ -14,15 +14,15 @@ from .._core.estimator import MiddleStep
 from .._core.parallel import fan_out
 from .._core.storage import is_of_first_release, public
 from .axes import Timeline
-from .channel_tfr import Layer, blocks, stacks
-from .imported import import_layers
+from .channel_tfr import ChannelTFR, blocks, tfr_batches
+from .imported import import_tfrs
 
 S = TypeVar("S", bound="TFRStep")
 R = TypeVar("R", bound="RevisedStep")
 
 
 @public
-class TFR(Batch[Layer]):
+class TFR(Batch[ChannelTFR]):
     """Time-frequency representations of a batch of signals, computed when they are needed.
 
     Later steps read a TFR block by block, so a pipeline never holds a whole transform.
@@ -37,13 +37,17 @@ class TFR(Batch[Layer]):
     >>> x = np.cos(2 * np.pi * 2 * np.arange(1200) / 20)
     >>> tfr = WFTransformer(20, fmin=1, fmax=3, f0=1, fstep=0.05).fit_transform([x])
     >>> tfr
-    <TFR of 1 signal: 41 rows, 1 to 3 Hz (linear), 240 frames>
+    <TFR of 1 signal: 41 bins, 1 to 3 Hz (linear), 240 frames>
     >>> round(float(abs(np.asarray(tfr)[0, 20, 120])), 3)
     0.5
     """
 
     def __init__(
-        self, items: Sequence[Layer], n_channels: int | None, index: Any, n_jobs: int | None = None
+        self,
+        items: Sequence[ChannelTFR],
+        n_channels: int | None,
+        index: Any,
+        n_jobs: int | None = None,
     ) -> None:
         super().__init__(items, n_channels, index)
         self.n_jobs = n_jobs
@@ -93,7 +97,7 @@ class TFR(Batch[Layer]):
         TFR
             A copy, with ascending rows.
         """
-        return cls(*import_layers(values, freqs, times, scale, f0), None)
+        return cls(*import_tfrs(values, freqs, times, scale, f0), None)
 
     @property
     def freqs(self) -> np.ndarray:
@@ -116,12 +120,12 @@ class TFR(Batch[Layer]):
 
         Where `from_array` measured it for each signal, this and `time_resolution` are medians.
         """
-        return float(np.median([layer.grid.bandwidth for layer in self.channels]))
+        return float(np.median([tfr.grid.bandwidth for tfr in self.channels]))
 
     @property
     def time_resolution(self) -> np.ndarray:
         """The seconds that hold half of the window, for each row."""
-        grids = {layer.grid for layer in self.channels}
+        grids = {tfr.grid for tfr in self.channels}
         return np.median([grid.durations for grid in grids], axis=0)
 
     @property
@@ -132,7 +136,7 @@ class TFR(Batch[Layer]):
     @property
     def dtype(self) -> np.dtype:
         """complex64, the precision of the computation, unless the values exceed its range."""
-        fits = all(1e-25 < layer.gain < 1e25 for layer in self.channels)
+        fits = all(1e-25 < tfr.gain < 1e25 for tfr in self.channels)
         return np.dtype(np.complex64 if fits else np.complex128)
 
     def cone_of_influence(self, signal: int = 0, channel: int = 0) -> np.ndarray:
@@ -143,11 +147,11 @@ class TFR(Batch[Layer]):
         ndarray of bool, of shape (n_freqs, n_frames)
             True where the value depends on the padding.
         """
-        layer = self[signal].channels[channel]
-        return layer.timeline.in_cone(layer.timeline.frame_samples(), layer.grid.durations[:, None])
+        tfr = self[signal].channels[channel]
+        return tfr.timeline.in_cone(tfr.timeline.frame_samples(), tfr.grid.durations[:, None])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        if len({layer.timeline.n_frames for layer in self.channels}) > 1:
+        if len({tfr.timeline.n_frames for tfr in self.channels}) > 1:
             raise ValueError("The signals differ in length: take np.asarray(tfr[k]) of each.")
         if dtype is not None and np.dtype(dtype).kind not in "cO":
             raise TypeError(
@@ -166,28 +170,28 @@ class TFR(Batch[Layer]):
         return values if dtype is None else values.astype(dtype, copy=False)
 
     def __repr__(self) -> str:
-        n_rows, n_frames = self.shape[-2:]
+        n_bins, n_frames = self.shape[-2:]
         return (
-            f"<TFR of {self.describe_layout()}: {n_rows} rows, "
+            f"<TFR of {self.describe_layout()}: {n_bins} bins, "
             f"{self.channels[0].grid.describe()}, {count(n_frames, 'frame')}>"
         )
 
-    def with_layers(self, layers: Sequence[Layer], n_jobs: int | None) -> "TFR":
+    def with_layers(self, layers: Sequence[ChannelTFR], n_jobs: int | None) -> "TFR":
         """Return the same signals with other layers."""
         return TFR(layers, self.n_channels, self.row_index, n_jobs or self.n_jobs)
 
     @property
     def _longest(self) -> Timeline:
-        return max((layer.timeline for layer in self.channels), key=lambda line: line.n_times)
+        return max((tfr.timeline for tfr in self.channels), key=lambda line: line.n_times)
 
 
-def _compute(layers: Sequence[Layer], dtype: np.dtype) -> list[np.ndarray]:
+def _compute(tfrs: Sequence[ChannelTFR], dtype: np.dtype) -> list[np.ndarray]:
     """Return the values of each group of layers, as (layers, frames, rows)."""
     parts = []
-    for group in stacks(layers, n_blocks=1):
+    for group in tfr_batches(tfrs, n_blocks=1):
         shape = (len(group), group[0].timeline.n_frames, len(group[0].grid.freqs))
         values, start = np.empty(shape, dtype), 0
-        gains = np.array([layer.gain for layer in group], values.real.dtype)[:, None, None]
+        gains = np.array([tfr.gain for tfr in group], values.real.dtype)[:, None, None]
         for block in blocks(group):
             out = values[:, start : start + block.shape[1]]
             np.multiply(block.view(np.float32), gains, out=out.view(gains.dtype))

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import runs
 from .._core.jit import kernel
 from .._core.storage import Record
-from .channel_tfr import Layer
+from .channel_tfr import ChannelTFR
 from .even_times import EvenTimes
-from .peaks import PeakList
+from .peaks import ChannelPeaks
 
 NO_BETTER_THAN_NOISE = (
     "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
@@ -70,32 +69,34 @@ class Track(Record):
     peak: there it is absent, or bridges a frame that has none for it.
     """
 
-    position: np.ndarray
-    level: np.ndarray
+    norm_freq: np.ndarray
+    log_mag: np.ndarray
     snr: np.ndarray | None = None  # in nepers, if the scheme has measured it
     scale: np.ndarray | None = None  # the window's width over the layer's, if the scheme chose it
     fits: Sequence[Fit] = ()  # if it was refined
-    rival: np.ndarray | None = None  # Hz from it that its component may be, if the scheme can tell
+    posterior_radius: np.ndarray | None = (
+        None  # Hz from it that its component may be, if the scheme can tell
+    )
 
     @classmethod
-    def along(cls, peaks: PeakList, path: np.ndarray) -> "Track":
+    def along(cls, peaks: ChannelPeaks, path: np.ndarray) -> "Track":
         """Return the track through the peaks of a path."""
-        position, level = _follow(peaks.position, peaks.level, path)
-        _bridge(position[None])
-        return cls(position, level)
+        norm_freq, log_mag = _follow(peaks.norm_freq, peaks.log_mag, path)
+        _bridge(norm_freq[None])
+        return cls(norm_freq, log_mag)
 
     @classmethod
     def bridging(
         cls,
-        position: np.ndarray,
-        level: np.ndarray,
+        norm_freq: np.ndarray,
+        log_mag: np.ndarray,
         snr: np.ndarray | None = None,
         scale: np.ndarray | None = None,
     ) -> "Track":
-        """Return the track that runs straight through the NaNs of ``position``."""
-        position = position.copy()
-        _bridge(position.reshape(-1, position.shape[-1]))
-        return cls(position, level, snr, scale)
+        """Return the track that runs straight through the NaNs of ``norm_freq``."""
+        norm_freq = norm_freq.copy()
+        _bridge(norm_freq.reshape(-1, norm_freq.shape[-1]))
+        return cls(norm_freq, log_mag, snr, scale)
 
     @property
     def measured_snr(self) -> np.ndarray:
@@ -107,61 +108,66 @@ class Track(Record):
     @property
     def scales(self) -> np.ndarray:
         """The `scale`, which is 1 throughout if the window was given."""
-        return np.ones(self.level.shape) if self.scale is None else self.scale
+        return np.ones(self.log_mag.shape) if self.scale is None else self.scale
 
-    def unstacked(self) -> list["Track"]:
+    def per_signal(self) -> list["Track"]:
         """Return the track of each signal, if its arrays have a row for each of a stack."""
-        if self.level.ndim == 1 or self.rival is None:
+        if self.log_mag.ndim == 1 or self.posterior_radius is None:
             return [self]
-        rows = zip(self.position, self.level, self.measured_snr, self.scales, self.rival)
+        rows = zip(
+            self.norm_freq, self.log_mag, self.measured_snr, self.scales, self.posterior_radius
+        )
         return [
-            Track(position, level, snr, scale, (), rival)
-            for position, level, snr, scale, rival in rows
+            Track(norm_freq, log_mag, snr, scale, (), posterior_radius)
+            for norm_freq, log_mag, snr, scale, posterior_radius in rows
         ]
 
-    def write_frequency(self, layer: Layer, at: EvenTimes, out: np.ndarray) -> None:
+    def write_frequency(self, tfr: ChannelTFR, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency in Hz."""
-        layer.timeline.frames.write_linear(layer.grid.frequency(self.position), at, out)
+        tfr.timeline.frames.write_linear(tfr.grid.frequency(self.norm_freq), at, out)
         for fit in self.fits:
             fit.write_frequency(at, out)
-        for start, stop in layer.timeline.gaps.tolist():
+        for start, stop in tfr.timeline.gaps.tolist():
             out[at.nearest_to(start, stop)] = np.nan
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True)
+class SearchResult:
     """The ridges of one channel, strongest first, and the transform on whose grid they lie."""
 
-    layer: Layer
+    tfr: ChannelTFR
     tracks: Sequence[Track]
-    windows: Sequence[Layer] = ()  # if there was a choice: all that were used, the main one first
-    evidence: float = np.nan  # in nats, if the scheme weighs it
-    is_clear: bool = True
+    windows: Sequence[
+        ChannelTFR
+    ] = ()  # if there was a choice: all that were used, the main one first
+    score: float = np.nan  # in nats, if the scheme weighs it
+    is_detected: bool = True
     problem: str | None = None  # that the user should be warned of
 
-    def under(self, scale: float) -> Layer:
-        """Return the layer whose window is so many times as long as that of ``layer``."""
+    def under(self, scale: float) -> ChannelTFR:
+        """Return the layer whose window is so many times as long as that of ``tfr``."""
         if len(self.windows) < 2:
-            return self.layer
-        duration = scale * self.layer.grid.duration
+            return self.tfr
+        duration = scale * self.tfr.grid.duration
         return min(self.windows, key=lambda one: abs(one.grid.duration - duration))
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
     """Return the positions and levels of some tracks' peaks, NaN where they have none."""
-    level = np.array([track.level for track in tracks])
-    return np.where(np.isnan(level), np.nan, [track.position for track in tracks]), level
+    log_mag = np.array([track.log_mag for track in tracks])
+    return np.where(np.isnan(log_mag), np.nan, [track.norm_freq for track in tracks]), log_mag
 
 
 @kernel
 def _follow(
-    position: np.ndarray, level: np.ndarray, path: np.ndarray
+    norm_freq: np.ndarray, log_mag: np.ndarray, path: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    positions, levels = np.empty(len(path)), np.empty(len(path))
+    norm_freqs, log_mags = np.empty(len(path)), np.empty(len(path))
     for t, m in enumerate(path):
-        positions[t], levels[t] = np.nan, np.nan
+        norm_freqs[t], log_mags[t] = np.nan, np.nan
         if m >= 0:
-            positions[t], levels[t] = position[m], level[m]
-    return positions, levels
+            norm_freqs[t], log_mags[t] = norm_freq[m], log_mag[m]
+    return norm_freqs, log_mags
 
 
 @kernel

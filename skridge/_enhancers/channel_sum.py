@@ -16,12 +16,12 @@ from .._core import tuning
 from .._core.arrays import NO_GAPS, covered, runs
 from .._core.storage import public
 from .._data.axes import Timeline
-from .._data.channel_tfr import Layer, blocks
+from .._data.channel_tfr import ChannelTFR, blocks
 from .._data.coverage import ENOUGH, relative_coverage
 from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
-from .._noise.estimate import estimate_background
-from .._noise.spectrogram import Sketch, sketch
+from .._noise.estimate import estimate_noise
+from .._noise.spectrogram import CoarseSpectrogram, coarse_spectrogram
 from .joint import Joint, live_channels, split_power
 
 #: The most that a cell counts for in choosing channels, 15 dB, so that a loud one hides no other.
@@ -102,17 +102,17 @@ class _Voters(NamedTuple):
     is_inside: np.ndarray  # the rows in the band
 
 
-def join(channels: Sequence[Layer]) -> Layer:
+def join(channels: Sequence[ChannelTFR]) -> ChannelTFR:
     """Return the joint layer of some like plain ones."""
     live = [k for k, one in enumerate(channels) if one.source.power > 0] or [0]
     grid = channels[live[0]].grid  # imported channels may each have measured their own resolution
-    layers = [replace(channels[k], grid=grid) for k in live]
-    chosen, mixtures = _choose_voters(layers), None
+    tfrs = [replace(channels[k], grid=grid) for k in live]
+    chosen, mixtures = _choose_voters(tfrs), None
     voters = tuple(live[k] for k in chosen.indices)
-    if unmixed := unmix([layers[k] for k in chosen.indices], chosen.cells, chosen.cell_noise):
+    if unmixed := unmix([tfrs[k] for k in chosen.indices], chosen.cells, chosen.cell_noise):
         chosen = _choose_voters(unmixed)
         mixtures = [unmixed[k] for k in chosen.indices]
-    beam, scales, freedom, unit = _statistics(chosen, layers[0].source.has_phase)
+    beam, scales, edf, unit = _statistics(chosen, tfrs[0].source.has_phase)
     return Joint(
         grid,
         chosen.timeline,
@@ -125,23 +125,23 @@ def join(channels: Sequence[Layer]) -> Layer:
         chosen.noise.mean(axis=0) + np.log(unit) / 2,
         beam,
         scales,
-        freedom,
+        edf,
         mixtures,
         _cancelled(chosen, beam) if mixtures else 0.0,
     )
 
 
-def _choose_voters(layers: Sequence[Layer]) -> _Voters:
-    grid, picture = layers[0].grid, sketch(layers)
-    noise = np.array([one.usual for one in estimate_background(layers)])
-    power = np.exp(2 * (picture.levels - noise[:, None]))
-    is_known = np.array([relative_coverage(one) >= ENOUGH for one in layers])
+def _choose_voters(tfrs: Sequence[ChannelTFR]) -> _Voters:
+    grid, spectrogram = tfrs[0].grid, coarse_spectrogram(tfrs)
+    noise = np.array([one.usual for one in estimate_noise(tfrs)])
+    power = np.exp(2 * (spectrogram.log_mags - noise[:, None]))
+    is_known = np.array([relative_coverage(one) >= ENOUGH for one in tfrs])
     is_voter, share = _hold_more_than_noise(
-        power[..., picture.inside(grid)], is_known[:, :: picture.stride]
+        power[..., spectrogram.inside(grid)], is_known[:, :: spectrogram.stride]
     )
-    votes, timeline = _covering(is_voter, share, [one.timeline for one in layers])
-    cells = _whitened_cells([layers[k] for k in votes], picture, noise[votes], is_known[votes])
-    return _Voters(votes, timeline, grid.frequency(picture.rows), noise, *cells)
+    votes, timeline = _covering(is_voter, share, [one.timeline for one in tfrs])
+    cells = _whitened_cells([tfrs[k] for k in votes], spectrogram, noise[votes], is_known[votes])
+    return _Voters(votes, timeline, grid.frequency(spectrogram.norm_freqs), noise, *cells)
 
 
 def _statistics(
@@ -153,10 +153,10 @@ def _statistics(
     in_beam, rest = _noise_powers(cells, beam, is_live)
     if np.median(rest) < np.median(in_beam) / 2:  # shared noise, which would leak from the beam
         in_beam, rest = _noise_powers(cells, beam := 0 * beam, is_live)
-    freedom = _freedom(rest, len(cells) - int(beam.any()))
-    scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, freedom)
-    unit = (scales[0] if beam.any() else scales[1] / freedom) / is_live.sum(axis=0).mean()
-    return beam, scales, freedom, unit
+    edf = _freedom(rest, len(cells) - int(beam.any()))
+    scales = _mean_of_noise(in_beam, 1), _mean_of_noise(rest, edf)
+    unit = (scales[0] if beam.any() else scales[1] / edf) / is_live.sum(axis=0).mean()
+    return beam, scales, edf, unit
 
 
 def _cancelled(mixtures: _Voters, beam: np.ndarray) -> float:
@@ -175,31 +175,34 @@ def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.n
     on_common_peaks = power[:, np.arange(power.shape[1]), power.sum(axis=0).argmax(axis=1)]
     shared = on_common_peaks.sum(axis=1) / n_frames - 1
     highest = (power.max(axis=2) - np.log(power.shape[2]) - np.euler_gamma) * is_known
-    is_lasting = highest.sum(axis=1) / n_frames > 1 + 4 * 1.28 / np.sqrt(n_frames)
+    is_persistent = highest.sum(axis=1) / n_frames > 1 + 4 * 1.28 / np.sqrt(n_frames)
     has_a_burst = highest.max(axis=1) > 1.5 * np.log(n_frames) + 8
     best = np.max(shared * n_frames / n_frames.max())  # so that a brief channel ousts no whole one
     adds = shared >= min(_LEAST_SHARE * best, shared.max())
-    return adds | is_lasting | has_a_burst, shared
+    return adds | is_persistent | has_a_burst, shared
 
 
 def _whitened_cells(
-    layers: Sequence[Layer], picture: Sketch, noise: np.ndarray, is_known: np.ndarray
+    tfrs: Sequence[ChannelTFR],
+    spectrogram: CoarseSpectrogram,
+    noise: np.ndarray,
+    is_known: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Return complex values like a sketch's, over the noise, in the frames that hold any data.
 
     With them come that noise, the channels that count in each frame, and the rows in the band.
     """
-    grid, hop = layers[0].grid, layers[0].timeline.hop
-    stride = picture.stride << (picture.levels[0].size // _ENOUGH_CELLS).bit_length()
+    grid, hop = tfrs[0].grid, tfrs[0].timeline.hop
+    stride = spectrogram.stride << (spectrogram.log_mags[0].size // _ENOUGH_CELLS).bit_length()
     has_data = is_known[:, ::stride].any(axis=0)
     frames = np.flatnonzero(has_data | ~has_data.any())
-    is_live = live_channels(layers)[:, stride * frames]
-    wider = replace(grid, freqs=grid.frequency(picture.rows))
-    layers = [layer.resampled(wider, hop) for layer in layers]
-    rows = grid.position(layers[0].grid.freqs)
-    levels = np.array([np.interp(rows, picture.rows, one) for one in noise], np.float32)
-    cells = np.concatenate(list(blocks(layers, stride)), axis=1) * np.exp(-levels[:, None])
-    return cells[:, frames], levels, is_live, picture._replace(rows=rows).inside(grid)
+    is_live = live_channels(tfrs)[:, stride * frames]
+    wider = replace(grid, freqs=grid.frequency(spectrogram.norm_freqs))
+    tfrs = [tfr.resampled(wider, hop) for tfr in tfrs]
+    rows = grid.normalise(tfrs[0].grid.freqs)
+    levels = np.array([np.interp(rows, spectrogram.norm_freqs, one) for one in noise], np.float32)
+    cells = np.concatenate(list(blocks(tfrs, stride)), axis=1) * np.exp(-levels[:, None])
+    return cells[:, frames], levels, is_live, replace(spectrogram, norm_freqs=rows).inside(grid)
 
 
 def _beam(cells: np.ndarray, is_live: np.ndarray) -> np.ndarray:
@@ -250,7 +253,9 @@ def _covering(
     return np.flatnonzero(is_voter), replace(first, gaps=runs(missing))
 
 
-def unmix(channels: Sequence[Layer], cells: np.ndarray, noise: np.ndarray) -> list[Layer] | None:
+def unmix(
+    channels: Sequence[ChannelTFR], cells: np.ndarray, noise: np.ndarray
+) -> list[ChannelTFR] | None:
     """Return new channels with independent noises, or None if these have them or cannot be mixed.
 
     ``cells`` are (channels, frames, rows), over the ``noise``, which is (channels, rows) in nepers.
@@ -271,7 +276,7 @@ def unmix(channels: Sequence[Layer], cells: np.ndarray, noise: np.ndarray) -> li
     )
 
 
-def _can_mix(channels: Sequence[Layer]) -> bool:
+def _can_mix(channels: Sequence[ChannelTFR]) -> bool:
     """Tell whether channels are plain transforms, with their gaps in the same places."""
     gaps = channels[0].timeline.gaps
     return all(
@@ -309,7 +314,7 @@ def _count_shared(variances: np.ndarray, n_cells: float) -> int:
     return int(np.flatnonzero(stands_out).max(initial=-1)) + 1
 
 
-def _mixtures(channels: Sequence[Filtered], weights: np.ndarray) -> list[Layer]:
+def _mixtures(channels: Sequence[Filtered], weights: np.ndarray) -> list[ChannelTFR]:
     """Return a plain transform for each row of weights."""
     first = channels[0]
     samples = _mix(

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._core.checks import check_band, check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.channel_tfr import Layer, stacks
+from .._data.channel_tfr import ChannelTFR, tfr_batches
 from .._data.tfr import TFR, RevisedStep
 from .._input.signals import as_samples
 from .._legacy.orders import legacy_sum
-from .._noise.estimate import estimate_background
+from .._noise.estimate import estimate_noise
 from .._peaks import find_peaks
 from .salience import fundamental_grid, sum_orders
 
@@ -37,12 +37,12 @@ def check_orders(orders: Any) -> tuple[float, ...]:
 
 
 def _sum_group(
-    layers: Sequence[Layer], fundamentals: dict[Grid, Grid], orders: tuple[float, ...]
-) -> list[Layer]:
+    tfrs: Sequence[ChannelTFR], fundamentals: dict[Grid, Grid], orders: tuple[float, ...]
+) -> list[ChannelTFR]:
     return [
-        sum_orders(find_peaks([layer.unsqueezed])[0][0], fundamentals[layer.grid], orders, noise)
-        for group in stacks(layers)
-        for layer, noise in zip(group, estimate_background(group))
+        sum_orders(find_peaks([tfr.unsqueezed])[0][0], fundamentals[tfr.grid], orders, noise)
+        for group in tfr_batches(tfrs)
+        for tfr, noise in zip(group, estimate_noise(group))
     ]
 
 
@@ -98,8 +98,8 @@ class HarmonicSum(RevisedStep):
         orders = check_orders(self.orders)
         bands = {grid: self._band(grid, orders) for grid in {one.grid for one in X.channels}}
         if self._is_legacy:
-            layers = [legacy_sum(one, orders, *bands[one.grid]) for one in X.channels]
-            return X.with_layers(layers, self.n_jobs)
+            tfrs = [legacy_sum(one, orders, *bands[one.grid]) for one in X.channels]
+            return X.with_layers(tfrs, self.n_jobs)
         fundamentals = {grid: fundamental_grid(grid, orders, *bands[grid]) for grid in bands}
         work = partial(_sum_group, fundamentals=fundamentals, orders=orders)
         return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 
 from .._data.axes import Grid
-from .._data.channel_tfr import Derived, Layer, blocks
+from .._data.channel_tfr import ChannelTFR, Derived, blocks
 from .._data.coverage import ENOUGH, relative_coverage
 
 _LOG_POWERS = np.linspace(-8, 6, 448)  # of the rest over its mean, for a table
@@ -24,20 +24,22 @@ class Joint(Derived):
     left out of the frames in which it has a gap and others have none.
     """
 
-    channels: Sequence[Layer]
+    channels: Sequence[ChannelTFR]
     voters: tuple[int, ...]  # those that hold more than noise; ``inner`` is the first
     freqs: np.ndarray  # at which the next two are known
     noise: np.ndarray  # (voters, freqs): the log level of each
     common: np.ndarray  # and the one that the result is given
     beam: np.ndarray  # a complex weight for each voter, of unit norm; or zeros for no beam
     scales: tuple[float, float]  # the mean power of the noise in the beam, and in the rest
-    freedom: float  # the independent channels that the rest is worth
-    mixtures: Sequence[Layer] | None = None  # which vote in their place, if they share their noise
+    edf: float  # the independent channels that the rest is worth
+    mixtures: Sequence[ChannelTFR] | None = (
+        None  # which vote in their place, if they share their noise
+    )
     cancelled: float = 0.0  # the share of that noise which this keeps from the beam
 
     @staticmethod
     def blocks(group: Sequence["Joint"], stride: int = 1) -> Iterator[np.ndarray]:
-        return map(np.array, zip(*(layer.own_blocks(stride) for layer in group)))
+        return map(np.array, zip(*(tfr.own_blocks(stride) for tfr in group)))
 
     def own_blocks(self, stride: int) -> Iterator[np.ndarray]:
         """Yield the blocks of this layer alone, as (frames, rows)."""
@@ -50,7 +52,7 @@ class Joint(Derived):
         for block in blocks(voters, stride):
             live, is_live = np.split(is_live, [block.shape[1]], axis=1)
             in_beam, rest, n_in_rest = split_power(block * weights, self.beam, live)
-            surprise = _surprise(rest / self.scales[1], n_in_rest.clip(1, self.freedom))
+            surprise = _surprise(rest / self.scales[1], n_in_rest.clip(1, self.edf))
             if self.beam.any():
                 surprise = np.maximum(surprise, in_beam / self.scales[0])
                 had_two_chances = n_in_rest[:, None] > 0
@@ -58,7 +60,7 @@ class Joint(Derived):
             yield (np.sqrt(surprise.clip(0)) * np.exp(common)).astype(np.complex64)
 
     @property
-    def members(self) -> Sequence[Layer]:
+    def members(self) -> Sequence[ChannelTFR]:
         return self.channels
 
     @property
@@ -70,7 +72,7 @@ class Joint(Derived):
             self.cancelled, *(self.channels[k].cancelled_share(frequency) for k in self.voters)
         )
 
-    def resampled(self, grid: Grid, hop: int) -> Layer:
+    def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         channels = [one.resampled(grid, hop) for one in self.channels]
         inner = channels[self.voters[0]]
         timeline = self.timeline.with_hop(inner.timeline.hop)
@@ -85,7 +87,7 @@ class Joint(Derived):
         )
 
 
-def live_channels(channels: Sequence[Layer]) -> np.ndarray:
+def live_channels(channels: Sequence[ChannelTFR]) -> np.ndarray:
     """Tell which channels count in each frame: those that are not in a gap of their own."""
     shares = np.array([relative_coverage(one) for one in channels])
     return shares >= ENOUGH * shares.max(axis=0).clip(max=1)
@@ -108,12 +110,12 @@ def split_power(
     return in_beam.astype(float), rest, n_in_rest
 
 
-def _surprise(power: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+def _surprise(power: np.ndarray, edf: np.ndarray) -> np.ndarray:
     """Return ``-log P(noise exceeds a power)``, given the independent channels in each frame.
 
     A table is interpolated. Past its ends, the surprise is in proportion to the power.
     """
-    shapes, which = np.unique(freedom, return_inverse=True)
+    shapes, which = np.unique(edf, return_inverse=True)
     table = np.concatenate([_surprise_over_power(shape) for shape in shapes.tolist()])
     index = (np.log(power + 1e-30) - _LOG_POWERS[0]) / (_LOG_POWERS[1] - _LOG_POWERS[0])
     index = index.clip(0, len(_LOG_POWERS) - 1.001) + len(_LOG_POWERS) * which[:, None]
@@ -122,8 +124,8 @@ def _surprise(power: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _surprise_over_power(freedom: float) -> np.ndarray:
-    k, total = freedom, freedom * np.exp(_LOG_POWERS)
+def _surprise_over_power(edf: float) -> np.ndarray:
+    k, total = edf, edf * np.exp(_LOG_POWERS)
     far = total - (k - 1) * np.log(total) + scipy.special.gammaln(k)  # where that underflows
     near = -np.log(np.maximum(scipy.special.gammaincc(k, total), 1e-200))
     return np.where(near < 450, near, far) / np.exp(_LOG_POWERS)

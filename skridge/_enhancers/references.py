@@ -13,7 +13,7 @@ from .._core.arrays import index_among, interp
 from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
-from .._data.channel_tfr import ROUNDING, Derived, Layer, all_blocks, blocks
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, all_blocks, blocks
 from .._data.tfr import TFR, TFRStep
 
 _TILE = 2.0, 1.0  # durations by bandwidths: the least that has several frames and rows
@@ -23,56 +23,56 @@ _TILE = 2.0, 1.0  # durations by bandwidths: the least that has several frames a
 class Suppressed(Derived):
     """The inner layer, less a complex multiple of each reference that varies slowly."""
 
-    references: Sequence[Layer]
+    references: Sequence[ChannelTFR]
     coupling: np.ndarray  # (references, times, frequencies), at the centres of tiles
     samples: np.ndarray
     freqs: np.ndarray
 
     @staticmethod
     def blocks(group: Sequence["Suppressed"], stride: int = 1) -> Iterator[np.ndarray]:
-        channels = [one for layer in group for one in (layer.inner, *layer.references)]
+        channels = [one for tfr in group for one in (tfr.inner, *tfr.references)]
         hop, start = group[0].timeline.hop * stride, 0
         for block in blocks(channels, stride):
             block = block.reshape(len(group), -1, *block.shape[1:])
             samples = hop * np.arange(start, start + block.shape[2])
             start += len(samples)
-            for layer, values in zip(group, block):
-                coupling = interp(layer.coupling, index_among(layer.samples, samples), axis=1)
-                coupling = interp(coupling, index_among(layer.freqs, layer.grid.freqs))
+            for tfr, values in zip(group, block):
+                coupling = interp(tfr.coupling, index_among(tfr.samples, samples), axis=1)
+                coupling = interp(coupling, index_among(tfr.freqs, tfr.grid.freqs))
                 values[0] -= (coupling * values[1:]).sum(axis=0)
             yield block[:, 0]
 
-    def derivative(self) -> Layer:
+    def derivative(self) -> ChannelTFR:
         references = [one.derivative() for one in self.references]
         return replace(self, inner=self.inner.derivative(), references=references)
 
     def cancelled_share(self, frequency: np.ndarray) -> float:
         row = np.searchsorted(self.grid.freqs, frequency).clip(0, len(self.grid.freqs) - 1)
-        before, after = (_along(layer, row)[~np.isnan(frequency)] for layer in (self.inner, self))
+        before, after = (_along(tfr, row)[~np.isnan(frequency)] for tfr in (self.inner, self))
         return float(np.sum(abs(before - after) ** 2) / (np.sum(abs(before) ** 2) + 1e-30))
 
-    def resampled(self, grid: Grid, hop: int) -> Layer:
+    def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         inner, *references = (one.resampled(grid, hop) for one in (self.inner, *self.references))
         timeline = replace(self.timeline, hop=inner.timeline.hop)
         return replace(self, grid=inner.grid, timeline=timeline, inner=inner, references=references)
 
 
-def _along(layer: Layer, row: np.ndarray) -> np.ndarray:
+def _along(tfr: ChannelTFR, row: np.ndarray) -> np.ndarray:
     """Return the value of one row in each frame."""
     values = np.empty(len(row), np.complex64)
-    for _, frames, (block,) in all_blocks([layer]):
+    for _, frames, (block,) in all_blocks([tfr]):
         values[frames] = block[np.arange(len(block)), row[frames]]
     return values
 
 
-def suppress(channels: Sequence[Layer], channel: int) -> Layer:
+def suppress(channels: Sequence[ChannelTFR], channel: int) -> ChannelTFR:
     """Regress one channel on the others, tile by tile."""
     target, references = channels[channel], [*channels[:channel], *channels[channel + 1 :]]
     grid, timeline = target.grid, target.timeline
     tile = max(1, round(_TILE[0] * target.frames_per_duration(float(np.median(grid.freqs)))))
-    columns = np.unique(grid.rows // _TILE[1], return_index=True)[1]
+    columns = np.unique(grid.norm_freqs // _TILE[1], return_index=True)[1]
     products = _cross_spectra([target, *references], tile, columns)
-    coupling = _regress(products, n_cells=tile * len(grid.rows) / len(columns))
+    coupling = _regress(products, n_cells=tile * len(grid.norm_freqs) / len(columns))
     samples = (np.arange(coupling.shape[1]) * tile + (tile - 1) / 2) * timeline.hop
     freqs = grid.centres(columns)
     return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
@@ -107,7 +107,7 @@ def _regress(products: np.ndarray, n_cells: float) -> np.ndarray:
     return (np.moveaxis(coupling[..., 0] * scale, -1, 0) * trust).astype(np.complex64)
 
 
-def _cross_spectra(channels: Sequence[Layer], tile: int, columns: np.ndarray) -> np.ndarray:
+def _cross_spectra(channels: Sequence[ChannelTFR], tile: int, columns: np.ndarray) -> np.ndarray:
     """Sum ``conj(a) * b`` over each tile, for each pair: (times, frequencies, a, b)."""
     n_tiles = -(-channels[0].timeline.n_frames // tile)
     sums = np.zeros((n_tiles, len(columns), len(channels), len(channels)), np.complex64)
@@ -164,8 +164,8 @@ class ReferenceSuppressor(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform of the cleaned channel."""
         self._check(X)
-        layers = self._map(partial(suppress, channel=self.channel), X.by_signal(X.channels))
-        return TFR(layers, None, X.row_index, self.n_jobs or X.n_jobs)
+        tfrs = self._map(partial(suppress, channel=self.channel), X.by_signal(X.channels))
+        return TFR(tfrs, None, X.row_index, self.n_jobs or X.n_jobs)
 
     def _check(self, X: Any) -> None:
         check_number("channel", self.channel, zero=True, integer=True)

@@ -12,13 +12,13 @@ from .._core.checks import check_fits
 from .._core.jit import kernel
 from .._core.simd import N_LANES, aligned, load, repeat, store, where_greater
 from .._data.axes import CELL, Grid
-from .._data.channel_tfr import BLOCK_CELLS, ROUNDING, Derived
+from .._data.channel_tfr import BLOCK_SIZE, ROUNDING, Derived
 from .._data.coverage import over_gaps
-from .._data.peaks import PeakList
-from .._filtering.windows import MIN_AUTO_ROWS
+from .._data.peaks import ChannelPeaks
+from .._filtering.windows import MIN_AUTO_BINS
 from .._legacy.orders import LegacySummed
-from .._noise.estimate import estimate_background
-from .._noise.model import Background, cell_evidence, signal_to_noise
+from .._noise.estimate import estimate_noise
+from .._noise.model import NoiseModel, cell_llr, signal_to_noise
 from .._peaks import find_peaks
 
 #: Points to a bandwidth in the profile of a frame, which is read without interpolation.
@@ -34,7 +34,7 @@ _STRIP = 8 * FINE  # points whose lanes fit the nearest cache
 _CHANCE_VOTE = 0.3
 
 
-class Ballot(NamedTuple):
+class HarmonicComb(NamedTuple):
     """Where each fundamental reads the profile of a frame."""
 
     points: np.ndarray  # all that are read, ascending
@@ -43,7 +43,7 @@ class Ballot(NamedTuple):
     weights: np.ndarray  # (fundamentals, orders)
 
     @classmethod
-    def at(cls, points: np.ndarray, weights: np.ndarray) -> "Ballot":
+    def at(cls, points: np.ndarray, weights: np.ndarray) -> "HarmonicComb":
         """Return the ballot that reads some points, which have the shape of `places`."""
         is_read = np.zeros(points.max() + 1, bool)
         is_read[points] = True
@@ -54,7 +54,7 @@ class Ballot(NamedTuple):
 def vote(
     frames: np.ndarray,
     voters: tuple[np.ndarray, np.ndarray, np.ndarray],
-    ballot: Ballot,
+    ballot: HarmonicComb,
     between: float,
     lone: float,
 ) -> np.ndarray:
@@ -64,14 +64,14 @@ def vote(
     counts against an order by the share ``between``, but an order never counts against the rest.
     The best order's peak counts for at most ``lone`` more than the second order.
     """
-    offsets, position, evidence = voters
+    offsets, norm_freq, llr = voters
     votes = np.empty((len(frames), len(ballot.weights)), np.float32)
     profile = aligned(len(ballot.points) * 2 * N_LANES)
     counted = np.empty((len(ballot.weights), N_LANES), np.float32)
     for start in range(0, len(frames), N_LANES):  # a frame to each lane
         part = slice(start, start + N_LANES)
         cursors, ends = offsets[frames[part]], offsets[frames[part] + 1]
-        _write_profile(cursors, ends, position, evidence, ballot.points, ballot.n_below, profile)
+        _write_profile(cursors, ends, norm_freq, llr, ballot.points, ballot.n_below, profile)
         _count(profile, ballot.places, ballot.weights, between / 2, lone, counted.reshape(-1))
         votes[part] = counted.T[: len(frames) - start]
     return votes
@@ -81,8 +81,8 @@ def vote(
 def _write_profile(
     cursors: np.ndarray,
     ends: np.ndarray,
-    position: np.ndarray,
-    evidence: np.ndarray,
+    norm_freq: np.ndarray,
+    llr: np.ndarray,
     points: np.ndarray,
     n_below: np.ndarray,
     profile: np.ndarray,
@@ -98,7 +98,7 @@ def _write_profile(
             cleared += 1
         for lane in range(len(cursors)):
             for m in range(cursors[lane], ends[lane]):
-                first, summit = int(position[m] * FINE + 0.5) - _REACH, evidence[m]
+                first, summit = int(norm_freq[m] * FINE + 0.5) - _REACH, llr[m]
                 if first > strip or first > last:
                     break
                 cursors[lane] = m + 1
@@ -139,15 +139,15 @@ def _count(
 
 
 @kernel
-def nearest_peaks(offsets: np.ndarray, position: np.ndarray, target: np.ndarray) -> np.ndarray:
+def nearest_peaks(offsets: np.ndarray, norm_freq: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Return the peak within a bandwidth of each of a frame's ascending targets, or -1."""
     nearest = np.empty(target.shape, np.int64)
     for t in range(len(target)):
         m, stop = offsets[t], offsets[t + 1]
         for k in range(target.shape[1]):
-            while m + 1 < stop and position[m] + position[m + 1] < 2 * target[t, k]:
+            while m + 1 < stop and norm_freq[m] + norm_freq[m + 1] < 2 * target[t, k]:
                 m += 1
-            nearest[t, k] = m if m < stop and abs(position[m] - target[t, k]) < 1 else -1
+            nearest[t, k] = m if m < stop and abs(norm_freq[m] - target[t, k]) < 1 else -1
     return nearest
 
 
@@ -155,7 +155,7 @@ class Harmonics(NamedTuple):
     """What the orders of a fundamental hold, in each frame."""
 
     frequency: np.ndarray  # that fits their peaks best
-    level: np.ndarray  # the log of their joint height, with every octave weighted alike
+    log_mag: np.ndarray  # the log of their joint height, with every octave weighted alike
     snr: np.ndarray
     unconfirmed: np.ndarray  # the share of their votes that the noise beside does not bear out
 
@@ -168,7 +168,7 @@ class Summed(Derived):
     """
 
     orders: tuple[float, ...]
-    partials: PeakList  # the peaks of the inner layer that can vote
+    partials: ChannelPeaks  # the peaks of the inner layer that can vote
     snr: np.ndarray  # of each, over the noise beside it
     prominence: np.ndarray  # and the height that it votes with
     timbre: tuple[float, ...] | None = None  # how far each order is expected, if that was learned
@@ -181,9 +181,9 @@ class Summed(Derived):
     def blocks(group: Sequence["Summed"], stride: int = 1) -> Iterator[np.ndarray]:
         ballot, baseline = group[0].tables
         frames = np.arange(0, group[0].timeline.n_frames, stride)
-        step = 16 * max(1, BLOCK_CELLS // 16 // len(baseline))
+        step = 16 * max(1, BLOCK_SIZE // 16 // len(baseline))
         voters = [
-            (one.partials.offsets, one.partials.position, _earnings(one.prominence))
+            (one.partials.offsets, one.partials.norm_freq, _earnings(one.prominence))
             for one in group
         ]
         for start in range(0, len(frames), step):
@@ -197,7 +197,7 @@ class Summed(Derived):
             yield block
 
     @property
-    def combines_rows(self) -> bool:
+    def combines_bins(self) -> bool:
         return True
 
     @property
@@ -211,18 +211,18 @@ class Summed(Derived):
         return weights / np.linalg.norm(weights)
 
     @property
-    def tables(self) -> tuple[Ballot, np.ndarray]:
+    def tables(self) -> tuple[HarmonicComb, np.ndarray]:
         """The ballot, and the baseline that gives noise the mean of one cell."""
         return _tables(self.inner.grid, self.grid, self.orders, tuple(self.order_weights))
 
     def read(self, frequency: np.ndarray) -> Harmonics:
         """Return what the orders hold along a fundamental. With no peaks, it is silent."""
-        found, level, snr, prominence, at = self._orders_of(frequency)
+        found, log_mag, snr, prominence, at = self._orders_of(frequency)
         orders, weights = np.array(self.orders), self.order_weights
         earned = _earnings(prominence)
         precision = earned * (1 if self.grid.log else orders**2) + 1e-9
         fitted = np.where(found, at / orders, frequency[:, None])
-        power = np.exp(2 * level) * at / self.timeline.fs
+        power = np.exp(2 * log_mag) * at / self.timeline.fs
         return Harmonics(
             np.average(fitted, axis=1, weights=precision),
             0.5 * np.log(power.sum(axis=1) + ROUNDING**2),
@@ -242,10 +242,10 @@ class Summed(Derived):
 
     def _orders_of(self, frequency: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return whether each order has a peak, its level, snr, prominence and frequency."""
-        peaks, target = self.partials, self.inner.grid.position(np.outer(frequency, self.orders))
-        index = nearest_peaks(peaks.offsets, peaks.position, target)
-        heights = (np.append(v, -np.inf)[index] for v in (peaks.level, self.snr, self.prominence))
-        return index >= 0, *heights, self.inner.grid.frequency(np.append(peaks.position, 0)[index])
+        peaks, target = self.partials, self.inner.grid.normalise(np.outer(frequency, self.orders))
+        index = nearest_peaks(peaks.offsets, peaks.norm_freq, target)
+        heights = (np.append(v, -np.inf)[index] for v in (peaks.log_mag, self.snr, self.prominence))
+        return index >= 0, *heights, self.inner.grid.frequency(np.append(peaks.norm_freq, 0)[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,12 +257,12 @@ class Unsummed(Derived):
     @staticmethod
     def blocks(group: Sequence["Unsummed"], stride: int = 1) -> Iterator[np.ndarray]:
         inner = [one.inner for one in group]
-        parts = zip(group, find_peaks(inner), estimate_background(inner))
+        parts = zip(group, find_peaks(inner), estimate_noise(inner))
         sums = [sum_orders(peaks, one.grid, one.orders, noise) for one, (peaks, _), noise in parts]
         return Summed.blocks(sums, stride)
 
     @property
-    def combines_rows(self) -> bool:
+    def combines_bins(self) -> bool:
         return True
 
     @property
@@ -270,16 +270,18 @@ class Unsummed(Derived):
         return self.orders
 
 
-def sum_orders(peaks: PeakList, grid: Grid, orders: tuple[float, ...], noise: Background) -> Summed:
+def sum_orders(
+    peaks: ChannelPeaks, grid: Grid, orders: tuple[float, ...], noise: NoiseModel
+) -> Summed:
     """Return the layer of the fundamentals on a grid, from a transform's peaks and its noise."""
-    inner = peaks.layer
-    snr = signal_to_noise(inner, peaks.offsets, peaks.position, peaks.level, noise)
+    inner = peaks.tfr
+    snr = signal_to_noise(inner, peaks.offsets, peaks.norm_freq, peaks.log_mag, noise)
     # In a mixture, the sources themselves fill the background where they are strongest. So a
     # peak votes with its height over the noise's trend, as far as it is clear of the noise itself:
     # from 1 neper up, it may gain twice its excess.
-    plain = peaks.level - inner.emphasis(peaks.position)
-    usual = noise.usual - np.median(over_gaps(noise.loudness, inner.timeline))
-    over_trend = plain - _trend(noise, usual, peaks.position) - peaks.spread(noise.loudness)
+    plain = peaks.log_mag - inner.emphasis(peaks.norm_freq)
+    usual = noise.usual - np.median(over_gaps(noise.frame_level, inner.timeline))
+    over_trend = plain - _trend(noise, usual, peaks.norm_freq) - peaks.spread(noise.frame_level)
     prominence = np.minimum(over_trend, snr + 2 * np.maximum(snr - 1, 0)).astype(np.float32)
     whole = Summed(grid, inner.timeline, 1.0, inner, orders, peaks, snr, prominence)
     least = np.log(tuning.TRUST * np.expm1(tuning.CELL_COST / tuning.TRUST)) / 2  # that earns
@@ -294,8 +296,8 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
     """
     present = np.array([order for order in orders if order * fmin <= grid.freqs[-1]] or orders[:1])
     finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
-    start, stop = grid.position(np.array([fmin, fmax]))
-    n_steps = max(2 * finest * (stop - start), MIN_AUTO_ROWS)
+    start, stop = grid.normalise(np.array([fmin, fmax]))
+    n_steps = max(2 * finest * (stop - start), MIN_AUTO_BINS)
     check_fits(50.0 * n_steps * len(orders), "The rows of the fundamental", "Narrow its band.")
     freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
     return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))
@@ -304,29 +306,29 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
 @lru_cache(maxsize=16)  # the windows of a ladder, each of which counts again for each ridge
 def _tables(
     inner: Grid, grid: Grid, named: tuple[float, ...], order_weights: tuple[float, ...]
-) -> tuple[Ballot, np.ndarray]:
+) -> tuple[HarmonicComb, np.ndarray]:
     orders = np.array(named)
     steps = np.diff(orders, prepend=0)
     sides = np.array([orders, orders - steps / 2, orders + np.append(steps[1:], steps[-1]) / 2])
-    position = inner.position(np.outer(grid.freqs, sides.T)).reshape(-1, len(orders), 3)
-    is_inside = abs(position[..., 0] - inner.rows[-1] / 2) < inner.rows[-1] / 2 + 1e-6
-    is_resolved = 2 * (position[..., 0] - position[..., 1]) > CELL
+    norm_freq = inner.normalise(np.outer(grid.freqs, sides.T)).reshape(-1, len(orders), 3)
+    is_inside = abs(norm_freq[..., 0] - inner.norm_freqs[-1] / 2) < inner.norm_freqs[-1] / 2 + 1e-6
+    is_resolved = 2 * (norm_freq[..., 0] - norm_freq[..., 1]) > CELL
     weights = (order_weights * (is_inside & is_resolved)).astype(np.float32)
-    points = np.rint(FINE * position.clip(0, inner.rows[-1] + 2)).astype(np.int32)
+    points = np.rint(FINE * norm_freq.clip(0, inner.norm_freqs[-1] + 2)).astype(np.int32)
     baseline = tuning.CELL_COST - _CHANCE_VOTE * (weights.sum(axis=1) - 1)
-    return Ballot.at(points, weights), baseline
+    return HarmonicComb.at(points, weights), baseline
 
 
 def _earnings(snr: np.ndarray) -> np.ndarray:
     """Return what peaks earn over the cost of a cell. An absent order costs nothing."""
-    return np.maximum(cell_evidence(snr) - np.float32(tuning.CELL_COST), 0)
+    return np.maximum(cell_llr(snr) - np.float32(tuning.CELL_COST), 0)
 
 
-def _trend(noise: Background, spectrum: np.ndarray, position: np.ndarray) -> np.ndarray:
+def _trend(noise: NoiseModel, spectrum: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
     """Return the power law that fits a spectrum on the noise's rows, at some positions."""
     lowest = noise.grid.frequency(0.5)  # which keeps 0 Hz off the logarithmic axis
-    axis = np.log(noise.grid.frequency(noise.rows).clip(lowest / 2))
-    wanted = noise.grid.frequency(position)
+    axis = np.log(noise.grid.frequency(noise.norm_freqs).clip(lowest / 2))
+    wanted = noise.grid.frequency(norm_freq)
     wanted = np.log(np.maximum(wanted, lowest / 2, out=wanted), out=wanted)
     centred = axis - axis.mean()
     slope = centred @ spectrum / (centred @ centred + 1e-30)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import public
-from .._data.channel_tfr import ROUNDING, Derived, Layer, blocks
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, blocks
 from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
 
@@ -21,17 +21,19 @@ class Squeezed(Derived):
     def blocks(group: Sequence["Squeezed"], stride: int = 1) -> Iterator[np.ndarray]:
         source = cast(Filtered, group[0].source)
         grid, fs = group[0].grid, group[0].timeline.fs
-        widths = np.gradient(grid.rows)
-        edges = grid.frequency(np.append(grid.rows - widths / 2, grid.rows[-1] + widths[-1] / 2))
-        edges[1:-1] = grid.frequency((grid.rows[1:] + grid.rows[:-1]) / 2)
+        widths = np.gradient(grid.norm_freqs)
+        edges = grid.frequency(
+            np.append(grid.norm_freqs - widths / 2, grid.norm_freqs[-1] + widths[-1] / 2)
+        )
+        edges[1:-1] = grid.frequency((grid.norm_freqs[1:] + grid.norm_freqs[:-1]) / 2)
         bend = fs / (2 * grid.freqs) if grid.log else 0 * widths
         weights = (1 if source.is_iq else 2) * widths / source.atom.response.area
         tables = [
             table.astype(np.float32) for table in (grid.freqs / fs, edges / fs, bend, weights)
         ]
 
-        inner = [layer.inner for layer in group]
-        derivatives = blocks([layer.derivative() for layer in inner], stride)
+        inner = [tfr.inner for tfr in group]
+        derivatives = blocks([tfr.derivative() for tfr in inner], stride)
         for values, derivative in zip(blocks(inner, stride), derivatives):
             for k in range(len(group)):
                 _squeeze(values[k], derivative[k], ROUNDING, *tables)
@@ -41,12 +43,12 @@ class Squeezed(Derived):
     def squeezed(self) -> bool:
         return True
 
-    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
         boost = 0 if self.source.is_iq else np.log(2)  # a peak of 1/2 sums to the amplitude 1
-        return self.inner.emphasis(position) + boost
+        return self.inner.emphasis(norm_freq) + boost
 
     @property
-    def unsqueezed(self) -> Layer:
+    def unsqueezed(self) -> ChannelTFR:
         return self.inner
 
 
@@ -116,19 +118,14 @@ class Synchrosqueezer(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy synchrosqueezed transform, on the same rows."""
         self._check(X)
-        layers = [Squeezed(layer.grid, layer.timeline, layer.gain, layer) for layer in X.channels]
-        return X.with_layers(layers, self.n_jobs)
+        tfrs = [Squeezed(tfr.grid, tfr.timeline, tfr.gain, tfr) for tfr in X.channels]
+        return X.with_layers(tfrs, self.n_jobs)
 
     def _check(self, X: Any) -> None:
         super()._check(X)
-        layer = X.channels[0]
-        source = layer.source
-        if (
-            layer.squeezed
-            or not isinstance(source, Filtered)
-            or layer.combines_rows
-            or layer.is_joint
-        ):
+        tfr = X.channels[0]
+        source = tfr.source
+        if tfr.squeezed or not isinstance(source, Filtered) or tfr.combines_bins or tfr.is_joint:
             raise ValueError(
                 "Synchrosqueezer needs the phases of a WFTransformer or WaveletTransformer. It "
                 "cannot follow TFR.from_array, HarmonicSum, ChannelSum or another Synchrosqueezer."

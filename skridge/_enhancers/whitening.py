@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from .._core.storage import public
-from .._data.channel_tfr import Derived, Layer, blocks, stacks
+from .._data.channel_tfr import ChannelTFR, Derived, blocks, tfr_batches
 from .._data.tfr import TFR, RevisedStep
 from .._legacy.noise import legacy_levels
-from .._noise.estimate import estimate_background
+from .._noise.estimate import estimate_noise
 
 _MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
 
@@ -23,36 +23,38 @@ class Whitened(Derived):
 
     @staticmethod
     def blocks(group: Sequence["Whitened"], stride: int = 1) -> Iterator[np.ndarray]:
-        weights = np.array([layer.weights for layer in group])[:, None, :]
-        for block in blocks([layer.inner for layer in group], stride):
+        weights = np.array([tfr.weights for tfr in group])[:, None, :]
+        for block in blocks([tfr.inner for tfr in group], stride):
             block *= weights
             yield block
 
-    def emphasis(self, position: np.ndarray) -> np.ndarray | float:
-        own = np.interp(position, self.grid.rows, np.log(self.weights))
-        return self.inner.emphasis(position) + own
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
+        own = np.interp(norm_freq, self.grid.norm_freqs, np.log(self.weights))
+        return self.inner.emphasis(norm_freq) + own
 
     @property
-    def unsqueezed(self) -> Layer:
+    def unsqueezed(self) -> ChannelTFR:
         inner = self.inner.unsqueezed
         if inner is self.inner:
             return self
         return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
 
 
-def _noise_levels(layers: Sequence[Layer]) -> Iterator[np.ndarray]:
+def _noise_levels(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
     """Yield the log level of each row of each layer."""
-    for group in stacks(layers):
-        for layer, noise in zip(group, estimate_background(group)):
-            yield noise.colour(layer.grid.rows) + layer.unsqueezed.emphasis(layer.grid.rows)
+    for group in tfr_batches(tfrs):
+        for tfr, noise in zip(group, estimate_noise(group)):
+            yield noise.spectrum_at(tfr.grid.norm_freqs) + tfr.unsqueezed.emphasis(
+                tfr.grid.norm_freqs
+            )
 
 
-def _whiten(layers: Sequence[Layer], is_legacy: bool) -> list[Layer]:
-    whitened: list[Layer] = []
-    for layer, level in zip(layers, (legacy_levels if is_legacy else _noise_levels)(layers)):
+def _whiten(tfrs: Sequence[ChannelTFR], is_legacy: bool) -> list[ChannelTFR]:
+    whitened: list[ChannelTFR] = []
+    for tfr, level in zip(tfrs, (legacy_levels if is_legacy else _noise_levels)(tfrs)):
         rms = np.maximum(np.exp(level), np.exp(level.max()) / _MAX_BOOST)
         weights = (rms.min() / rms).astype(np.float32)
-        whitened.append(Whitened(layer.grid, layer.timeline, 1 / rms.min(), layer, weights))
+        whitened.append(Whitened(tfr.grid, tfr.timeline, 1 / rms.min(), tfr, weights))
     return whitened
 
 

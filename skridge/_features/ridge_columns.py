@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import filled, quantiles
+from .._core.arrays import fill_nan, quantiles
 from .._results.channel import ChannelRidges
 
 NAMES = (
@@ -16,12 +16,12 @@ NAMES = (
 )
 
 
-def describe_ridges(stack: Sequence[ChannelRidges]) -> np.ndarray:
+def describe_ridges(batch: Sequence[ChannelRidges]) -> np.ndarray:
     """Return the columns of each ridge of some like channels, in the order of their names."""
-    if not stack[0].tracks:
-        return np.empty((len(stack), 0, len(NAMES)))
-    grid, timeline = stack[0].layer.grid, stack[0].layer.timeline
-    frequency, amplitude, recorded = _curves(stack)
+    if not batch[0].tracks:
+        return np.empty((len(batch), 0, len(NAMES)))
+    grid, timeline = batch[0].tfr.grid, batch[0].tfr.timeline
+    frequency, amplitude, recorded = _curves(batch)
     present = recorded & ~np.isnan(frequency)
     # With the frames that are present in front, neighbours in the array are neighbours in time.
     order = np.argsort(~present, kind="stable")
@@ -30,11 +30,11 @@ def describe_ridges(stack: Sequence[ChannelRidges]) -> np.ndarray:
         for values in (
             timeline.frame_samples() / timeline.fs,
             frequency,
-            filled(amplitude),
-            [one.snr for one in stack],
+            fill_nan(amplitude),
+            [one.snr for one in batch],
         )
     )
-    gain, power = np.array([(one.source.amplitude_unit, one.source.power) for one in stack]).T[
+    gain, power = np.array([(one.source.amplitude_unit, one.source.power) for one in batch]).T[
         ..., None, None
     ]
     presence = _ratio(_sum(present), _sum(recorded))
@@ -51,12 +51,12 @@ def describe_ridges(stack: Sequence[ChannelRidges]) -> np.ndarray:
     return np.where(presence > 0, np.concatenate(columns, axis=-1), [np.nan] * 4 + [0.0] * 7)
 
 
-def _curves(stack: Sequence[ChannelRidges]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _curves(batch: Sequence[ChannelRidges]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the frequency and the amplitude in each frame, and whether it was recorded."""
-    first = stack[0].layer
-    frequency = first.grid.frequency([[track.position for track in one.tracks] for one in stack])
+    first = batch[0].tfr
+    frequency = first.grid.frequency([[track.norm_freq for track in one.tracks] for one in batch])
     amplitude, recorded = np.empty(frequency.shape), np.ones(frequency.shape, bool)
-    for c, channel in enumerate(stack):
+    for c, channel in enumerate(batch):
         timeline = channel.source.timeline
         if len(timeline.gaps):
             recorded[c] = ~timeline.missing(timeline.frame_samples())
@@ -81,7 +81,7 @@ def _summary(times: np.ndarray, values: np.ndarray, scale: np.ndarray | float) -
 
 
 def _sum(values: np.ndarray) -> np.ndarray:
-    return filled(values).sum(axis=-1, keepdims=True)
+    return fill_nan(values).sum(axis=-1, keepdims=True)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

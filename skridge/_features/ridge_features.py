@@ -12,7 +12,7 @@ from .._core.batch import Batch, batches
 from .._core.checks import check_choice, check_workers
 from .._core.estimator import Step
 from .._core.storage import Record, public
-from .._data.channel_tfr import Layer, batch_size, stacks
+from .._data.channel_tfr import ChannelTFR, batch_size, tfr_batches
 from .._data.track import NO_BETTER_THAN_NOISE
 from .._input.signals import check_signals, forget_width
 from .._results.channel import ChannelRidges
@@ -20,7 +20,7 @@ from .._results.ridges import Ridges
 from .._schemes.base import Scheme, column_names
 from .._schemes.ridge_refiner import own_copy
 from .ridge_columns import NAMES, describe_ridges
-from .spectral_columns import Bands, describe_rest, plain_layer
+from .spectral_columns import Bands, describe_rest, plain_tfr
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
@@ -37,8 +37,8 @@ class Columns(Record):
     @classmethod
     def all_of(cls, examples: Sequence[ChannelRidges], transient: bool) -> "Columns":
         """Return all that suit some channels. Only a transient ridge has a presence."""
-        layers = sorted(map(_picture, examples), key=lambda layer: layer.grid.bandwidth)
-        typical = layers[len(layers) // 2]
+        tfrs = sorted(map(_picture, examples), key=lambda tfr: tfr.grid.bandwidth)
+        typical = tfrs[len(tfrs) // 2]
         bands = Bands.across(typical.grid)
         return cls(
             NAMES if transient else NAMES[:-1], tuple(describe_rest([typical], bands)), bands
@@ -47,18 +47,18 @@ class Columns(Record):
     def rows(self, channels: Sequence[ChannelRidges]) -> list[np.ndarray]:
         """Return the values of each channel."""
         rows: list[np.ndarray] = []
-        for stack in batches(channels, lambda c: c.layer.layout, lambda c: batch_size(c.layer)):
-            values = describe_ridges(stack)[..., : len(self.of_ridge)].reshape(len(stack), -1)
+        for batch in batches(channels, lambda c: c.tfr.layout, lambda c: batch_size(c.tfr)):
+            values = describe_ridges(batch)[..., : len(self.of_ridge)].reshape(len(batch), -1)
             if self.bands is not None:
-                values = np.nan_to_num(np.hstack([values, self._others(stack, self.bands)]))
+                values = np.nan_to_num(np.hstack([values, self._others(batch, self.bands)]))
             rows += list(values)
         return rows
 
     def _others(self, channels: Sequence[ChannelRidges], bands: Bands) -> np.ndarray:
         parts = []
-        for stack in stacks(list(map(_picture, channels))):
-            bands.check_seen_by(stack[0].grid)
-            parts.append(describe_rest(stack, bands))
+        for batch in tfr_batches(list(map(_picture, channels))):
+            bands.check_seen_by(batch[0].grid)
+            parts.append(describe_rest(batch, bands))
         if any(name not in part for part in parts for name in self.others):
             raise ValueError(
                 "features='all' was fitted with the waveform of each signal, but X holds only a "
@@ -67,8 +67,8 @@ class Columns(Record):
         return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
 
 
-def _picture(channel: ChannelRidges) -> Layer:
-    return plain_layer(channel.main or channel.layer).members[channel.member]
+def _picture(channel: ChannelRidges) -> ChannelTFR:
+    return plain_tfr(channel.main or channel.tfr).members[channel.member]
 
 
 @public
@@ -231,7 +231,7 @@ class RidgeFeatures(Step):
             return
         if self.scheme_ is None:
             tracks = (track for one in results for each in one.channels for track in each.tracks)
-            transient = any(np.isnan(track.position).any() for track in tracks)
+            transient = any(np.isnan(track.norm_freq).any() for track in tracks)
         else:
             transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
         self._columns = Columns.all_of(

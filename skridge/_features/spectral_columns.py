@@ -14,17 +14,17 @@ import numpy as np
 from .._core.arrays import nanmedian
 from .._core.storage import Record
 from .._data.axes import Grid
-from .._data.channel_tfr import ROUNDING, Derived, Layer
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived
 from .._filtering.filterbank import Filtered
 from .._input.conditioning import SUMMARY
-from .._noise.spectrogram import sketch
+from .._noise.spectrogram import coarse_spectrogram
 
 #: Of the mean density: the floor under a band's mean, and under its single frames, which scatter.
 _FLOOR, _FRAME_FLOOR = 0.1, 0.3
 _SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 _THIRDS = "early", "middle", "late"
 _TINY = 1e-30
-Columns = Iterator[tuple[str, np.ndarray]]
+NamedColumns = Iterator[tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Bands(Record):
 
 def _edges(grid: Grid, most: int, narrowest: float) -> np.ndarray:
     """Return the edges of bands that widen geometrically, from so many bandwidths."""
-    span = grid.rows[-1]
+    span = grid.norm_freqs[-1]
     n_bands = int(np.clip(span / narrowest, 1, most))
     growth = np.geomspace(1, 1 if grid.log or grid.freqs[0] < 0 else 100, 400)[
         :, None
@@ -83,7 +83,7 @@ def rows_of(edges: np.ndarray, freqs: np.ndarray) -> Sequence[slice]:
     return [slice(start, max(stop, start + 1)) for start, stop in zip(starts, bounds[1:])]
 
 
-class _Picture(NamedTuple):
+class _PowerDensity(NamedTuple):
     """The power spectral density of some channels, in units of their squared gains."""
 
     density: np.ndarray  # (channels, frames, rows)
@@ -98,41 +98,41 @@ class _Picture(NamedTuple):
             yield name, self.density[..., rows].mean(axis=2)
 
 
-def plain_layer(layer: Layer) -> Layer:
+def plain_tfr(tfr: ChannelTFR) -> ChannelTFR:
     """Return the layer whose rows are the signal's frequencies, not fundamentals."""
-    while isinstance(layer, Derived) and layer.combines_rows:
-        layer = layer.inner
-    return layer
+    while isinstance(tfr, Derived) and tfr.combines_bins:
+        tfr = tfr.inner
+    return tfr
 
 
-def describe_rest(stack: Sequence[Layer], bands: Bands) -> dict[str, np.ndarray]:
+def describe_rest(batch: Sequence[ChannelTFR], bands: Bands) -> dict[str, np.ndarray]:
     """Return one value of each column for each of some like layers."""
-    picture = _picture(stack)
+    picture = _picture(batch)
     parts = np.array_split(picture.density, min(8, len(picture.freqs)), axis=2)
     noise = np.min([nanmedian(part.mean(axis=2)) for part in parts], axis=0)[:, None]
     excess = np.maximum(picture.density.mean(axis=1) - noise, 0) + _TINY
     usual = np.sum(excess * picture.widths, axis=1, keepdims=True) + noise / 100
     return {
-        **dict(_waveform(stack)),
+        **dict(_waveform(batch)),
         **dict(_levels(picture, bands, noise, usual)),
         **dict(_frequencies(picture, bands, excess)),
         **dict(_course(picture, bands, noise)),
     }
 
 
-def _picture(stack: Sequence[Layer]) -> _Picture:
-    grid, seen = stack[0].grid, sketch(stack)
+def _picture(batch: Sequence[ChannelTFR]) -> _PowerDensity:
+    grid, seen = batch[0].grid, coarse_spectrogram(batch)
     inside = seen.inside(grid)
-    freqs = grid.frequency(seen.rows[inside])
+    freqs = grid.frequency(seen.norm_freqs[inside])
     hertz = grid.bandwidth * (freqs if grid.log else np.ones(len(freqs)))
-    density = np.exp(2 * seen.levels.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
-    decibels = 20 * np.log10([layer.source.gain for layer in stack]) - 10 * np.log10(hertz[0])
-    frame_rate = stack[0].timeline.frame_rate / seen.stride
-    return _Picture(density, freqs, hertz / hertz.sum(), frame_rate, decibels)
+    density = np.exp(2 * seen.log_mags.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
+    decibels = 20 * np.log10([tfr.source.gain for tfr in batch]) - 10 * np.log10(hertz[0])
+    frame_rate = batch[0].timeline.frame_rate / seen.stride
+    return _PowerDensity(density, freqs, hertz / hertz.sum(), frame_rate, decibels)
 
 
-def _waveform(stack: Sequence[Layer]) -> Columns:
-    sources = [layer.source for layer in stack]
+def _waveform(batch: Sequence[ChannelTFR]) -> NamedColumns:
+    sources = [tfr.source for tfr in batch]
     size = [np.log10(one.gain) + np.log10(one.power + ROUNDING**2) / 2 for one in sources]
     yield "signal_power", 20 * np.array(size) - 10 * np.log10(1 + sources[0].is_iq)
     summaries = [one.baseband.summary if isinstance(one, Filtered) else None for one in sources]
@@ -140,7 +140,9 @@ def _waveform(stack: Sequence[Layer]) -> Columns:
         yield from zip((f"signal_{name}" for name in SUMMARY), np.array(summaries).T)
 
 
-def _levels(picture: _Picture, bands: Bands, noise: np.ndarray, usual: np.ndarray) -> Columns:
+def _levels(
+    picture: _PowerDensity, bands: Bands, noise: np.ndarray, usual: np.ndarray
+) -> NamedColumns:
     for name, density in picture.in_bands(bands.fine):
         net = np.maximum(density.mean(axis=1, keepdims=True) - noise, 0) + _FLOOR * usual
         yield f"power_{name}", 10 * np.log10(net[:, 0]) + picture.decibels
@@ -150,7 +152,7 @@ def _levels(picture: _Picture, bands: Bands, noise: np.ndarray, usual: np.ndarra
         yield f"spread_{name}", 10 * np.log10(net).std(axis=1)
 
 
-def _frequencies(picture: _Picture, bands: Bands, excess: np.ndarray) -> Columns:
+def _frequencies(picture: _PowerDensity, bands: Bands, excess: np.ndarray) -> NamedColumns:
     freqs, spectrum = picture.freqs, picture.density.mean(axis=1)
     for name, rows in zip(band_names(bands.octaves), rows_of(bands.octaves, freqs)):
         yield f"peak_{name}", _centre(freqs[rows], spectrum[:, rows] ** 2)
@@ -162,7 +164,7 @@ def _frequencies(picture: _Picture, bands: Bands, excess: np.ndarray) -> Columns
         yield f"rolloff_{100 * share:.0f}", freqs[0] - steps[0] / 2 + (passed * steps).sum(axis=1)
 
 
-def _course(picture: _Picture, bands: Bands, noise: np.ndarray) -> Columns:
+def _course(picture: _PowerDensity, bands: Bands, noise: np.ndarray) -> NamedColumns:
     """Describe how the signal changes in time."""
     envelope = np.sqrt((picture.density * picture.widths).sum(axis=2))
     envelope /= envelope.mean(axis=1, keepdims=True)
@@ -181,7 +183,7 @@ def _course(picture: _Picture, bands: Bands, noise: np.ndarray) -> Columns:
         yield f"{name}_frequency", _centre(picture.freqs, net * picture.widths)
 
 
-def _rate(envelope: np.ndarray, picture: _Picture, sharpness: int) -> np.ndarray:
+def _rate(envelope: np.ndarray, picture: _PowerDensity, sharpness: int) -> np.ndarray:
     """Return the mean frequency of a modulation in Hz; with a sharpness of 2, about its peak."""
     power = abs(np.fft.rfft(envelope / envelope.mean(axis=1, keepdims=True) - 1)) ** 2
     return _centre(np.fft.rfftfreq(envelope.shape[1], 1 / picture.frame_rate), power**sharpness)

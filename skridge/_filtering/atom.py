@@ -127,7 +127,7 @@ class Response:
 
     def span(self, grid: Grid) -> np.ndarray:
         """Return the lowest and highest frequency that any row of a grid responds to."""
-        return grid.frequency(grid.rows[[0, -1]] + self.offsets[[0, -1]] / grid.bandwidth)
+        return grid.frequency(grid.norm_freqs[[0, -1]] + self.offsets[[0, -1]] / grid.bandwidth)
 
     @cached_property
     def area(self) -> float:

@@ -16,14 +16,14 @@ from .._core.jit import kernel
 from .._core.parallel import in_turn
 from .._core.simd import N_LANES
 from .._data.axes import Grid
-from .._data.channel_tfr import BLOCK_CELLS, Layer
+from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR
 from .atom import Atom
 from .baseband import Baseband, coefficients
 from .synthesis import Bank, fft_tables, synthesise
 
 
 @dataclass(frozen=True, eq=False)
-class Filtered(Layer):
+class Filtered(ChannelTFR):
     """The plain transform of one channel."""
 
     atom: Atom
@@ -45,8 +45,8 @@ class Filtered(Layer):
             offset = baseband.origin + (start - margin) // factor
             segment = np.zeros((len(group), length // factor), baseband.samples.dtype)
             low, high = max(offset, 0), min(offset + segment.shape[1], len(baseband.samples))
-            for row, layer in zip(segment, group):
-                row[low - offset : high - offset] = layer.baseband.samples[low:high]
+            for row, tfr in zip(segment, group):
+                row[low - offset : high - offset] = tfr.baseband.samples[low:high]
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             return synthesise(
                 coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
@@ -54,7 +54,7 @@ class Filtered(Layer):
 
         return in_turn(block, range(0, timeline.n_times, length - 2 * margin))
 
-    def derivative(self) -> Layer:
+    def derivative(self) -> ChannelTFR:
         return replace(self, is_derivative=True)
 
     @property
@@ -77,7 +77,7 @@ class Filtered(Layer):
     def is_iq(self) -> bool:
         return self.baseband.is_iq
 
-    def resampled(self, grid: Grid, hop: int) -> Layer:
+    def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         atom = self.atom
         if grid.duration != self.grid.duration:
             atom = Atom(atom.log, atom.shape, atom.f0 * grid.duration / self.grid.duration)
@@ -110,7 +110,7 @@ def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) ->
 
     def cost(length: int) -> float:
         """Short segments are mostly margin; long ones leave the cache and need more weights."""
-        size = length * cells / BLOCK_CELLS
+        size = length * cells / BLOCK_SIZE
         return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
     length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
@@ -149,7 +149,7 @@ def _bank(
     if held is not None:
         first, stop = max(first, held.start), min(stop, held.stop)
     frequency = np.arange(first, stop) * (fs / length)
-    axis, rows = grid.position(frequency) * grid.bandwidth, grid.rows * grid.bandwidth
+    axis, rows = grid.normalise(frequency) * grid.bandwidth, grid.norm_freqs * grid.bandwidth
 
     least, step = response.offsets[0], response.offsets[1] - response.offsets[0]
     bins, rows = (axis - least) / step, rows / step

@@ -56,14 +56,14 @@ def _synthesise(
 ) -> None:
     """The last chunk's spare lanes spill into the next frame, so it is written first."""
     n, n_bins = len(roots), spectra.shape[1]
-    for layer in range(len(spectra)):
+    for tfr in range(len(spectra)):
         for chunk in range(len(first_bins) - 1, -1, -1):
             for t in range(2 * n):
                 store(work, N_LANES * t, repeat(np.float32(0)))
             # Bins a frame rate apart alias, which is what skips frames.
             source, frame = first_bins[chunk] % n_bins, first_bins[chunk] & (n - 1)
             for j in range(starts[chunk], starts[chunk + 1]):
-                value, gains = spectra[layer, source], load(weights, N_LANES * j)
+                value, gains = spectra[tfr, source], load(weights, N_LANES * j)
                 real, imag = _read(work, reversal[frame])
                 real, imag = real + gains * repeat(value.real), imag + gains * repeat(value.imag)
                 _write(work, reversal[frame], real, imag)
@@ -72,7 +72,7 @@ def _synthesise(
             for t in range(n_frames):
                 real, imag = _read(work, first + t)
                 store_pairs(
-                    block, 2 * ((layer * n_frames + t) * n_rows + N_LANES * chunk), real, imag
+                    block, 2 * ((tfr * n_frames + t) * n_rows + N_LANES * chunk), real, imag
                 )
 
 

@@ -12,13 +12,13 @@ import scipy.fft
 from .._core.arrays import NO_GAPS
 from .._core.batch import batches
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
-from .._data.channel_tfr import BLOCK_CELLS, Layer
+from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR
 from .atom import Atom
 from .baseband import Passband
 from .filterbank import Filtered
 
-ROWS_PER_BANDWIDTH = 5
-MIN_AUTO_ROWS = 16
+BINS_PER_BANDWIDTH = 5
+MIN_AUTO_BINS = 16
 
 
 def natural_hop(grid: Grid, fs: float) -> int:
@@ -31,21 +31,21 @@ def filter_signals(
     signals: Sequence[np.ndarray], band: Passband, grid: Grid, atom: Atom, hop: int, fs: float
 ) -> list[Filtered]:
     """Return the lazy transform of each signal."""
-    layers: list[Filtered] = []
+    tfrs: list[Filtered] = []
     margin = int(2 * band.reach)
-    for batch in batches(signals, len, lambda x: BLOCK_CELLS // 4 // (len(x) + margin)):
+    for batch in batches(signals, len, lambda x: BLOCK_SIZE // 4 // (len(x) + margin)):
         whole = Timeline(len(batch[0]), fs, hop, 0.0, NO_GAPS)
         for baseband in band.extract(batch):
             timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
-            layers.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
-    return layers
+            tfrs.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
+    return tfrs
 
 
-def count_steps(n_bandwidths: float, density: float = ROWS_PER_BANDWIDTH) -> int:
+def count_steps(n_bandwidths: float, density: float = BINS_PER_BANDWIDTH) -> int:
     """Return the even steps between rows that cover a band at so many rows a bandwidth."""
     return max(
         math.ceil(n_bandwidths * density - 1e-6),
-        round(MIN_AUTO_ROWS * density / ROWS_PER_BANDWIDTH),
+        round(MIN_AUTO_BINS * density / BINS_PER_BANDWIDTH),
     )
 
 
@@ -94,7 +94,7 @@ def _window(band: Band, width: float, coarse: bool) -> Window:
     atom = Atom(False, "gaussian", width / band.fs)
     bandwidth, duration = atom.response.bandwidth, atom.response.duration
     fmin = min(bandwidth, band.fmax / 2) if band.fmin is None else band.fmin
-    n_steps = count_steps((band.fmax - fmin) / bandwidth, 2 if coarse else ROWS_PER_BANDWIDTH)
+    n_steps = count_steps((band.fmax - fmin) / bandwidth, 2 if coarse else BINS_PER_BANDWIDTH)
     grid = Grid(
         np.linspace(fmin, band.fmax, n_steps + 1), False, bandwidth, duration, band.movable_edges
     )
@@ -103,7 +103,7 @@ def _window(band: Band, width: float, coarse: bool) -> Window:
 
 def window_bank(
     channels: Sequence[np.ndarray], band: Band, widths: Sequence[float]
-) -> list[list[Layer]]:
+) -> list[list[ChannelTFR]]:
     """Return the transforms of some channels under each of some Gaussian windows, shortest first.
 
     ``widths`` are in samples, whole octaves apart.
@@ -114,12 +114,12 @@ def window_bank(
         filter_signals(channels, _roomy(replace(one, fmin=passbands[-1].fmin)), *window, band.fs)
         for one, window in zip(passbands, windows)
     ]
-    return [[_with_gain(*pair) for pair in zip(layers, bank[0])] for layers in bank]
+    return [[_with_gain(*pair) for pair in zip(tfrs, bank[0])] for tfrs in bank]
 
 
 def coarse_bank(
     channels: Sequence[np.ndarray], band: Band, widths: Sequence[float]
-) -> list[list[Layer]]:
+) -> list[list[ChannelTFR]]:
     """Return the same with a tenth of the cells, and with one padding for all the windows.
 
     That is enough to find their peaks, but not to place them well.
@@ -130,7 +130,7 @@ def coarse_bank(
     low, blur = min(first.low, last.low), 4 * first.shortest
     widest = replace(last, low=low, high=first.high, shortest=blur, is_rough=True)
     shared = filter_signals(channels, widest, *windows[0], band.fs)
-    return [[layer.resampled(grid, hop) for layer in shared] for grid, _, hop in windows]
+    return [[tfr.resampled(grid, hop) for tfr in shared] for grid, _, hop in windows]
 
 
 def _passband(band: Band, window: Window) -> Passband:
@@ -143,11 +143,11 @@ def _roomy(band: Passband) -> Passband:
     return replace(band, low=band.low - room, high=band.high + room) if room < 1 / 64 else band
 
 
-def _with_gain(layer: Filtered, model: Layer) -> Layer:
+def _with_gain(tfr: Filtered, model: ChannelTFR) -> ChannelTFR:
     """Return a plain transform in the units of another, so that their levels can be compared."""
-    ratio, baseband = layer.gain / model.gain, layer.baseband
+    ratio, baseband = tfr.gain / model.gain, tfr.baseband
     if ratio == 1:
-        return layer
+        return tfr
     samples, deviation = baseband.samples * np.float32(ratio), baseband.deviation * ratio
     baseband = replace(baseband, samples=samples, deviation=deviation, gain=model.gain)
-    return replace(layer, gain=model.gain, baseband=baseband)
+    return replace(tfr, gain=model.gain, baseband=baseband)

@@ -58,17 +58,17 @@ def _write_penalty(
 
 @subkernel
 def _eliminate(
-    gram: np.ndarray, gradient: np.ndarray, rows: _Rows, stiffness: float, work: np.ndarray
+    gram: np.ndarray, gradient: np.ndarray, rows: _Rows, smoothing: float, work: np.ndarray
 ) -> tuple[float, float]:
     """Factorise. Return how far the objective can fall, and the log determinant."""
     gain, log_determinant, product = 0.0, 0.0, 1.0
     for i in range(rows[0], rows[1]):
-        z = gradient[i] - stiffness * work[i, _PULL]
+        z = gradient[i] - smoothing * work[i, _PULL]
         for j in range(_WIDTH - 1, 0, -1):
             z -= work[i - j, _L + j] * work[i - j, _Z]
         pivot = inverse = 0.0
         for k in range(_WIDTH):
-            value = gram[i, k] + stiffness * work[i, _PENALTY + k]
+            value = gram[i, k] + smoothing * work[i, _PENALTY + k]
             for j in range(_WIDTH - 1 - k, 0, -1):
                 value -= work[i - j, _L + j] * work[i - j, _U + j + k]
             if k == 0:
@@ -100,17 +100,17 @@ def _product(gram: np.ndarray, vector: np.ndarray, i: int) -> float:
 
 @kernel
 def solve(
-    gram: np.ndarray, reference: np.ndarray, gradient: np.ndarray, order: int, stiffness: np.ndarray
+    gram: np.ndarray, reference: np.ndarray, gradient: np.ndarray, order: int, smoothing: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float, float, float]:
     """Solve one level, given with its margins, under a stiffness for each difference.
 
     Return the best change, the band of its covariance (by Takahashi's recursion), the change of
     the misfit, the degrees of freedom, and the log determinant.
     """
-    n, misfit, freedom = len(gram), 0.0, 0.0
+    n, misfit, edf = len(gram), 0.0, 0.0
     rows, work = (int(MARGIN), n - MARGIN), np.zeros((n, _N_COLUMNS))
     change, covariance = np.zeros(n), np.zeros((n, _WIDTH))
-    _write_penalty(reference, rows, order, stiffness, work)
+    _write_penalty(reference, rows, order, smoothing, work)
     log_determinant = _eliminate(gram, gradient, rows, 1.0, work)[1]
     _substitute(rows, work, change)
     for i in range(n - MARGIN - 1, MARGIN - 1, -1):
@@ -120,8 +120,8 @@ def solve(
             for k in range(1, _WIDTH):
                 value -= work[i, _L + k] * covariance[i + (j if j < k else k), abs(j - k)]
             covariance[i, j] = value
-            freedom += (2 if j else 1) * gram[i, j] * value
-    return change, covariance, misfit, freedom, log_determinant
+            edf += (2 if j else 1) * gram[i, j] * value
+    return change, covariance, misfit, edf, log_determinant
 
 
 @kernel
@@ -132,7 +132,7 @@ def coarsen(
     misfits: np.ndarray,
     levels: np.ndarray,
     order: int,
-    stiffness: float,
+    smoothing: float,
 ) -> None:
     """Write each level from the one before. Its reference is its fit under an even stiffness."""
     n = len(gram)
@@ -154,7 +154,7 @@ def coarsen(
                 for d in range(max((m - 5) // 2, 0), m // 2 + 1):
                     gram[i, d] += _HALVES[m - 2 * d] * value
         _write_penalty(reference, rows, order, ones, work)
-        _eliminate(gram, gradient, rows, stiffness * 2.0**level, work)
+        _eliminate(gram, gradient, rows, smoothing * 2.0**level, work)
         _substitute(rows, work, reference)
         _split_in_halves(reference, rows, shift, moved)
         misfits[level] = misfits[level - 1]
@@ -200,7 +200,7 @@ def scan(
     levels: np.ndarray,
     order: int,
     rung_levels: np.ndarray,
-    stiffness: np.ndarray,
+    smoothing: np.ndarray,
     hopeless: float,
 ) -> tuple[int, bool]:
     """Return the rung whose even stiffness has the greatest marginal likelihood.
@@ -216,9 +216,9 @@ def scan(
         rows = levels[level, 0], levels[level, 1]
         if rung == 0 or level > rung_levels[rung - 1]:
             penalty = _write_penalty(reference, rows, order, ones, work)
-        gain, score = _eliminate(gram, gradient, rows, stiffness[rung], work)
-        score += misfits[level] + stiffness[rung] * penalty - gain
-        score -= (rows[1] - rows[0] - order) * math.log(stiffness[rung])
+        gain, score = _eliminate(gram, gradient, rows, smoothing[rung], work)
+        score += misfits[level] + smoothing[rung] * penalty - gain
+        score -= (rows[1] - rows[0] - order) * math.log(smoothing[rung])
         score += order * (order - 1) * level * math.log(2)  # for the polynomials that cost nothing
         if score < least:
             best, least = rung, score

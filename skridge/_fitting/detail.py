@@ -12,7 +12,7 @@ that is far more than the amplitude's rate of growth has.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ from .._core.filters import running_mean
 from .._data.even_times import EvenTimes, cubic, linear
 from .._data.track import Fit
 from .demodulation import demodulate
-from .layout import Stretch
+from .layout import RunLayout
 from .model import Model
 
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
@@ -52,7 +52,7 @@ _EDGE = 4  # cells from each end, for which the filter rings
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Curves at even nodes, from the first node of a `Stretch` to its last."""
+    """Curves at even nodes, from the first node of a `RunLayout` to its last."""
 
     cycles: np.ndarray
     envelope: np.ndarray  # (channels, orders, nodes), relative to the cycles
@@ -60,18 +60,18 @@ class Reading:
     variance: np.ndarray  # of the frequency
     is_precise: np.ndarray  # where these two differ from the ones read off the peaks
 
-    def as_fit(self, stretch: Stretch, band: tuple[float, float]) -> Fit:
+    def as_fit(self, run: RunLayout, band: tuple[float, float]) -> Fit:
         """Return the form that is stored. Its frequency keeps to a band."""
-        count, coarse = len(self.cycles), stretch.nodes
+        count, coarse = len(self.cycles), run.nodes
         nearest = np.rint(np.linspace(0, coarse.count - 1, count)).astype(int)
-        turns = stretch.orders[:, None] * self.cycles
+        turns = run.orders[:, None] * self.cycles
         return Fit(
-            stretch.samples.start,
-            stretch.samples.stop,
+            run.samples.start,
+            run.samples.stop,
             EvenTimes(coarse.first, coarse.step * ((coarse.count - 1) / (count - 1)), count),
             self.frequency,
             np.sqrt(self.variance),
-            np.where(stretch.is_inside[:, nearest], 2 * abs(self.envelope), np.nan),
+            np.where(run.is_inside[:, nearest], 2 * abs(self.envelope), np.nan),
             2 * np.pi * turns + np.unwrap(np.angle(self.envelope)),
             self.is_precise,
             band,
@@ -79,7 +79,8 @@ class Reading:
         )
 
 
-class Passband(NamedTuple):
+@dataclass(frozen=True)
+class FilteredBand:
     """Curves at nodes that are dense enough for one cutoff."""
 
     cell: float  # the nodes from one independent value to the next
@@ -91,19 +92,19 @@ class Passband(NamedTuple):
     growth: np.ndarray  # like `Model.growth`
 
 
-def passbands(model: Model) -> Iterator[Passband]:
+def filtered_bands(model: Model) -> Iterator[FilteredBand]:
     """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
-    stretch, n_samples = model.stretch, model.residual.shape[1]
-    n_steps = stretch.nodes.count - 1
-    duration = n_steps * stretch.nodes.step / stretch.fs
+    run, n_samples = model.run, model.residual.shape[1]
+    n_steps = run.nodes.count - 1
+    duration = n_steps * run.nodes.step / run.fs
     # Cutoffs are in cycles over the whole stretch.
-    narrowest = n_steps / (2 * np.pi * stretch.resolution)
-    widest = min(stretch.free_band * duration, _WIDEST * n_samples)
+    narrowest = n_steps / (2 * np.pi * run.resolution)
+    widest = min(run.free_band * duration, _WIDEST * n_samples)
     if widest < narrowest:
         return
     cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
-    counts = [min(max(count, stretch.nodes.count), n_samples) for count in counts]
+    counts = [min(max(count, run.nodes.count), n_samples) for count in counts]
     series = _cosine_series(model, counts[-1])
     weights, orders = _weights(model), model.orders
     for cutoff, count in zip(cutoffs.tolist(), counts):
@@ -112,11 +113,11 @@ def passbands(model: Model) -> Iterator[Passband]:
         powers = weight * orders**2 * (envelope.real**2 + envelope.imag**2)
         power = powers.sum(axis=(0, 1)) + 1e-100
         rate = (weight * orders * slope * envelope.conj()).sum(axis=(0, 1)) * (1 / duration / power)
-        cell, window = (count - 1) / (2 * cutoff), stretch.window * (count - 1) / n_steps
-        yield Passband(cell, window, envelope, powers, power, rate.imag, rate.real)
+        cell, window = (count - 1) / (2 * cutoff), run.window * (count - 1) / n_steps
+        yield FilteredBand(cell, window, envelope, powers, power, rate.imag, rate.real)
 
 
-def with_finer_envelope(band: Passband, model: Model) -> np.ndarray:
+def with_finer_envelope(band: FilteredBand, model: Model) -> np.ndarray:
     """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
     count, own = len(band.power), scipy.fft.dct(model.envelope, 1, norm="forward")
     cutoff = (count - 1) / (2 * band.cell)
@@ -131,7 +132,7 @@ def _response(offset: np.ndarray) -> np.ndarray:
 
 def _cosine_series(model: Model, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    left = demodulate(model.residual, cubic(model.cycles, count), model.stretch.orders)
+    left = demodulate(model.residual, cubic(model.cycles, count), model.run.orders)
     taper, droop = _taper_and_droop(count, count == model.residual.shape[1])
     series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
     series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
@@ -174,7 +175,7 @@ def _weights(model: Model) -> np.ndarray:
     usual = model.usual_weight()
     if usual.size == 1:
         return usual
-    shares = model.weight * model.stretch.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
+    shares = model.weight * model.run.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
     return usual * shares / shares.max(axis=(0, 1))
 
 
@@ -188,13 +189,13 @@ class _Excess(NamedTuple):
 
 def with_detail(reading: Reading, model: Model) -> Reading:
     """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
-    stretch, fitted = model.stretch, model.frequency()[0]
-    trend = _trend(model.growth(), model.power(), _TREND * stretch.window)
-    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * stretch.window)) + 1e-100
+    run, fitted = model.run, model.frequency()[0]
+    trend = _trend(model.growth(), model.power(), _TREND * run.window)
+    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * run.window)) + 1e-100
     # What fills a gap has no noise, and spoils the yardstick. So little of it may be near.
-    recorded = stretch.usable().max(axis=(0, 1)) ** 4
+    recorded = run.usable().max(axis=(0, 1)) ** 4
     share = np.zeros(len(fitted))
-    for band in passbands(model):
+    for band in filtered_bands(model):
         count = len(band.power)
         misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
         excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
@@ -203,7 +204,7 @@ def with_detail(reading: Reading, model: Model) -> Reading:
             share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
             share = _faded(share, band.cell)
         if share.any() or before.any():
-            whole = band._replace(envelope=with_finer_envelope(band, model))
+            whole = replace(band, envelope=with_finer_envelope(band, model))
             reading = _add(reading, whole, misfit, excess, share, linear(before, count))
     return reading
 
@@ -219,7 +220,9 @@ def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: float) -> np.nd
     return running_mean((weight + 1e-6) * values, span) / running_mean(weight + 1e-6, span)
 
 
-def _excess(misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: Passband) -> _Excess:
+def _excess(
+    misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: FilteredBand
+) -> _Excess:
     """Test the ratio of two variances over each span, by its likelihood.
 
     Times the power, both are as even as the noise is, however the component fades.
@@ -255,7 +258,7 @@ def _evidence(ratio: np.ndarray | float, n: float, m: np.ndarray | float) -> np.
     return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
 
 
-def _is_alone(band: Passband, own_powers: np.ndarray) -> np.ndarray:
+def _is_alone(band: FilteredBand, own_powers: np.ndarray) -> np.ndarray:
     """Return 1 where a band holds the component alone, falling to 0 where its partials beat."""
     amplitude, span = abs(band.envelope), _RESOLVED * band.window
     beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_powers
@@ -264,7 +267,7 @@ def _is_alone(band: Passband, own_powers: np.ndarray) -> np.ndarray:
     return (2 - beating / _CROWDED).clip(0, 1)
 
 
-def _is_brief(band: Passband, misfit: np.ndarray) -> np.ndarray:
+def _is_brief(band: FilteredBand, misfit: np.ndarray) -> np.ndarray:
     """Return 1 where the misfit comes and goes, falling to 0 where it stays on one side.
 
     There a louder neighbour has captured the band. It is the window that says which ridge is meant.
@@ -286,7 +289,7 @@ def _cells_from_an_end(count: int, cell: float) -> np.ndarray:
 
 def _add(
     reading: Reading,
-    band: Passband,
+    band: FilteredBand,
     misfit: np.ndarray,
     excess: _Excess,
     share: np.ndarray,

@@ -10,15 +10,15 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import filled, nanmedian, runs
+from .._core.arrays import fill_nan, nanmedian, runs
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_BANDWIDTH, Timeline
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import coverage
 from .._data.even_times import EvenTimes
-from .._data.track import Finding
+from .._data.track import SearchResult
 from .._paths.identity import JUMP
 from .._results.measure import measured_orders
-from .._results.uncertainty import peak_error, usual_height, window_widths, without_fill
+from .._results.uncertainty import peak_error, usual_snr, window_widths, without_fill
 from .demodulation import demodulate
 from .residual import REACH, modulation_limit
 
@@ -45,7 +45,7 @@ class BandSamples(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class RunLayout:
     """Arrays have one value a node, or are (orders, nodes)."""
 
     ridge: int
@@ -77,35 +77,35 @@ class Stretch:
         """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
         return self.coverage * self.is_bridged * self.is_inside
 
-    def overlaps(self, other: "Stretch") -> bool:
+    def overlaps(self, other: "RunLayout") -> bool:
         """Tell whether two stretches share any time."""
         return self.part.start < other.part.stop and other.part.start < self.part.stop
 
 
-def stretches(found: Finding, ridge: int, recording: BandSamples) -> Iterator[Stretch]:
+def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Iterator[RunLayout]:
     """Yield the stretches of one ridge that can be fitted."""
-    layer, track, factor = found.layer, found.tracks[ridge], recording.factor
-    timeline, orders = layer.timeline, np.array(measured_orders(layer))
-    frequency, snr = layer.grid.frequency(track.position), without_fill(track.measured_snr, layer)
-    error = peak_error(track, layer, snr)
-    is_clear = usual_height(track, layer, snr) > np.log(tuning.LOST)
-    at, anywhere = timeline.frame_samples(), np.ptp(layer.grid.freqs[[0, -1]]) / math.sqrt(12)
-    for frames, width in cut(frequency, window_widths(track, layer), is_clear, timeline):
+    tfr, track, factor = found.tfr, found.tracks[ridge], recording.factor
+    timeline, orders = tfr.timeline, np.array(measured_orders(tfr))
+    frequency, snr = tfr.grid.frequency(track.norm_freq), without_fill(track.measured_snr, tfr)
+    error = peak_error(track, tfr, snr)
+    is_strong = usual_snr(track, tfr, snr) > np.log(tuning.LOW_SNR)
+    at, anywhere = timeline.frame_samples(), np.ptp(tfr.grid.freqs[[0, -1]]) / math.sqrt(12)
+    for frames, width in cut(frequency, window_widths(track, tfr), is_strong, timeline):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
         n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
-        is_brief = n_cycles < _LEAST_CYCLES and not layer.source.is_iq
+        is_brief = n_cycles < _LEAST_CYCLES and not tfr.source.is_iq
         if part.stop - part.start < _LEAST_SAMPLES or is_brief:
             continue
         distances = _distances(found, ridge, frames)
-        free_band = _free_band(layer, frequency[frames], distances)
-        spacing = _finest_knots(layer, frequency, frames, recording, part, width, free_band)
+        free_band = _free_band(tfr, frequency[frames], distances)
+        spacing = _finest_knots(tfr, frequency, frames, recording, part, width, free_band)
         nodes = _nodes(part, factor, spacing)
         rough, scatter, is_lost = (
             np.interp(nodes.samples(), at[frames], values)
-            for values in (frequency[frames], error[frames], ~is_clear[frames])
+            for values in (frequency[frames], error[frames], ~is_strong[frames])
         )
-        yield Stretch(
+        yield RunLayout(
             ridge,
             samples,
             part,
@@ -120,9 +120,9 @@ def stretches(found: Finding, ridge: int, recording: BandSamples) -> Iterator[St
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
             bool(np.any(distances < timeline.fs / (np.pi * width))),
             orders,
-            np.array([order in layer.named_orders for order in orders]),
+            np.array([order in tfr.named_orders for order in orders]),
             *_visibility(orders[:, None] * rough, nodes, recording, timeline),
-            *_coverage([member.source.timeline for member in layer.members], nodes, width),
+            *_coverage([member.source.timeline for member in tfr.members], nodes, width),
         )
 
 
@@ -140,7 +140,7 @@ def _nodes(part: slice, factor: int, spacing: float) -> EvenTimes:
 
 
 def _finest_knots(
-    layer: Layer,
+    tfr: ChannelTFR,
     frequency: np.ndarray,
     frames: slice,
     recording: BandSamples,
@@ -149,7 +149,7 @@ def _finest_knots(
     free_band: float,
 ) -> float:
     """Return the samples between the finest knots: the window's, unless side bands need finer."""
-    timeline, factor = layer.timeline, recording.factor
+    timeline, factor = tfr.timeline, recording.factor
     lowest = 0.5 * factor / (_KNOT_SPACING * width)  # in cycles a sample of the recording
     highest = min(free_band * factor / timeline.fs, 0.25)
     if highest > lowest:
@@ -165,32 +165,32 @@ def _finest_knots(
             at, timeline.hop * np.arange(frames.start, frames.stop), frequency[frames]
         )
         turns *= step * factor / timeline.fs
-        seen = demodulate(excerpt, turns.cumsum() - turns / 2, np.array(layer.named_orders[:1]))
+        seen = demodulate(excerpt, turns.cumsum() - turns / 2, np.array(tfr.named_orders[:1]))
         lowest = max(modulation_limit(one, lowest * step, highest * step) for (one,) in seen) / step
     return 0.5 * factor / lowest
 
 
-def _free_band(layer: Layer, own: np.ndarray, distances: np.ndarray) -> float:
+def _free_band(tfr: ChannelTFR, own: np.ndarray, distances: np.ndarray) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
-    gap = min(high - low for low, high in pairwise((0, *measured_orders(layer))))
+    gap = min(high - low for low, high in pairwise((0, *measured_orders(tfr))))
     orders = gap * nanmedian(abs(own))
-    if layer.source.is_iq and len(layer.named_orders) == 1:  # 0 Hz is no obstacle
+    if tfr.source.is_iq and len(tfr.named_orders) == 1:  # 0 Hz is no obstacle
         orders = np.inf
     # Where ridges cross, the fit itself tells them apart.
     apart = np.sort(distances)[:, len(own) // 10]
     return float(min([orders, *apart]) / 2)
 
 
-def _distances(found: Finding, ridge: int, frames: slice) -> np.ndarray:
+def _distances(found: SearchResult, ridge: int, frames: slice) -> np.ndarray:
     """Return the Hz to each other ridge, which are infinite where that is absent."""
-    curves = found.layer.grid.frequency([track.position[frames] for track in found.tracks])
-    return filled(abs(curves - curves[ridge]), np.inf)[np.arange(len(curves)) != ridge]
+    curves = found.tfr.grid.frequency([track.norm_freq[frames] for track in found.tracks])
+    return fill_nan(abs(curves - curves[ridge]), np.inf)[np.arange(len(curves)) != ridge]
 
 
 def _visibility(
     partials: np.ndarray, nodes: EvenTimes, recording: BandSamples, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``is_inside`` and ``room`` of a `Stretch`, given the frequency of each partial."""
+    """Return ``is_inside`` and ``room`` of a `RunLayout`, given the frequency of each partial."""
     margins = np.array([partials - recording.low, recording.high - partials])
     margins /= REACH * timeline.fs / nodes.step
     return margins.min(axis=0) > -1e-3, margins.clip(0, 1).mean(axis=0).clip(0.5)
@@ -199,14 +199,14 @@ def _visibility(
 def _coverage(
     channels: Sequence[Timeline], nodes: EvenTimes, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``coverage`` and ``is_bridged`` of a `Stretch`."""
+    """Return ``coverage`` and ``is_bridged`` of a `RunLayout`."""
     samples, spread = nodes.samples(), nodes.step / math.sqrt(3)  # of the demodulator's weights
     shares = np.array([[coverage(one, samples, spread)] for one in channels])
     return shares, np.array([[~one.missing(samples, longer_than=width)] for one in channels])
 
 
 def cut(
-    frequency: np.ndarray, widths: np.ndarray, is_clear: np.ndarray, timeline: Timeline
+    frequency: np.ndarray, widths: np.ndarray, is_strong: np.ndarray, timeline: Timeline
 ) -> Iterator[tuple[slice, float]]:
     """Yield runs of frames with no jump, long gap or great change of window, and their window.
 
@@ -214,7 +214,7 @@ def cut(
     """
     in_gap = timeline.missing(timeline.frame_samples(), longer_than=float(nanmedian(widths)))
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
-    is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_clear[1:] & is_clear[:-1]
+    is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_strong[1:] & is_strong[:-1]
     cell = CELL_IN_WINDOWS * widths / timeline.hop
     least = _LEAST_CELLS * cell
     pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, cell))
@@ -235,11 +235,11 @@ def cut(
 
 
 def _between_jumps(
-    stretches: np.ndarray, is_jump: np.ndarray, cell: np.ndarray
+    spans: np.ndarray, is_jump: np.ndarray, cell: np.ndarray
 ) -> Iterator[tuple[int, int]]:
     """Cut at each jump that leaves a cell on both sides."""
     jumps = 1 + np.flatnonzero(is_jump)
-    for start, stop in stretches.tolist():
+    for start, stop in spans.tolist():
         for jump in jumps[slice(*np.searchsorted(jumps, [start, stop]))].tolist():
             if jump - start >= cell[jump - 1] and stop - jump >= cell[jump]:
                 yield start, jump

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from .._core import tuning
 from .demodulation import demodulate, modulate
-from .layout import Stretch
+from .layout import RunLayout
 from .residual import Residual, residual_noise, split_lines
 from .smoothing import DERIVATIVES, Curve, fit_curve, fit_phase, floored, least_squares
 
@@ -35,14 +35,14 @@ class Model:
     phase: Curve
     steered: np.ndarray | float = 0.0  # Hz from its slope
 
-    def __init__(self, stretch: Stretch, residual: np.ndarray, frequency: np.ndarray) -> None:
+    def __init__(self, run: RunLayout, residual: np.ndarray, frequency: np.ndarray) -> None:
         """Fit the envelopes along a first frequency, as Vold and Kalman do."""
-        self.stretch, self.residual = stretch, residual
-        self.orders = stretch.orders[:, None]
+        self.run, self.residual = run, residual
+        self.orders = run.orders[:, None]
         self.cycles, self.waveform = self._cycles_of(frequency), np.zeros_like(residual)
         seen = self._demodulated()
         # Without a first envelope, the leakage of a steep decay would be taken for lines.
-        self.envelope = least_squares(seen, 2 * stretch.spacing)
+        self.envelope = least_squares(seen, 2 * run.spacing)
         misfit = self._weigh(seen - self.envelope).misfit
         self._fit_envelopes(self.envelope + misfit, in_quadrature=True)
         self.subtract()
@@ -52,18 +52,18 @@ class Model:
         misfit = self._weigh(self._demodulated()).misfit
         seen, precision = self._observe_phase(misfit)
         # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
-        self.phase = fit_phase(seen, precision, self.stretch.spacing, self.stretch.is_crossed)
+        self.phase = fit_phase(seen, precision, self.run.spacing, self.run.is_crossed)
         cycles = self.phase.values()
         step, self.cycles = cycles - self.cycles, cycles
         data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
         self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)
         self.subtract()
-        return float(np.sum(precision * step**2) / self.phase.freedom)
+        return float(np.sum(precision * step**2) / self.phase.edf)
 
     def depends_on(self, other: "Model") -> bool:
         """Tell whether a step of another fit, or of itself, changes what this one sees."""
-        both_cross = self.stretch.is_crossed and other.stretch.is_crossed
-        return self is other or (both_cross and self.stretch.overlaps(other.stretch))
+        both_cross = self.run.is_crossed and other.run.is_crossed
+        return self is other or (both_cross and self.run.overlaps(other.run))
 
     def steer(self, frequency: np.ndarray) -> None:
         """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
@@ -78,7 +78,7 @@ class Model:
 
         There the model does not hold, as at a step or a click. Return by how much, for each node.
         """
-        spacing = self.stretch.spacing
+        spacing = self.run.spacing
         spectrum = self._weigh(self._demodulated()).spectrum
         width = spacing / 4  # this passes about the rows that a component occupies in the transform
         near = gaussian_filter1d(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
@@ -87,19 +87,19 @@ class Model:
         left, allowed = gaussian_filter1d(np.array([abs(near) ** 2, allowed]), spacing)
         excess = np.maximum(left / allowed / tuning.MISFIT, 1)
         if excess.max() > 1:
-            self.envelope += (1 - excess**-2) * near * self.stretch.is_inside
+            self.envelope += (1 - excess**-2) * near * self.run.is_inside
             self.subtract()
         return np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
 
     def frequency(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the fitted frequency in Hz, and its variance if the curve is of the right kind."""
         slope, variance = self.phase.slope
-        rate = self.stretch.fs / self.stretch.nodes.step
+        rate = self.run.fs / self.run.nodes.step
         return slope * rate + self.steered, variance * rate**2
 
     def usual_weight(self) -> np.ndarray:
         """Return the mean weight of each partial that has a say in the phase, and 0 for others."""
-        return self.weight.mean(axis=2, keepdims=True) * self.stretch.steers[:, None]
+        return self.weight.mean(axis=2, keepdims=True) * self.run.steers[:, None]
 
     def power(self) -> np.ndarray:
         """Return the power of all partials at each node, by what each tells of the frequency."""
@@ -109,36 +109,34 @@ class Model:
     def growth(self) -> np.ndarray:
         """Return the log amplitude's slope over ``2 pi``, scaled as the frequency's would be."""
         powers = self.usual_weight() * self.orders * abs(self.envelope) ** 2
-        rate = self.stretch.fs / self.stretch.nodes.step
+        rate = self.run.fs / self.run.nodes.step
         return np.gradient(powers.sum(axis=(0, 1))) * rate / (4 * np.pi * self.power())
 
     def subtract(self) -> None:
         """Take the model out of the residual, in place of the one that was taken out before."""
         self.residual += self.waveform
-        modulate(self.envelope, self.cycles, self.stretch.orders, self.waveform)
+        modulate(self.envelope, self.cycles, self.run.orders, self.waveform)
         self.residual -= self.waveform
 
     def _cycles_of(self, frequency: np.ndarray) -> np.ndarray:
-        turns = frequency * (self.stretch.nodes.step / self.stretch.fs)
+        turns = frequency * (self.run.nodes.step / self.run.fs)
         return np.cumsum(turns) - turns / 2
 
     def _demodulated(self) -> np.ndarray:
         """Return the residual around each partial, and 0 where that was not recorded."""
-        misfit = demodulate(self.residual, self.cycles, self.stretch.orders)
-        return np.where(self.stretch.is_inside & self.stretch.is_bridged, misfit, 0)
+        misfit = demodulate(self.residual, self.cycles, self.run.orders)
+        return np.where(self.run.is_inside & self.run.is_bridged, misfit, 0)
 
     def _weigh(self, recorded: np.ndarray) -> Residual:
         """Take a demodulated residual apart, and note the noise in it."""
-        stretch = self.stretch
-        power = (abs(self.envelope + recorded) ** 2).sum(
-            axis=2, keepdims=True
-        ) / stretch.nodes.count
+        run = self.run
+        power = (abs(self.envelope + recorded) ** 2).sum(axis=2, keepdims=True) / run.nodes.count
         floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
         # The nodes at the ends have half the samples, and those are the ones that were predicted.
         recorded[..., 0] = recorded[..., -1] = 0
-        residual = split_lines(recorded, stretch.spacing)
-        self.noise, loudest = residual_noise(residual, stretch.coverage) / stretch.room + floor
-        self.weight = 2 * stretch.coverage * stretch.is_inside / loudest  # of one real part
+        residual = split_lines(recorded, run.spacing)
+        self.noise, loudest = residual_noise(residual, run.coverage) / run.room + floor
+        self.weight = 2 * run.coverage * run.is_inside / loudest  # of one real part
         self.weight[..., 0] = self.weight[..., -1] = 0
         return residual
 
@@ -149,9 +147,9 @@ class Model:
         quadrature to them. An amplitude that passes through zero does not turn.
         """
         rate, envelope = 2 * np.pi * self.orders, self.envelope
-        weight = self.weight * self.stretch.steers[:, None]
+        weight = self.weight * self.run.steers[:, None]
         clarity = (
-            weight * abs(envelope) ** 2 / (_REAL * self.freedom / len(self.cycles) + 1e-100)
+            weight * abs(envelope) ** 2 / (_REAL * self.edf / len(self.cycles) + 1e-100)
         ) ** 2
         weight *= clarity / (1 + clarity)
         precision = weight * rate**2 * abs(envelope) ** 2
@@ -169,8 +167,8 @@ class Model:
 
         The first is its amplitude. The second lets it drift against the phase that all share.
         """
-        self.envelope, self.freedom = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
-        in_phase = _BURST_DERIVATIVES if self.stretch.is_burst else DERIVATIVES
+        self.envelope, self.edf = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
+        in_phase = _BURST_DERIVATIVES if self.run.is_burst else DERIVATIVES
         mean = np.exp(1j * np.angle((self.weight * data).sum(axis=2, keepdims=True)))
         data = data * mean.conj()
         parts = [
@@ -179,7 +177,7 @@ class Model:
         ]
         for index in zip(*self.weight.any(axis=2).nonzero()):
             for y, fitted, orders in parts[: 1 + in_quadrature]:
-                curve = fit_curve(y[index], self.weight[index], self.stretch.spacing, orders)
+                curve = fit_curve(y[index], self.weight[index], self.run.spacing, orders)
                 fitted[index] = curve.values()
-                self.freedom[index][0] += curve.freedom
-        self.envelope *= mean * self.stretch.is_inside
+                self.edf[index][0] += curve.edf
+        self.envelope *= mean * self.run.is_inside

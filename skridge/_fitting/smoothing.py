@@ -21,7 +21,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._core.filters import bell_mean
+from .._core.filters import gaussian_filter
 from . import banded, splines
 from .banded import DIFFERENCES, MARGIN
 
@@ -41,10 +41,10 @@ _CUTOFFS, _FINEST, _COARSEST = (1.2, 0.85), (4.8, 2.4, 1.7), (0.5, 0.2, 0.02)
 #: Twice the nats by which a stiffer curve must be less likely for the search to end.
 _HOPELESS = 40.0
 #: Times the weight of a segment. The curve is then a polynomial, and more would only cost digits.
-_STIFFEST = 1e7
+_SMOOTHEST = 1e7
 #: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
 #: Akaike's 2 and 0, chance would bend a straight line one time in six.
-_FREEDOM_COST, _SIMPLICITY = 3.0, 6.0
+_EDF_COST, _SIMPLICITY = 3.0, 6.0
 #: The same for a phase. Chance then gives a tone a slope one time in 500.
 _PHASE_SIMPLICITY = 15.0
 
@@ -58,7 +58,7 @@ _MAX_UPDATES = 11  # each may raise the base tenfold
 #: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
 #: gains a few.
 _WORTHWHILE = 10.0
-_STIFFEST_UNEVEN = 1e10  # times the weight of a segment, which leaves the solution some digits
+_SMOOTHEST_UNEVEN = 1e10  # times the weight of a segment, which leaves the solution some digits
 
 
 def floored(weight: np.ndarray) -> np.ndarray:
@@ -104,16 +104,16 @@ class Equations:
         """What the kernels of `banded` take first."""
         return self.gram, self.reference, self.gradient, self.misfits, self.levels
 
-    def solve(self, level: int, order: int, stiffness: float | np.ndarray) -> "Curve":
+    def solve(self, level: int, order: int, smoothing: float | np.ndarray) -> "Curve":
         """Return the fit whose differences of one order have one stiffness, or each its own."""
         start, stop = self.levels[level].tolist()
         rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - order)
-        each[:], reference = stiffness, self.reference[rows]
-        change, covariance, misfit, freedom, log_determinant = banded.solve(
+        each[:], reference = smoothing, self.reference[rows]
+        change, covariance, misfit, edf, log_determinant = banded.solve(
             self.gram[rows], reference, self.gradient[rows], order, each
         )
-        misfit, freedom = misfit + self.misfits[level], max(freedom, 1)  # but for rounding
-        return Curve(self, level, reference + change, covariance, misfit, freedom, log_determinant)
+        misfit, edf = misfit + self.misfits[level], max(edf, 1)  # but for rounding
+        return Curve(self, level, reference + change, covariance, misfit, edf, log_determinant)
 
     def _refer(self) -> None:
         self.misfits[0] = splines.write_gradient(
@@ -130,7 +130,7 @@ class Curve:
     coefficients: np.ndarray
     covariance: np.ndarray  # its band
     misfit: float  # the weighted sum of squares
-    freedom: float  # the effective number of parameters
+    edf: float  # the effective number of parameters
     log_determinant: float
 
     def values(self) -> np.ndarray:
@@ -178,51 +178,51 @@ def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) 
     equations.coarsen(orders[-1])
     curves, polynomials = [], []
     for order in orders:
-        (level, _, stiffness), *stiffest = _likeliest(equations, order)
-        curve = _soundly(equations, level, order, stiffness)
+        (level, _, smoothing), *smoothest = _likeliest(equations, order)
+        curve = _soundly(equations, level, order, smoothing)
         curves.append(
-            curve if is_even or order not in _SUDDEN else relaxed(curve, order, stiffness)
+            curve if is_even or order not in _SUDDEN else relaxed(curve, order, smoothing)
         )
-        polynomials += [_soundly(equations, *one) for one in stiffest]
+        polynomials += [_soundly(equations, *one) for one in smoothest]
     curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
     return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
 
 
 def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
     """Yield the likeliest level, order and stiffness; then the stiffest, unless it is hopeless."""
-    levels, stiffness = _rungs(equations.n_segments, order)
-    stiffness = stiffness * equations.segment_weight
-    best, is_open = banded.scan(*equations.arrays, order, levels, stiffness, _HOPELESS)
-    yield levels[best], order, stiffness[best]
+    levels, smoothing = _smoothing_grid(equations.n_segments, order)
+    smoothing = smoothing * equations.segment_weight
+    best, is_open = banded.scan(*equations.arrays, order, levels, smoothing, _HOPELESS)
+    yield levels[best], order, smoothing[best]
     if is_open and best < len(levels) - 1:
-        yield levels[-1], order, stiffness[-1]
+        yield levels[-1], order, smoothing[-1]
 
 
-def _soundly(equations: Equations, level: int, order: int, stiffness: float) -> Curve:
+def _soundly(equations: Equations, level: int, order: int, smoothing: float) -> Curve:
     """Solve, with less stiffness if rounding spoils the polynomial that no penalty touches.
 
     That happens where all the weight lies in a small part of the time, as after a deep decay.
     """
     for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
-        curve = equations.solve(level, order, easing * stiffness)
-        if math.isfinite(curve.log_determinant) and curve.freedom > order - 0.1:
+        curve = equations.solve(level, order, easing * smoothing)
+        if math.isfinite(curve.log_determinant) and curve.edf > order - 0.1:
             break
     return curve
 
 
 def _cost(curve: Curve, simplicity: float) -> float:
-    return curve.misfit + _FREEDOM_COST * curve.freedom + simplicity * math.log(curve.freedom)
+    return curve.misfit + _EDF_COST * curve.edf + simplicity * math.log(curve.edf)
 
 
 @lru_cache(maxsize=256)
-def _rungs(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+def _smoothing_grid(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the level of each penalty to try, and its stiffness over a finest segment's weight."""
     last = len(knot_levels(n_segments)) - 1
     cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
     levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
     # The points fill only a part of the last level's one segment, and so hold it less firmly.
-    stiffest = _STIFFEST * (n_segments / 2**last) ** (2 * order)
-    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), stiffest)
+    smoothest = _SMOOTHEST * (n_segments / 2**last) ** (2 * order)
+    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), smoothest)
 
 
 def relaxed(even: Curve, order: int, base: float) -> Curve:
@@ -230,7 +230,7 @@ def relaxed(even: Curve, order: int, base: float) -> Curve:
     equations, n = even.equations, len(even.coefficients) - 2 * MARGIN - order
     if n < _LEAST_DIFFERENCES:
         return even
-    stiffest = _STIFFEST_UNEVEN * equations.segment_weight * equations.n_segments / n
+    smoothest = _SMOOTHEST_UNEVEN * equations.segment_weight * equations.n_segments / n
     differences = splines.Basis(np.arange(MARGIN, MARGIN + n), DIFFERENCES[[order]].repeat(n, 0))
     best, curve, share, scores = even, even, np.ones(n), []
     for n_updates in range(_MAX_UPDATES + 1):
@@ -241,8 +241,8 @@ def relaxed(even: Curve, order: int, base: float) -> Curve:
         if not math.isfinite(scores[-1]) or (n_updates > 1 and scores[-1] > scores[-2] - 1):
             break
         # How far each difference is set by the data, from 0 to 1.
-        freedom = 1 - base * share * splines.variance(differences, curve.covariance)
-        base, share = _update(base, share, squares, np.maximum(freedom, 1e-9), stiffest)
+        edf = 1 - base * share * splines.variance(differences, curve.covariance)
+        base, share = _update(base, share, squares, np.maximum(edf, 1e-9), smoothest)
         if not n_updates and share.min() > _EVEN_ENOUGH:
             break
         curve = equations.solve(even.level, order, base * share)
@@ -256,10 +256,10 @@ def _score(curve: Curve, squares: np.ndarray, base: float, share: np.ndarray) ->
 
 
 def _update(
-    base: float, share: np.ndarray, squares: np.ndarray, freedom: np.ndarray, stiffest: float
+    base: float, share: np.ndarray, squares: np.ndarray, edf: np.ndarray, smoothest: float
 ) -> tuple[float, np.ndarray]:
     """Return the next base from all the differences, and the next shares from those nearby."""
-    factor = freedom.sum() / (base * (share * squares).sum() + 1e-30)
-    base = min(base * min(max(factor, 0.1), 10), stiffest)
-    expected, seen = _SPAN * abs(bell_mean(np.array([freedom, base * squares]), _SPREAD))
+    factor = edf.sum() / (base * (share * squares).sum() + 1e-30)
+    base = min(base * min(max(factor, 0.1), 10), smoothest)
+    expected, seen = _SPAN * abs(gaussian_filter(np.array([edf, base * squares]), _SPREAD))
     return base, np.minimum((1 + expected) / (1 + seen), 1)

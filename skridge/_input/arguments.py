@@ -1,5 +1,6 @@
 """The arguments of `extract_ridges` that say what was recorded, when, and which ridge is meant."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ def on_time_base(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
             f"x has the shape {signal.shape}, but must be ([n_channels,] {n_times}) to match the "
             "ridges. Transpose it if time runs down, or resample it to their times."
         )
-    theirs = own._replace(index=stamps.index) if own and stamps and not stamps.is_plain else None
+    theirs = replace(own, index=stamps.index) if own and stamps and not stamps.is_plain else None
     if not _has_the_same_instants(own, theirs):
         raise ValueError(
             "x has other time stamps than the ridges. Bring it to those of the signal that they "

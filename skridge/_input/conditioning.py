@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import NO_GAPS, filled, quantiles, runs
+from .._core.arrays import NO_GAPS, fill_nan, quantiles, runs
 from .._core.jit import kernel
 from .gaps import fill_gaps
 
@@ -100,7 +100,7 @@ def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarra
     n_times = detrended.shape[1]
     kept = slice(None) if n_times <= _ENOUGH else np.arange(_ENOUGH) * n_times // _ENOUGH
     x = np.array([np.ma.filled(signal[kept].real, np.nan) for signal in signals], float)
-    low, median, high = (filled(q[:, 0]) for q in quantiles(x, [0.05, 0.5, 0.95]))
+    low, median, high = (fill_nan(q[:, 0]) for q in quantiles(x, [0.05, 0.5, 0.95]))
     x = np.where(np.isnan(x), median[:, None], x) / x.shape[1]
     trend = (x * np.linspace(-3, 3, x.shape[1])).sum(axis=1)  # from the middle to the end
 

@@ -303,5 +303,5 @@ def _over_noise(frames: Frames, spectra: np.ndarray) -> np.ndarray:
     spectrum = np.maximum(running_quantile(usual, 2 * half + 1), held, dtype=np.float32)
     spectrum += _ROUNDING**2
     bins = slice(None, None, max(len(usual) // (4 * _FLOOR_SPAN), 2))
-    loudness = nanmedian(power[:, bins] / spectrum[bins])[:, None] / np.float32(np.log(2))
-    return power / (spectrum * np.maximum(loudness, np.median(loudness[seen])) + _ROUNDING**2)
+    frame_level = nanmedian(power[:, bins] / spectrum[bins])[:, None] / np.float32(np.log(2))
+    return power / (spectrum * np.maximum(frame_level, np.median(frame_level[seen])) + _ROUNDING**2)

@@ -17,7 +17,7 @@ _STUCK = 32  # times the ninth decile of its runs of equal samples, which no coa
 _STUCK_SHARE = 0.05  # of the time; less would hardly lower the level that its noise is given
 
 
-def without_stuck_stretches(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
+def without_stuck_runs(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Mark as missing where one sensor holds a value for long, while another goes on."""
     is_stuck = np.zeros((len(sensors), len(sensors[0])), bool)
     for x, stuck in zip(sensors, is_stuck):

@@ -1,7 +1,7 @@
 """The times of a signal's rows, in seconds: its own stamps, or those given beside it."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +34,8 @@ _SORT = (
 )
 
 
-class TimeAxis(NamedTuple):
+@dataclass(frozen=True)
+class TimeAxis:
     """Where an object keeps its time."""
 
     index: Any

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.ndimage
 
 from .._core.filters import running_quantile
-from .._data.channel_tfr import ROUNDING, Layer, blocks, stacks
-from .._data.track import Finding, Track
+from .._data.channel_tfr import ROUNDING, ChannelTFR, blocks, tfr_batches
+from .._data.track import SearchResult, Track
 
 _QUANTILE = 0.25  # components may fill the other three quarters
 _LOG_RMS_OVER_QUANTILE = -0.5 * np.log(-np.log(1 - _QUANTILE))  # for Gaussian noise
@@ -21,70 +21,76 @@ _MIN_CELLS = 100  # of one bandwidth by one duration, behind each estimate
 class LegacyNoise(NamedTuple):
     """The log of the RMS magnitude of the noise, as a spectrum plus a loudness in time."""
 
-    rows: np.ndarray  # the positions at which the spectrum is known
+    norm_freqs: np.ndarray  # the positions at which the spectrum is known
     spectrum: np.ndarray
-    loudness: np.ndarray  # in each frame
+    frame_level: np.ndarray  # in each frame
 
-    def colour(self, position: Any) -> np.ndarray:
+    def spectrum_at(self, norm_freq: Any) -> np.ndarray:
         """Return the spectrum at some positions."""
-        return np.interp(position, self.rows, self.spectrum)
+        return np.interp(norm_freq, self.norm_freqs, self.spectrum)
 
     def snr(self, track: Track) -> np.ndarray:
         """Return the nepers by which a track stands over the noise; 0 where it is on no peak."""
-        return np.nan_to_num(track.level - self.colour(track.position) - self.loudness)
+        return np.nan_to_num(track.log_mag - self.spectrum_at(track.norm_freq) - self.frame_level)
 
 
-def legacy_noises(layers: Sequence[Layer]) -> Iterator[LegacyNoise]:
+def legacy_noises(tfrs: Sequence[ChannelTFR]) -> Iterator[LegacyNoise]:
     """Estimate the noise of each layer, from a coarse pass over it."""
-    return (noise for group in stacks(layers, n_blocks=1) for noise in _estimate(group))
+    return (noise for group in tfr_batches(tfrs, n_blocks=1) for noise in _estimate(group))
 
 
-def with_legacy_snr(findings: Sequence[Finding]) -> list[Finding]:
+def with_legacy_snr(results: Sequence[SearchResult]) -> list[SearchResult]:
     """Measure the noise along the tracks."""
     return [
-        found._replace(tracks=[replace(track, snr=noise.snr(track)) for track in found.tracks])
-        for found, noise in zip(findings, legacy_noises([found.layer for found in findings]))
+        replace(found, tracks=[replace(track, snr=noise.snr(track)) for track in found.tracks])
+        for found, noise in zip(results, legacy_noises([found.tfr for found in results]))
     ]
 
 
-def legacy_levels(layers: Sequence[Layer]) -> Iterator[np.ndarray]:
+def legacy_levels(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
     """Yield the log level of each row that `Whitener` divided by."""
-    for layer, noise in zip(layers, legacy_noises(layers)):
-        yield noise.colour(layer.grid.rows) + np.median(noise.loudness)
+    for tfr, noise in zip(tfrs, legacy_noises(tfrs)):
+        yield noise.spectrum_at(tfr.grid.norm_freqs) + np.median(noise.frame_level)
 
 
-def _estimate(group: Sequence[Layer]) -> Iterator[LegacyNoise]:
+def _estimate(group: Sequence[ChannelTFR]) -> Iterator[LegacyNoise]:
     # Squeezing sums a peak of height 1/2 to the amplitude 1.
     boost = 0.0 if group[0].unsqueezed is group[0] else np.log(2)
     grid, timeline = group[0].grid, group[0].timeline
     duration = group[0].frames_per_duration(grid.freqs[-1])
     stride = max(1, min(round(duration), timeline.n_frames // 8))
-    row_step = max(1, int(0.5 * (len(grid.rows) - 1) / grid.rows[-1]))
-    columns = np.append(np.arange(0, len(grid.rows) - 1, row_step), len(grid.rows) - 1)
-    rows = grid.rows[columns]
+    row_step = max(1, int(0.5 * (len(grid.norm_freqs) - 1) / grid.norm_freqs[-1]))
+    columns = np.append(np.arange(0, len(grid.norm_freqs) - 1, row_step), len(grid.norm_freqs) - 1)
+    norm_freqs = grid.norm_freqs[columns]
     parts = [abs(b[:, :, columns]) for b in blocks([one.unsqueezed for one in group], stride)]
-    sketch = np.concatenate(parts, axis=1)  # (layers, frames, rows)
+    coarse_spectrogram = np.concatenate(parts, axis=1)  # (layers, frames, rows)
     del parts
-    np.log(np.maximum(sketch, 4 * ROUNDING, out=sketch), out=sketch)
+    np.log(
+        np.maximum(coarse_spectrogram, 4 * ROUNDING, out=coarse_spectrogram), out=coarse_spectrogram
+    )
 
     # Digital silence and gaps say nothing of the spectrum.
     frames = np.arange(timeline.n_frames)
-    known = sketch.max(axis=2) > np.log(5 * ROUNDING)
-    for layer, row in zip(group, known):
-        if len(layer.timeline.gaps):
-            row &= ~layer.timeline.missing(timeline.frame_samples(stride))
+    known = coarse_spectrogram.max(axis=2) > np.log(5 * ROUNDING)
+    for tfr, row in zip(group, known):
+        if len(tfr.timeline.gaps):
+            row &= ~tfr.timeline.missing(timeline.frame_samples(stride))
     known |= ~known.any(axis=1, keepdims=True)
-    by_row = np.where(known[:, None], sketch.swapaxes(1, 2), np.inf)
+    by_row = np.where(known[:, None], coarse_spectrogram.swapaxes(1, 2), np.inf)
     spectra = _low(by_row, known.sum(axis=1)[:, None, None])
     del by_row
-    spectra = _lower_envelope(spectra, rows, _MIN_CELLS * duration / timeline.n_frames)
+    spectra = _lower_envelope(spectra, norm_freqs, _MIN_CELLS * duration / timeline.n_frames)
 
-    sketch -= spectra[:, None]
-    loudness = _low(sketch, np.full((1, 1, 1), len(rows))) + _LOG_RMS_OVER_QUANTILE + boost
-    span = _MIN_CELLS / max(rows[-1], 1) * max(duration / stride, 1)
-    for spectrum, loud in zip(spectra, loudness):
+    coarse_spectrogram -= spectra[:, None]
+    frame_level = (
+        _low(coarse_spectrogram, np.full((1, 1, 1), len(norm_freqs)))
+        + _LOG_RMS_OVER_QUANTILE
+        + boost
+    )
+    span = _MIN_CELLS / max(norm_freqs[-1], 1) * max(duration / stride, 1)
+    for spectrum, loud in zip(spectra, frame_level):
         loud = np.interp(frames, frames[::stride], running_quantile(loud, span))
-        yield LegacyNoise(rows, spectrum, loud)
+        yield LegacyNoise(norm_freqs, spectrum, loud)
 
 
 def _low(values: np.ndarray, n_finite: np.ndarray) -> np.ndarray:
@@ -101,14 +107,15 @@ def _odd(size: float, n_rows: int) -> int:
     return int(min(size, 4 * n_rows)) | 1
 
 
-def _lower_envelope(spectra: np.ndarray, rows: np.ndarray, pooled: float) -> np.ndarray:
+def _lower_envelope(spectra: np.ndarray, norm_freqs: np.ndarray, pooled: float) -> np.ndarray:
     """Keep only the gentle slopes of spectra, averaged over ``pooled`` bandwidths."""
-    width = _odd(_WIDEST_COMPONENT * (len(rows) - 1) / rows[-1], len(rows))
+    width = _odd(_WIDEST_COMPONENT * (len(norm_freqs) - 1) / norm_freqs[-1], len(norm_freqs))
     padded = np.pad(spectra, [(0, 0), (width, width)], "edge")
     opened = scipy.ndimage.grey_opening(padded, (1, width))[:, width:-width]  # peaks shaved off
-    ramp = _STEEPEST_SLOPE * rows
+    ramp = _STEEPEST_SLOPE * norm_freqs
     from_below = np.minimum.accumulate(opened - ramp, axis=1) + ramp
     from_above = np.minimum.accumulate((opened + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
     return scipy.ndimage.uniform_filter1d(
-        np.minimum(from_below, from_above), _odd(pooled * len(rows) / rows[-1], len(rows))
+        np.minimum(from_below, from_above),
+        _odd(pooled * len(norm_freqs) / norm_freqs[-1], len(norm_freqs)),
     )

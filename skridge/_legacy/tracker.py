@@ -9,8 +9,8 @@ import scipy.ndimage
 
 from .._core.arrays import runs
 from .._core.filters import running_maximum, running_quantile, whittaker
-from .._data.peaks import PeakList
-from .._data.track import Finding, Track, as_arrays
+from .._data.peaks import ChannelPeaks
+from .._data.track import SearchResult, Track, as_arrays
 from .._paths.identity import one_by_one, strongest_first
 from .._paths.quartiles import path_statistics
 from .._paths.viterbi import frames_per_duration, highest_peaks, search
@@ -37,50 +37,52 @@ _STEP = 2.0  # bandwidths; a jump of the running median this large is real
 _MAX_DENSITY = 32  # frames a duration
 
 
-def legacy_tracks(channels: Sequence[PeakList], n_ridges: int, transient: bool) -> list[Finding]:
+def legacy_tracks(
+    channels: Sequence[ChannelPeaks], n_ridges: int, transient: bool
+) -> list[SearchResult]:
     """Return the ridges of each channel, strongest first."""
     results = []
-    for peaks, noise in zip(channels, legacy_noises([peaks.layer for peaks in channels])):
+    for peaks, noise in zip(channels, legacy_noises([peaks.tfr for peaks in channels])):
         duration = frames_per_duration(peaks)
-        find = partial(_bursts if transient else _lasting, noise=noise, duration=duration)
+        find = partial(_bursts if transient else _persistent, noise=noise, duration=duration)
         tracks, merged = reconnect(one_by_one(find, peaks, n_ridges), duration)
         for k, track in enumerate(tracks):
-            snr, position = noise.snr(track), np.full(len(track.level), np.nan)
-            present = ~np.isnan(track.level) | merged[k] | (not transient)
-            for part in starmap(slice, runs(present & ~np.isnan(track.position))):
-                position[part] = smooth(track.position[part], snr[part], duration)
-            tracks[k] = Track(position.clip(0, noise.rows[-1]), track.level)
-        results.append(Finding(peaks.layer, [tracks[k] for k in strongest_first(tracks)]))
+            snr, norm_freq = noise.snr(track), np.full(len(track.log_mag), np.nan)
+            present = ~np.isnan(track.log_mag) | merged[k] | (not transient)
+            for part in starmap(slice, runs(present & ~np.isnan(track.norm_freq))):
+                norm_freq[part] = smooth(track.norm_freq[part], snr[part], duration)
+            tracks[k] = Track(norm_freq.clip(0, noise.norm_freqs[-1]), track.log_mag)
+        results.append(SearchResult(peaks.tfr, [tracks[k] for k in strongest_first(tracks)]))
     return results
 
 
-def _lasting(peaks: PeakList, noise: LegacyNoise, duration: float) -> Track:
-    stiffness, switch = _ALPHA * duration, _LEAP / 2 * duration
-    best_path = partial(search, peaks.offsets, peaks.position, stiffness=stiffness, switch=switch)
-    free = Track.along(peaks, best_path(peaks.level))
+def _persistent(peaks: ChannelPeaks, noise: LegacyNoise, duration: float) -> Track:
+    step_cost, switch = _ALPHA * duration, _LEAP / 2 * duration
+    best_path = partial(search, peaks.offsets, peaks.norm_freq, step_cost=step_cost, switch=switch)
+    free = Track.along(peaks, best_path(peaks.log_mag))
     height = np.exp(running_quantile(noise.snr(free), _DOUBT_SPAN * duration))
     doubt = np.interp(height, [_LOST, _CLEAR], [1, 0])
-    if not (doubt.any() and len(peaks.level)):
+    if not (doubt.any() and len(peaks.log_mag)):
         return free
-    path = highest_peaks(peaks.offsets, peaks.level)
+    path = highest_peaks(peaks.offsets, peaks.log_mag)
     for _ in range(2):
-        centre, spread, *_ = path_statistics([peaks.position], [path])
-        distance = (peaks.position - centre) / max(0.74 * spread, _MIN_WIDTH)
-        loan = peaks.spread(_LOAN * doubt * np.exp(noise.loudness + noise.colour(centre)))
-        gain = np.log1p(loan * np.exp(-peaks.level)) * np.exp(-0.5 * distance**2)
-        path = best_path((peaks.level + gain).astype(np.float32))
+        centre, spread, *_ = path_statistics([peaks.norm_freq], [path])
+        distance = (peaks.norm_freq - centre) / max(0.74 * spread, _MIN_WIDTH)
+        loan = peaks.spread(_LOAN * doubt * np.exp(noise.frame_level + noise.spectrum_at(centre)))
+        gain = np.log1p(loan * np.exp(-peaks.log_mag)) * np.exp(-0.5 * distance**2)
+        path = best_path((peaks.log_mag + gain).astype(np.float32))
     return Track.along(peaks, path)
 
 
-def _bursts(peaks: PeakList, noise: LegacyNoise, duration: float) -> Track:
-    snr = peaks.level - noise.colour(peaks.position).astype(np.float32)
-    snr -= peaks.spread(noise.loudness.astype(np.float32))
-    absent = 0.5 * np.log(max(np.log(noise.rows[-1] / _FALSE_ALARMS), _PRESENT))
-    stiffness, switch = _ALPHA / 2 * duration, _ONSET * duration
-    path = search(peaks.offsets, peaks.position, snr, stiffness, switch=switch, away=absent)
-    if not peaks.layer.combines_rows:
-        level = Track.along(peaks, path).level
-        path[level < running_maximum(level, int(2 * _BLUR * duration) | 1) - np.log(2)] = -1
+def _bursts(peaks: ChannelPeaks, noise: LegacyNoise, duration: float) -> Track:
+    snr = peaks.log_mag - noise.spectrum_at(peaks.norm_freq).astype(np.float32)
+    snr -= peaks.spread(noise.frame_level.astype(np.float32))
+    absent = 0.5 * np.log(max(np.log(noise.norm_freqs[-1] / _FALSE_ALARMS), _PRESENT))
+    step_cost, switch = _ALPHA / 2 * duration, _ONSET * duration
+    path = search(peaks.offsets, peaks.norm_freq, snr, step_cost, switch=switch, away=absent)
+    if not peaks.tfr.combines_bins:
+        log_mag = Track.along(peaks, path).log_mag
+        path[log_mag < running_maximum(log_mag, int(2 * _BLUR * duration) | 1) - np.log(2)] = -1
     return Track.along(peaks, path)
 
 
@@ -89,20 +91,20 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
 
     In between, where their peaks say little, the ridges run straight. Also return where that is.
     """
-    merged = np.zeros((len(tracks), len(tracks[0].level)), bool)
+    merged = np.zeros((len(tracks), len(tracks[0].log_mag)), bool)
     if len(tracks) == 1:
         return tracks, merged
-    position, level = as_arrays(tracks)
+    norm_freq, log_mag = as_arrays(tracks)
     for pair in map(list, combinations(range(len(tracks)), 2)):
-        gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
-        for before, after in _encounters(gap, level[pair].min(axis=0), duration):
+        gap, lead = np.subtract(*norm_freq[pair]), np.subtract(*log_mag[pair])
+        for before, after in _encounters(gap, log_mag[pair].min(axis=0), duration):
             merged[pair, before[-1] + 1 : after[0]] = True
             crossed = gap[before[-1]] * gap[after[0]] < 0
             if _should_cross(before, after, gap, lead) != crossed:
-                for array in (position, level, merged):
+                for array in (norm_freq, log_mag, merged):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
-    position[merged] = np.nan
-    return list(map(Track.bridging, position, level)), merged
+    norm_freq[merged] = np.nan
+    return list(map(Track.bridging, norm_freq, log_mag)), merged
 
 
 def _encounters(
@@ -148,16 +150,16 @@ def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: 
     return bool(crossing < _CROSSING_ODDS * touching)
 
 
-def smooth(position: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray:
+def smooth(norm_freq: np.ndarray, snr: np.ndarray, duration: float) -> np.ndarray:
     """Balance closeness to the peaks, each weighted by its ``snr``, against bending."""
-    if len(position) < 3:
-        return position
+    if len(norm_freq) < 3:
+        return norm_freq
     if duration > _MAX_DENSITY:
-        frames, step = np.arange(len(position)), int(duration / _MAX_DENSITY) + 1
+        frames, step = np.arange(len(norm_freq)), int(duration / _MAX_DENSITY) + 1
         kept = np.append(frames[:-1:step], frames[-1])
-        return np.interp(frames, kept, smooth(position[kept], snr[kept], duration / step))
-    median, typical = (running_quantile(v, _MEDIAN_SPAN * duration) for v in (position, snr))
-    weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((position - median) / _STRAY) ** 2) + 1e-4
+        return np.interp(frames, kept, smooth(norm_freq[kept], snr[kept], duration / step))
+    median, typical = (running_quantile(v, _MEDIAN_SPAN * duration) for v in (norm_freq, snr))
+    weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((norm_freq - median) / _STRAY) ** 2) + 1e-4
     goes_on = abs(np.diff(median)) < _STEP
     bending = _BENDING * duration**4 * (goes_on[1:] & goes_on[:-1])
-    return position[0] + whittaker(position - position[0], weight, bending)
+    return norm_freq[0] + whittaker(norm_freq - norm_freq[0], weight, bending)

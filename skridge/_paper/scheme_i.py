@@ -6,11 +6,11 @@ from typing import Any, Literal
 from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
-from .._data.peaks import PeakList
-from .._data.track import Finding, Track
+from .._data.peaks import ChannelPeaks
+from .._data.track import SearchResult, Track
 from .._paths.identity import one_by_one, strongest_first
 from .._paths.viterbi import MAX_WEIGHT, frames_per_duration, search
-from .._schemes.base import PeakScheme, findings
+from .._schemes.base import PeakScheme, results
 
 
 @public
@@ -83,7 +83,7 @@ class SchemeI(PeakScheme):
         check_choice("optimizer", self.optimizer, ("path", "one-step"))
         check_number("reference_frequency", self.reference_frequency, alias=["auto"])
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         find = partial(
             scheme_i,
@@ -92,18 +92,18 @@ class SchemeI(PeakScheme):
             frequency=self.reference_frequency,
             n_ridges=self.n_ridges,
         )
-        return findings(peaks, self._map(find, peaks.channels))
+        return results(peaks, self._map(find, peaks.channels))
 
 
 def scheme_i(
-    peaks: PeakList, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
+    peaks: ChannelPeaks, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
 ) -> list[Track]:
     """Find ridges one after another, each by III.4 and III.5."""
 
-    def find(peaks: PeakList) -> Track:
+    def find(peaks: ChannelPeaks) -> Track:
         # Positions are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration).
-        stiffness = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
-        path = search(peaks.offsets, peaks.position, peaks.level, stiffness, optimizer=optimizer)
+        step_cost = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
+        path = search(peaks.offsets, peaks.norm_freq, peaks.log_mag, step_cost, optimizer=optimizer)
         return Track.along(peaks, path)
 
     tracks = one_by_one(find, peaks, n_ridges)

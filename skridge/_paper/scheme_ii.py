@@ -12,8 +12,8 @@ from .._core.batch import Batch
 from .._core.checks import check_choice, check_number
 from .._core.storage import public
 from .._data.peaks import Peaks
-from .._data.track import Finding, Track
-from .._schemes.base import PeakScheme, findings
+from .._data.track import SearchResult, Track
+from .._schemes.base import PeakScheme, results
 from .fixed_point import Iteration, Outcome, to_physical
 
 
@@ -147,30 +147,30 @@ class SchemeII(PeakScheme):
             )
         return outcomes, tracks
 
-    def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
+    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         outcomes, tracks = self._adapt(peaks)
         flat = [ridge for ridges in outcomes for ridge in ridges]
-        layer, shape = peaks.channels[0].layer, (-1, *peaks.leading_shape[1:], self.n_ridges)
+        tfr, shape = peaks.channels[0].tfr, (-1, *peaks.leading_shape[1:], self.n_ridges)
         statistics = np.array([tuple(ridge.statistics) for ridge in flat])
         # Each pool's statistics are in the bandwidth of its first channel.
-        bandwidths = [channel.layer.grid.bandwidth for channel in peaks.channels[: len(outcomes)]]
-        statistics *= np.repeat(bandwidths, self.n_ridges)[:, None] / layer.grid.bandwidth
-        statistics = to_physical(statistics, layer)
-        statistics[[all(math.isnan(t.position[0]) for t in r.tracks) for r in flat]] = np.nan
+        bandwidths = [channel.tfr.grid.bandwidth for channel in peaks.channels[: len(outcomes)]]
+        statistics *= np.repeat(bandwidths, self.n_ridges)[:, None] / tfr.grid.bandwidth
+        statistics = to_physical(statistics, tfr)
+        statistics[[all(math.isnan(t.norm_freq[0]) for t in r.tracks) for r in flat]] = np.nan
         self.frequency_median_, self.frequency_range_, self.slope_median_, self.slope_range_ = (
             column.reshape(shape) for column in statistics.T
         )
         converged = np.array([ridge.ending == "converged" for ridge in flat])
         self.converged_ = converged.reshape(len(self.frequency_median_), -1).all(axis=1)
         self.n_iter_ = max(ridge.n_iter for ridge in flat)
-        self._log = layer.grid.log
-        return findings(peaks, tracks)
+        self._log = tfr.grid.log
+        return results(peaks, tracks)
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         if self.adapt == "signal":
-            return findings(peaks, self._adapt(peaks)[1])
+            return results(peaks, self._adapt(peaks)[1])
         check_is_fitted(self)
         learned = (
             self.frequency_median_,
@@ -181,11 +181,11 @@ class SchemeII(PeakScheme):
         priors = np.stack(learned, axis=-1)
         if (
             priors.shape != (1, *peaks.leading_shape[1:], self.n_ridges, 4)
-            or self._log != peaks.channels[0].layer.grid.log
+            or self._log != peaks.channels[0].tfr.grid.log
         ):
             raise ValueError(
                 "adapt='pooled' has learned no prior for these channels, ridges or this frequency "
                 "scale. Fit it on signals like these."
             )
         items = list(zip(peaks.channels, list(priors.reshape(-1, self.n_ridges, 4)) * len(peaks)))
-        return findings(peaks, self._map(self._iteration().apply, items))
+        return results(peaks, self._map(self._iteration().apply, items))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._core.jit import kernel
-from .._data.channel_tfr import Layer
-from .._data.peaks import PeakList
+from .._data.channel_tfr import ChannelTFR
+from .._data.peaks import ChannelPeaks
 from .._data.track import Track, as_arrays, exchange
 
 # In bandwidths from frame to frame. A peak within its own width is the same peak, and noise alone
@@ -14,7 +14,9 @@ from .._data.track import Track, as_arrays, exchange
 _CONTINUOUS, JUMP = 1.0, 3.0
 
 
-def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int) -> list[Track]:
+def one_by_one(
+    find: Callable[[ChannelPeaks], Track], peaks: ChannelPeaks, n_ridges: int
+) -> list[Track]:
     """Find the dominant ridge, take it out, and repeat."""
     tracks = [find(peaks)]
     while len(tracks) < n_ridges:
@@ -23,25 +25,25 @@ def one_by_one(find: Callable[[PeakList], Track], peaks: PeakList, n_ridges: int
     return undo_swaps(tracks)
 
 
-def remaining_peaks(track: Track, peaks: PeakList) -> PeakList:
+def remaining_peaks(track: Track, peaks: ChannelPeaks) -> ChannelPeaks:
     """Return the peaks left when a ridge is taken out, with all that its window can leak."""
-    distance = abs(peaks.position - peaks.spread(track.position))
-    return peaks.select(~can_leak(peaks.layer, distance, peaks.level - peaks.spread(track.level)))
+    distance = abs(peaks.norm_freq - peaks.spread(track.norm_freq))
+    return peaks.select(~can_leak(peaks.tfr, distance, peaks.log_mag - peaks.spread(track.log_mag)))
 
 
-def can_leak(layer: Layer, distance: np.ndarray, relative_level: np.ndarray) -> np.ndarray:
+def can_leak(tfr: ChannelTFR, distance: np.ndarray, relative_log_mag: np.ndarray) -> np.ndarray:
     """Tell which peaks a ridge so many bandwidths away explains.
 
     A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
     """
-    return np.exp(relative_level) <= 2 * layer.envelope(distance)
+    return np.exp(relative_log_mag) <= 2 * tfr.envelope(distance)
 
 
 def strongest_first(tracks: Sequence[Track]) -> list[int]:
     """Return the order of tracks by their energy."""
     if len(tracks) <= 1:
         return [0] * len(tracks)
-    energies = [np.nansum(np.exp(2 * track.level)) for track in tracks]
+    energies = [np.nansum(np.exp(2 * track.log_mag)) for track in tracks]
     return np.argsort(np.negative(energies), kind="stable").tolist()
 
 
@@ -54,20 +56,20 @@ def undo_swaps(tracks: list[Track], leap: float = JUMP) -> list[Track]:
 
 
 @kernel
-def _continuations(position: np.ndarray, scale: np.ndarray, leap: float) -> np.ndarray:
+def _continuations(norm_freq: np.ndarray, scale: np.ndarray, leap: float) -> np.ndarray:
     """Return which of the given ridges each should read in each frame.
 
     Where one leaps or starts, a peak goes to the ridge that it continues; failing that it stays
     with its own; failing that it goes to the idle ridge that was last nearest to it.
     """
-    n_ridges, n_frames = position.shape
+    n_ridges, n_frames = norm_freq.shape
     reads = np.empty((n_ridges, n_frames), np.int64)
     source, last = np.arange(n_ridges), np.full(n_ridges, np.nan)
     active, cost = np.zeros(n_ridges, np.bool_), np.empty((n_ridges, n_ridges))
     for t in range(n_frames):
         leaps = False
         for r in range(n_ridges):
-            here = position[source[r], t]
+            here = norm_freq[source[r], t]
             leaps |= not (
                 np.isnan(here) or (active[r] and abs(here - last[r]) * scale[source[r], t] < leap)
             )
@@ -77,9 +79,9 @@ def _continuations(position: np.ndarray, scale: np.ndarray, leap: float) -> np.n
                     distance = (
                         JUMP
                         if np.isnan(last[r])
-                        else abs(position[s, t] - last[r]) * min(scale[s, t], scale[source[r], t])
+                        else abs(norm_freq[s, t] - last[r]) * min(scale[s, t], scale[source[r], t])
                     )
-                    if np.isnan(position[s, t]):
+                    if np.isnan(norm_freq[s, t]):
                         cost[r, s] = 1e30
                     elif active[r] and (distance < _CONTINUOUS or s == source[r]):
                         cost[r, s] = min(distance, _CONTINUOUS)
@@ -92,6 +94,6 @@ def _continuations(position: np.ndarray, scale: np.ndarray, leap: float) -> np.n
                     cost[r, k] = cost[k, s] = np.inf
         for r in range(n_ridges):
             reads[r, t] = source[r]
-            active[r] = not np.isnan(position[source[r], t])
-            last[r] = position[source[r], t] if active[r] else last[r]
+            active[r] = not np.isnan(norm_freq[source[r], t])
+            last[r] = norm_freq[source[r], t] if active[r] else last[r]
     return reads

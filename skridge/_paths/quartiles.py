@@ -17,26 +17,26 @@ class Statistics(NamedTuple):
     step_range: float
 
 
-def path_statistics(positions: Sequence[np.ndarray], paths: Sequence[np.ndarray]) -> Statistics:
+def path_statistics(norm_freqs: Sequence[np.ndarray], paths: Sequence[np.ndarray]) -> Statistics:
     """Pool the statistics of some paths, each through its own peaks. With no peaks they are 0."""
     if len(paths) == 1:
-        return Statistics(*_statistics(positions[0], paths[0]))
+        return Statistics(*_statistics(norm_freqs[0], paths[0]))
     # One long path, broken between the signals by a frame with no peak.
-    visited = [np.append(at, np.nan)[np.append(path, -1)] for at, path in zip(positions, paths)]
+    visited = [np.append(at, np.nan)[np.append(path, -1)] for at, path in zip(norm_freqs, paths)]
     joined = np.concatenate(visited).astype(np.float32)
     return Statistics(*_statistics(joined, np.where(np.isnan(joined), -1, np.arange(len(joined)))))
 
 
 @kernel
-def _statistics(position: np.ndarray, path: np.ndarray) -> tuple[float, ...]:
+def _statistics(norm_freq: np.ndarray, path: np.ndarray) -> tuple[float, ...]:
     visited, steps = np.empty(len(path), np.float32), np.empty(len(path), np.float32)
     n_visited = n_steps = 0
     for t in range(len(path)):
         if path[t] >= 0:
-            visited[n_visited] = position[path[t]]
+            visited[n_visited] = norm_freq[path[t]]
             n_visited += 1
             if t > 0 and path[t - 1] >= 0:
-                steps[n_steps] = position[path[t]] - position[path[t - 1]]
+                steps[n_steps] = norm_freq[path[t]] - norm_freq[path[t - 1]]
                 n_steps += 1
     return _median_and_range(visited[:n_visited]) + _median_and_range(steps[:n_steps])
 

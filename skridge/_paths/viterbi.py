@@ -11,7 +11,7 @@ A path may also leave the peaks and come back anywhere, paying ``switch`` each w
 import numpy as np
 
 from .._core.jit import kernel, subkernel
-from .._data.peaks import PeakList
+from .._data.peaks import ChannelPeaks
 
 #: What an infinite weight becomes: amplitudes then only break ties, and sums stay finite.
 MAX_WEIGHT = 1e9
@@ -31,9 +31,9 @@ _ONE_SIGNAL = np.ones(1, bool)
 
 def search(
     offsets: np.ndarray,
-    position: np.ndarray,
+    norm_freq: np.ndarray,
     reward: np.ndarray,
-    stiffness: float,
+    step_cost: float,
     drift: float = 0.0,
     optimizer: str = "path",
     switch: float = np.inf,
@@ -46,20 +46,20 @@ def search(
     its own, or none if the mask ``signals`` leaves it out.
     """
     if optimizer != "path":
-        return _one_step_path(offsets, position, reward, stiffness, drift)
-    path, origin = np.full(len(offsets) - 1, -1, np.int64), np.empty(len(position), np.int32)
+        return _one_step_path(offsets, norm_freq, reward, step_cost, drift)
+    path, origin = np.full(len(offsets) - 1, -1, np.int64), np.empty(len(norm_freq), np.int32)
     size = (offsets[1:] - offsets[:-1]).max(initial=0) + 1
     work = np.empty((size, 3)), np.empty((size, 4), np.int64), origin
-    _best_path(offsets, position, reward, stiffness, drift, switch, away, signals, *work, path)
+    _best_path(offsets, norm_freq, reward, step_cost, drift, switch, away, signals, *work, path)
     return path
 
 
 @kernel
 def _best_path(
     offsets: np.ndarray,
-    position: np.ndarray,
+    norm_freq: np.ndarray,
     reward: np.ndarray,
-    stiffness: float,
+    step_cost: float,
     drift: float,
     switch: float,
     away: float,
@@ -86,14 +86,14 @@ def _best_path(
             shift, before = drift * (t - last), (offsets[last], offsets[last + 1])
             if last >= 0:
                 _split(
-                    position, before, (start, stop), shift, stiffness, lead, scores, marks, origin
+                    norm_freq, before, (start, stop), shift, step_cost, lead, scores, marks, origin
                 )
             way_back = path[t] = _AWAY if away_score >= -switch else leader
             away_score, lead = max(away_score, -switch), -np.inf
             for m in range(np.uint64(start), np.uint64(stop)):
                 score, source = 0.0, 0
                 if last >= 0:
-                    split, target = np.uint32(origin[m]), stiffness * (position[m] - shift)
+                    split, target = np.uint32(origin[m]), step_cost * (norm_freq[m] - shift)
                     low, high = scores[split, _BELOW] - target, scores[split, _ABOVE] + target
                     score, source = high if high > low else low, marks[split, np.uint8(high > low)]
                 if away_score - switch > score:
@@ -113,11 +113,11 @@ def _best_path(
 
 @subkernel
 def _split(
-    position: np.ndarray,
+    norm_freq: np.ndarray,
     before: tuple[int, int],
     after: tuple[int, int],
     shift: float,
-    stiffness: float,
+    step_cost: float,
     lead: float,
     scores: np.ndarray,
     marks: np.ndarray,
@@ -136,9 +136,9 @@ def _split(
         j = n - one - k
         scores[k, _BELOW], marks[k, _BELOW] = low - lead, from_below
         scores[j + one, _ABOVE], marks[j + one, _ABOVE] = high - lead, from_above
-        marks[k, _BEFORE] = position[first + k] * _EXACT
-        rising = scores[k, _SCORE] + stiffness * position[first + k]
-        falling = scores[j, _SCORE] - stiffness * position[first + j]
+        marks[k, _BEFORE] = norm_freq[first + k] * _EXACT
+        rising = scores[k, _SCORE] + step_cost * norm_freq[first + k]
+        falling = scores[j, _SCORE] - step_cost * norm_freq[first + j]
         from_below, low = (
             np.int32(k) if rising > low else from_below,
             rising if rising > low else low,
@@ -150,7 +150,7 @@ def _split(
     scores[n, _BELOW], marks[n, _BELOW] = low - lead, from_below
     scores[0, _ABOVE], marks[0, _ABOVE] = high - lead, from_above
     for m in range(n_after):
-        marks[m, _AFTER], splits[start + m] = (position[start + m] - shift) * _EXACT, n
+        marks[m, _AFTER], splits[start + m] = (norm_freq[start + m] - shift) * _EXACT, n
     old = new = np.uint64(0)
     while (old < n) & (new < n_after):
         is_below = np.uint64(marks[old, _BEFORE] <= marks[new, _AFTER])
@@ -159,7 +159,7 @@ def _split(
 
 @kernel
 def _one_step_path(
-    offsets: np.ndarray, position: np.ndarray, reward: np.ndarray, stiffness: float, drift: float
+    offsets: np.ndarray, norm_freq: np.ndarray, reward: np.ndarray, step_cost: float, drift: float
 ) -> np.ndarray:
     """Start at the best peak of all (III.2), and take the best step forward and backward."""
     n_frames = len(offsets) - 1
@@ -175,9 +175,9 @@ def _one_step_path(
     for direction, end in ((1, n_frames), (-1, -1)):
         last = first
         for t in range(first + direction, end, direction):
-            expected, best = position[path[last]] + drift * (t - last), -np.inf
+            expected, best = norm_freq[path[last]] + drift * (t - last), -np.inf
             for m in range(offsets[t], offsets[t + 1]):
-                value = reward[m] - stiffness * abs(position[m] - expected)
+                value = reward[m] - step_cost * abs(norm_freq[m] - expected)
                 if value > best:
                     path[t], best = m, value
             if path[t] >= 0:
@@ -186,14 +186,14 @@ def _one_step_path(
 
 
 @kernel
-def highest_peaks(offsets: np.ndarray, level: np.ndarray) -> np.ndarray:
+def highest_peaks(offsets: np.ndarray, log_mag: np.ndarray) -> np.ndarray:
     """Return the global maximum path: the best path when steps are free."""
     path = np.empty(len(offsets) - 1, np.int64)
     for t in range(len(path)):
         path[t], best = -1, -np.inf
         for m in range(offsets[t], offsets[t + 1]):
-            if level[m] > best:
-                path[t], best = m, level[m]
+            if log_mag[m] > best:
+                path[t], best = m, log_mag[m]
     return path
 
 
@@ -202,12 +202,12 @@ def along(values: np.ndarray, path: np.ndarray) -> np.ndarray:
     return np.where(path >= 0, values[path], np.float64(np.nan))
 
 
-def frames_per_duration(peaks: PeakList, frequency: float | str = "auto") -> float:
+def frames_per_duration(peaks: ChannelPeaks, frequency: float | str = "auto") -> float:
     """Return the time resolution in frames. A wavelet's is taken where the high peaks are."""
-    grid = peaks.layer.grid
+    grid = peaks.tfr.grid
     if isinstance(frequency, str):
         frequency = grid.freqs[0]
-        if grid.log and len(peaks.level):
-            path = highest_peaks(peaks.offsets, peaks.level)
-            frequency = float(grid.frequency(np.median(peaks.position[path[path >= 0]])))
-    return peaks.layer.frames_per_duration(float(frequency))
+        if grid.log and len(peaks.log_mag):
+            path = highest_peaks(peaks.offsets, peaks.log_mag)
+            frequency = float(grid.frequency(np.median(peaks.norm_freq[path[path >= 0]])))
+    return peaks.tfr.frames_per_duration(float(frequency))

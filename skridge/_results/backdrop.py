@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.channel_tfr import ROUNDING, Derived, Layer, blocks
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, blocks
 from .._enhancers.salience import Unsummed, fundamental_grid
 from .._filtering.windows import count_steps, natural_hop
 from .channel import ChannelRidges
@@ -13,7 +13,7 @@ from .channel import ChannelRidges
 MAX_COLUMNS, _MAX_ROWS = 1500, 400  # about the pixels of a figure
 
 
-class Picture(NamedTuple):
+class Backdrop(NamedTuple):
     """Magnitudes as (rows, columns), with the seconds that the window of each lasts."""
 
     samples: np.ndarray
@@ -27,7 +27,7 @@ class Picture(NamedTuple):
         return 20 * np.log10(np.maximum(self.magnitude, ROUNDING) / highest)
 
 
-def picture_of(channel: ChannelRidges, favour_low: bool) -> Picture:
+def backdrop_of(channel: ChannelRidges, favour_low: bool) -> Backdrop:
     """Return the picture, with more rows low down if its axis will give those more room."""
     scale = _scale_of_frames(channel)
     parts = {one: _thumbnail(_under(channel, one), favour_low) for one in np.unique(scale)}
@@ -35,61 +35,61 @@ def picture_of(channel: ChannelRidges, favour_low: bool) -> Picture:
     if shortest is longest:
         return shortest
     samples, freqs = shortest.samples, longest.freqs
-    scale = scale[samples // channel.layer.timeline.hop]
+    scale = scale[samples // channel.tfr.timeline.hop]
     magnitude = np.empty((len(freqs), len(samples)))
     for own in np.unique(scale):
         magnitude[:, scale == own] = _magnitude_at(parts[own], samples[scale == own], freqs)
-    duration = np.broadcast_to(scale * channel.layer.grid.duration, magnitude.shape)
-    return Picture(samples, freqs, magnitude, duration)
+    duration = np.broadcast_to(scale * channel.tfr.grid.duration, magnitude.shape)
+    return Backdrop(samples, freqs, magnitude, duration)
 
 
-def _under(channel: ChannelRidges, scale: float) -> Layer:
+def _under(channel: ChannelRidges, scale: float) -> ChannelTFR:
     """Return the transform under a window that is so many times as long as the shortest."""
-    layer, main = channel.layer, channel.main or channel.layer
+    tfr, main = channel.tfr, channel.main or channel.tfr
     if scale in (1, _usual_scale(channel)):
-        return layer if scale == 1 else main
-    lowest = layer.grid.frequency(np.nanmin([track.position for track in channel.tracks]))
+        return tfr if scale == 1 else main
+    lowest = tfr.grid.frequency(np.nanmin([track.norm_freq for track in channel.tracks]))
     low = min(float(lowest), main.grid.freqs[0])
-    if not (isinstance(layer, Derived) and layer.combines_rows):
-        return _lengthened(layer, scale, low)
-    inner, orders = _lengthened(layer.inner, scale, low), layer.named_orders
-    grid = fundamental_grid(inner.grid, orders, low, layer.grid.freqs[-1])
+    if not (isinstance(tfr, Derived) and tfr.combines_bins):
+        return _lengthened(tfr, scale, low)
+    inner, orders = _lengthened(tfr.inner, scale, low), tfr.named_orders
+    grid = fundamental_grid(inner.grid, orders, low, tfr.grid.freqs[-1])
     return Unsummed(grid, inner.timeline, 1.0, inner, orders)
 
 
-def _lengthened(layer: Layer, scale: float, low: float) -> Layer:
-    own = layer.grid
+def _lengthened(tfr: ChannelTFR, scale: float, low: float) -> ChannelTFR:
+    own = tfr.grid
     low, high, bandwidth = min(low, own.freqs[0]), own.freqs[-1], own.bandwidth / scale
     freqs = np.linspace(low, high, count_steps((high - low) / bandwidth) + 1)
     grid = replace(own, freqs=freqs, bandwidth=bandwidth, duration=own.duration * scale)
-    return layer.resampled(grid, natural_hop(grid, layer.timeline.fs))
+    return tfr.resampled(grid, natural_hop(grid, tfr.timeline.fs))
 
 
 def _scale_of_frames(channel: ChannelRidges) -> np.ndarray:
     """Return the shortest window of the ridges in each frame, which smears none; else the usual."""
-    scale = np.full(channel.layer.timeline.n_frames, np.inf)
+    scale = np.full(channel.tfr.timeline.n_frames, np.inf)
     for track in channel.tracks:
-        np.minimum(scale, track.scales, out=scale, where=~np.isnan(track.position))
+        np.minimum(scale, track.scales, out=scale, where=~np.isnan(track.norm_freq))
     return np.rint(np.where(np.isinf(scale), _usual_scale(channel), scale))
 
 
 def _usual_scale(channel: ChannelRidges) -> int:
-    return round((channel.main or channel.layer).grid.duration / channel.layer.grid.duration)
+    return round((channel.main or channel.tfr).grid.duration / channel.tfr.grid.duration)
 
 
-def _magnitude_at(part: Picture, samples: np.ndarray, freqs: np.ndarray) -> np.ndarray:
+def _magnitude_at(part: Backdrop, samples: np.ndarray, freqs: np.ndarray) -> np.ndarray:
     rows = np.array([np.interp(samples, part.samples, row) for row in part.magnitude])
     return np.column_stack([np.interp(freqs, part.freqs, column) for column in rows.T])
 
 
-def _thumbnail(layer: Layer, favour_low: bool) -> Picture:
+def _thumbnail(tfr: ChannelTFR, favour_low: bool) -> Backdrop:
     """Return as many frames as a figure has pixels, and the highest of each pixel's rows."""
-    timeline, freqs = layer.timeline, layer.grid.freqs
+    timeline, freqs = tfr.timeline, tfr.grid.freqs
     stride = 2 ** int(np.ceil(np.log2(max(timeline.n_frames / MAX_COLUMNS, 1))))
     rows = np.arange(0, len(freqs), -(-len(freqs) // _MAX_ROWS))
     if favour_low and len(freqs) > _MAX_ROWS:
         rows = np.unique(np.geomspace(1, len(freqs), _MAX_ROWS).astype(int)) - 1
-    parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([layer], stride)]
-    centres = layer.grid.centres(rows)
-    duration = np.full(len(rows), layer.grid.duration_at(centres))[:, None]
-    return Picture(timeline.frame_samples(stride), centres, np.concatenate(parts).T, duration)
+    parts = [np.maximum.reduceat(abs(block[0]), rows, axis=1) for block in blocks([tfr], stride)]
+    centres = tfr.grid.centres(rows)
+    duration = np.full(len(rows), tfr.grid.duration_at(centres))[:, None]
+    return Backdrop(timeline.frame_samples(stride), centres, np.concatenate(parts).T, duration)

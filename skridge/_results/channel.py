@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import filled
+from .._core.arrays import fill_nan
 from .._core.storage import Record
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.even_times import EvenTimes
 from .._data.track import Track
 from .uncertainty import peak_error
@@ -19,20 +19,20 @@ from .uncertainty import peak_error
 class ChannelRidges(Record):
     """The ridges of one channel, frame by frame."""
 
-    layer: Layer
+    tfr: ChannelTFR
     tracks: Sequence[Track]
     snr: np.ndarray  # (n_ridges, n_frames), in dB
     hop: int  # of the next two, which may be finer than the layer's
     amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
     phase: np.ndarray
-    main: Layer | None = None  # under the usual window, if there was a choice
+    main: ChannelTFR | None = None  # under the usual window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured
     member: int = 0  # which of a joint layer's channels this is
 
     @property
-    def source(self) -> Layer:
+    def source(self) -> ChannelTFR:
         """The plain transform of this channel."""
-        return self.layer.members[self.member].source
+        return self.tfr.members[self.member].source
 
     @classmethod
     def from_stored(cls, state: dict[str, Any]) -> Record:
@@ -43,7 +43,7 @@ class ChannelRidges(Record):
     def choose_orders(self, orders: Any) -> list[float]:
         """Check the argument of `Ridges.reconstruct`. "all" are those that were named."""
         if isinstance(orders, str) and orders == "all":
-            return [k for k in self.layer.named_orders if k in self.orders] or [1.0]
+            return [k for k in self.tfr.named_orders if k in self.orders] or [1.0]
         wanted = np.ravel(orders).tolist()
         if not wanted or not all(order in self.orders for order in wanted):
             raise ValueError(
@@ -54,30 +54,30 @@ class ChannelRidges(Record):
 
     def write_frequency(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency in Hz."""
-        self.tracks[ridge].write_frequency(self.layer, at, out)
+        self.tracks[ridge].write_frequency(self.tfr, at, out)
 
     def write_snr(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the dB over the noise."""
-        self.layer.timeline.frames.write_linear(self.snr[ridge].copy(), at, out)
+        self.tfr.timeline.frames.write_linear(self.snr[ridge].copy(), at, out)
 
     def write_error(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write the frequency's standard error."""
-        track, frames = self.tracks[ridge], self.layer.timeline.frames
-        error = peak_error(track, self.layer, self.snr[ridge] * (np.log(10) / 20))
+        track, frames = self.tracks[ridge], self.tfr.timeline.frames
+        error = peak_error(track, self.tfr, self.snr[ridge] * (np.log(10) / 20))
         frames.write_linear(error, at, out)
         for fit in track.fits:
             fit.write_error(at, out)
-        if track.rival is not None:
-            rival = np.empty(len(out))
-            frames.write_linear(track.rival, at, rival)
-            np.hypot(out, rival / 2, out=out)
+        if track.posterior_radius is not None:
+            posterior_radius = np.empty(len(out))
+            frames.write_linear(track.posterior_radius, at, posterior_radius)
+            np.hypot(out, posterior_radius / 2, out=out)
 
     def write_edge(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write 1 where padding matters, and 0 elsewhere."""
-        grid, timeline, track = self.layer.grid, self.layer.timeline, self.tracks[ridge]
+        grid, timeline, track = self.tfr.grid, self.tfr.timeline, self.tracks[ridge]
         samples = at.samples().astype(int)
         self.write_frequency(ridge, at, out)
-        duration = grid.duration_at(filled(out, grid.freqs[-1]))
+        duration = grid.duration_at(fill_nan(out, grid.freqs[-1]))
         out[:] = timeline.in_cone(samples, duration * track.scales[samples // timeline.hop])
 
     def write_amplitude(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
@@ -105,7 +105,7 @@ class ChannelRidges(Record):
             fit.write(fit.phase[self.member, k], at, out)
             shift = spline(ends.samples()) - fitted
             seams[fit.start], seams[fit.stop] = seams.get(fit.start, 0) + shift[0], -shift[1]
-        _join_seams(seams, self.layer.timeline.n_times, at, out)
+        _join_seams(seams, self.tfr.timeline.n_times, at, out)
 
 
 #: Writes one curve of a channel's ridge at some points.
@@ -126,7 +126,7 @@ def mark_gaps(
 ) -> None:
     """Write NaN in the gaps. A curve that channels have ``shared`` has only their common ones."""
     for channel, rows in zip(channels, out):
-        for start, stop in (channel.layer if shared else channel.source).timeline.gaps.tolist():
+        for start, stop in (channel.tfr if shared else channel.source).timeline.gaps.tolist():
             rows[:, at.nearest_to(start, stop)] = np.nan
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import covered, filled, is_within, nanmedian, runs
+from .._core.arrays import covered, fill_nan, is_within, nanmedian, runs
 from .._core.checks import check_fits
 from .._data.even_times import EvenTimes
 from .._filtering.warping import read_without_aliases
@@ -23,17 +23,17 @@ def in_cycles(
     rows: np.ndarray, channels: Sequence[ChannelRidges], ridge: int, n: int
 ) -> np.ndarray:
     """Return some (rows, samples) as (rows, cycles, n), by a ridge that some channels share."""
-    timeline, frequency = channels[0].layer.timeline, _frequency(channels[0], ridge)
+    timeline, frequency = channels[0].tfr.timeline, _frequency(channels[0], ridge)
     if np.isnan(frequency).all():
         return np.empty((len(rows), 0, n), np.result_type(rows, float))
     turns = _turns(channels, ridge, frequency)
     is_known = ~np.isnan(frequency) & ~covered(_long(timeline.gaps, frequency), frequency.shape)
-    stretches = [one for sign in (1, -1) for one in runs(is_known & (sign * frequency > 0))]
+    spans = [one for sign in (1, -1) for one in runs(is_known & (sign * frequency > 0))]
     size = 16.0 * (len(rows) + 1) * n * np.nansum(abs(frequency))
     check_fits(size, f"The cycles at n={n}", "Lower n, or give fewer channels at a time.")
 
     steps, rate = [np.empty((0, n))], np.full(len(turns), np.nan)
-    for start, stop in sorted(map(tuple, stretches)):
+    for start, stop in sorted(map(tuple, spans)):
         onward = np.maximum.accumulate(np.sign(frequency[start]) * turns[start:stop])
         if len(times := _steps_of_whole_cycles(onward, n)):
             steps.append(start + times)
@@ -43,7 +43,7 @@ def in_cycles(
 
 def _frequency(channel: ChannelRidges, ridge: int) -> np.ndarray:
     """Return the cycles per sample, also through gaps; NaN where the ridge is absent."""
-    timeline = channel.layer.timeline
+    timeline = channel.tfr.timeline
     frequency = np.empty(timeline.n_times)
     channel.write_frequency(ridge, EvenTimes(0.0, 1.0, len(frequency)), frequency)
     if len(timeline.gaps) and (is_gap := covered(timeline.gaps, frequency.shape)).mean() < 1:
@@ -61,16 +61,16 @@ def _turns(channels: Sequence[ChannelRidges], ridge: int, frequency: np.ndarray)
     for (channel, order), row in zip(partials, amplitude):
         channel.write_amplitude(ridge, order, glimpses, row)
         row *= channel.source.amplitude_unit
-    usual = filled(nanmedian(np.where(is_present, amplitude, np.nan)))
+    usual = fill_nan(nanmedian(np.where(is_present, amplitude, np.nan)))
     channel, order = partials[np.argmax(usual >= _STRONG_ENOUGH * usual.max())]
     if channel.source.has_foreign_phase:
-        return np.cumsum(filled(frequency)) - filled(frequency) / 2
+        return np.cumsum(fill_nan(frequency)) - fill_nan(frequency) / 2
 
     turns, (own, first) = np.empty(len(frequency)), np.empty((2, glimpses.count))
     channel.write_phase(ridge, order, EvenTimes(0.0, 1.0, len(turns)), turns)
     channel.write_phase(ridge, order, glimpses, own)
     channels[0].write_phase(ridge, 1.0, glimpses, first)
-    weight = filled(amplitude[len(channels) * channels[0].orders.index(1.0)]) * is_present
+    weight = fill_nan(amplitude[len(channels) * channels[0].orders.index(1.0)]) * is_present
     lead = np.angle(np.sum(weight * np.exp(1j * (first - own / order))))
     return (turns / order + lead) / (2 * np.pi)
 

@@ -38,8 +38,8 @@ SLOW = 1 / 20
 
 def median_frequencies(channel: ChannelRidges) -> np.ndarray:
     """Return that of each ridge in Hz, or NaN if it is never present."""
-    found = (track.position[~np.isnan(track.position)] for track in channel.tracks)
-    return channel.layer.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
+    found = (track.norm_freq[~np.isnan(track.norm_freq)] for track in channel.tracks)
+    return channel.tfr.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
 
 
 def describe(
@@ -48,7 +48,7 @@ def describe(
     """Say what was found, in what, and with which window."""
     first, medians = channels[0], median_frequencies(channels[0])
     parts = [count(len(medians), "ridge")]
-    if len(medians) and (first.layer.is_joint or not has_channel_axis):
+    if len(medians) and (first.tfr.is_joint or not has_channel_axis):
         found = medians[~np.isnan(medians)]
         if len(found):
             parts.append(_describe_frequencies(found, stamps))
@@ -56,7 +56,7 @@ def describe(
             parts.append(f"({n_absent} never present)" if len(found) else "(never present)")
     if has_channel_axis:
         parts.append(
-            f"in {'' if first.layer.is_joint else 'each of '}{count(len(channels), 'channel')}"
+            f"in {'' if first.tfr.is_joint else 'each of '}{count(len(channels), 'channel')}"
         )
     return f"{' '.join(parts)}, {_describe_span(first, stamps)}, {_describe_windows(first, stamps)}"
 
@@ -77,7 +77,7 @@ def _describe_frequencies(medians: np.ndarray, stamps: Stamps | None) -> str:
 
 
 def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
-    timeline = channel.layer.timeline
+    timeline = channel.tfr.timeline
     if stamps is None:
         return f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s"
     samples = count(len(stamps.index), "sample")
@@ -90,14 +90,14 @@ def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
 
 
 def _describe_windows(channel: ChannelRidges, stamps: Stamps | None) -> str:
-    scales = [t.scale[~np.isnan(t.position)] for t in channel.tracks if t.scale is not None]
-    widths = channel.layer.source.f0 * np.unique(np.concatenate([[], *scales]))
-    f0 = (channel.main or channel.layer).source.f0
+    scales = [t.scale[~np.isnan(t.norm_freq)] for t in channel.tracks if t.scale is not None]
+    widths = channel.tfr.source.f0 * np.unique(np.concatenate([[], *scales]))
+    f0 = (channel.main or channel.tfr).source.f0
     if stamps is not None and not stamps.is_plain:
         others = f" ({describe_times(widths[[0, -1]], ' to ')})" if len(widths) > 1 else ""
         return f"f0={describe_times(f0)}{others}"
     others = f" ({widths[0]:.4g} to {widths[-1]:.4g})" if len(widths) > 1 else ""
-    unit = " cycles" if channel.layer.grid.log else " s" if stamps is None else ""
+    unit = " cycles" if channel.tfr.grid.log else " s" if stamps is None else ""
     return f"f0={f0:.4g}{unit}{others}"
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from .._core.checks import check_choice, check_index, optional
 from .._core.filters import running_maximum
 from .._core.storage import public
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import window_samples
 from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps, instants
-from .backdrop import MAX_COLUMNS, picture_of
+from .backdrop import MAX_COLUMNS, backdrop_of
 from .channel import ChannelRidges
 from .description import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit, median_frequencies
 from .sampling import SampledRidges
@@ -40,10 +40,10 @@ class Vertical:
     def choose(cls, unit: str, channel: ChannelRidges, stamps: Stamps | None) -> "Vertical":
         """Return the axis of a ``unit`` parameter."""
         check_choice("unit", unit, ["auto", "period", *FREQUENCY_UNITS, *TIME_UNITS])
-        grid, medians = channel.layer.grid, median_frequencies(channel)
+        grid, medians = channel.tfr.grid, median_frequencies(channel)
         typical = next(iter(medians[~np.isnan(medians)]), np.median(grid.freqs))
         is_plain = stamps is not None and stamps.is_plain
-        is_log = grid.log or (unit == "auto" and _is_squashed(channel.layer, medians))
+        is_log = grid.log or (unit == "auto" and _is_squashed(channel.tfr, medians))
         if is_plain and unit == "auto":
             return cls("Frequency (cycles a unit)", 1.0, False, is_log)
         if unit == "auto":
@@ -85,10 +85,10 @@ class Vertical:
             ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _is_squashed(layer: Layer, medians: np.ndarray) -> bool:
+def _is_squashed(tfr: ChannelTFR, medians: np.ndarray) -> bool:
     """Tell whether a band that nobody chose would leave all the ridges at the foot of the axis."""
-    low, high = layer.grid.freqs[[0, -1]]
-    is_whole = low > 0 and high > 0.99 * layer.timeline.fs / 2
+    low, high = tfr.grid.freqs[[0, -1]]
+    is_whole = low > 0 and high > 0.99 * tfr.timeline.fs / 2
     return bool(is_whole and 0 < np.nanmax(medians, initial=0) < _FOOT * high)
 
 
@@ -215,7 +215,7 @@ class RidgeDisplay:
         """Draw on ``ax``, or in a new figure, and return this display."""
         check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
-        main = channel.main or channel.layer
+        main = channel.main or channel.tfr
         vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")
@@ -238,15 +238,15 @@ class RidgeDisplay:
     def _draw_transform(
         self, channel: ChannelRidges, place: Callable[..., np.ndarray], vertical: Vertical
     ) -> None:
-        picture = picture_of(channel, vertical.is_log and not channel.layer.grid.log)
-        samples, freqs = picture.samples, picture.freqs
-        is_veiled = channel.layer.timeline.in_cone(samples, picture.duration)
+        backdrop = backdrop_of(channel, vertical.is_log and not channel.tfr.grid.log)
+        samples, freqs = backdrop.samples, backdrop.freqs
+        is_veiled = channel.tfr.timeline.in_cone(samples, backdrop.duration)
         veil = np.ma.masked_equal(is_veiled, False).astype(float)
         rows = _edges(freqs).clip(freqs[1] / 100 if vertical.is_log else -np.inf)
         columns = _edges(samples)
-        columns[-1] = max(columns[-1], channel.layer.timeline.n_times - 1)
+        columns[-1] = max(columns[-1], channel.tfr.timeline.n_times - 1)
         draw = partial(self.ax_.pcolormesh, place(columns), vertical(rows), rasterized=True)
-        decibels = picture.decibels()
+        decibels = backdrop.decibels()
         usual = np.median(decibels.max(axis=0))  # one loud event must not leave the rest dark
         self.mesh_ = draw(decibels, vmin=np.clip(usual - _RANGE / 2, -2 * _RANGE, -_RANGE), vmax=0)
         self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
@@ -255,18 +255,18 @@ class RidgeDisplay:
         self, channel: ChannelRidges, times: np.ndarray, vertical: Vertical
     ) -> np.ndarray:
         curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
-        self.lines_, self.bands_, layer = [], [], channel.layer
+        self.lines_, self.bands_, tfr = [], [], channel.tfr
         if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
-            gaps = layer.timeline.longer_gaps(window_samples(channel.main or layer))
-            layer = replace(layer, timeline=replace(layer.timeline, gaps=gaps))
-        at = EvenTimes.spanning(layer.timeline.n_times, len(times))
-        is_dense = layer.timeline.n_frames > 4 * MAX_COLUMNS
+            gaps = tfr.timeline.longer_gaps(window_samples(channel.main or tfr))
+            tfr = replace(tfr, timeline=replace(tfr.timeline, gaps=gaps))
+        at = EvenTimes.spanning(tfr.timeline.n_times, len(times))
+        is_dense = tfr.timeline.n_frames > 4 * MAX_COLUMNS
         limits = (
-            min(layer.grid.freqs[0], (channel.main or layer).grid.freqs[0]),
-            layer.grid.freqs[-1],
+            min(tfr.grid.freqs[0], (channel.main or tfr).grid.freqs[0]),
+            tfr.grid.freqs[-1],
         )
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
-            track.write_frequency(layer, at, curve)
+            track.write_frequency(tfr, at, curve)
             channel.write_error(k, at, error)
             colour = _COLOURS[k % len(_COLOURS)]
             low, high = vertical(np.clip(_band(curve, error, is_dense), *limits))

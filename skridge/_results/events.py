@@ -83,7 +83,7 @@ class _Event(NamedTuple):
         return _Event(self.first, later.last, self.energy + later.energy, lowest, highest)
 
 
-def group_stretches(
+def group_runs(
     ridge: Course, min_gap: float | None, min_duration: float | None
 ) -> list[tuple[int, int]]:
     """Return the events of a ridge. A limit that is None is set by the ridge itself."""

@@ -123,7 +123,7 @@ class Ridges(SampledRidges):
         """
         check_number("n", n, integer=True)
         channels, index = self._owners(ridge)
-        timeline = channels[0].layer.timeline
+        timeline = channels[0].tfr.timeline
         n_rows = len(self.stamps.seconds) if self.stamps else timeline.n_times
         signal = on_time_base(x, n_rows, self.stamps)
         rows = signal.reshape(-1, n_rows)

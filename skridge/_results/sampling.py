@@ -43,7 +43,7 @@ class SampledRidges:
             return np.array(
                 self.stamps.index if self.stamps.is_plain else self.stamps.seconds, float
             )
-        return self.channels[0].layer.timeline.times()
+        return self.channels[0].tfr.timeline.times()
 
     @cached_property
     def frequency(self) -> np.ndarray:
@@ -111,7 +111,7 @@ class SampledRidges:
         With ``f0="auto"`` a ridge may change its window on the way. This is then the median over
         its time, and the repr shows the range.
         """
-        widths = [(channel.main or channel.layer).source.f0 for channel in self.channels]
+        widths = [(channel.main or channel.tfr).source.f0 for channel in self.channels]
         return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]
 
     def reconstruct(self, orders: ArrayLike | Literal["all"] | None = None) -> np.ndarray:
@@ -128,7 +128,7 @@ class SampledRidges:
         ndarray of shape ([n_channels,] n_ridges, n_times)
             Complex for an I/Q signal.
         """
-        if any(channel.layer.source.has_foreign_phase for channel in self.channels):
+        if any(channel.tfr.source.has_foreign_phase for channel in self.channels):
             raise ValueError(
                 "The phase of the values given to TFR.from_array is not that of the oscillation at "
                 "the centre of each window, so the component cannot be rebuilt. Multiply row k of "
@@ -149,7 +149,7 @@ class SampledRidges:
 
     @property
     def _is_joint(self) -> bool:
-        return self.channels[0].layer.is_joint
+        return self.channels[0].tfr.is_joint
 
     def _amplitude(self, order: float) -> np.ndarray:
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
@@ -171,7 +171,7 @@ class SampledRidges:
 
     @property
     def _points(self) -> EvenTimes:
-        return EvenTimes(0.0, 1.0, self.channels[0].layer.timeline.n_times)
+        return EvenTimes(0.0, 1.0, self.channels[0].tfr.timeline.n_times)
 
     def _fill(self, write: Writer, shared: bool = False, with_gaps: bool = True) -> np.ndarray:
         """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""

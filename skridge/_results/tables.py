@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.checks import optional
 from .._data.axes import GAUSSIAN_DURATION
-from .events import COLUMNS, Course, describe_event, group_stretches
+from .events import COLUMNS, Course, describe_event, group_runs
 from .sampling import SampledRidges
 from .uncertainty import window_widths
 
@@ -38,19 +38,19 @@ def event_table(ridges: SampledRidges, min_gap: float | None, min_duration: floa
     """Return the table of `Ridges.events`."""
     labels, ends, rows, amplitude = [], [], [], ridges.amplitude
     origin = 0.0 if ridges.stamps is None else ridges.stamps.origin
-    if ridges.channels[0].layer.is_joint:
+    if ridges.channels[0].tfr.is_joint:
         amplitude = np.fmax.reduce(amplitude, axis=0)
     for index in np.ndindex(amplitude.shape[:-1]):
         channel = ridges.channels[index[0] if len(index) > 1 else 0]
-        timeline = channel.layer.timeline
-        widths = window_widths(channel.tracks[index[-1]], channel.layer) / timeline.fs
+        timeline = channel.tfr.timeline
+        widths = window_widths(channel.tracks[index[-1]], channel.tfr) / timeline.fs
         duration = GAUSSIAN_DURATION * np.interp(
             ridges.times - origin, timeline.times(timeline.hop), widths
         )
         curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
-        band = np.ptp(channel.layer.grid.freqs)
+        band = np.ptp(channel.tfr.grid.freqs)
         ridge = Course(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
-        for first, last in group_stretches(ridge, min_gap, min_duration):
+        for first, last in group_runs(ridge, min_gap, min_duration):
             labels.append(index)
             ends.append((first, last))
             rows.append(describe_event(ridge, first, last))

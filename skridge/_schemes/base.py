@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.batch import Batch, count
 from .._core.checks import check_fits, check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.even_times import EvenTimes
-from .._data.peaks import PeakList, Peaks
+from .._data.peaks import ChannelPeaks, Peaks
 from .._data.tfr import TFR
-from .._data.track import Finding, Track
+from .._data.track import SearchResult, Track
 from .._input.signals import Signals, check_signals, forget_width
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
@@ -40,22 +40,22 @@ class Scheme(Step):
         is_legacy = state.get("_is_legacy", "n_channels_" in state)
         super().__setstate__({**state, "_is_legacy": True} if is_legacy else state)
 
-    def _keeps_first_method(self, layer: Layer) -> bool:
+    def _keeps_first_method(self, tfr: ChannelTFR) -> bool:
         """Tell whether to judge a layer as 0.1.0 did. A sum of orders settles that itself."""
-        return has_legacy_sum(layer) if layer.combines_rows else self._is_legacy
+        return has_legacy_sum(tfr) if tfr.combines_bins else self._is_legacy
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         """Check the parameters and the input; with ``reset``, also learn from it what is cheap."""
         raise NotImplementedError
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         """Return the ridges of each channel of each signal."""
         raise NotImplementedError
 
     def _learn(self, batch: Batch[Any]) -> None:
         """Learn what there is to learn from the ridges themselves; by default, nothing."""
 
-    def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
+    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
         """Learn, and return the ridges found on the way."""
         return self._find(batch)
 
@@ -123,14 +123,12 @@ class Scheme(Step):
         batch = self._fit_input(X)
         return self._components(batch, self._fit_find(batch))
 
-    def _components(self, batch: Batch[Any], findings: list[Finding]) -> list[Ridges]:
-        if self._keeps_first_method(findings[0].layer):
-            findings = self._fan_out(with_legacy_snr, findings)
-        channels = self._fan_out(measure, findings)
-        is_joint, rest = findings[0].layer.is_joint, iter(channels)
-        sizes = (
-            sum(len(one.layer.members) for one in group) for group in batch.by_signal(findings)
-        )
+    def _components(self, batch: Batch[Any], results: list[SearchResult]) -> list[Ridges]:
+        if self._keeps_first_method(results[0].tfr):
+            results = self._fan_out(with_legacy_snr, results)
+        channels = self._fan_out(measure, results)
+        is_joint, rest = results[0].tfr.is_joint, iter(channels)
+        sizes = (sum(len(one.tfr.members) for one in group) for group in batch.by_signal(results))
         return [
             Ridges(list(islice(rest, n)), is_joint or batch.n_channels is not None) for n in sizes
         ]
@@ -151,8 +149,8 @@ class Scheme(Step):
         float
             The mean log of the amplitude that remains, relative to the signal's. Higher is better.
         """
-        findings = self._find(self._check_input(X, reset=False))
-        pairs = [(found.layer, track) for found in findings for track in found.tracks]
+        results = self._find(self._check_input(X, reset=False))
+        pairs = [(found.tfr, track) for found in results for track in found.tracks]
         scores = np.array(self._map(coherence, pairs))
         return float(np.mean(scores[~np.isnan(scores)])) if (scores == scores).any() else np.nan
 
@@ -191,13 +189,13 @@ class Scheme(Step):
         return width
 
     def _frequencies(
-        self, batch: Batch[Any], findings: Sequence[Finding], width: int
+        self, batch: Batch[Any], results: Sequence[SearchResult], width: int
     ) -> np.ndarray:
-        values = np.empty((len(findings), int(self.n_ridges), width))
-        for found, rows in zip(findings, values):
-            at = EvenTimes.spanning(found.layer.timeline.n_times, width)
+        values = np.empty((len(results), int(self.n_ridges), width))
+        for found, rows in zip(results, values):
+            at = EvenTimes.spanning(found.tfr.timeline.n_times, width)
             for track, row in zip(found.tracks, rows):
-                track.write_frequency(found.layer, at, row)
+                track.write_frequency(found.tfr, at, row)
         return self._table(values.reshape(len(batch), -1), batch.row_index)
 
     def __sklearn_tags__(self) -> Tags:
@@ -243,17 +241,17 @@ class PeakScheme(Scheme):
         return batch
 
 
-def findings(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[Finding]:
+def results(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[SearchResult]:
     """Pair the tracks of each channel with its transform."""
-    return [Finding(channel.layer, found) for channel, found in zip(peaks.channels, tracks)]
+    return [SearchResult(channel.tfr, found) for channel, found in zip(peaks.channels, tracks)]
 
 
 def lengths(batch: Batch[Any]) -> set[int]:
     """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
     if isinstance(batch, Signals):
         return {x.shape[-1] for x in batch.channels}
-    layers = [one.layer if isinstance(one, PeakList) else one for one in batch.channels]
-    return {layer.timeline.n_times for layer in layers}
+    tfrs = [one.tfr if isinstance(one, ChannelPeaks) else one for one in batch.channels]
+    return {tfr.timeline.n_times for tfr in tfrs}
 
 
 def ridge_width(batch: Batch[Any], n_points: int | None) -> int:

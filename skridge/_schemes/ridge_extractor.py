@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._core.batch import Batch, count, warn_once
 from .._core.checks import check_choice, check_rate, check_sampled_band, check_widths
 from .._core.storage import public
-from .._data.track import Finding, Track
+from .._data.track import SearchResult, Track
 from .._enhancers.harmonic_sum import ORDERS_NEED_ONE_SIGN, check_orders
 from .._filtering.atom import Atom
 from .._filtering.windows import Band, movable_edges
@@ -138,7 +138,9 @@ class RidgeExtractor(Scheme):
         search = search_for(self)
         fs, fmin, fmax, _, iq = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
-        widths = check_widths(self.f0, alias=["auto"]) or [search.ladder(len(shortest))[-1] / fs]
+        widths = check_widths(self.f0, alias=["auto"]) or [
+            search.candidate_widths(len(shortest))[-1] / fs
+        ]
         n_apart = 1 if self.joint else signals.n_channels or 1
         if len(set(widths)) > 1 and len(widths) != n_apart:
             raise ValueError(
@@ -165,7 +167,7 @@ class RidgeExtractor(Scheme):
                     "turns a minute by 60; or widen the band."
                 )
 
-    def _find(self, batch: Any) -> list[Finding]:
+    def _find(self, batch: Any) -> list[SearchResult]:
         widths = [f0 * float(self.fs) for f0 in check_widths(self.f0, alias=["auto"])]
         n_sensors = batch.n_sensors if self.joint else None
         search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
@@ -176,13 +178,13 @@ class RidgeExtractor(Scheme):
         return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]
 
 
-def _equally_many(channels: Sequence[Finding]) -> Iterator[Finding]:
+def _equally_many(channels: Sequence[SearchResult]) -> Iterator[SearchResult]:
     """Give the channels of a signal the same number of ridges, by adding absent ones."""
     most = max(len(found.tracks) for found in channels)
     for found in channels:
-        blank = np.full(found.layer.timeline.n_frames, np.nan)
+        blank = np.full(found.tfr.timeline.n_frames, np.nan)
         absent = Track(blank, blank, blank, np.ones(len(blank)))
-        yield found._replace(tracks=[*found.tracks, *[absent] * (most - len(found.tracks))])
+        yield replace(found, tracks=[*found.tracks, *[absent] * (most - len(found.tracks))])
 
 
 class Task(Protocol):

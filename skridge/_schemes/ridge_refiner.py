@@ -8,7 +8,7 @@ from .._core.batch import Batch
 from .._core.checks import check_workers
 from .._core.storage import public
 from .._data.imported import Imported
-from .._data.track import Finding
+from .._data.track import SearchResult
 from .._fitting.fit import refine_each
 from .._input.signals import check_signals, forget_width
 from .base import Scheme
@@ -97,16 +97,16 @@ class RidgeRefiner(Scheme):
     def _learn(self, batch: Batch[Any]) -> None:
         self.scheme_._learn(batch)
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         return self._refine(self._finder()._find(batch))
 
-    def _fit_find(self, batch: Batch[Any]) -> list[Finding]:
+    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
         return self._refine(self.scheme_._fit_find(batch))
 
-    def _refine(self, findings: list[Finding]) -> list[Finding]:
-        if isinstance(findings[0].layer.source, Imported):
+    def _refine(self, results: list[SearchResult]) -> list[SearchResult]:
+        if isinstance(results[0].tfr.source, Imported):
             raise ValueError(
                 "RidgeRefiner needs the signal, which a TFR.from_array does not hold. Start from a "
                 "WFTransformer, or use the scheme alone."
             )
-        return self._finder()._fan_out(refine_each, findings)
+        return self._finder()._fan_out(refine_each, results)

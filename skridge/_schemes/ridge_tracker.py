@@ -11,14 +11,14 @@ from .._core.checks import check_choice, check_rate
 from .._core.storage import public
 from .._data.channel_tfr import batch_size
 from .._data.coverage import in_gaps
-from .._data.peaks import PeakList
-from .._data.track import NO_BETTER_THAN_NOISE, Finding
+from .._data.peaks import ChannelPeaks
+from .._data.track import NO_BETTER_THAN_NOISE, SearchResult
 from .._legacy.tracker import legacy_tracks
-from .._noise.estimate import estimate_background
+from .._noise.estimate import estimate_noise
 from .._tracking.candidates import Candidates
 from .._tracking.detection import Settings
-from .._tracking.magnitude import Heights
-from .._tracking.salience import Votes
+from .._tracking.magnitude import MagnitudeCandidates
+from .._tracking.salience import SalienceCandidates
 from .._tracking.track import track
 from .base import PeakScheme
 
@@ -92,38 +92,38 @@ class RidgeTracker(PeakScheme):
         check_choice("transient", self.transient, (False, True))
         check_rate("false_alarm_rate", self.false_alarm_rate)
 
-    def _find(self, batch: Batch[Any]) -> list[Finding]:
+    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
-        if self._keeps_first_method(peaks.channels[0].layer):
+        if self._keeps_first_method(peaks.channels[0].tfr):
             work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
             return self._fan_out(work, peaks.channels)
         found = self._fan_out(partial(_track_each, settings=settings), peaks.channels)
         if not settings.may_be_empty:
-            is_noise = [not one.is_clear and one.evidence > -np.inf for one in found]
+            is_noise = [not one.is_detected and one.score > -np.inf for one in found]
             warn_once(peaks, [NO_BETTER_THAN_NOISE if flag else None for flag in is_noise])
         return found
 
 
-def _track_each(channels: Sequence[PeakList], settings: Settings) -> list[Finding]:
+def _track_each(channels: Sequence[ChannelPeaks], settings: Settings) -> list[SearchResult]:
     """Return the ridges of each of some channels, under the one window that each has."""
-    found: list[Finding] = []
-    for batch in batches(channels, _layout_and_gaps, lambda peaks: batch_size(peaks.layer)):
-        for candidates in _weigh(batch, settings):
+    found: list[SearchResult] = []
+    for batch in batches(channels, _layout_and_gaps, lambda peaks: batch_size(peaks.tfr)):
+        for candidates in _score_peaks(batch, settings):
             found += track([candidates], settings)
     return found
 
 
-def _weigh(stack: Sequence[PeakList], settings: Settings) -> Sequence[Candidates]:
+def _score_peaks(batch: Sequence[ChannelPeaks], settings: Settings) -> Sequence[Candidates]:
     """Return the candidates of some like channels: as one, if they can share a search."""
-    if stack[0].layer.combines_rows:
-        return list(map(Votes.weigh, stack))
-    noises = estimate_background([peaks.layer for peaks in stack])
+    if batch[0].tfr.combines_bins:
+        return list(map(SalienceCandidates.from_peaks, batch))
+    noises = estimate_noise([peaks.tfr for peaks in batch])
     if settings.n_ridges == 1:
-        return [Heights.weigh(stack, noises)]
-    return [Heights.weigh([peaks], [noise]) for peaks, noise in zip(stack, noises)]
+        return [MagnitudeCandidates.from_peaks(batch, noises)]
+    return [MagnitudeCandidates.from_peaks([peaks], [noise]) for peaks, noise in zip(batch, noises)]
 
 
-def _layout_and_gaps(peaks: PeakList) -> object:
+def _layout_and_gaps(peaks: ChannelPeaks) -> object:
     """Return what channels must have in common to be tracked as one array."""
-    return peaks.layer.layout, in_gaps(peaks.layer.timeline).tobytes()
+    return peaks.tfr.layout, in_gaps(peaks.tfr.timeline).tobytes()

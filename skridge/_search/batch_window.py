@@ -8,7 +8,7 @@ import numpy as np
 from .._data.axes import GAUSSIAN_DURATION
 from .._filtering.windows import Band
 from .._tracking.detection import Settings
-from .passes import survey
+from .passes import coarse_pass
 from .scope import Search
 
 # Bounds on the cost of choosing one window for a batch. Lengths are in cycles of the band.
@@ -23,9 +23,9 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     n_cycles = band.relative_width
     chosen = []
     for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
-        widths = Search(band).ladder(len(x))
+        widths = Search(band).candidate_widths(len(x))
         search = Search(band, settings=Settings(n_ridges=2, n_windows=len(widths)))
-        ridges = survey(search, [[x]], widths)[0].ridges
+        ridges = coarse_pass(search, [[x]], widths)[0].ridges
         # A window must suit whichever of them moves, in the stretches where it does.
         clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
         durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]

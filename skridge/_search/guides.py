@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._data.track import Finding
+from .._data.track import SearchResult
 from .._filtering.windows import Band
 from .._fitting.fit import refine_each
 from .._paths.identity import JUMP
@@ -21,8 +21,8 @@ _TRACE_ERROR, _POINT_ERROR = 0.04, 0.15
 
 
 def follow_guides(
-    search: Search, guides: Sequence[np.ndarray], find: Callable[[Search], Finding]
-) -> Finding:
+    search: Search, guides: Sequence[np.ndarray], find: Callable[[Search], SearchResult]
+) -> SearchResult:
     """Return one ridge for each guide, by a function that searches the recording.
 
     A guide first chooses among all the clear ridges, which keep their identity through crossings
@@ -30,16 +30,16 @@ def follow_guides(
     does the chosen ridge, if the search must still find where its component is present.
     """
     most, transient = len(guides) + _MOST_OTHERS, search.settings.transient
-    lasting = replace(search.settings, n_ridges="auto", most=most, transient=False)
-    found = find(replace(search, settings=lasting, refine=False))
+    persistent = replace(search.settings, n_ridges="auto", most=most, transient=False)
+    found = find(replace(search, settings=persistent, refine=False))
     chosen: list[int | None] = []
     for points in guides:
         chosen.append(_nearest(found, points, error(points, search.band), chosen))
     if None not in chosen and not transient:
         order = [*chosen, *(k for k in range(len(found.tracks)) if k not in chosen)]
-        found = found._replace(tracks=[found.tracks[k] for k in order if k is not None])
+        found = replace(found, tracks=[found.tracks[k] for k in order if k is not None])
         found = refine_each([found])[0] if search.refine else found  # the others are fitted too
-        return found._replace(tracks=found.tracks[: len(guides)], problem=None)
+        return replace(found, tracks=found.tracks[: len(guides)], problem=None)
     traces = [
         points if k is None else _clear_part(found, k, points) if transient else _as_guide(found, k)
         for points, k in zip(guides, chosen)
@@ -57,7 +57,7 @@ def _band_around(guides: Sequence[np.ndarray], band: Band) -> Band:
 
 
 def _nearest(
-    found: Finding, points: np.ndarray, allowed: np.ndarray, taken: Sequence[int | None]
+    found: SearchResult, points: np.ndarray, allowed: np.ndarray, taken: Sequence[int | None]
 ) -> int | None:
     """Return the ridge that is nearest to some points, if it passes nine in ten of them."""
     misses = {}
@@ -68,26 +68,26 @@ def _nearest(
     return min(misses, key=misses.__getitem__, default=None)
 
 
-def _as_guide(found: Finding, ridge: int) -> np.ndarray:
-    grid, timeline = found.layer.grid, found.layer.timeline
+def _as_guide(found: SearchResult, ridge: int) -> np.ndarray:
+    grid, timeline = found.tfr.grid, found.tfr.timeline
     return np.column_stack(
-        [timeline.times(timeline.hop), grid.frequency(found.tracks[ridge].position)]
+        [timeline.times(timeline.hop), grid.frequency(found.tracks[ridge].norm_freq)]
     )
 
 
-def _clear_part(found: Finding, ridge: int, points: np.ndarray) -> np.ndarray:
+def _clear_part(found: SearchResult, ridge: int, points: np.ndarray) -> np.ndarray:
     """Return as a guide the clear part of a ridge, from the first point's stretch to the last's.
 
     Beyond those it may be on another component. If it is often lost between them, or one point
     picks a brief stretch, the points stand for several bursts and are returned themselves.
     """
     trace, track = _as_guide(found, ridge), found.tracks[ridge]
-    is_clear = track.measured_snr > np.log(tuning.LOST)
-    is_clear[1:] &= abs(np.diff(track.position)) * track.scales[1:] < JUMP
+    is_strong = track.measured_snr > np.log(tuning.LOW_SNR)
+    is_strong[1:] &= abs(np.diff(track.norm_freq)) * track.scales[1:] < JUMP
     first, last = np.searchsorted(trace[:, 0], points[[0, -1], 0]).clip(max=len(trace) - 1)
-    stretch = np.cumsum(~is_clear)
-    is_kept = is_clear & (stretch >= stretch[first]) & (stretch <= stretch[last])
-    is_one = is_clear[first : last + 1].mean() > 0.75 and (first < last or is_kept.mean() > 0.5)
+    stretch = np.cumsum(~is_strong)
+    is_kept = is_strong & (stretch >= stretch[first]) & (stretch <= stretch[last])
+    is_one = is_strong[first : last + 1].mean() > 0.75 and (first < last or is_kept.mean() > 0.5)
     return trace[is_kept] if is_one else points
 
 
@@ -103,18 +103,18 @@ def near_guide(candidates: Candidates, points: np.ndarray, band: Band) -> Candid
 
     A peak earns no more for being clearer than `TRUST`, so a louder neighbour has no advantage.
     """
-    peaks, grid, timeline = candidates.peaks, candidates.layer.grid, candidates.layer.timeline
-    if not len(peaks.level):
+    peaks, grid, timeline = candidates.peaks, candidates.tfr.grid, candidates.tfr.timeline
+    if not len(peaks.log_mag):
         return candidates
     centre, width = map(peaks.spread, _corridor(points, band, timeline.times(timeline.hop)))
-    distance = (grid.frequency(peaks.position) - centre) / width
-    reward = np.minimum(candidates.evidence, 2 * tuning.TRUST) - tuning.TRUST / 2 * distance**2
+    distance = (grid.frequency(peaks.norm_freq) - centre) / width
+    reward = np.minimum(candidates.llr, 2 * tuning.TRUST) - tuning.TRUST / 2 * distance**2
     path = candidates.best_path(reward / candidates.frames_per_cell(0), tuning.LEAP_COST / 2)
     is_kept = np.zeros(len(reward), bool)
     is_kept[path[path >= 0]] = True
     # A window must not win by merging with that neighbour.
-    level = peaks.level - 3 * (distance**2 - 1).clip(0, 9).astype(np.float32)
-    candidates = replace(candidates, peaks=replace(peaks, level=level))
+    log_mag = peaks.log_mag - 3 * (distance**2 - 1).clip(0, 9).astype(np.float32)
+    candidates = replace(candidates, peaks=replace(peaks, log_mag=log_mag))
     return candidates.select(is_kept & (abs(distance) < 2 + grid.bandwidth / width / 2))
 
 

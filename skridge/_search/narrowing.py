@@ -12,13 +12,13 @@ import numpy as np
 from .._core import tuning
 from .._core.filters import running_mean
 from .._data.axes import GAUSSIAN_BANDWIDTH
-from .._data.peaks import PeakList
+from .._data.peaks import ChannelPeaks
 from .._noise.spectrogram import WIDEST_COMPONENT
-from .._tracking.candidates import Proposal
+from .._tracking.candidates import CandidateTrack
 from .._tracking.detection import is_high
 from .._tracking.track import each_ridge
 from .scope import Recording, Search, Versions
-from .scoring import weigh_coarsely
+from .scoring import score_coarse_grid
 
 _LEAST_CYCLES = 4000  # of the band's width; a survey of fewer costs little more than its calls
 
@@ -39,14 +39,14 @@ def may_narrow(search: Search, n_times: int) -> bool:
     return is_bound and n_times * search.band.relative_width >= _LEAST_CYCLES
 
 
-def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
+def narrowed(search: Search, versions: Versions, previous_width: float) -> Search:
     """Return a search in a narrower band, if a probe shows where the ridges of every version are.
 
-    ``known_width`` is the window of the segment before, or 0 if there was none.
+    ``previous_width`` is the window of the segment before, or 0 if there was none.
     """
     if not may_narrow(search, len(versions[0][0])):
         return search
-    limits = [_visited(search, recording, known_width) for recording in versions]
+    limits = [_visited(search, recording, previous_width) for recording in versions]
     band = search.band.narrowed(min(low for low, _ in limits), max(high for _, high in limits))
     return (
         replace(search, band=band)
@@ -55,27 +55,27 @@ def narrowed(search: Search, versions: Versions, known_width: float) -> Search:
     )
 
 
-def _visited(search: Search, recording: Recording, known_width: float) -> tuple[float, float]:
+def _visited(search: Search, recording: Recording, previous_width: float) -> tuple[float, float]:
     """Return the limits of the band that is needed; infinite ones if the probes cannot tell."""
-    probes = [search.width] if search.width else search.ladder(len(recording[0]))[_PROBES]
-    for width in [width for width in probes if width <= known_width][-1:] or probes:
-        window = weigh_coarsely(search, [recording], [width])[0].candidates
-        rough = replace(search.settings, thorough=False)
+    probes = [search.width] if search.width else search.candidate_widths(len(recording[0]))[_PROBES]
+    for width in [width for width in probes if width <= previous_width][-1:] or probes:
+        window = score_coarse_grid(search, [recording], [width])[0].candidates
+        rough = replace(search.settings, is_fine_pass=False)
         ridges = [ridge for ridge, _ in each_ridge([window], rough, ())]
         if all(map(_stays_high, ridges)):
             low, high = _around(ridges, search, width)
             weakest = min(np.exp(np.nanmean(ridge.power)) for ridge in ridges)
-            if _power_outside(window.peaks, low, high, known_width > 0) < weakest / 2:
+            if _power_outside(window.peaks, low, high, previous_width > 0) < weakest / 2:
                 return low, high
             break
     return -np.inf, np.inf
 
 
-def _stays_high(ridge: Proposal) -> bool:
+def _stays_high(ridge: CandidateTrack) -> bool:
     return bool(np.mean(ridge.present & is_high(ridge.snr)) >= _HIGH_SHARE)
 
 
-def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[float, float]:
+def _around(ridges: Sequence[CandidateTrack], search: Search, width: float) -> tuple[float, float]:
     """Return the limits of some ridges, with room to see the noise beside them."""
     frequency = [ridge.frequency for ridge in ridges]
     room = max(
@@ -85,28 +85,28 @@ def _around(ridges: Sequence[Proposal], search: Search, width: float) -> tuple[f
     return float(np.nanmin(frequency) - room), float(np.nanmax(frequency) + room)
 
 
-def _power_outside(peaks: PeakList, low: float, high: float, was_searched: bool) -> float:
+def _power_outside(peaks: ChannelPeaks, low: float, high: float, was_searched: bool) -> float:
     """Return the most power that a component beyond two frequencies could have.
 
     If the segment before ``was_searched``, what is steady there is known to hold nothing stronger.
     """
-    low, high = peaks.layer.grid.position(np.array([low, high])).tolist()
-    power = np.exp(2 * peaks.level)
-    outside = power * ((peaks.position < low) | (peaks.position > high))
+    low, high = peaks.tfr.grid.normalise(np.array([low, high])).tolist()
+    power = np.exp(2 * peaks.log_mag)
+    outside = power * ((peaks.norm_freq < low) | (peaks.norm_freq > high))
     return _passing(peaks, outside) + (0 if was_searched else _steady(peaks, power, outside))
 
 
-def _steady(peaks: PeakList, power: np.ndarray, outside: np.ndarray) -> float:
+def _steady(peaks: ChannelPeaks, power: np.ndarray, outside: np.ndarray) -> float:
     """Return the mean power outside, less white noise at the level of the band's quiet parts."""
-    scale = np.float32(_N_PARTS / peaks.layer.grid.rows[-1])
-    part = np.minimum((peaks.position * scale).astype(int), _N_PARTS - 1)
+    scale = np.float32(_N_PARTS / peaks.tfr.grid.norm_freqs[-1])
+    part = np.minimum((peaks.norm_freq * scale).astype(int), _N_PARTS - 1)
     white = np.quantile(np.bincount(part, power, _N_PARTS), tuning.QUIET)
-    return np.maximum(np.bincount(part, outside) - white, 0).sum() / peaks.layer.timeline.n_frames
+    return np.maximum(np.bincount(part, outside) - white, 0).sum() / peaks.tfr.timeline.n_frames
 
 
-def _passing(peaks: PeakList, outside: np.ndarray) -> float:
+def _passing(peaks: ChannelPeaks, outside: np.ndarray) -> float:
     """Return the power of what comes and goes outside: slowly, or for less than a frame."""
-    n_frames = peaks.layer.timeline.n_frames
+    n_frames = peaks.tfr.timeline.n_frames
     course = np.bincount(peaks.spread(np.arange(n_frames)), outside, n_frames)
     slow = running_mean(course, n_frames / _N_PARTS)
     brief = np.max(course - slow) - _BY_CHANCE * np.median(abs(course - slow))

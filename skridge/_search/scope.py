@@ -11,9 +11,9 @@ from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._enhancers.salience import fundamental_grid
 from .._filtering.windows import Band
 from .._input.gaps import with_lines
-from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_stretches
+from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_runs
 from .._tracking.detection import Settings
-from .widths import ladder
+from .widths import candidate_widths
 
 #: Equally long rows: a signal or all its sensors, and then any references to cancel.
 Recording = Sequence[np.ndarray]
@@ -35,12 +35,12 @@ class Search:
     refine: bool = False
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
 
-    def ladder(self, n_times: int) -> list[float]:
+    def candidate_widths(self, n_times: int) -> list[float]:
         """Return the widths to try."""
         if self.width is not None:
             return [self.width]
         n_sources = self.settings.n_known
-        widths = ladder(n_times, self.band, self.transform_band(), self.orders, n_sources)
+        widths = candidate_widths(n_times, self.band, self.transform_band(), self.orders, n_sources)
         return [width for width in widths if width <= self.longest] or widths[:1]
 
     def transform_band(self) -> Band:
@@ -64,7 +64,7 @@ def usable_rows(search: Search, recording: np.ndarray) -> Recording:
     rows, n_sensors = list(np.atleast_2d(recording)), search.n_sensors or 1
     if n_sensors == 1:
         return rows
-    return [*without_stuck_stretches(rows[:n_sensors]), *rows[n_sensors:]]
+    return [*without_stuck_runs(rows[:n_sensors]), *rows[n_sensors:]]
 
 
 def versions_of(search: Search, recording: Recording) -> Versions:
@@ -77,6 +77,8 @@ def versions_of(search: Search, recording: Recording) -> Versions:
     sensors, references = recording[:n_sensors], map(without_loud_outliers, recording[n_sensors:])
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
-    fill = partial(with_lines, duration=GAUSSIAN_DURATION * search.ladder(len(sensors[0]))[-1])
+    fill = partial(
+        with_lines, duration=GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1]
+    )
     others = list(map(fill, references))
     return [[*map(fill, version), *others] for version in versions]

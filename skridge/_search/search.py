@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._core.batch import batches
-from .._data.track import NO_BETTER_THAN_NOISE, Finding
+from .._data.track import NO_BETTER_THAN_NOISE, SearchResult
 from .._peaks import NO_OSCILLATION
 from .guides import follow_guides
 from .narrowing import may_narrow, narrowed
@@ -15,47 +15,49 @@ from .passes import find_whole
 from .scope import Recording, Search, usable_rows, versions_of
 from .segments import Segment, is_long, segments, stitch
 
-_STACK_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
+_BATCH_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
 
 
 def find_ridges(
     search: Search, guides: Sequence[np.ndarray], tasks: Sequence[tuple[np.ndarray, float | None]]
-) -> list[Finding]:
+) -> list[SearchResult]:
     """Search each recording, under a window of so many samples or under any."""
-    found: list[Finding] = []
+    found: list[SearchResult] = []
     for alike in batches(tasks, lambda task: (task[1], task[0].shape)):
         own = replace(search, width=alike[0][1])
         recordings = [usable_rows(own, recording) for recording, _ in alike]
-        for stack in batches(recordings, _has_gaps, partial(_batch_size, own)):
-            finders = [partial(_search_one, recording=recording) for recording in stack]
+        for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
+            finders = [partial(_search_one, recording=recording) for recording in batch]
             found += (
                 [follow_guides(own, guides, one) for one in finders]
                 if guides
-                else _search_stack(own, stack)
+                else _search_batch(own, batch)
             )
     return [_with_problem(one, search) for one in found]
 
 
-def _search_stack(search: Search, stack: Sequence[Recording]) -> list[Finding]:
-    n_times = len(stack[0][0])
+def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:
+    n_times = len(batch[0][0])
     if is_long(search, n_times):
-        return [stitch(search, recording, segments(search, recording)) for recording in stack]
+        return [stitch(search, recording, segments(search, recording)) for recording in batch]
     if may_narrow(search, n_times):
-        return [_search_narrowly(search, recording) for recording in stack]
-    return find_whole(search, [versions_of(search, one) for one in stack], search.ladder(n_times))
+        return [_search_narrowly(search, recording) for recording in batch]
+    return find_whole(
+        search, [versions_of(search, one) for one in batch], search.candidate_widths(n_times)
+    )
 
 
-def _search_narrowly(search: Search, recording: Recording) -> Finding:
+def _search_narrowly(search: Search, recording: Recording) -> SearchResult:
     """Search in the band that the ridges visit, and return them on the whole band."""
     n_times, versions = len(recording[0]), versions_of(search, recording)
-    narrow = narrowed(search, versions, known_width=0)
-    (found,) = find_whole(narrow, [versions], narrow.ladder(n_times))
+    narrow = narrowed(search, versions, previous_width=0)
+    (found,) = find_whole(narrow, [versions], narrow.candidate_widths(n_times))
     whole = Segment(found, 0, range(n_times))
     return found if narrow is search else stitch(search, recording, [whole])
 
 
-def _search_one(search: Search, recording: Recording) -> Finding:
-    return _search_stack(search, [recording])[0]
+def _search_one(search: Search, recording: Recording) -> SearchResult:
+    return _search_batch(search, [recording])[0]
 
 
 def _has_gaps(recording: Recording) -> bool:
@@ -66,21 +68,21 @@ def _batch_size(search: Search, recording: Recording) -> int:
     """Return how many such recordings to search as one array. Most options allow only one."""
     is_plain = len(recording) == 1 and not (search.orders or search.n_sensors)
     can_share = is_plain and search.settings.n_ridges == 1 and not search.settings.transient
-    return _STACK_SAMPLES // len(recording[0]) if can_share and not _has_gaps(recording) else 1
+    return _BATCH_SAMPLES // len(recording[0]) if can_share and not _has_gaps(recording) else 1
 
 
-def _with_problem(found: Finding, search: Search) -> Finding:
+def _with_problem(found: SearchResult, search: Search) -> SearchResult:
     """Keep only a problem that bears on the ridges; or say that they are noise."""
-    is_noise = not (found.is_clear or search.settings.may_be_empty)
+    is_noise = not (found.is_detected or search.settings.may_be_empty)
     if found.problem == NO_OSCILLATION or (found.problem and (is_noise or _is_on_edge(found))):
         return found
-    return found._replace(problem=NO_BETTER_THAN_NOISE if is_noise else None)
+    return replace(found, problem=NO_BETTER_THAN_NOISE if is_noise else None)
 
 
-def _is_on_edge(found: Finding) -> bool:
+def _is_on_edge(found: SearchResult) -> bool:
     """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
-    lowest, highest = found.layer.grid.rows[[0, -1]]
+    lowest, highest = found.tfr.grid.norm_freqs[[0, -1]]
     return any(
-        np.mean(np.isclose(t.position, lowest, atol=0.01) | (t.position > highest - 0.01)) > 0.25
+        np.mean(np.isclose(t.norm_freq, lowest, atol=0.01) | (t.norm_freq > highest - 0.01)) > 0.25
         for t in found.tracks
     )

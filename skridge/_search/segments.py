@@ -14,10 +14,10 @@ import numpy as np
 from .._core import tuning
 from .._core.storage import Record
 from .._data.axes import CELL_IN_WINDOWS, Grid, Timeline
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import window_samples
 from .._data.even_times import EvenTimes
-from .._data.track import Finding, Fit, Track
+from .._data.track import Fit, SearchResult, Track
 from .._enhancers.salience import Unsummed
 from .._filtering.windows import coarse_bank
 from .._paths.identity import JUMP, strongest_first
@@ -42,24 +42,24 @@ _N_LONGEST = 3  # windows that a faint ridge may need, and that have few cells i
 class Segment(NamedTuple):
     """The ridges in a part of a recording."""
 
-    found: Finding
+    found: SearchResult
     first: int  # the sample at which its frames start
     kept: range  # the samples that it answers for, without the overlap
 
 
 @dataclass(frozen=True, eq=False)
-class Known(Record):
+class PreviousWindows(Record):
     """What a segment tells the next."""
 
     widths: Sequence[float] = ()  # that its ridges used, ascending; none if they were not clear
     high_share: float = 0.0  # of the time for which a ridge stood 6 dB high, added up over them
 
-    def after(self, found: Finding, transient: bool) -> "Known":
+    def after(self, found: SearchResult, transient: bool) -> "PreviousWindows":
         """Return what is known after one more segment. Bursts keep their windows in a pause."""
-        if not found.is_clear:
-            return Known(self.widths if transient else ())
-        shares = (np.mean(~np.isnan(t.level) & is_high(t.measured_snr)) for t in found.tracks)
-        return Known(sorted(map(window_samples, found.windows)), float(sum(shares)))
+        if not found.is_detected:
+            return PreviousWindows(self.widths if transient else ())
+        shares = (np.mean(~np.isnan(t.log_mag) & is_high(t.measured_snr)) for t in found.tracks)
+        return PreviousWindows(sorted(map(window_samples, found.windows)), float(sum(shares)))
 
 
 def is_long(search: Search, n_times: int) -> bool:
@@ -69,40 +69,51 @@ def is_long(search: Search, n_times: int) -> bool:
 
 def segments(search: Search, recording: Recording) -> Iterator[Segment]:
     """Yield the segments of a recording, of which there may be just one."""
-    start, known, tried_until = 0, Known(), 0
+    start, previous, tried_until = 0, PreviousWindows(), 0
     while start < len(recording[0]):
-        first, last, kept = _bounds(search, start, max(known.widths, default=0), len(recording[0]))
+        first, last, kept = _bounds(
+            search, start, max(previous.widths, default=0), len(recording[0])
+        )
         rows = [row[first:last] for row in recording]
-        segment = Segment(find_in_segment(search, rows, known), first, kept)
-        if not (segment.found.is_clear or search.settings.transient) and tried_until < kept.stop:
+        segment = Segment(find_in_segment(search, rows, previous), first, kept)
+        if not (segment.found.is_detected or search.settings.transient) and tried_until < kept.stop:
             segment, tried_until = _with_longest_windows(search, recording, segment)
         yield segment
-        start, known = segment.kept.stop, known.after(segment.found, search.settings.transient)
+        start, previous = (
+            segment.kept.stop,
+            previous.after(segment.found, search.settings.transient),
+        )
 
 
-def find_in_segment(search: Search, recording: Recording, known: Known) -> Finding:
+def find_in_segment(
+    search: Search, recording: Recording, previous: PreviousWindows
+) -> SearchResult:
     """Try the windows near the last segment's, and all of them if the ridges have changed."""
     versions = versions_of(search, recording)
-    search = narrowed(search, versions, min(known.widths, default=0))
-    ladder = search.ladder(len(recording[0]))
-    near = [w for w in ladder if known.widths and known.widths[0] / 5 < w < 3 * known.widths[-1]]
+    search = narrowed(search, versions, min(previous.widths, default=0))
+    widths = search.candidate_widths(len(recording[0]))
+    near = [
+        w
+        for w in widths
+        if previous.widths and previous.widths[0] / 5 < w < 3 * previous.widths[-1]
+    ]
     # Every second of the shorter ones shows what starts to move too fast for those.
-    n_shorter = ladder.index(near[0]) if near else 0
-    some = ladder[n_shorter % 2 : n_shorter : 2] + near
-    if 0 < len(some) < len(ladder) - 1:  # to spare one window is not worth a second search
+    n_shorter = widths.index(near[0]) if near else 0
+    some = widths[n_shorter % 2 : n_shorter : 2] + near
+    if 0 < len(some) < len(widths) - 1:  # to spare one window is not worth a second search
         (found,) = find_whole(search, [versions], some)
-        now = known.after(found, search.settings.transient)
-        is_as_high = now.widths and now.high_share >= known.high_share - _CHANGE
+        now = previous.after(found, search.settings.transient)
+        is_as_high = now.widths and now.high_share >= previous.high_share - _CHANGE
         is_smeared = n_shorter and _share_under(found, near[0]) > _CHANGE
         if is_as_high and not is_smeared:
             return found
-    return find_whole(search, [versions], ladder)[0]
+    return find_whole(search, [versions], widths)[0]
 
 
-def _share_under(found: Finding, width: float) -> float:
+def _share_under(found: SearchResult, width: float) -> float:
     """Return the share of the time for which ridges are under a window, or under shorter ones."""
-    most = 1.5 * width / window_samples(found.layer)
-    return sum(np.mean((track.scales < most) & ~np.isnan(track.level)) for track in found.tracks)
+    most = 1.5 * width / window_samples(found.tfr)
+    return sum(np.mean((track.scales < most) & ~np.isnan(track.log_mag)) for track in found.tracks)
 
 
 def _with_longest_windows(
@@ -112,20 +123,20 @@ def _with_longest_windows(
 
     Also return how far they were tried.
     """
-    widths = search.ladder(len(recording[0]))[-_N_LONGEST:]
+    widths = search.candidate_widths(len(recording[0]))[-_N_LONGEST:]
     first, last, kept = _bounds(search, faint.kept.start, widths[-1], len(recording[0]))
     if kept.stop > faint.kept.stop:
         versions = versions_of(search, [row[first:last] for row in recording])
         (found,) = find_whole(search, [versions], widths)
-        if found.is_clear and _lasts(found):
+        if found.is_detected and _lasts(found):
             return Segment(found, first, kept), kept.stop
     return faint, kept.stop
 
 
-def _lasts(found: Finding) -> bool:
+def _lasts(found: SearchResult) -> bool:
     """Tell whether the first ridge stands over the peaks of noise in every quarter of the time."""
     quarters = np.array_split(found.tracks[0].measured_snr, 4)
-    return all(np.median(part) > np.log(tuning.LOST / 2) for part in quarters)
+    return all(np.median(part) > np.log(tuning.LOW_SNR / 2) for part in quarters)
 
 
 def segment_length(search: Search, width: float) -> int:
@@ -153,46 +164,46 @@ class _Part(NamedTuple):
     kept: range
 
 
-def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> Finding:
+def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> SearchResult:
     """Join the tracks of each segment to those that they continue."""
     parts, verdicts, time = [], [], Counter[float]()
     for found, first, kept in segments:
-        layer = found.layer
-        parts.append(_Part(found.tracks, layer.grid, layer.timeline, _gains(layer), first, kept))
-        verdicts.append((np.fmax(found.evidence, 0), found.is_clear, found.problem))
-        main, *others = (search.width or window_samples(one) for one in found.windows or [layer])
-        time[main] += len(kept) if found.is_clear else 0
+        tfr = found.tfr
+        parts.append(_Part(found.tracks, tfr.grid, tfr.timeline, _gains(tfr), first, kept))
+        verdicts.append((np.fmax(found.score, 0), found.is_detected, found.problem))
+        main, *others = (search.width or window_samples(one) for one in found.windows or [tfr])
+        time[main] += len(kept) if found.is_detected else 0
         time.update(dict.fromkeys(others, 0))  # which are needed too, but never as the main one
-    windows = _whole_layers(search, recording, [width for width, _ in time.most_common()])
-    layer = min(windows, key=lambda one: one.grid.duration)
-    tracks = [_joined(parts, chain, layer) for chain in _chains(parts)]
+    windows = _whole_tfrs(search, recording, [width for width, _ in time.most_common()])
+    tfr = min(windows, key=lambda one: one.grid.duration)
+    tracks = [_joined(parts, chain, tfr) for chain in _chains(parts)]
     if not search.settings.may_be_empty:  # then a ridge bridges a segment of silence
         tracks = [
-            replace(one, position=Track.bridging(one.position, one.level).position)
+            replace(one, norm_freq=Track.bridging(one.norm_freq, one.log_mag).norm_freq)
             for one in tracks
         ]
     if not search.orders:
         tracks = [tracks[k] for k in strongest_first(tracks)]
-    evidence, is_clear, problems = zip(*verdicts)
+    score, is_detected, problems = zip(*verdicts)
     problem = problems[0] if all(problems) else None
-    return Finding(layer, tracks, windows, float(sum(evidence)), any(is_clear), problem)
+    return SearchResult(tfr, tracks, windows, float(sum(score)), any(is_detected), problem)
 
 
-def _gains(layer: Layer) -> np.ndarray:
-    return np.array([layer.gain, *(member.source.gain for member in layer.members)])
+def _gains(tfr: ChannelTFR) -> np.ndarray:
+    return np.array([tfr.gain, *(member.source.gain for member in tfr.members)])
 
 
-def _whole_layers(search: Search, recording: Recording, widths: Sequence[float]) -> list[Layer]:
+def _whole_tfrs(search: Search, recording: Recording, widths: Sequence[float]) -> list[ChannelTFR]:
     """Return the lazy transform under each window, from one copy of the recording's band."""
     band, ascending = search.transform_band(), sorted(widths)
     rows = coarse_bank(recording, band, ascending)[ascending.index(widths[0])]
     (main,) = combine(search, rows, 1)
-    layers = [main.resampled(grid, hop) for grid, _, hop in (band.window(w, False) for w in widths)]
+    tfrs = [main.resampled(grid, hop) for grid, _, hop in (band.window(w, False) for w in widths)]
     if not (orders := search.orders):
-        return layers
+        return tfrs
     return [
         Unsummed(search.fundamentals(one.grid, orders), one.timeline, 1.0, one, orders)
-        for one in layers
+        for one in tfrs
     ]
 
 
@@ -201,7 +212,7 @@ def frequency_at(
 ) -> np.ndarray:
     """Return the frequency of each track in the frames of some samples."""
     at = (samples // frames.hop).clip(0, frames.n_frames - 1)
-    return grid.frequency([track.position[at] for track in tracks]).reshape(-1, len(at))
+    return grid.frequency([track.norm_freq[at] for track in tracks]).reshape(-1, len(at))
 
 
 def successors(
@@ -236,29 +247,36 @@ def _chains(parts: Sequence[_Part]) -> np.ndarray:
     return chains
 
 
-def _joined(parts: Sequence[_Part], chain: np.ndarray, layer: Layer) -> Track:
+def _joined(parts: Sequence[_Part], chain: np.ndarray, tfr: ChannelTFR) -> Track:
     """Return one track on the frames of a whole layer."""
-    hop, n_frames = layer.timeline.hop, layer.timeline.n_frames
-    position, level = np.full(n_frames, np.nan), np.full(n_frames, np.nan)
-    snr, scale, rival, fits = np.zeros(n_frames), np.ones(n_frames), np.zeros(n_frames), []
+    hop, n_frames = tfr.timeline.hop, tfr.timeline.n_frames
+    norm_freq, log_mag = np.full(n_frames, np.nan), np.full(n_frames, np.nan)
+    snr, scale, posterior_radius, fits = (
+        np.zeros(n_frames),
+        np.ones(n_frames),
+        np.zeros(n_frames),
+        [],
+    )
     for part, k in zip(parts, chain.tolist()):
         if k >= len(part.tracks):
             continue
-        track, gains = part.tracks[k], part.gains / _gains(layer)
+        track, gains = part.tracks[k], part.gains / _gains(tfr)
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
         samples, own_hop = np.arange(frames.start, frames.stop) * hop - part.first, part.frames.hop
-        nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.level) - 1)
+        nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.log_mag) - 1)
         frequency, at = np.empty(len(samples)), EvenTimes(float(samples[0]), hop, len(samples))
-        part.frames.frames.write_linear(part.grid.frequency(track.position), at, frequency)
-        octaves = round(np.log2(part.grid.duration / layer.grid.duration))
-        position[frames] = layer.grid.position(frequency)
-        level[frames] = track.level[nearest] + np.log(gains[0])
+        part.frames.frames.write_linear(part.grid.frequency(track.norm_freq), at, frequency)
+        octaves = round(np.log2(part.grid.duration / tfr.grid.duration))
+        norm_freq[frames] = tfr.grid.normalise(frequency)
+        log_mag[frames] = track.log_mag[nearest] + np.log(gains[0])
         snr[frames] = track.measured_snr[nearest]
         scale[frames] = track.scales[nearest] * 2.0**octaves
-        rival[frames] = 0 if track.rival is None else track.rival[nearest]
+        posterior_radius[frames] = (
+            0 if track.posterior_radius is None else track.posterior_radius[nearest]
+        )
         moved = (_moved(fit, part, gains[1:]) for fit in track.fits)
         fits += [fit for fit in moved if fit.start < fit.stop]
-    return Track(position, level, snr, scale, fits, rival)
+    return Track(norm_freq, log_mag, snr, scale, fits, posterior_radius)
 
 
 def _moved(fit: Fit, part: _Part, gains: np.ndarray) -> Fit:

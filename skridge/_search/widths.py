@@ -9,7 +9,7 @@ import scipy.ndimage
 from .._core import tuning
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH
 from .._filtering.windows import Band
-from .._tracking.candidates import Candidates, Proposal
+from .._tracking.candidates import Candidates, CandidateTrack
 
 _CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
 #: The cells along a signal. Under the first there is no course to see, so only a signal of few
@@ -25,7 +25,7 @@ _MAIN_SHARE = 0.2
 _CLEAR = 2.3
 
 
-def ladder(
+def candidate_widths(
     n_times: int, band: Band, outer: Band, orders: tuple[float, ...] | None, n_sources: int
 ) -> list[float]:
     """Return the widths to try, an octave apart. ``outer`` is the band that holds all orders."""
@@ -60,16 +60,14 @@ def _longest(n_times: int, band: Band, outer: Band) -> float:
 
 def in_reach(candidates: Candidates) -> Candidates:
     """Keep a window with few cells along the signal to the peaks that have few cycles under it."""
-    layer = candidates.layer
-    f0, timeline = layer.f0, layer.timeline
+    tfr = candidates.tfr
+    f0, timeline = tfr.f0, tfr.timeline
     if timeline.n_times * _CELL_WIDTH >= _FEW_CELLS * f0 * timeline.fs:
         return candidates
-    return candidates.select(
-        abs(layer.grid.frequency(candidates.peaks.position)) * f0 < _FEW_CYCLES
-    )
+    return candidates.select(abs(tfr.grid.frequency(candidates.peaks.norm_freq)) * f0 < _FEW_CYCLES)
 
 
-def for_lasting(ridges: Sequence[Proposal], is_smooth: bool) -> list[float]:
+def for_persistent(ridges: Sequence[CandidateTrack], is_smooth: bool) -> list[float]:
     """Return the durations of the windows that some rough ridges need.
 
     One that is an octave from a window in far more use shows nothing that the other does not,
@@ -87,7 +85,7 @@ def for_lasting(ridges: Sequence[Proposal], is_smooth: bool) -> list[float]:
     return list(durations[kept])
 
 
-def for_bursts(ridge: Proposal, seconds: float) -> np.ndarray:
+def for_bursts(ridge: CandidateTrack, seconds: float) -> np.ndarray:
     """Return the durations of the windows that a rough ridge of bursts needs.
 
     Its bursts are mostly alike, and each further window gives noise another chance. So they get
@@ -96,7 +94,7 @@ def for_bursts(ridge: Proposal, seconds: float) -> np.ndarray:
     durations, which = np.unique(ridge.durations, return_inverse=True)
     if not ridge.present.any():
         return durations
-    time, energy = np.bincount(which), np.bincount(which, np.exp(2 * ridge.level[ridge.present]))
+    time, energy = np.bincount(which), np.bincount(which, np.exp(2 * ridge.log_mag[ridge.present]))
     share = np.maximum(time / time.sum(), energy / energy.sum())
     main = durations[share >= min(_MAIN_SHARE, share.max())]
     is_main = ridge.present & np.isin(ridge.duration, main)

@@ -1,15 +1,15 @@
 """Across the seam between two segments, a ridge keeps its place and its unwrapped phase."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import filled
+from .._core.arrays import fill_nan
 from .._core.storage import Record
 from .._data.coverage import window_samples
 from .._data.even_times import EvenTimes
-from .._data.track import Finding, as_arrays
+from .._data.track import SearchResult, as_arrays
 from .._paths.identity import JUMP
 from .._results.channel import ChannelRidges
 from .._search.segments import frequency_at, successors
@@ -21,7 +21,7 @@ _SLIGHT = 0.01  # bandwidths: less than one sample of the trail can say
 
 
 @dataclass(frozen=True, eq=False)
-class Seam(Record):
+class BoundaryState(Record):
     """What the ridges of a segment did where it ends."""
 
     samples: np.ndarray  # of the stream, up to the seam
@@ -32,46 +32,51 @@ class Seam(Record):
 
     @classmethod
     def leaving(
-        cls, found: Finding, first: int, seam: int, phase: np.ndarray, earlier: "Seam | None"
-    ) -> "Seam":
+        cls,
+        found: SearchResult,
+        first: int,
+        boundary: int,
+        phase: np.ndarray,
+        earlier: "BoundaryState | None",
+    ) -> "BoundaryState":
         """Return that of a segment which starts at the sample ``first``."""
-        reach = min(_TRAIL * window_samples([*found.windows, found.layer][0]), seam - first)
-        samples, layer = np.linspace(seam - reach, seam, 33).astype(int), found.layer
-        frequency = frequency_at(found.tracks, layer.grid, layer.timeline, samples - first)
-        last_seen = _first_seen(found, slice((seam - first) // layer.timeline.hop, None, -1))
+        reach = min(_TRAIL * window_samples([*found.windows, found.tfr][0]), boundary - first)
+        samples, tfr = np.linspace(boundary - reach, boundary, 33).astype(int), found.tfr
+        frequency = frequency_at(found.tracks, tfr.grid, tfr.timeline, samples - first)
+        last_seen = _first_seen(found, slice((boundary - first) // tfr.timeline.hop, None, -1))
         if earlier:
             last_seen = np.where(np.isnan(last_seen), earlier.last_seen, last_seen)
-        return cls(samples, frequency, layer.grid.bandwidth, phase, last_seen)
+        return cls(samples, frequency, tfr.grid.bandwidth, phase, last_seen)
 
-    def in_order(self, found: Finding, first: int) -> Finding:
+    def in_order(self, found: SearchResult, first: int) -> SearchResult:
         """Put the ridges of the next segment in the places of those that they continue.
 
         One that starts takes the idle place whose ridge was last nearest, or else an unused one.
         """
         if len(found.tracks) == 1:
             return found
-        grid, timeline, is_shared = found.layer.grid, found.layer.timeline, self.samples >= first
+        grid, timeline, is_shared = found.tfr.grid, found.tfr.timeline, self.samples >= first
         after = frequency_at(found.tracks, grid, timeline, self.samples[is_shared] - first)
         bandwidth = max(self.bandwidth, grid.bandwidth)
         next_seen = _first_seen(found, slice((self.samples[-1] - first) // timeline.hop, None))
-        apart = filled(abs(self.last_seen[:, None] - next_seen) / bandwidth, JUMP)
+        apart = fill_nan(abs(self.last_seen[:, None] - next_seen) / bandwidth, JUMP)
         penalty = _SLIGHT * np.log1p(apart)
         order = successors(self.frequency[:, is_shared], after, bandwidth, penalty)
-        return found._replace(tracks=[found.tracks[k] for k in order])
+        return replace(found, tracks=[found.tracks[k] for k in order])
 
     def turns(self, phase: np.ndarray) -> np.ndarray:
         """Return the whole turns, in radians, by which the next segment's phase is behind here."""
         return 2 * np.pi * np.rint((self.phase - phase) / (2 * np.pi))
 
 
-def _first_seen(found: Finding, frames: slice) -> np.ndarray:
+def _first_seen(found: SearchResult, frames: slice) -> np.ndarray:
     """Return the frequency of each ridge's first peak in some frames; NaN if it has none."""
-    positions = as_arrays(found.tracks)[0][:, frames]
-    first = np.argmax(~np.isnan(positions), axis=1)
-    return found.layer.grid.frequency(positions[np.arange(len(first)), first])
+    norm_freqs = as_arrays(found.tracks)[0][:, frames]
+    first = np.argmax(~np.isnan(norm_freqs), axis=1)
+    return found.tfr.grid.frequency(norm_freqs[np.arange(len(first)), first])
 
 
-def phase_at_seams(channels: Sequence[ChannelRidges], start: int, stop: int) -> np.ndarray:
+def phase_at_boundaries(channels: Sequence[ChannelRidges], start: int, stop: int) -> np.ndarray:
     """Return the phase at two samples of a segment, as (2, channels, ridges). It is never NaN."""
     phase = np.empty((len(channels), len(channels[0].tracks), 2))
     for c, k in np.ndindex(phase.shape[:2]):

@@ -81,7 +81,7 @@ def _sensors(x: np.ndarray, joint: bool, layout: Layout | None) -> np.ndarray:
 
 
 @dataclass(eq=False)
-class Backlog(Record):
+class Buffer(Record):
     """The samples ``first:stop`` of some rows, counted from the start of the stream."""
 
     store: np.ndarray  # (rows, capacity); the rest is room to grow

@@ -13,7 +13,7 @@ from .._data.even_times import EvenTimes
 from .._results.channel import ChannelRidges
 from .._results.sampling import SampledRidges
 from .._results.tables import long_columns
-from .schedule import Cut, Pace
+from .schedule import BlockSchedule, StreamBlock
 
 _PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but no later
 
@@ -59,7 +59,7 @@ class _Excerpt(SampledRidges):
     """Ridges that are read at some points only."""
 
     def __init__(self, channels: Sequence[ChannelRidges], at: EvenTimes) -> None:
-        super().__init__(channels, channels[0].layer.is_joint)
+        super().__init__(channels, channels[0].tfr.is_joint)
         self.at = at
 
     @property
@@ -68,12 +68,16 @@ class _Excerpt(SampledRidges):
 
 
 def read_part(
-    channels: Sequence[ChannelRidges], turns: np.ndarray, pace: Pace, cut: Cut, first: int
+    channels: Sequence[ChannelRidges],
+    turns: np.ndarray,
+    schedule: BlockSchedule,
+    block: StreamBlock,
+    first: int,
 ) -> StreamPart:
     """Return what a segment from the sample ``first`` keeps, with ``turns`` added to its phase."""
-    values = pace.values(cut.kept.start, min(cut.kept.stop, cut.last - _PAST_THE_LAST))
-    times = np.arange(values.start, values.stop) * pace.step / pace.search.band.fs
-    start = max(values.start * pace.step - first, 0.0)
-    own = _Excerpt(channels, EvenTimes(start, pace.step, len(values)))
+    values = schedule.values(block.kept.start, min(block.kept.stop, block.last - _PAST_THE_LAST))
+    times = np.arange(values.start, values.stop) * schedule.step / schedule.search.band.fs
+    start = max(values.start * schedule.step - first, 0.0)
+    own = _Excerpt(channels, EvenTimes(start, schedule.step, len(values)))
     phase = own.phase + turns.reshape(*own.phase.shape[:-1], 1)
     return StreamPart(times, own.frequency, own.amplitude, phase, own.snr, own.frequency_std)

@@ -10,15 +10,14 @@ the signal, through its windows, but never on the chunks that it came in.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from .._data.axes import CELL_IN_WINDOWS
 from .._search.scope import Search
-from .._search.segments import LEAST_CELLS, OVERLAP, Known, segment_length
+from .._search.segments import LEAST_CELLS, OVERLAP, PreviousWindows, segment_length
 
 #: Windows ahead, past which a value hardly changes. A burst needs only the window's own reach, with
 #: 0.6% of its weight beyond. The path of a lasting ridge may still turn for most of another cell.
-_BURST_AHEAD, _LASTING_AHEAD = 2.5, 4.0
+_BURST_AHEAD, _PERSISTENT_AHEAD = 2.5, 4.0
 #: The shares of the latency that a stride takes. The least bounds the searches in a second; the
 #: rest of the most is left for a path to settle in.
 _LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 3 / 4
@@ -32,7 +31,8 @@ _BRIEF_CELLS = 8
 _LEAST_CYCLES = 500
 
 
-class Cut(NamedTuple):
+@dataclass(frozen=True)
+class StreamBlock:
     """The samples of a segment, and those that it answers for."""
 
     first: int
@@ -42,7 +42,7 @@ class Cut(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pace:
+class BlockSchedule:
     """The cuts that suit a search, a latency and the step between values."""
 
     search: Search
@@ -59,9 +59,9 @@ class Pace:
         """The longest past that a segment holds."""
         return _MOST_LATENCIES * self.latency
 
-    def next_cut(self, start: int, known: Known) -> Cut:
+    def next_block(self, start: int, previous: PreviousWindows) -> StreamBlock:
         """Return the segment that answers from a sample on."""
-        widths = [self.search.width] if self.search.width else known.widths
+        widths = [self.search.width] if self.search.width else previous.widths
         longest = segment_length(self.search, max(widths, default=0))
         ahead = self._ahead(max(widths, default=0), longest)
         # The latency starts to run with the first value.
@@ -72,7 +72,7 @@ class Pace:
             max(min(last - self._length(cells * width, longest), start - ahead), 0)
             for cells, width in [(LEAST_CELLS, widths[-1]), (_BRIEF_CELLS, widths[0])]
         )
-        return Cut(next(firsts), next(firsts), range(start, stop), last)
+        return StreamBlock(next(firsts), next(firsts), range(start, stop), last)
 
     def values(self, start: float, stop: float) -> range:
         """Return the numbers of the values from one sample up to another, but for rounding."""
@@ -80,7 +80,7 @@ class Pace:
 
     def _ahead(self, width: float, longest: int) -> int:
         """A latency beyond the segments of a long recording needs no more than their overlap."""
-        n_windows = _BURST_AHEAD if self.search.settings.transient else _LASTING_AHEAD
+        n_windows = _BURST_AHEAD if self.search.settings.transient else _PERSISTENT_AHEAD
         wanted = max(n_windows * (width or self.guessed_width), (1 - _MOST_STRIDE) * self.latency)
         enough = max(n_windows * width, longest / OVERLAP)
         return math.ceil(min(wanted, enough, (1 - _LEAST_STRIDE) * self.latency))

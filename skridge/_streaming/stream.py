@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import check_n_ridges, check_number
-from .._core.storage import public
+from .._core.storage import current_names, public
 from .._schemes.ridge_extractor import check_task, search_for
 from .._search.scope import Search
 from .._transformers.fourier import WFTransformer
-from .chunks import Backlog, Layout, check_chunk
+from .chunks import Buffer, Layout, check_chunk
 from .part import StreamPart
-from .schedule import Pace
-from .state import Follower, Habit
+from .schedule import BlockSchedule
+from .state import MeanWindow, StreamState
 
 _LEAST_LATENCY = 8  # samples; fewer show no peak, and a search for every second sample is slow
 _MOST_LATENCY = 1 << 53  # samples, which no signal reaches
@@ -101,7 +101,7 @@ class RidgeStream:
         self.joint, self.iq = joint, iq
         self._check_parameters()
         self.orders = search_for(self).orders  # a copy, which the caller cannot change
-        self._follower: Follower | None = None
+        self._state: StreamState | None = None
         self._is_flushed = False
 
     def push(self, chunk: ArrayLike, reference: ArrayLike | None = None) -> StreamPart:
@@ -123,15 +123,15 @@ class RidgeStream:
         """
         if self._is_flushed:
             raise ValueError("This stream was flushed, which ends it: make a new RidgeStream.")
-        layout = self._follower.layout if self._follower else None
+        layout = self._state.layout if self._state else None
         checked = check_chunk(chunk, reference, bool(self.joint), bool(self.iq), layout)
-        if self._follower is None:
+        if self._state is None:
             if not len(checked):
                 return self._blank([])
             store = np.empty((sum(astuple(checked.layout)), 0), complex if self.iq else float)
-            habit = Habit(self._pace_for(checked.layout).guessed_width)
-            self._follower = Follower(checked.layout, Backlog(store), habit)
-        parts = self._follower.take(self._pace, checked)
+            mean_window = MeanWindow(self._schedule_for(checked.layout).guessed_width)
+            self._state = StreamState(checked.layout, Buffer(store), mean_window)
+        parts = self._state.take(self._schedule, checked)
         return StreamPart.end_to_end(parts) if parts else self._blank([])
 
     def flush(self) -> StreamPart:
@@ -141,38 +141,41 @@ class RidgeStream:
         -------
         A part; see `RidgeStream`.
         """
-        if self._is_flushed or self._follower is None:
+        if self._is_flushed or self._state is None:
             part = self._blank([])
         else:
-            is_lone = self._follower.backlog.stop == 1
-            part = self._blank([0.0]) if is_lone else self._follower.finish(self._pace)
+            is_lone = self._state.buffer.stop == 1
+            part = self._blank([0.0]) if is_lone else self._state.finish(self._schedule)
         self._is_flushed = True
         return part
 
     def __repr__(self) -> str:
-        seconds = self._follower.backlog.stop / self.fs if self._follower else 0
+        seconds = self._state.buffer.stop / self.fs if self._state else 0
         state = "flushed after" if self._is_flushed else "has taken"
         return f"<RidgeStream: fs={self.fs:g}, latency={self.latency:g}, {state} {seconds:.6g} s>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_pace"}
+        return {name: value for name, value in vars(self).items() if name != "_schedule"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(current_names(state))
 
     @cached_property
-    def _pace(self) -> Pace:
+    def _schedule(self) -> BlockSchedule:
         """What the parameters come to, once the first chunk has shown the channels."""
-        return self._pace_for(self._follower.layout if self._follower else None)
+        return self._schedule_for(self._state.layout if self._state else None)
 
-    def _pace_for(self, layout: Layout | None) -> Pace:
+    def _schedule_for(self, layout: Layout | None) -> BlockSchedule:
         n_sensors = layout.n_sensors if self.joint and layout else None
         width = None if isinstance(self.f0, str) else float(self.f0 * self.fs)
         search = replace(search_for(self), n_sensors=n_sensors, width=width)
         latency = math.floor(min(float(self.latency) * float(self.fs), _MOST_LATENCY) + 1e-9)
         step = min(max(latency // _N_VALUES, 1), _LONGEST_STEP)
         given = min(float(self.step or 0) * float(self.fs), _MOST_LATENCY)
-        return Pace(search, latency, given or float(step))
+        return BlockSchedule(search, latency, given or float(step))
 
     def _blank(self, times: list[float]) -> StreamPart:
-        n_channels = self._follower.layout.n_sensors if self._follower else 0
+        n_channels = self._state.layout.n_sensors if self._state else 0
         shape = (n_channels, self.n_ridges) if self.joint else (self.n_ridges,)
         return StreamPart.blank(np.array(times, float), shape)
 

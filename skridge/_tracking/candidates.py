@@ -1,7 +1,7 @@
 """The scored peaks of one window, and the candidate tracks through them.
 
-There are two kinds. `Heights` are peaks of a plain transform or of joined channels, and `Votes` are
-fundamentals that their orders have voted for. The tracker never asks which it has.
+There are two kinds. `MagnitudeCandidates` are peaks of a plain transform or of joined channels, and
+`SalienceCandidates` are fundamentals of several orders. The tracker never asks which it has.
 """
 
 from abc import ABC, abstractmethod
@@ -12,29 +12,29 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, nanmedian
+from .._core.arrays import fill_nan, nanmedian
 from .._core.filters import running_maximum
 from .._data.axes import CELL, Timeline, nearest_frames
-from .._data.channel_tfr import Layer
-from .._data.peaks import PeakList
+from .._data.channel_tfr import ChannelTFR
+from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 from .._paths.viterbi import along, search
 
 C = TypeVar("C", bound="Candidates")
 
 
-class Proposal(NamedTuple):
+class CandidateTrack(NamedTuple):
     """Arrays with one value a frame, and a row for each signal if they are those of a stack."""
 
     frequency: np.ndarray  # Hz; NaN where the path is on no peak
-    level: np.ndarray  # the log of the height; likewise
+    log_mag: np.ndarray  # the log of the height; likewise
     snr: np.ndarray  # nepers
     present: np.ndarray  # where the evidence is more than noise gives
     power: np.ndarray  # the log of what the window captures; NaN where not present
     duration: np.ndarray  # of the window, as in Grid
     #: For each signal, the nats over the cost of starting; below 0 if it is nowhere present. Over
     #: several windows it is a geometric mean, as short ones have far more cells.
-    evidence: np.ndarray
+    score: np.ndarray
 
     @property
     def usual_duration(self) -> float:
@@ -46,45 +46,47 @@ class Proposal(NamedTuple):
         """The window of each frame in which it is present; of all, if there is none."""
         return self.duration[self.present] if self.present.any() else self.duration.ravel()
 
-    def unstacked(self) -> list["Proposal"]:
+    def per_signal(self) -> list["CandidateTrack"]:
         """Return that of each signal."""
-        return [self] if self.present.ndim == 1 else list(map(Proposal._make, zip(*self)))
+        return [self] if self.present.ndim == 1 else list(map(CandidateTrack._make, zip(*self)))
 
-    def on_frames(self, layer: Layer, frames: Timeline) -> "Proposal":
+    def on_frames(self, tfr: ChannelTFR, frames: Timeline) -> "CandidateTrack":
         """Return it on frames that are finer than its own layer's."""
-        nearest = nearest_frames(frames, layer.timeline)
+        nearest = nearest_frames(frames, tfr.timeline)
         held = (column[..., nearest] for column in self[1:-1])
-        return Proposal._make([self.frequency_on(layer, frames, nearest), *held, self.evidence])
+        return CandidateTrack._make([self.frequency_on(tfr, frames, nearest), *held, self.score])
 
-    def frequency_on(self, layer: Layer, frames: Timeline, nearest: np.ndarray) -> np.ndarray:
+    def frequency_on(self, tfr: ChannelTFR, frames: Timeline, nearest: np.ndarray) -> np.ndarray:
         """Interpolate from the ``nearest`` own frame to each finer one, but not across a jump."""
         slope = np.zeros(self.frequency.shape)
         steps = self.frequency[..., 1:] - self.frequency[..., :-1]
-        np.copyto(slope[..., :-1], steps, where=abs(steps) < 2 * CELL * layer.grid.bandwidth)
-        at = np.arange(frames.n_frames) * (frames.hop / layer.timeline.hop)
+        np.copyto(slope[..., :-1], steps, where=abs(steps) < 2 * CELL * tfr.grid.bandwidth)
+        at = np.arange(frames.n_frames) * (frames.hop / tfr.timeline.hop)
         return self.frequency[..., nearest] + (at - nearest) * slope[..., at.astype(int)]
 
 
-class Points(NamedTuple):
-    """What a path meets in each frame. The first four are those of a `Proposal`."""
+@dataclass(frozen=True)
+class PathValues:
+    """What a path meets in each frame. The first four are those of a `CandidateTrack`."""
 
     frequency: np.ndarray
-    level: np.ndarray
+    log_mag: np.ndarray
     snr: np.ndarray
     power: np.ndarray
-    evidence: np.ndarray  # for a whole cell
-    net: np.ndarray  # the evidence of the frame, less its costs
+    llr: np.ndarray  # for a whole cell
+    frame_score: np.ndarray  # the evidence of the frame, less its costs
     cell: np.ndarray | float  # in frames
 
 
-class Comparison(NamedTuple):
+@dataclass(frozen=True)
+class Comparison:
     """The proposals of some windows on the same frames, as (windows, [signals,] frames)."""
 
-    proposals: Sequence[Proposal]  # on their own frames
+    tracks: Sequence[CandidateTrack]  # on their own frames
     frequency: np.ndarray  # NaN where one is not believed
     power: np.ndarray  # likewise
     snr: np.ndarray
-    evidence: np.ndarray  # (windows, [signals])
+    score: np.ndarray  # (windows, [signals])
     bandwidths: np.ndarray  # (windows, [1])
     cells: np.ndarray  # (windows,), in frames
 
@@ -116,10 +118,10 @@ class Candidates(ABC):
     and what is one number for a signal is a column.
     """
 
-    layers: Sequence[Layer]  # of each signal
-    peaks: PeakList
+    tfrs: Sequence[ChannelTFR]  # of each signal
+    peaks: ChannelPeaks
     snr: np.ndarray
-    evidence: np.ndarray
+    llr: np.ndarray
 
     #: What a cell of a burst costs beside that which the rate of false alarms sets.
     BURST_COST: ClassVar[float]
@@ -127,14 +129,14 @@ class Candidates(ABC):
     BURST_END: ClassVar[float]
 
     @abstractmethod
-    def lasting_path(self, start_cost: float, thorough: bool, goes_on: bool) -> np.ndarray:
-        """Return the path of what is always there. Unless ``thorough``, it may give up on noise.
+    def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
+        """Return the path of a persistent ridge. The coarse pass may give up on noise.
 
         If the signal ``goes_on``, a path may yet return from where it has just gone.
         """
 
     @abstractmethod
-    def without(self, ridge: Proposal, frames: Timeline) -> "Candidates":
+    def without(self, ridge: CandidateTrack, frames: Timeline) -> "Candidates":
         """Return what is left when a ridge on other frames is taken out."""
 
     @abstractmethod
@@ -151,55 +153,59 @@ class Candidates(ABC):
     ) -> Objective:
         """Return what each window is worth in each frame, if so many more ridges are sought."""
 
-    def relearned(self, windows: Sequence["Candidates"], ridge: Proposal) -> list["Candidates"]:
+    def relearned(
+        self, windows: Sequence["Candidates"], ridge: CandidateTrack
+    ) -> list["Candidates"]:
         """Return the windows weighed anew, if a first ridge has shown how to do better."""
         return []
 
-    def read(self, path: np.ndarray, cell_cost: float) -> Points:
+    def read(self, path: np.ndarray, cell_cost: float) -> PathValues:
         """Return what a path meets."""
-        position, level = along(self.peaks.position, path), along(self.peaks.level, path)
-        evidence, cell = along(self.evidence, path), self.frames_per_cell(position)
-        net = _less_moves((evidence - cell_cost) / cell, position)
-        frequency = self.layer.grid.frequency(position)
-        return Points(frequency, level, along(self.snr, path), 2 * level, evidence, net, cell)
+        norm_freq, log_mag = along(self.peaks.norm_freq, path), along(self.peaks.log_mag, path)
+        llr, cell = along(self.llr, path), self.frames_per_cell(norm_freq)
+        frame_score = _less_moves((llr - cell_cost) / cell, norm_freq)
+        frequency = self.tfr.grid.frequency(norm_freq)
+        return PathValues(
+            frequency, log_mag, along(self.snr, path), 2 * log_mag, llr, frame_score, cell
+        )
 
     def select(self: C, kept: np.ndarray) -> C:
         """Return the candidates that a mask keeps."""
         peaks = self.peaks.select(kept)
-        return replace(self, peaks=peaks, snr=self.snr[kept], evidence=self.evidence[kept])
+        return replace(self, peaks=peaks, snr=self.snr[kept], llr=self.llr[kept])
 
     @property
-    def layer(self) -> Layer:
+    def tfr(self) -> ChannelTFR:
         """That of the first signal, whose grid and frames all share."""
-        return self.peaks.layer
+        return self.peaks.tfr
 
     @property
     def shape(self) -> tuple[int, ...]:
         """That of a path."""
-        n_frames = self.layer.timeline.n_frames
-        return (n_frames,) if len(self.layers) == 1 else (len(self.layers), n_frames)
+        n_frames = self.tfr.timeline.n_frames
+        return (n_frames,) if len(self.tfrs) == 1 else (len(self.tfrs), n_frames)
 
     @property
     def signal_offsets(self) -> np.ndarray:
         """Where the peaks of each signal start, and where the last one's end."""
-        return self.peaks.offsets[:: self.layer.timeline.n_frames]
+        return self.peaks.offsets[:: self.tfr.timeline.n_frames]
 
     def for_peaks(self, column: np.ndarray | float) -> np.ndarray:
         """Repeat one value a signal for each of its peaks."""
         values = np.array(column, np.float32).reshape(-1)
         return values if len(values) == 1 else values.repeat(np.diff(self.signal_offsets))
 
-    def frames_per_cell(self, position: np.ndarray | float) -> np.ndarray | float:
+    def frames_per_cell(self, norm_freq: np.ndarray | float) -> np.ndarray | float:
         """Return the length of a cell; a wavelet's depends on the position."""
-        grid = self.layer.grid
-        frames = float(CELL * grid.duration * self.layer.timeline.frame_rate)
-        return np.maximum(frames / grid.frequency(position), 1) if grid.log else max(frames, 1.0)
+        grid = self.tfr.grid
+        frames = float(CELL * grid.duration * self.tfr.timeline.frame_rate)
+        return np.maximum(frames / grid.frequency(norm_freq), 1) if grid.log else max(frames, 1.0)
 
-    def net_evidence(self, path: np.ndarray) -> np.ndarray:
+    def frame_scores(self, path: np.ndarray) -> np.ndarray:
         """Return the evidence of each frame of a path, less the cost of its cell and its step."""
-        position = along(self.peaks.position, path)
-        net = (along(self.evidence, path) - tuning.CELL_COST) / self.frames_per_cell(position)
-        return _less_moves(net, position)
+        norm_freq = along(self.peaks.norm_freq, path)
+        frame_score = (along(self.llr, path) - tuning.CELL_COST) / self.frames_per_cell(norm_freq)
+        return _less_moves(frame_score, norm_freq)
 
     def best_path(
         self,
@@ -212,28 +218,28 @@ class Candidates(ABC):
 
         ``only`` is a column that tells which signals need one.
         """
-        signals = np.ones(len(self.layers), bool) if only is None else only.reshape(-1)
+        signals = np.ones(len(self.tfrs), bool) if only is None else only.reshape(-1)
         peaks, reward = self.peaks, reward.astype(np.float32, copy=False)
-        moves = peaks.offsets, peaks.position, reward, tuning.MOVE_COST
+        moves = peaks.offsets, peaks.norm_freq, reward, tuning.MOVE_COST
         path = search(*moves, switch=switch, away=away, signals=signals)
         return path.reshape(self.shape)
 
 
-def _less_moves(net: np.ndarray, position: np.ndarray) -> np.ndarray:
-    steps = np.fmax(abs(position[..., 1:] - position[..., :-1]), 0)  # none beside an absence
-    net[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
-    return filled(net)
+def _less_moves(frame_score: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
+    steps = np.fmax(abs(norm_freq[..., 1:] - norm_freq[..., :-1]), 0)  # none beside an absence
+    frame_score[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
+    return fill_nan(frame_score)
 
 
 def distance_to(
-    peaks: PeakList, ridge: Proposal, frames: Timeline, order: np.ndarray | float
+    peaks: ChannelPeaks, ridge: CandidateTrack, frames: Timeline, order: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the bandwidths from each peak to an order of a ridge, and the ridge's level there.
 
     A window longer than the ridge's own smears it over all that it does in that time, and resolves
     its modulation into side bands as far off as its own, wider, bandwidth.
     """
-    grid, at = peaks.layer.grid, nearest_frames(peaks.layer.timeline, frames)
+    grid, at = peaks.tfr.grid, nearest_frames(peaks.tfr.timeline, frames)
     sharpness = np.minimum(ridge.duration[at] / grid.duration, 1)
     span = 2 * int(grid.duration * frames.frame_rate) + 1
 
@@ -242,6 +248,8 @@ def distance_to(
             return peaks.spread(values[at])
         return peaks.spread(np.where(sharpness < 1, running_maximum(values, span)[at], values[at]))
 
-    low, high = (grid.position(order * sign * greatest(sign * ridge.frequency)) for sign in (-1, 1))
-    distance = np.maximum(low - peaks.position, peaks.position - high).clip(0)
-    return distance * peaks.spread(sharpness), greatest(ridge.level)
+    low, high = (
+        grid.normalise(order * sign * greatest(sign * ridge.frequency)) for sign in (-1, 1)
+    )
+    distance = np.maximum(low - peaks.norm_freq, peaks.norm_freq - high).clip(0)
+    return distance * peaks.spread(sharpness), greatest(ridge.log_mag)

@@ -27,51 +27,51 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
 
     In between, where their peaks say little, the ridges run straight. Also return where that is.
     """
-    merged = np.zeros((len(tracks), *tracks[0].level.shape), bool)
+    merged = np.zeros((len(tracks), *tracks[0].log_mag.shape), bool)
     if len(tracks) == 1:
         return tracks, merged
-    position, level = as_arrays(tracks)
+    norm_freq, log_mag = as_arrays(tracks)
     scale = np.array([one.scales for one in tracks])
-    reads = np.indices(level.shape)[0]
+    reads = np.indices(log_mag.shape)[0]
     for pair in map(list, combinations(range(len(tracks)), 2)):
-        gap, lead = np.subtract(*position[pair]), np.subtract(*level[pair])
+        gap, lead = np.subtract(*norm_freq[pair]), np.subtract(*log_mag[pair])
         weaker = np.minimum(*(tracks[k].measured_snr for k in pair))
         weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration)
         # A ridge that is only noise crosses nothing. Its best path has half a lost one's height.
-        lower = np.where(weaker > np.log(2 / 3 * tuning.LOST), level[pair].min(axis=0), np.nan)
+        lower = np.where(weaker > np.log(2 / 3 * tuning.LOW_SNR), log_mag[pair].min(axis=0), np.nan)
         for before, after in _encounters(gap, lower, duration):
             crossed = gap[before[-1]] * gap[after[0]] < 0
             is_swapped = _should_cross(before, after, gap, lead) != crossed
             part = np.arange(before[-1], after[0] + 1)
             rows = np.array(pair)[:, None]
             inside, flanks = (rows, part), (rows, np.concatenate([before, after]))
-            is_clear = level[inside] > np.median(level[flanks], axis=1).min() - _STRAY
+            is_strong = log_mag[inside] > np.median(log_mag[flanks], axis=1).min() - _STRAY
             sharpness = scale[reads[inside], part]
-            if not _lines_explain(position[inside], is_clear, sharpness, is_swapped):
+            if not _lines_explain(norm_freq[inside], is_strong, sharpness, is_swapped):
                 continue
             merged[pair, before[-1] + 1 : after[0]] = True
             if is_swapped:
-                for array in (position, level, merged, reads):
+                for array in (norm_freq, log_mag, merged, reads):
                     array[pair, after[0] :] = array[pair[::-1], after[0] :]
     return list(map(_straight_through, exchange(tracks, reads), merged)), merged
 
 
 def _lines_explain(
-    position: np.ndarray, is_clear: np.ndarray, sharpness: np.ndarray, is_swapped: bool
+    norm_freq: np.ndarray, is_strong: np.ndarray, sharpness: np.ndarray, is_swapped: bool
 ) -> bool:
     """Tell whether two straight lines through an encounter mostly keep to its clear peaks.
 
     If they leave those by a bandwidth, the sources did more there than cross.
     """
-    ends = position[::-1, -1] if is_swapped else position[:, -1]
-    lines = np.linspace(position[:, 0], ends, position.shape[1], axis=1)
-    distance = abs(position - lines[:, None]).min(axis=0) * sharpness
-    return bool(np.any(is_clear & (distance > 1), axis=0).mean() < _BEATS)
+    ends = norm_freq[::-1, -1] if is_swapped else norm_freq[:, -1]
+    lines = np.linspace(norm_freq[:, 0], ends, norm_freq.shape[1], axis=1)
+    distance = abs(norm_freq - lines[:, None]).min(axis=0) * sharpness
+    return bool(np.any(is_strong & (distance > 1), axis=0).mean() < _BEATS)
 
 
 def _straight_through(track: Track, merged: np.ndarray) -> Track:
-    position = np.where(merged | np.isnan(track.level), np.nan, track.position)
-    return replace(track, position=Track.bridging(position, track.level).position)
+    norm_freq = np.where(merged | np.isnan(track.log_mag), np.nan, track.norm_freq)
+    return replace(track, norm_freq=Track.bridging(norm_freq, track.log_mag).norm_freq)
 
 
 def _encounters(
@@ -99,12 +99,12 @@ def _encounters(
             yield before, after
 
 
-def _has_own_peak(level: np.ndarray, duration: float) -> np.ndarray:
+def _has_own_peak(log_mag: np.ndarray, duration: float) -> np.ndarray:
     """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken."""
-    clear = ~np.isnan(level)
+    clear = ~np.isnan(log_mag)
     if clear.any():
-        usual = running_quantile(level[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
-        clear[clear] = level[clear] > usual - _STRAY
+        usual = running_quantile(log_mag[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
+        clear[clear] = log_mag[clear] > usual - _STRAY
     return clear
 
 

@@ -8,12 +8,12 @@ clearest is much better. Where even that is lost, the strongest is drawn to its 
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import covered, filled, nanmedian, quantiles, runs, sum_over
+from .._core.arrays import covered, fill_nan, nanmedian, quantiles, runs, sum_over
 from .._core.filters import running_quantile
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.coverage import over_gaps
-from .._noise.model import Background
+from .._noise.model import NoiseModel
 from .._paths.identity import JUMP
 from .._paths.viterbi import along, highest_peaks
 from .candidates import Candidates
@@ -24,7 +24,7 @@ _PROBATION = 8  # cells that it takes to show a course, after which a leap is ta
 
 def strongest_or_clearest(
     candidates: Candidates,
-    noise: Background,
+    noise: NoiseModel,
     emphasis: np.ndarray | None,
     clearest: np.ndarray,
     start_cost: float,
@@ -32,68 +32,77 @@ def strongest_or_clearest(
 ) -> np.ndarray:
     """Return the path, given the clearest one."""
     peaks = candidates.peaks
-    colour, lost = noise.colour(peaks.position, peaks.offsets), _share_lost(candidates, clearest)
+    usual_noise, lost = (
+        noise.spectrum_at(peaks.norm_freq, peaks.offsets),
+        _share_lost(candidates, clearest),
+    )
     # A path that is clear and on the highest peak throughout is the strongest as well.
-    highest = highest_peaks(peaks.offsets, peaks.level).reshape(lost.shape)
+    highest = highest_peaks(peaks.offsets, peaks.log_mag).reshape(lost.shape)
     is_open = np.any((clearest != highest) | (lost > 0), axis=-1, keepdims=True)
     if not is_open.any():
-        return _without_excursions(candidates, noise, colour, clearest, goes_on)
-    strongest = _strongest_path(candidates, noise, peaks.level, colour, lost, is_open)
+        return _without_excursions(candidates, noise, usual_noise, clearest, goes_on)
+    strongest = _strongest_path(candidates, noise, peaks.log_mag, usual_noise, lost, is_open)
     strongest = np.where(is_open, strongest, clearest)
     path = _merge(candidates, strongest, clearest, start_cost)
 
     is_overruled = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
     if is_overruled.any():
-        loudness = colour if emphasis is None else colour + emphasis
-        level, is_steep = _flattened_halfway(candidates, loudness, clearest)
+        frame_level = usual_noise if emphasis is None else usual_noise + emphasis
+        log_mag, is_steep = _flattened_halfway(candidates, frame_level, clearest)
         if (again := is_overruled & is_steep).any():
-            strongest = _strongest_path(candidates, noise, level, colour, lost, again)
+            strongest = _strongest_path(candidates, noise, log_mag, usual_noise, lost, again)
             path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
-    return _without_excursions(candidates, noise, colour, path, goes_on)
+    return _without_excursions(candidates, noise, usual_noise, path, goes_on)
 
 
 def _flattened_halfway(
-    candidates: Candidates, loudness: np.ndarray, clearest: np.ndarray
+    candidates: Candidates, frame_level: np.ndarray, clearest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cut loud noise halfway down to the clearest path's. Return the levels, and if it fell 6 dB.
 
     Where the loudest part of the band holds only noise, a less loud one may hold a stronger
     component than the clearest.
     """
-    under_clearest = nanmedian(along(loudness, clearest), keepdims=True)
-    loudest = np.maximum.reduceat(np.append(loudness, -np.inf), candidates.signal_offsets[:-1])
+    under_clearest = nanmedian(along(frame_level, clearest), keepdims=True)
+    loudest = np.maximum.reduceat(np.append(frame_level, -np.inf), candidates.signal_offsets[:-1])
     drop = (loudest.reshape(under_clearest.shape) - under_clearest) / 2
-    excess = np.maximum(loudness - candidates.for_peaks(under_clearest + drop), 0)
-    return candidates.peaks.level - excess, drop > np.log(2)
+    excess = np.maximum(frame_level - candidates.for_peaks(under_clearest + drop), 0)
+    return candidates.peaks.log_mag - excess, drop > np.log(2)
 
 
 def _without_excursions(
-    candidates: Candidates, noise: Background, colour: np.ndarray, path: np.ndarray, goes_on: bool
+    candidates: Candidates,
+    noise: NoiseModel,
+    usual_noise: np.ndarray,
+    path: np.ndarray,
+    goes_on: bool,
 ) -> np.ndarray:
     """Undo each leap to another component and back, if the one that was left is still there.
 
     In a signal that ``goes_on``, so is a recent leap from which the path has not come back yet.
     """
     peaks, n_frames = candidates.peaks, path.shape[-1]
-    position = along(peaks.position, path)
-    leaps = np.sum(abs(np.diff(position)) > JUMP, axis=-1, keepdims=True) > (not goes_on)
+    norm_freq = along(peaks.norm_freq, path)
+    leaps = np.sum(abs(np.diff(norm_freq)) > JUMP, axis=-1, keepdims=True) > (not goes_on)
     if not leaps.any():
         return path
-    steady = _strongest_path(candidates, noise, peaks.level, colour, np.ones(path.shape), leaps)
-    gap = filled(abs(position - along(peaks.position, steady))) * leaps
+    steady = _strongest_path(
+        candidates, noise, peaks.log_mag, usual_noise, np.ones(path.shape), leaps
+    )
+    gap = fill_nan(abs(norm_freq - along(peaks.norm_freq, steady))) * leaps
     start, stop = (apart := runs(gap > 0)).T
     is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
     may_return = goes_on & (stop - start < _PROBATION * candidates.frames_per_cell(0.0))
     is_excursion &= (start % n_frames > 0) & ((stop % n_frames > 0) | may_return)
-    is_still_there = sum_over(candidates.net_evidence(steady), apart) > 0
+    is_still_there = sum_over(candidates.frame_scores(steady), apart) > 0
     return np.where(covered(apart[is_excursion & is_still_there], path.shape), steady, path)
 
 
 def _strongest_path(
     candidates: Candidates,
-    noise: Background,
-    level: np.ndarray,
-    colour: np.ndarray,
+    noise: NoiseModel,
+    log_mag: np.ndarray,
+    usual_noise: np.ndarray,
     lost: np.ndarray,
     only: np.ndarray,
 ) -> np.ndarray:
@@ -104,19 +113,19 @@ def _strongest_path(
     """
     peaks, lost = candidates.peaks, lost * only
     path, over_noise = (
-        highest_peaks(peaks.offsets, level).reshape(lost.shape),
-        colour + candidates.snr,
+        highest_peaks(peaks.offsets, log_mag).reshape(lost.shape),
+        usual_noise + candidates.snr,
     )
     # The highest peaks suggest that frequency, and the path found there refines it.
     for wanted in (only, lost.any(axis=-1, keepdims=True)):
         if not wanted.any():
             break
-        low, centre, high = quantiles(along(peaks.position, path), [0.25, 0.5, 0.75])
+        low, centre, high = quantiles(along(peaks.norm_freq, path), [0.25, 0.5, 0.75])
         width = np.fmax((high - low) / GAUSSIAN_DURATION, CELL)
-        boost, height = tuning.LOST * lost * np.exp(noise.colour(centre)), level.copy()
+        boost, height = tuning.LOW_SNR * lost * np.exp(noise.spectrum_at(centre)), log_mag.copy()
         _raise_peaks(
             peaks.offsets,
-            peaks.position,
+            peaks.norm_freq,
             over_noise,
             boost.ravel(),
             centre.ravel(),
@@ -134,21 +143,21 @@ def _strongest_path(
 @kernel
 def _raise_peaks(
     offsets: np.ndarray,
-    position: np.ndarray,
+    norm_freq: np.ndarray,
     over_noise: np.ndarray,
     boost: np.ndarray,
     centre: np.ndarray,
     width: np.ndarray,
-    level: np.ndarray,
+    log_mag: np.ndarray,
 ) -> None:
     """Add each frame's boost to the heights of its peaks, under a bell for each signal."""
     n_frames = len(boost) // len(centre)
     for t in range(len(boost)):
         for m in range(offsets[t], offsets[t + 1] if boost[t] > 0 else 0):
-            distance = np.float32((position[m] - centre[t // n_frames]) / width[t // n_frames])
+            distance = np.float32((norm_freq[m] - centre[t // n_frames]) / width[t // n_frames])
             if abs(distance) < 5:
                 share = np.float32(boost[t]) * np.exp(-over_noise[m])
-                level[m] += np.log(np.float32(1) + share) * np.exp(
+                log_mag[m] += np.log(np.float32(1) + share) * np.exp(
                     np.float32(-0.5) * distance * distance
                 )
 
@@ -157,13 +166,13 @@ def _share_lost(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     """Return for each frame how far the best path is lost in the noise, from 0 to 1."""
     duration = (
         candidates.frames_per_cell(
-            filled(nanmedian(along(candidates.peaks.position, path), keepdims=True))
+            fill_nan(nanmedian(along(candidates.peaks.norm_freq, path), keepdims=True))
         )
         / CELL
     )
-    snr = over_gaps(filled(along(candidates.snr, path)), candidates.layer.timeline)
+    snr = over_gaps(fill_nan(along(candidates.snr, path)), candidates.tfr.timeline)
     height = running_quantile(snr, tuning.CONTEXT * duration)
-    return ((np.log(tuning.LOST) + _FADE - height) / (2 * _FADE)).clip(0, 1)
+    return ((np.log(tuning.LOW_SNR) + _FADE - height) / (2 * _FADE)).clip(0, 1)
 
 
 def _merge(
@@ -173,8 +182,12 @@ def _merge(
     apart = runs(strongest != clearest)
     if not len(apart):
         return strongest
-    own, rival = (sum_over(candidates.net_evidence(path), apart) for path in (strongest, clearest))
-    cell = candidates.frames_per_cell(along(candidates.peaks.position, clearest))
-    n_cells = sum_over(filled(np.ones(clearest.shape) / cell), apart)
-    is_replaced = (own < start_cost) & (rival - own > start_cost / 2 + tuning.MARGIN * n_cells)
+    own, posterior_radius = (
+        sum_over(candidates.frame_scores(path), apart) for path in (strongest, clearest)
+    )
+    cell = candidates.frames_per_cell(along(candidates.peaks.norm_freq, clearest))
+    n_cells = sum_over(fill_nan(np.ones(clearest.shape) / cell), apart)
+    is_replaced = (own < start_cost) & (
+        posterior_radius - own > start_cost / 2 + tuning.MARGIN * n_cells
+    )
     return np.where(covered(apart[is_replaced], clearest.shape), clearest, strongest)

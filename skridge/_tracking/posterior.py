@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, nanmedian, runs
+from .._core.arrays import fill_nan, nanmedian, runs
 from .._core.jit import kernel, subkernel
 from .._data.axes import nearest_frames
-from .._data.channel_tfr import Layer
+from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import in_gaps
 from .._data.track import Track
 from .candidates import Candidates
@@ -30,10 +30,10 @@ _NEGLIGIBLE = -40.0  # nats under a frame's best bin: far below a leap, and far 
 _Peaks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-def rival_reach(
+def posterior_radius(
     track: Track,
     tracks: Sequence[Track],
-    layer: Layer,
+    tfr: ChannelTFR,
     windows: Sequence[tuple[Candidates, Candidates]],
 ) -> np.ndarray:
     """Return how far from a track, in Hz, its component may well lie; 0 if there is no rival.
@@ -41,37 +41,39 @@ def rival_reach(
     ``tracks`` are all those on the layer, none of which is another's rival. Each window has the
     candidates among which the track's own peaks are, and those among which its rivals are.
     """
-    reach = np.zeros(track.position.shape)
-    for own, rivals in windows:
-        grid, frames = own.layer.grid, own.layer.timeline
-        is_used = np.isclose(track.scales, grid.duration / layer.grid.duration)
+    reach = np.zeros(track.norm_freq.shape)
+    for own, competitors in windows:
+        grid, frames = own.tfr.grid, own.tfr.timeline
+        is_used = np.isclose(track.scales, grid.duration / tfr.grid.duration)
         if is_used.any():
-            at = nearest_frames(frames, layer.timeline)
-            curves = np.array([one.position[..., at] for one in (track, *tracks)])
-            positions = grid.position(layer.grid.frequency(curves))
-            bins = _reach_in_bins(positions, own, rivals)
-            hertz = (grid.frequency(positions[0] + bins) - grid.frequency(positions[0] - bins)) / 2
-            np.copyto(reach, hertz[..., nearest_frames(layer.timeline, frames)], where=is_used)
-    return filled(reach)
+            at = nearest_frames(frames, tfr.timeline)
+            curves = np.array([one.norm_freq[..., at] for one in (track, *tracks)])
+            norm_freqs = grid.normalise(tfr.grid.frequency(curves))
+            bins = _radius_in_bins(norm_freqs, own, competitors)
+            hertz = (
+                grid.frequency(norm_freqs[0] + bins) - grid.frequency(norm_freqs[0] - bins)
+            ) / 2
+            np.copyto(reach, hertz[..., nearest_frames(tfr.timeline, frames)], where=is_used)
+    return fill_nan(reach)
 
 
-def _reach_in_bins(positions: np.ndarray, own: Candidates, rivals: Candidates) -> np.ndarray:
+def _radius_in_bins(norm_freqs: np.ndarray, own: Candidates, competitors: Candidates) -> np.ndarray:
     """Return the reach around the first of some tracks. Each of its bursts stands alone."""
-    shape, bursts = own.shape, runs(~np.isnan(positions[0]))
+    shape, bursts = own.shape, runs(~np.isnan(norm_freqs[0]))
     if not len(bursts):
         return np.zeros(shape)
-    cell = np.full(shape, own.frames_per_cell(filled(nanmedian(positions[0], keepdims=True))))
+    cell = np.full(shape, own.frames_per_cell(fill_nan(nanmedian(norm_freqs[0], keepdims=True))))
     step = np.rint(cell / 2).clip(1)
     is_step, is_first = _steps(bursts, step.ravel())
     frames = np.flatnonzero(is_step)
-    weight = (tuning.CREDENCE * step / cell * ~in_gaps(own.layer.timeline)).take(frames)
-    positions = positions.reshape(len(positions), -1).take(frames, axis=1)
+    weight = (tuning.CREDENCE * step / cell * ~in_gaps(own.tfr.timeline)).take(frames)
+    norm_freqs = norm_freqs.reshape(len(norm_freqs), -1).take(frames, axis=1)
 
-    likelihood = np.zeros((len(frames), round(own.layer.grid.rows[-1]) + 1), np.float32)
-    _write_likelihood(_arrays(own), _arrays(rivals), frames, positions, weight, likelihood)
+    likelihood = np.zeros((len(frames), round(own.tfr.grid.norm_freqs[-1]) + 1), np.float32)
+    _write_likelihood(_arrays(own), _arrays(competitors), frames, norm_freqs, weight, likelihood)
     posterior = np.empty_like(likelihood)
     _sum_over_paths(likelihood, is_first[frames], math.exp(-tuning.MOVE_COST), posterior)
-    return _radius(posterior, positions[0])[np.cumsum(is_step) - 1].reshape(shape)
+    return _radius(posterior, norm_freqs[0])[np.cumsum(is_step) - 1].reshape(shape)
 
 
 @kernel
@@ -87,14 +89,14 @@ def _steps(bursts: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def _arrays(candidates: Candidates) -> _Peaks:
     peaks = candidates.peaks
-    evidence = candidates.evidence.astype(np.float32, copy=False)
-    return peaks.offsets, peaks.position, evidence, candidates.strengths()
+    llr = candidates.llr.astype(np.float32, copy=False)
+    return peaks.offsets, peaks.norm_freq, llr, candidates.strengths()
 
 
 @kernel
 def _write_likelihood(
     own: _Peaks,
-    rivals: _Peaks,
+    competitors: _Peaks,
     frames: np.ndarray,
     tracks: np.ndarray,
     weight: np.ndarray,
@@ -105,18 +107,18 @@ def _write_likelihood(
     The strongest component is sought, so a weaker peak over lower noise is no better a rival.
     """
     for i, t in enumerate(frames):
-        row, evidence, level = out[i], 0.0, -np.inf
+        row, llr, log_mag = out[i], 0.0, -np.inf
         for m in range(own[0][t], own[0][t + 1]):
-            if abs(own[1][m] - tracks[0, i]) < 1 and own[2][m] > evidence:
-                evidence, level = own[2][m], own[3][m]
-        row[_bin(tracks[0, i], len(row))] = best = evidence
-        for m in range(rivals[0][t], rivals[0][t + 1]):
-            value = rivals[2][m]
-            if rivals[3][m] < level:
-                value = min(value, evidence * math.exp(2 * (rivals[3][m] - level)))
+            if abs(own[1][m] - tracks[0, i]) < 1 and own[2][m] > llr:
+                llr, log_mag = own[2][m], own[3][m]
+        row[_bin(tracks[0, i], len(row))] = best = llr
+        for m in range(competitors[0][t], competitors[0][t + 1]):
+            value = competitors[2][m]
+            if competitors[3][m] < log_mag:
+                value = min(value, llr * math.exp(2 * (competitors[3][m] - log_mag)))
             for k in range(len(tracks)):
-                value = 0.0 if abs(rivals[1][m] - tracks[k, i]) < 1 else value
-            j = _bin(rivals[1][m], len(row))
+                value = 0.0 if abs(competitors[1][m] - tracks[k, i]) < 1 else value
+            j = _bin(competitors[1][m], len(row))
             row[j], best = max(row[j], value), max(best, value)
         empty = math.exp(max(-weight[i] * best, _NEGLIGIBLE))
         for j in range(len(row)):
@@ -124,8 +126,8 @@ def _write_likelihood(
 
 
 @subkernel
-def _bin(position: float, n_bins: int) -> int:
-    return min(max(int(position + 0.5), 0), n_bins - 1)
+def _bin(norm_freq: float, n_bins: int) -> int:
+    return min(max(int(norm_freq + 0.5), 0), n_bins - 1)
 
 
 @kernel
@@ -162,11 +164,11 @@ def _take_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
 
 
 @kernel
-def _radius(posterior: np.ndarray, position: np.ndarray) -> np.ndarray:
+def _radius(posterior: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
     """Return the bins around a position that hold `_HELD`. The next bin is still its own peak's."""
-    n_bins, radii = posterior.shape[1], np.zeros(len(position))
-    for t in range(len(position)):
-        centre, radius, lacking = _bin(position[t], n_bins), 0, 0.0
+    n_bins, radii = posterior.shape[1], np.zeros(len(norm_freq))
+    for t in range(len(norm_freq)):
+        centre, radius, lacking = _bin(norm_freq[t], n_bins), 0, 0.0
         for j in range(n_bins):
             lacking += _HELD * posterior[t, j]
         lacking -= posterior[t, centre]

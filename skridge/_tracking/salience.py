@@ -7,18 +7,18 @@ from typing import cast
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled
+from .._core.arrays import fill_nan
 from .._data.axes import Timeline, nearest_frames
-from .._data.peaks import PeakList
+from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 from .._enhancers.salience import Summed
 from .._peaks import find_peaks
-from .candidates import Candidates, Comparison, Objective, Points, Proposal, distance_to
+from .candidates import Candidates, CandidateTrack, Comparison, Objective, PathValues, distance_to
 from .window_choice import by_energy
 
 
 @dataclass(frozen=True)
-class Votes(Candidates):
+class SalienceCandidates(Candidates):
     """Peaks of a sum of orders, which have been weighed against the noise already.
 
     Their orders have no one height, so the clearest counts as the strongest.
@@ -29,43 +29,45 @@ class Votes(Candidates):
     BURST_COST, BURST_END = tuning.CELL_COST, np.log(2.5)
 
     @classmethod
-    def weigh(cls, peaks: PeakList) -> "Votes":
+    def from_peaks(cls, peaks: ChannelPeaks) -> "SalienceCandidates":
         """Return the candidates of one signal."""
-        return cls([peaks.layer], peaks, peaks.level, np.float32(2 * tuning.TRUST) * peaks.level)
+        return cls([peaks.tfr], peaks, peaks.log_mag, np.float32(2 * tuning.TRUST) * peaks.log_mag)
 
-    def lasting_path(self, start_cost: float, thorough: bool, goes_on: bool) -> np.ndarray:
+    def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
         # A wavelet's cells are shorter higher up, but the orders are not at a peak's position.
-        cell = self.frames_per_cell(self.layer.grid.rows[-1] / 2)
-        return self.best_path((self.evidence - tuning.CELL_COST) / cell, tuning.LEAP_COST / 2)
+        cell = self.frames_per_cell(self.tfr.grid.norm_freqs[-1] / 2)
+        return self.best_path((self.llr - tuning.CELL_COST) / cell, tuning.LEAP_COST / 2)
 
-    def read(self, path: np.ndarray, cell_cost: float) -> Points:
+    def read(self, path: np.ndarray, cell_cost: float) -> PathValues:
         voted = super().read(path, cell_cost)
-        if not isinstance(self.layer, Summed):  # a further step has reshaped the sum
-            return voted._replace(power=voted.power + np.log(np.maximum(voted.evidence, 1)))
-        frequency, level, snr, unconfirmed = self.layer.read(voted.frequency)
-        level[path < 0] = np.nan
-        surplus = filled(unconfirmed * np.maximum(voted.evidence - tuning.CELL_COST, 0))
-        evidence, net = voted.evidence - surplus, voted.net - filled(surplus / voted.cell)
+        if not isinstance(self.tfr, Summed):  # a further step has reshaped the sum
+            return replace(voted, power=voted.power + np.log(np.maximum(voted.llr, 1)))
+        frequency, log_mag, snr, unconfirmed = self.tfr.read(voted.frequency)
+        log_mag[path < 0] = np.nan
+        surplus = fill_nan(unconfirmed * np.maximum(voted.llr - tuning.CELL_COST, 0))
+        llr, frame_score = voted.llr - surplus, voted.frame_score - fill_nan(surplus / voted.cell)
         # The power of orders rises as a short window merges them, but their evidence falls.
-        power = 2 * level + np.log(np.maximum(evidence, 1))
-        return Points(frequency, level, snr, power, evidence, net, voted.cell)
+        power = 2 * log_mag + np.log(np.maximum(llr, 1))
+        return PathValues(frequency, log_mag, snr, power, llr, frame_score, voted.cell)
 
-    def without(self, ridge: Proposal, frames: Timeline) -> "Votes":
+    def without(self, ridge: CandidateTrack, frames: Timeline) -> "SalienceCandidates":
         """A source goes with all its harmonics, named or not, or they pass for a higher one."""
-        if not isinstance(layer := self.layer, Summed):
+        if not isinstance(tfr := self.tfr, Summed):
             return self.select(~(distance_to(self.peaks, ridge, frames, 1.0)[0] < 1))
-        partials, orders = layer.partials, np.array(layer.orders)
-        own = partials.spread(ridge.frequency[nearest_frames(layer.timeline, frames)])
-        ratio = partials.layer.grid.frequency(partials.position) / own
+        partials, orders = tfr.partials, np.array(tfr.orders)
+        own = partials.spread(ridge.frequency[nearest_frames(tfr.timeline, frames)])
+        ratio = partials.tfr.grid.frequency(partials.norm_freq) / own
         named, whole = (
             orders[np.searchsorted((orders[1:] + orders[:-1]) / 2, ratio)],
             np.rint(ratio),
         )
         order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
-        return count_votes(layer.keeping(~(distance_to(partials, ridge, frames, order)[0] < 0.5)))
+        return salience_candidates(
+            tfr.keeping(~(distance_to(partials, ridge, frames, order)[0] < 0.5))
+        )
 
     def strengths(self) -> np.ndarray:
-        return np.zeros_like(self.peaks.level)
+        return np.zeros_like(self.peaks.log_mag)
 
     def ranking(self, tracks: Sequence[Track]) -> Sequence[int]:
         return range(len(tracks))
@@ -73,46 +75,44 @@ class Votes(Candidates):
     def window_objective(
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
-        return by_energy(comparison._replace(power=_without_lone_tones(comparison)), transient)
+        return by_energy(replace(comparison, power=_without_lone_tones(comparison)), transient)
 
-    def relearned(self, windows: Sequence[Candidates], ridge: Proposal) -> list[Candidates]:
+    def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
         """Weigh the orders as a ridge has shown them, if it mostly lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
         """
-        if not isinstance(self.layer, Summed):
+        if not isinstance(self.tfr, Summed):
             return []
-        layers = [cast(Summed, one.layer) for one in windows]
-        main = next(layer for layer in layers if layer.grid.duration == ridge.usual_duration)
+        tfrs = [cast(Summed, one.tfr) for one in windows]
+        main = next(tfr for tfr in tfrs if tfr.grid.duration == ridge.usual_duration)
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
-        frequency = frequency[nearest_frames(main.timeline, layers[0].timeline)]
+        frequency = frequency[nearest_frames(main.timeline, tfrs[0].timeline)]
         earned = _earnings_of_source(main, frequency)
         if not _lacks_the_lowest(earned):
             return []
         timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
-        return [count_votes(replace(layer, timbre=timbre)) for layer in layers]
+        return [salience_candidates(replace(tfr, timbre=timbre)) for tfr in tfrs]
 
 
-def count_votes(layer: Summed) -> Votes:
+def salience_candidates(tfr: Summed) -> SalienceCandidates:
     """Return the candidates of a sum of orders."""
-    return Votes.weigh(find_peaks([layer])[0][0])
+    return SalienceCandidates.from_peaks(find_peaks([tfr])[0][0])
 
 
-def _earnings_of_source(layer: Summed, frequency: np.ndarray) -> np.ndarray:
+def _earnings_of_source(tfr: Summed, frequency: np.ndarray) -> np.ndarray:
     """Return what each order earns along a ridge, or along a lower fundamental if that earns more.
 
     The ridge may be the second order of that one. Then it leaves some named orders unexplained.
     """
-    own = layer.usual_earnings(frequency)
+    own = tfr.usual_earnings(frequency)
     if len(own) == 1 or _lacks_the_lowest(own):
         return own
-    lower = frequency * (layer.orders[0] / layer.orders[1])
-    is_in_band = lower >= layer.grid.freqs[0]
+    lower = frequency * (tfr.orders[0] / tfr.orders[1])
+    is_in_band = lower >= tfr.grid.freqs[0]
     if 2 * is_in_band.sum() <= np.sum(~np.isnan(frequency)):
         return own
-    here, below = (
-        layer.usual_earnings(np.where(is_in_band, f, np.nan)) for f in (frequency, lower)
-    )
+    here, below = (tfr.usual_earnings(np.where(is_in_band, f, np.nan)) for f in (frequency, lower))
     return below if below.sum() > here.sum() + tuning.CELL_COST / 2 else own
 
 
@@ -125,7 +125,7 @@ def _without_lone_tones(comparison: Comparison) -> np.ndarray:
 
     That is a loud tone which passes for one order, where the window has smeared the true source.
     """
-    power, evidence = comparison.power, comparison.evidence
-    best, per_cell = evidence.argmax(axis=0), evidence / comparison.bandwidths
+    power, score = comparison.power, comparison.score
+    best, per_cell = score.argmax(axis=0), score / comparison.bandwidths
     is_lone = ~comparison.agrees_with(best) & (per_cell < per_cell[best])
     return np.where(is_lone[:, None] & (power > power[best]), power[best] - 1, power)

@@ -4,7 +4,7 @@
 
 ``power`` is the log of what a window captures along its ridge. Noise grows as a window shortens, so
 the *prior* gives each octave of length a bonus, and twice that up to three cycles. The best window
-is then the longest that does not yet smear the ridge. `length_credit` adds to the bonus where the
+is then the longest that does not yet smear the ridge. `length_bonus` adds to the bonus where the
 ridge beats, and takes it back where the ridge is steady.
 
 For a lasting ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
@@ -23,13 +23,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import filled, nanmedian
+from .._core.arrays import fill_nan, nanmedian
 from .._core.filters import running_mean
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, Timeline, nearest_frames
 from .._data.coverage import in_gaps
 from .._paths.identity import JUMP
-from .candidates import Candidates, Comparison, Objective, Proposal, of_window
+from .candidates import Candidates, CandidateTrack, Comparison, Objective, of_window
 from .detection import Settings
 
 #: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
@@ -86,7 +86,7 @@ def likeliest_in_noise(comparison: Comparison, frequency: np.ndarray) -> np.ndar
     n_cells = frequency.shape[-1] / comparison.cells.reshape(comparison.bandwidths.shape)
     cycles = _cycles(frequency, comparison.bandwidths)
     octaves = np.log2(np.maximum(cycles / tuning.CYCLES, _COURSE / n_cells))
-    return np.argmax(comparison.evidence - _OCTAVE_COST * abs(octaves), axis=0)
+    return np.argmax(comparison.score - _OCTAVE_COST * abs(octaves), axis=0)
 
 
 def _prior(comparison: Comparison) -> np.ndarray:
@@ -107,7 +107,7 @@ def _prior(comparison: Comparison) -> np.ndarray:
 
 def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
     """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
-    usual = filled(nanmedian(abs(frequency)))
+    usual = fill_nan(nanmedian(abs(frequency)))
     return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
 
 
@@ -119,55 +119,58 @@ def _shortfall(power: np.ndarray) -> np.ndarray:
 
 def _frame_weight(snr: np.ndarray) -> np.ndarray:
     """Where the best ridge is lost, its power is the noise's and says little."""
-    return np.interp(filled(snr), np.log([tuning.LOST / 1.5, tuning.LOST * 1.5]), [0.1, 1])
+    return np.interp(fill_nan(snr), np.log([tuning.LOW_SNR / 1.5, tuning.LOW_SNR * 1.5]), [0.1, 1])
 
 
 def splice(
-    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, settings: Settings
-) -> Proposal:
+    tracks: Sequence[CandidateTrack],
+    windows: Sequence[Candidates],
+    n_later: int,
+    settings: Settings,
+) -> CandidateTrack:
     """Return the best window's proposal in each frame of the first, which is the shortest."""
-    if len(proposals) == 1:
-        return proposals[0]
-    frames, layers = windows[0].layer.timeline, [one.layer for one in windows]
-    nearest = [nearest_frames(frames, layer.timeline) for layer in layers]
+    if len(tracks) == 1:
+        return tracks[0]
+    frames, tfrs = windows[0].tfr.timeline, [one.tfr for one in windows]
+    nearest = [nearest_frames(frames, tfr.timeline) for tfr in tfrs]
     frequency = np.array(
-        [one.frequency_on(layer, frames, at) for one, layer, at in zip(proposals, layers, nearest)]
+        [one.frequency_on(tfr, frames, at) for one, tfr, at in zip(tracks, tfrs, nearest)]
     )
-    level, snr, present, power = (
-        np.array([getattr(one, name).take(at, axis=-1) for one, at in zip(proposals, nearest)])
-        for name in ("level", "snr", "present", "power")
+    log_mag, snr, present, power = (
+        np.array([getattr(one, name).take(at, axis=-1) for one, at in zip(tracks, nearest)])
+        for name in ("log_mag", "snr", "present", "power")
     )
-    evidence = np.array([one.evidence for one in proposals])
-    durations, bandwidths = np.array([(one.grid.duration, one.grid.bandwidth) for one in layers]).T
-    is_clear = np.asarray(present.any(axis=(0, -1)))
-    present &= (evidence > np.minimum(_SLIGHT, evidence.max(axis=0) / _DWARFED))[..., None]
+    score = np.array([one.score for one in tracks])
+    durations, bandwidths = np.array([(one.grid.duration, one.grid.bandwidth) for one in tfrs]).T
+    is_detected = np.asarray(present.any(axis=(0, -1)))
+    present &= (score > np.minimum(_SLIGHT, score.max(axis=0) / _DWARFED))[..., None]
     comparison = Comparison(
-        proposals,
+        tracks,
         np.where(present, frequency, np.nan),
         np.where(present & _has_a_say(frames, settings), power, np.nan),
         snr,
-        evidence,
-        bandwidths.reshape(-1, *[1] * is_clear.ndim),
+        score,
+        bandwidths.reshape(-1, *[1] * is_detected.ndim),
         CELL * durations * frames.frame_rate,
     )
     window = np.zeros(frequency.shape[1:], np.int64)
-    pooled = np.expm1(sum(np.log1p(np.maximum(evidence, 0))) / len(evidence))
-    if is_clear.any():
+    pooled = np.expm1(sum(np.log1p(np.maximum(score, 0))) / len(score))
+    if is_detected.any():
         value, unit, costs = windows[0].window_objective(
             comparison, windows, n_later, settings.transient
         )
         value, unit, seen = (
-            one.reshape(len(layers), -1) for one in (value, unit, comparison.frequency)
+            one.reshape(len(tfrs), -1) for one in (value, unit, comparison.frequency)
         )
         scales = comparison.cells, bandwidths.copy(), JUMP
         _best_windows(value, unit, seen, costs, *scales, window.reshape(-1, frames.n_frames))
-    if not is_clear.all():
+    if not is_detected.all():
         likeliest = likeliest_in_noise(comparison, frequency)
-        window = np.where(is_clear[..., None], window, likeliest[..., None])
-        pooled = np.where(is_clear, pooled, of_window(evidence, likeliest))
+        window = np.where(is_detected[..., None], window, likeliest[..., None])
+        pooled = np.where(is_detected, pooled, of_window(score, likeliest))
     chosen = window * window.size + np.arange(window.size).reshape(window.shape)
-    columns = (column.take(chosen) for column in (frequency, level, snr, present, power))
-    return Proposal._make([*columns, durations[window], pooled])
+    columns = (column.take(chosen) for column in (frequency, log_mag, snr, present, power))
+    return CandidateTrack._make([*columns, durations[window], pooled])
 
 
 def _has_a_say(frames: Timeline, settings: Settings) -> np.ndarray:
@@ -225,38 +228,38 @@ def _best_windows(
             k = origin[frame, k]
 
 
-def length_credit(
-    proposals: Sequence[Proposal], windows: Sequence[Candidates], n_later: int, transient: bool
+def length_bonus(
+    tracks: Sequence[CandidateTrack], windows: Sequence[Candidates], n_later: int, transient: bool
 ) -> np.ndarray:
     """Return the log power that each window earns, beside its usual bonus for length.
 
     ``n_later`` ridges are sought after this one.
     """
-    pairs = list(zip(proposals, windows))
+    pairs = list(zip(tracks, windows))
     if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
         steps = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * _share_beating(pairs)
     elif n_later:  # what each octave adds to the mean log power of all the ridges
         power = [_log_power_of_others(*pair, n_later) / (n_later + 1) for pair in pairs]
         steps = np.diff(power) * _share_beating(pairs)
     else:
-        is_steady = np.logical_or.accumulate([_is_steady(one) for one in proposals[:-1]])
+        is_steady = np.logical_or.accumulate([_is_steady(one) for one in tracks[:-1]])
         steps = (_TIE_BREAK - tuning.OCTAVE_BONUS) * is_steady
     return np.cumsum([np.zeros_like(steps[0]), *steps], axis=0)
 
 
-def _is_steady(ridge: Proposal) -> np.ndarray:
+def _is_steady(ridge: CandidateTrack) -> np.ndarray:
     """Tell whether a level keeps to its trend, over a time in which any neighbour would beat."""
     span, is_whole = (
-        ridge.level.shape[-1] / 8,
-        (ridge.present & ~np.isnan(ridge.level)).all(axis=-1),
+        ridge.log_mag.shape[-1] / 8,
+        (ridge.present & ~np.isnan(ridge.log_mag)).all(axis=-1),
     )
     if span <= 2 or not is_whole.any():
         return np.zeros_like(is_whole)
-    variance = running_mean((ridge.level - running_mean(ridge.level, span)) ** 2, span)
+    variance = running_mean((ridge.log_mag - running_mean(ridge.log_mag, span)) ** 2, span)
     return is_whole & (nanmedian(variance) < _STEADY)
 
 
-def _share_beating(pairs: Sequence[tuple[Proposal, Candidates]]) -> np.ndarray:
+def _share_beating(pairs: Sequence[tuple[CandidateTrack, Candidates]]) -> np.ndarray:
     """Return how far each window but the first parts something that beats, from 0 to 1.
 
     A window that is too long makes even one source beat, so all the shorter ones must agree.
@@ -270,25 +273,23 @@ def _share_beating(pairs: Sequence[tuple[Proposal, Candidates]]) -> np.ndarray:
     return np.interp(beating, _BEATING, [0, 1])
 
 
-def _log_power_of_others(ridge: Proposal, window: Candidates, n_peaks: int) -> float:
+def _log_power_of_others(ridge: CandidateTrack, window: Candidates, n_peaks: int) -> float:
     """Return the sum of the log powers of the highest other peaks, as a mean over the frames."""
-    peaks, leads = window.peaks, np.zeros((len(ridge.level), n_peaks))
-    level = np.where(window.evidence > 0, peaks.level, -np.inf)
-    own = window.layer.grid.position(ridge.frequency)
-    _write_leads(peaks.offsets, peaks.position, level, own, ridge.level - _RANGE, leads)
+    peaks, leads = window.peaks, np.zeros((len(ridge.log_mag), n_peaks))
+    log_mag = np.where(window.llr > 0, peaks.log_mag, -np.inf)
+    own = window.tfr.grid.normalise(ridge.frequency)
+    _write_leads(peaks.offsets, peaks.norm_freq, log_mag, own, ridge.log_mag - _RANGE, leads)
     return 2 * float(leads.sum(axis=1).mean())
 
 
-def _beating(ridge: Proposal, window: Candidates, longer: Candidates) -> float:
+def _beating(ridge: CandidateTrack, window: Candidates, longer: Candidates) -> float:
     """Return the usual variance of a ridge's level in two cells of a longer window, less noise."""
-    is_known = ridge.present & ~np.isnan(ridge.level)
-    level, snr = ridge.level[is_known], ridge.snr[is_known]
-    cell = (
-        float(window.frames_per_cell(0)) * longer.layer.grid.duration / window.layer.grid.duration
-    )
-    if len(level) < _ENOUGH * cell:
+    is_known = ridge.present & ~np.isnan(ridge.log_mag)
+    log_mag, snr = ridge.log_mag[is_known], ridge.snr[is_known]
+    cell = float(window.frames_per_cell(0)) * longer.tfr.grid.duration / window.tfr.grid.duration
+    if len(log_mag) < _ENOUGH * cell:
         return 0.0
-    deviation = level - running_mean(level, 2 * cell)
+    deviation = log_mag - running_mean(log_mag, 2 * cell)
     # Noise adds 1 / (2 snr) to one channel, and less to joined ones. Half of that is sure.
     excess = deviation**2 - np.exp(-2 * snr.clip(0)) / 4
     return float(nanmedian(running_mean(excess, 4 * cell)))
@@ -297,8 +298,8 @@ def _beating(ridge: Proposal, window: Candidates, longer: Candidates) -> float:
 @kernel
 def _write_leads(
     offsets: np.ndarray,
-    position: np.ndarray,
-    level: np.ndarray,
+    norm_freq: np.ndarray,
+    log_mag: np.ndarray,
     own: np.ndarray,
     floor: np.ndarray,
     leads: np.ndarray,
@@ -306,8 +307,8 @@ def _write_leads(
     """Keep in each frame the greatest leads over a floor, of the peaks that are not the ridge's."""
     for t in range(len(own)):
         for m in range(offsets[t], offsets[t + 1]):
-            if abs(position[m] - own[t]) > 1:
+            if abs(norm_freq[m] - own[t]) > 1:
                 least = 0
                 for k in range(leads.shape[1]):
                     least = k if leads[t, k] < leads[t, least] else least
-                leads[t, least] = max(leads[t, least], min(level[m] - floor[t], _RANGE))
+                leads[t, least] = max(leads[t, least], min(log_mag[m] - floor[t], _RANGE))

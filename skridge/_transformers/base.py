@@ -108,8 +108,8 @@ class Transformer(MiddleStep):
         warn_if_too_short(atom, fs, grid.freqs[0], min(map(len, signals.channels)))
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend, bool(self.iq))
         work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
-        layers = self._fan_out(work, signals.channels)
-        return TFR(layers, signals.n_channels, signals.row_index, self.n_jobs)
+        tfrs = self._fan_out(work, signals.channels)
+        return TFR(tfrs, signals.n_channels, signals.row_index, self.n_jobs)
 
     def _check_parameters(self) -> None:
         check_sampled_band(self.fs, self.fmin, self.fmax, self.iq)
@@ -157,7 +157,7 @@ def warn_if_too_short(atom: Atom, fs: float, fmin: float, n_times: int) -> None:
         warnings.warn(problem, stacklevel=3)
 
 
-def count_rows(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:
+def count_bins(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:
     """Return the numbers of the rows in a band of so many steps, if that is a sane grid."""
     if not 2 <= n_steps + 1e-9 < _MAX_ROWS:
         raise ValueError(

@@ -12,7 +12,7 @@ from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
 from .._filtering.windows import Band, count_steps
 from .._search.batch_window import choose_width
-from .base import Auto, Transformer, check_distinct, count_rows
+from .base import Auto, Transformer, check_distinct, count_bins
 
 
 @public
@@ -138,5 +138,5 @@ class WFTransformer(Transformer):
         else:
             fstep = float(self.fstep)
         setting = f"fstep={fstep:g} and f0={self.f0_:g}"
-        k = count_rows((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
+        k = count_bins((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
         return check_distinct(fmin + k * fstep, response.bandwidth)

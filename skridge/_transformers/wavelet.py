@@ -11,8 +11,8 @@ from .._core.checks import check_number, one_width
 from .._core.storage import public
 from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
-from .._filtering.windows import MIN_AUTO_ROWS, ROWS_PER_BANDWIDTH
-from .base import Auto, Transformer, check_distinct, count_rows
+from .._filtering.windows import BINS_PER_BANDWIDTH, MIN_AUTO_BINS
+from .base import Auto, Transformer, check_distinct, count_bins
 
 _MAX_AUTO_OCTAVES = 10
 
@@ -128,10 +128,10 @@ class WaveletTransformer(Transformer):
     def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         octaves = math.log2(fmax / fmin)
         if isinstance(self.n_voices, str):
-            resolved = math.log(2) / response.bandwidth * ROWS_PER_BANDWIDTH
-            n_voices = float(np.ceil(max(resolved, MIN_AUTO_ROWS / octaves) - 1e-6))
+            resolved = math.log(2) / response.bandwidth * BINS_PER_BANDWIDTH
+            n_voices = float(np.ceil(max(resolved, MIN_AUTO_BINS / octaves) - 1e-6))
         else:
             n_voices = float(self.n_voices)
         setting = f"n_voices={n_voices:g}"
-        k = count_rows(octaves * n_voices, setting, "lower f0, or lower n_voices", "raise n_voices")
+        k = count_bins(octaves * n_voices, setting, "lower f0, or lower n_voices", "raise n_voices")
         return check_distinct(fmin * 2 ** (k / n_voices), response.bandwidth * fmax)
