@@ -1,3 +1,5 @@
+"""The curves of Ridges, against components that are known."""
+
 import numpy as np
 import pytest
 from helpers import SCHEMES, noise, oscillation

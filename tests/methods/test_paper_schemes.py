@@ -1,3 +1,5 @@
+"""The paper's Schemes I and II: their limiting cases, their iteration and their results."""
+
 import numpy as np
 import pytest
 from helpers import SCHEMES, noise, oscillation, paper_peaks, paper_transformer

@@ -1,7 +1,7 @@
 """Models and results of each release, over every parameter that takes another path.
 
 A stored result keeps its curves. A stored estimator keeps its parameters, what it learned and the
-meaning of its columns, and may give corrected numbers. See data/README.md.
+meaning of its columns, and may give corrected numbers. See ../data/README.md.
 """
 
 import functools
@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 
 import skridge as sk
 
-DATA, N = Path(__file__).parent / "data", 400
+DATA, N = Path(__file__).parents[1] / "data", 400
 U = np.arange(N) / N
 BAND = {"fmin": 0.04, "fmax": 0.4}
 CURVES = "times", "frequency", "amplitude", "phase", "snr", "edge", "frequency_std"

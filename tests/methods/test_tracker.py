@@ -1,3 +1,5 @@
+"""RidgeTracker on components that rest, cross, start and stop."""
+
 import cases
 import numpy as np
 import pytest

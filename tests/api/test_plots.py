@@ -1,3 +1,5 @@
+"""Ridges.plot and RidgeDisplay: what is drawn, and in which units."""
+
 import subprocess
 import sys
 

@@ -1,3 +1,5 @@
+"""scikit-learn's own checks, and the estimators in its pipelines."""
+
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,3 +1,5 @@
+"""Workers, backends and progress bars change no result; nor does the cache of the kernels."""
+
 import os
 import pickle
 import re

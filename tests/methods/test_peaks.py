@@ -1,3 +1,5 @@
+"""PeakFinder against closed forms and brute force."""
+
 import numpy as np
 import pytest
 import scipy.signal

@@ -1,3 +1,5 @@
+"""The windowed Fourier and wavelet transforms, against the paper's formulas."""
+
 import numpy as np
 import pytest
 import scipy.integrate

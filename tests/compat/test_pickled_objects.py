@@ -1,4 +1,4 @@
-"""What a release stored must open in every later one; see data/README.md."""
+"""What a release stored must open in every later one; see ../data/README.md."""
 
 import pickle
 import re
@@ -65,7 +65,7 @@ def test_pickles_name_no_private_module():
 
 
 @pytest.mark.parametrize(
-    "path", [None, *sorted(Path(__file__).parent.glob("data/stored_*.pickle"))]
+    "path", [None, *sorted(Path(__file__).parents[1].glob("data/stored_*.pickle"))]
 )
 def test_stored_objects_still_work(path):
     stored = pickle.loads(path.read_bytes() if path else pickle.dumps(everything()))
@@ -110,7 +110,7 @@ def test_stored_objects_still_work(path):
 
 
 def test_a_tracker_of_the_first_release_keeps_its_method_until_it_is_fitted_again():
-    path = Path(__file__).parent / "data" / "stored_0.1.0.pickle"
+    path = Path(__file__).parents[1] / "data" / "stored_0.1.0.pickle"
     old = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())["estimators"][2]))
     x = 2 * noise(1000).cumsum() + oscillation(0.3, 1, 1000)
     tfr = skridge.WFTransformer(f0=20).fit_transform([x])

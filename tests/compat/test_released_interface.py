@@ -1,6 +1,6 @@
 """A program written against 0.1.0, and the interface and classifiers of each release.
 
-Run under a release, this file writes what it reads; see data/README.md. Never loosen it.
+Run under a release, this file writes what it reads; see ../data/README.md. Never loosen it.
 """
 
 import inspect
@@ -21,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 
 import skridge
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 LABELLED = {"motions": load_basic_motions, "pigs": load_pig_central_venous_pressure}
 RELEASES = "0.1.0", "0.2.0", "0.3.0"
 

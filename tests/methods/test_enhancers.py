@@ -1,3 +1,5 @@
+"""The steps from one TFR to another: squeezing, whitening, orders and references."""
+
 import numpy as np
 import pytest
 import scipy.signal

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 @pytest.fixture
 def run(monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-    folder = Path(__file__).parents[1] / "examples"
+    folder = Path(__file__).parents[2] / "examples"
     return lambda name: SimpleNamespace(**runpy.run_path(str(folder / f"{name}.py")))
 
 

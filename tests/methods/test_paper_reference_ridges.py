@@ -1,4 +1,4 @@
-"""Parity with the ridges of the paper's authors' own program; see data/README.md."""
+"""Parity with the ridges of the paper's authors' own program; see ../data/README.md."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from helpers import EXACT, paper_peaks
 
 from skridge import PeakFinder, SchemeI, SchemeII, WaveletTransformer
 
-with np.load(Path(__file__).parent / "data" / "moda_ridges.npz") as archive:
+with np.load(Path(__file__).parents[1] / "data" / "moda_ridges.npz") as archive:
     REFERENCE = dict(archive)
 CURVES = [name for name in REFERENCE if "_I" in name]
 
