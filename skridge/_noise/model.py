@@ -27,7 +27,7 @@ class NoiseModel:
     usual: np.ndarray  # the median level of each row, float32
 
     @staticmethod
-    def batch(parts: Sequence["NoiseModel"]) -> "NoiseModel":
+    def concatenate(parts: Sequence["NoiseModel"]) -> "NoiseModel":
         """Join the noises of like layers, with a leading axis for all but the spectra."""
         if len(parts) == 1:
             return parts[0]

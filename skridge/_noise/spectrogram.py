@@ -29,6 +29,11 @@ class CoarseSpectrogram:
     frames_per_cell: float
     bins_per_cell: float
 
+    def select(self, frames: np.ndarray) -> "CoarseSpectrogram":
+        """Return the spectrogram of some ascending frames."""
+        is_all = len(frames) == self.log_mags.shape[1]
+        return self if is_all else replace(self, log_mags=self.log_mags[:, frames])
+
     def inside(self, grid: Grid) -> np.ndarray:
         """Tell which rows are within half a bandwidth of the band, or else the nearest two."""
         beyond = np.maximum(-self.norm_freqs, self.norm_freqs - grid.norm_freqs[-1])

@@ -212,13 +212,13 @@ class Candidates(ABC):
         reward: np.ndarray,
         switch: float,
         away: float = -np.inf,
-        only: np.ndarray | None = None,
+        signals: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the path with the most reward, less the cost of moving; see `search`.
 
-        ``only`` is a column that tells which signals need one.
+        ``signals`` is a mask of those in a batch that need one.
         """
-        signals = np.ones(len(self.tfrs), bool) if only is None else only.reshape(-1)
+        signals = np.ones(len(self.tfrs), bool) if signals is None else signals.reshape(-1)
         peaks, reward = self.peaks, reward.astype(np.float32, copy=False)
         moves = peaks.offsets, peaks.norm_freq, reward, tuning.MOVE_COST
         path = search(*moves, switch=switch, away=away, signals=signals)

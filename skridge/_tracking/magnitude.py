@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import tuning
 from .._data.axes import Timeline
 from .._data.coverage import frame_coverage
 from .._data.peaks import ChannelPeaks
@@ -14,7 +13,7 @@ from .._noise.model import NoiseModel, cell_llr
 from .._paths.identity import can_leak, strongest_first
 from .candidates import Candidates, CandidateTrack, Comparison, Objective, distance_to
 from .detection import persistent_presence
-from .persistent import strongest_or_clearest
+from .persistent import likeliest_path, strongest_unless_noise
 from .window_choice import by_energy, by_log_power, length_bonus
 
 #: Of a ridge's height, times the share of the window that was filled in: the side bands that
@@ -37,7 +36,11 @@ class MagnitudeCandidates(Candidates):
         cls, batch: Sequence[ChannelPeaks], noises: Sequence[NoiseModel]
     ) -> "MagnitudeCandidates":
         """Return the candidates of one signal, or of several like ones."""
-        peaks, noise, emphasis = ChannelPeaks.end_to_end(batch), NoiseModel.batch(noises), None
+        peaks, noise, emphasis = (
+            ChannelPeaks.end_to_end(batch),
+            NoiseModel.concatenate(noises),
+            None,
+        )
         snr = peaks.log_mag - noise.under(peaks.offsets, peaks.norm_freq)
         if peaks.tfr is not peaks.tfr.source:
             parts = [np.zeros_like(one.log_mag) + one.tfr.emphasis(one.norm_freq) for one in batch]
@@ -51,17 +54,17 @@ class MagnitudeCandidates(Candidates):
         return cls(tfrs, peaks, snr, cell_llr(snr) * is_inside, noise, emphasis)
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
-        reward = (self.llr - tuning.CELL_COST) / self.frames_per_cell(self.peaks.norm_freq)
-        clearest = self.best_path(reward, tuning.LEAP_COST / 2)
+        likeliest = likeliest_path(self)
         is_wanted = np.ones((*self.shape[:-1], 1), bool)
         if not is_fine_pass:
-            is_wanted &= persistent_presence(self.frame_scores(clearest), start_cost)[0].any(
-                -1, keepdims=True
-            )
+            present, _ = persistent_presence(self.frame_scores(likeliest), start_cost)
+            is_wanted = is_wanted & present.any(axis=-1, keepdims=True)
         if not is_wanted.any():
-            return clearest
-        path = strongest_or_clearest(self, self.noise, self.emphasis, clearest, start_cost, goes_on)
-        return np.where(is_wanted, path, clearest)
+            return likeliest
+        path = strongest_unless_noise(
+            self, self.noise, self.emphasis, likeliest, start_cost, goes_on
+        )
+        return np.where(is_wanted, path, likeliest)
 
     def without(self, ridge: CandidateTrack, frames: Timeline) -> "MagnitudeCandidates":
         distance, log_mag = distance_to(self.peaks, ridge, frames, 1.0)

@@ -1,9 +1,19 @@
 """The path of a component that is always there: the strongest, unless that is only noise.
 
-The *clearest* path has the most evidence, and the *strongest* the most height. They part where the
-noise is coloured. There the strongest keeps its place, unless it is no better than noise and the
-clearest is much better. Where even that is lost, the strongest is drawn to its usual frequency.
+Two paths compete. Each pays `MOVE_COST` for a bandwidth of movement, and maximises
+
+    likeliest:  sum over its resolution cells of  log-likelihood ratio - CELL_COST
+    strongest:  sum over its resolution cells of  TRUST * log magnitude
+
+In white noise they agree. In coloured noise a weak component over a low floor is likelier than a
+strong one over a high floor, but users mean the strong one. So the result is the strongest path,
+except in the runs where that scores no better than noise and the likeliest scores far better.
+
+Paths are ([signals,] frames). A mask called ``signals`` is a column that says which of a batch
+need a search; the others keep the path that they had.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,176 +28,163 @@ from .._paths.identity import JUMP
 from .._paths.viterbi import along, highest_peaks
 from .candidates import Candidates
 
-_FADE = 0.3  # nepers: the scatter of a peak at the height where a ridge is lost
-_PROBATION = 8  # cells that it takes to show a course, after which a leap is taken to be for good
+_FADE = 0.3  # the scatter of a peak's log magnitude at `LOW_SNR`
+_PROBATION = 8  # cells that it takes to show a course, after which a jump is taken to be for good
 
 
-def strongest_or_clearest(
+def likeliest_path(candidates: Candidates) -> np.ndarray:
+    """Return the path with the highest penalised score."""
+    cell = candidates.frames_per_cell(candidates.peaks.norm_freq)
+    return candidates.best_path((candidates.llr - tuning.CELL_COST) / cell, tuning.LEAP_COST / 2)
+
+
+def strongest_unless_noise(
     candidates: Candidates,
     noise: NoiseModel,
     emphasis: np.ndarray | None,
-    clearest: np.ndarray,
+    likeliest: np.ndarray,
     start_cost: float,
     goes_on: bool,
 ) -> np.ndarray:
-    """Return the path, given the clearest one."""
-    peaks = candidates.peaks
-    usual_noise, lost = (
-        noise.spectrum_at(peaks.norm_freq, peaks.offsets),
-        _share_lost(candidates, clearest),
-    )
-    # A path that is clear and on the highest peak throughout is the strongest as well.
-    highest = highest_peaks(peaks.offsets, peaks.log_mag).reshape(lost.shape)
-    is_open = np.any((clearest != highest) | (lost > 0), axis=-1, keepdims=True)
-    if not is_open.any():
-        return _without_excursions(candidates, noise, usual_noise, clearest, goes_on)
-    strongest = _strongest_path(candidates, noise, peaks.log_mag, usual_noise, lost, is_open)
-    strongest = np.where(is_open, strongest, clearest)
-    path = _merge(candidates, strongest, clearest, start_cost)
+    """Return the path of a persistent ridge, given the ``likeliest`` one."""
+    peaks, faintness = candidates.peaks, _faintness(candidates, likeliest)
+    search = _StrongestSearch(candidates, noise, noise.spectrum_at(peaks.norm_freq, peaks.offsets))
 
-    is_overruled = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
-    if is_overruled.any():
-        frame_level = usual_noise if emphasis is None else usual_noise + emphasis
-        log_mag, is_steep = _flattened_halfway(candidates, frame_level, clearest)
-        if (again := is_overruled & is_steep).any():
-            strongest = _strongest_path(candidates, noise, log_mag, usual_noise, lost, again)
-            path = _merge(candidates, np.where(again, strongest, path), path, start_cost)
-    return _without_excursions(candidates, noise, usual_noise, path, goes_on)
+    # 1. The strongest path. One that is on the highest peak throughout, and never faint, is it.
+    highest = highest_peaks(peaks.offsets, peaks.log_mag).reshape(likeliest.shape)
+    may_differ = np.any((likeliest != highest) | (faintness > 0), axis=-1, keepdims=True)
+    strongest = search.path(peaks.log_mag, faintness, may_differ, otherwise=likeliest)
 
+    # 2. The choice between the two, run by run.
+    path = _better_in_each_run(candidates, strongest, likeliest, start_cost)
 
-def _flattened_halfway(
-    candidates: Candidates, frame_level: np.ndarray, clearest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Cut loud noise halfway down to the clearest path's. Return the levels, and if it fell 6 dB.
+    # 3. If the strongest was mostly noise, that noise may have hidden the strongest component.
+    was_noise = np.mean(path == strongest, axis=-1, keepdims=True) <= 0.5
+    if was_noise.any():
+        floor = search.usual_noise if emphasis is None else search.usual_noise + emphasis
+        log_mag, is_steep = _flattened_halfway(candidates, floor, likeliest)
+        second = search.path(log_mag, faintness, was_noise & is_steep, otherwise=path)
+        path = _better_in_each_run(candidates, second, path, start_cost)
 
-    Where the loudest part of the band holds only noise, a less loud one may hold a stronger
-    component than the clearest.
-    """
-    under_clearest = nanmedian(along(frame_level, clearest), keepdims=True)
-    loudest = np.maximum.reduceat(np.append(frame_level, -np.inf), candidates.signal_offsets[:-1])
-    drop = (loudest.reshape(under_clearest.shape) - under_clearest) / 2
-    excess = np.maximum(frame_level - candidates.for_peaks(under_clearest + drop), 0)
-    return candidates.peaks.log_mag - excess, drop > np.log(2)
+    # 4. A component that is briefly outdone keeps its ridge.
+    return _without_excursions(search, path, goes_on)
 
 
-def _without_excursions(
-    candidates: Candidates,
-    noise: NoiseModel,
-    usual_noise: np.ndarray,
-    path: np.ndarray,
-    goes_on: bool,
-) -> np.ndarray:
-    """Undo each leap to another component and back, if the one that was left is still there.
-
-    In a signal that ``goes_on``, so is a recent leap from which the path has not come back yet.
-    """
-    peaks, n_frames = candidates.peaks, path.shape[-1]
-    norm_freq = along(peaks.norm_freq, path)
-    leaps = np.sum(abs(np.diff(norm_freq)) > JUMP, axis=-1, keepdims=True) > (not goes_on)
-    if not leaps.any():
-        return path
-    steady = _strongest_path(
-        candidates, noise, peaks.log_mag, usual_noise, np.ones(path.shape), leaps
-    )
-    gap = fill_nan(abs(norm_freq - along(peaks.norm_freq, steady))) * leaps
-    start, stop = (apart := runs(gap > 0)).T
-    is_excursion = np.minimum(gap.take(start), gap.take(stop - 1)) > JUMP
-    may_return = goes_on & (stop - start < _PROBATION * candidates.frames_per_cell(0.0))
-    is_excursion &= (start % n_frames > 0) & ((stop % n_frames > 0) | may_return)
-    is_still_there = sum_over(candidates.frame_scores(steady), apart) > 0
-    return np.where(covered(apart[is_excursion & is_still_there], path.shape), steady, path)
-
-
-def _strongest_path(
-    candidates: Candidates,
-    noise: NoiseModel,
-    log_mag: np.ndarray,
-    usual_noise: np.ndarray,
-    lost: np.ndarray,
-    only: np.ndarray,
-) -> np.ndarray:
-    """Return the path of high peaks, drawn to its usual frequency in the frames where it is lost.
+@dataclass(frozen=True)
+class _StrongestSearch:
+    """The search for the strongest path, which is pulled to its usual frequency where it is faint.
 
     That pull is what makes Scheme II tolerate noise. Here it raises the peaks near that frequency
-    by the height at which a ridge is lost, so it cannot hold back a component that is clear.
+    by `LOW_SNR` times the noise, so it cannot hold back a component that stands well over that.
     """
-    peaks, lost = candidates.peaks, lost * only
-    path, over_noise = (
-        highest_peaks(peaks.offsets, log_mag).reshape(lost.shape),
-        usual_noise + candidates.snr,
-    )
-    # The highest peaks suggest that frequency, and the path found there refines it.
-    for wanted in (only, lost.any(axis=-1, keepdims=True)):
-        if not wanted.any():
-            break
-        low, centre, high = quantiles(along(peaks.norm_freq, path), [0.25, 0.5, 0.75])
+
+    candidates: Candidates
+    noise: NoiseModel
+    usual_noise: np.ndarray  # the log level of its spectrum at each peak
+
+    def path(
+        self, log_mag: np.ndarray, faintness: np.ndarray, signals: np.ndarray, otherwise: np.ndarray
+    ) -> np.ndarray:
+        """Return the path with the most ``log_mag`` for some signals, and ``otherwise`` for others.
+
+        The highest peaks suggest the usual frequency, and the path found there refines it.
+        """
+        if not signals.any():
+            return otherwise
+        path = highest_peaks(self.candidates.peaks.offsets, log_mag).reshape(faintness.shape)
+        path = self._pulled_toward(path, log_mag, faintness, signals)
+        if (is_pulled := signals & faintness.any(axis=-1, keepdims=True)).any():
+            path = self._pulled_toward(path, log_mag, faintness, is_pulled)
+        return np.where(signals, path, otherwise)
+
+    def _pulled_toward(
+        self, guess: np.ndarray, log_mag: np.ndarray, faintness: np.ndarray, signals: np.ndarray
+    ) -> np.ndarray:
+        """Return the path of one search, with a pull toward the median frequency of ``guess``."""
+        candidates, peaks = self.candidates, self.candidates.peaks
+        low, centre, high = quantiles(along(peaks.norm_freq, guess), [0.25, 0.5, 0.75])
         width = np.fmax((high - low) / GAUSSIAN_DURATION, CELL)
-        boost, height = tuning.LOW_SNR * lost * np.exp(noise.spectrum_at(centre)), log_mag.copy()
-        _raise_peaks(
-            peaks.offsets,
-            peaks.norm_freq,
-            over_noise,
-            boost.ravel(),
-            centre.ravel(),
-            width.ravel(),
-            height,
-        )
-        # The evidence rises by this much for each neper where a ridge is about to be lost.
-        height *= candidates.for_peaks(tuning.TRUST / candidates.frames_per_cell(centre))
-        path = np.where(
-            wanted, candidates.best_path(height, tuning.LEAP_COST / 2, only=wanted), path
-        )
-    return path
+        boost = tuning.LOW_SNR * (faintness * signals) * np.exp(self.noise.spectrum_at(centre))
+        pull, reward = (boost.ravel(), centre.ravel(), width.ravel()), log_mag.copy()
+        _add_pull(peaks.offsets, peaks.norm_freq, self.usual_noise + candidates.snr, *pull, reward)
+        # Near `LOW_SNR`, the log-likelihood ratio rises by `TRUST` for each unit of log magnitude.
+        reward *= candidates.for_peaks(tuning.TRUST / candidates.frames_per_cell(centre))
+        path = candidates.best_path(reward, tuning.LEAP_COST / 2, signals=signals)
+        return np.where(signals, path, guess)
 
 
 @kernel
-def _raise_peaks(
+def _add_pull(
     offsets: np.ndarray,
     norm_freq: np.ndarray,
-    over_noise: np.ndarray,
+    log_mag: np.ndarray,
     boost: np.ndarray,
     centre: np.ndarray,
     width: np.ndarray,
-    log_mag: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Add each frame's boost to the heights of its peaks, under a bell for each signal."""
+    """Add to ``out`` the log gain of each peak from its frame's boost, under a Gaussian weight."""
     n_frames = len(boost) // len(centre)
     for t in range(len(boost)):
         for m in range(offsets[t], offsets[t + 1] if boost[t] > 0 else 0):
             distance = np.float32((norm_freq[m] - centre[t // n_frames]) / width[t // n_frames])
             if abs(distance) < 5:
-                share = np.float32(boost[t]) * np.exp(-over_noise[m])
-                log_mag[m] += np.log(np.float32(1) + share) * np.exp(
-                    np.float32(-0.5) * distance * distance
-                )
+                gain = np.log(np.float32(1) + np.float32(boost[t]) * np.exp(-log_mag[m]))
+                out[m] += gain * np.exp(np.float32(-0.5) * distance * distance)
 
 
-def _share_lost(candidates: Candidates, path: np.ndarray) -> np.ndarray:
-    """Return for each frame how far the best path is lost in the noise, from 0 to 1."""
-    duration = (
-        candidates.frames_per_cell(
-            fill_nan(nanmedian(along(candidates.peaks.norm_freq, path), keepdims=True))
-        )
-        / CELL
-    )
+def _faintness(candidates: Candidates, path: np.ndarray) -> np.ndarray:
+    """Return for each frame 0 if a path's running SNR is well over `LOW_SNR`, up to 1 if under."""
+    centre = fill_nan(nanmedian(along(candidates.peaks.norm_freq, path), keepdims=True))
+    duration = candidates.frames_per_cell(centre) / CELL
     snr = over_gaps(fill_nan(along(candidates.snr, path)), candidates.tfr.timeline)
-    height = running_quantile(snr, tuning.CONTEXT * duration)
-    return ((np.log(tuning.LOW_SNR) + _FADE - height) / (2 * _FADE)).clip(0, 1)
+    usual_snr = running_quantile(snr, tuning.CONTEXT * duration)
+    return ((np.log(tuning.LOW_SNR) + _FADE - usual_snr) / (2 * _FADE)).clip(0, 1)
 
 
-def _merge(
-    candidates: Candidates, strongest: np.ndarray, clearest: np.ndarray, start_cost: float
+def _better_in_each_run(
+    candidates: Candidates, strong: np.ndarray, likely: np.ndarray, start_cost: float
 ) -> np.ndarray:
-    """Choose between two paths in each stretch where they part."""
-    apart = runs(strongest != clearest)
+    """Return ``strong``, but ``likely`` in each run where the first is noise and it is not."""
+    apart = runs(strong != likely)
     if not len(apart):
-        return strongest
-    own, posterior_radius = (
-        sum_over(candidates.frame_scores(path), apart) for path in (strongest, clearest)
-    )
-    cell = candidates.frames_per_cell(along(candidates.peaks.norm_freq, clearest))
-    n_cells = sum_over(fill_nan(np.ones(clearest.shape) / cell), apart)
-    is_replaced = (own < start_cost) & (
-        posterior_radius - own > start_cost / 2 + tuning.MARGIN * n_cells
-    )
-    return np.where(covered(apart[is_replaced], clearest.shape), clearest, strongest)
+        return strong
+    own, other = (sum_over(candidates.frame_scores(path), apart) for path in (strong, likely))
+    cell = candidates.frames_per_cell(along(candidates.peaks.norm_freq, likely))
+    n_cells = sum_over(fill_nan(np.ones(likely.shape) / cell), apart)
+    is_replaced = (own < start_cost) & (other - own > start_cost / 2 + tuning.MARGIN * n_cells)
+    return np.where(covered(apart[is_replaced], likely.shape), likely, strong)
+
+
+def _flattened_halfway(
+    candidates: Candidates, floor: np.ndarray, likeliest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return log magnitudes with the loudest noise cut down, and whether it fell by 6 dB.
+
+    The noise ``floor`` is capped halfway between its top and its level under the likeliest path.
+    """
+    under_path = nanmedian(along(floor, likeliest), keepdims=True)
+    loudest = np.maximum.reduceat(np.append(floor, -np.inf), candidates.signal_offsets[:-1])
+    drop = (loudest.reshape(under_path.shape) - under_path) / 2
+    excess = np.maximum(floor - candidates.for_peaks(under_path + drop), 0)
+    return candidates.peaks.log_mag - excess, drop > np.log(2)
+
+
+def _without_excursions(search: _StrongestSearch, path: np.ndarray, goes_on: bool) -> np.ndarray:
+    """Return a path without its jumps to another component and back, if the first is still there.
+
+    In a signal that ``goes_on``, a recent jump counts too, as the path may yet come back.
+    """
+    candidates, peaks, n_frames = search.candidates, search.candidates.peaks, path.shape[-1]
+    norm_freq = along(peaks.norm_freq, path)
+    has_jumps = np.sum(abs(np.diff(norm_freq)) > JUMP, axis=-1, keepdims=True) > (not goes_on)
+    if not has_jumps.any():
+        return path
+    steady = search.path(peaks.log_mag, np.ones(path.shape), has_jumps, otherwise=path)
+    distance = fill_nan(abs(norm_freq - along(peaks.norm_freq, steady)))
+    start, stop = (apart := runs(distance > 0)).T
+    is_excursion = np.minimum(distance.take(start), distance.take(stop - 1)) > JUMP
+    may_return = goes_on & (stop - start < _PROBATION * candidates.frames_per_cell(0.0))
+    is_excursion &= (start % n_frames > 0) & ((stop % n_frames > 0) | may_return)
+    is_still_there = sum_over(candidates.frame_scores(steady), apart) > 0
+    return np.where(covered(apart[is_excursion & is_still_there], path.shape), steady, path)
