@@ -1,11 +1,17 @@
 """The running state of a stream, and its step from one block to the next.
 
-A survey knows only its segment. Where the ridge fades, the best path under a short window is made
-of bursts of noise, and it may win there, though a whole recording would never choose that window.
+A block's ridges are those of the whole method on the recent past. `StreamState._process` takes
+four steps, of which the last three keep the blocks consistent with one another:
+
+1. Cut from the buffer the samples to search (`_BlockInput`).
+2. Track them: under windows that are chosen anew if that is due, or else under the previous ones.
+3. Track a faint ridge again under the stream's `MeanWindow`, if a shorter one was chosen for it.
+4. Continue the order of the ridges and their phase from the last `BoundaryState`.
 """
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,42 +45,29 @@ _FITTED_STRIDE = 16
 _PADDED = 2  # windows from the end, within which over 2% of a frame is padding
 
 
+class _BlockInput(NamedTuple):
+    """What is searched for one block."""
+
+    search: Search
+    recording: Recording
+    first: int  # the sample of the stream at which the recording starts
+    kept: range  # the samples that the block answers for, counted from that one
+
+
 @dataclass(frozen=True)
 class MeanWindow(Record):
-    """The geometric mean of the windows under which ridges were clear, in samples."""
+    """The geometric mean of the windows under which ridges were detected, in samples."""
 
     width: float
     weight: float = 0.0  # the samples behind it; while there are none it is a guess
 
     def after(self, found: SearchResult, n_new: int, memory: float) -> "MeanWindow":
-        """Count so many more samples, and forget with a time constant of ``memory`` samples."""
+        """Return the mean after ``n_new`` samples. It forgets with the time constant ``memory``."""
         if not found.is_detected:
             return self
         weight = self.weight * math.exp(-n_new / memory) + n_new
         ratio = window_samples(found.windows[0]) / self.width
         return MeanWindow(self.width * ratio ** (n_new / weight), weight)
-
-    def kept_to(
-        self, search: Search, recording: Recording, found: SearchResult, kept: range
-    ) -> SearchResult:
-        """Track again under the usual window, if faint ridges have a shorter one where ``kept``."""
-        usual = min(
-            search.candidate_widths(len(recording[0])), key=lambda w: abs(math.log(w / self.width))
-        )
-        width, snr = _width_and_height(found, kept)
-        if width > usual / 1.5 or (found.is_detected and snr > _SURE):
-            return found
-        (again,) = find_whole(search, [versions_of(search, recording)], [usual], are_chosen=True)
-        is_better = snr < _width_and_height(again, kept)[1] < _SURE
-        return again if is_better or not found.is_detected else found
-
-
-def _width_and_height(found: SearchResult, kept: range) -> tuple[float, float]:
-    """Return the window of the ridges in some samples, and their nepers over the noise."""
-    hop = found.tfr.timeline.hop
-    curves = np.array([(track.scales, track.measured_snr) for track in found.tracks])
-    scale, snr = np.median(curves[..., kept.start // hop : kept.stop // hop + 1], axis=(0, 2))
-    return float(scale * window_samples(found.tfr)), float(snr)
 
 
 @dataclass(eq=False)
@@ -90,7 +83,7 @@ class StreamState(Record):
     n_at_last_choice: int = 0  # and those that had arrived when the windows were last chosen
 
     def take(self, schedule: BlockSchedule, chunk: Chunk) -> list[StreamPart]:
-        """Add a chunk, and search each segment that it completes."""
+        """Add a chunk to the buffer, and return the values of each block that it completes."""
         parts: list[StreamPart] = []
         n_taken = 0
         while True:
@@ -100,103 +93,138 @@ class StreamState(Record):
                 n_taken += n_more
             if self.buffer.stop < block.last:
                 return parts
-            parts.append(self._answer(schedule, replace(block, last=self.buffer.stop)))
+            parts.append(self._process(schedule, replace(block, last=self.buffer.stop)))
 
     def finish(self, schedule: BlockSchedule) -> StreamPart:
-        """Search what is left. Nothing more is to come, so there is no latency to keep."""
+        """Return the values of all that is left. Nothing more is to come, so none need wait."""
         block, last = schedule.next_block(self.n_answered, self.previous), self.buffer.stop
-        return self._answer(schedule, replace(block, kept=range(self.n_answered, last), last=last))
+        return self._process(schedule, replace(block, kept=range(self.n_answered, last), last=last))
 
-    def _answer(self, schedule: BlockSchedule, block: StreamBlock) -> StreamPart:
+    def _process(self, schedule: BlockSchedule, block: StreamBlock) -> StreamPart:
+        """Return the values of one block, and advance the state past it."""
+        transient, is_whole = schedule.search.settings.transient, block.kept == range(block.last)
         self.buffer.forget(block.first)
-        found, first = self._find(schedule, block)
-        found = self.boundary.in_order(found, first) if self.boundary else found
-        channels = measure([found])
-        before, after = phase_at_boundaries(
-            channels, block.kept.start - first, block.kept.stop - first
-        )
-        turns = self.boundary.turns(before) if self.boundary else np.zeros(before.shape)
-        part = read_part(channels, turns, schedule, block, first)
-        self.boundary = BoundaryState.leaving(
-            found, first, block.kept.stop, after + turns, self.boundary
-        )
+        is_choice_due = self._is_choice_due(transient)
+        # The path of a persistent ridge needs the whole past. Bursts need it only for a choice.
+        given = self._input(schedule, block, is_brief=transient and not is_choice_due)
+
+        if is_choice_due or self.previous.high_share == 0:
+            latency = math.inf if is_whole else schedule.latency
+            found = _under_best_windows(given, self.previous, latency)
+            self.previous, self.n_at_last_choice = self.previous.after(found, transient), block.last
+        else:
+            found = _under_previous_windows(given, self.previous)
+
+        if not (transient or is_whole):
+            width = self.mean_window.width
+            self.mean_window = self.mean_window.after(found, len(given.kept), schedule.memory)
+            found = _under_mean_window_if_faint(given, found, width)
+
+        part, self.boundary = _continued(found, given, self.boundary, schedule, block)
         self.n_answered = block.kept.stop
         return part
 
-    def _find(self, schedule: BlockSchedule, block: StreamBlock) -> tuple[SearchResult, int]:
-        """Return the ridges of a segment, and the sample that it starts at.
+    def _is_choice_due(self, transient: bool) -> bool:
+        """Return whether enough samples have arrived to choose the windows again.
 
-        The path of a lasting ridge needs the whole past. Bursts need it only for their windows.
+        For a persistent ridge that is one window's width, as it cannot change within that. Bursts
+        are mostly like those before them, so for them it is most of the buffer.
         """
-        search, first = search_for_block(schedule.search, block, self.previous), self.buffer.first
-        transient, is_whole = search.settings.transient, block.kept == range(block.last)
-        is_due = self._is_survey_due(transient)
-        if transient and not is_due:
-            first = max(first, block.brief_first)
-        recording = usable_rows(search, self.buffer.since(first))
-        if self.previous.high_share > 0 and not is_due:
-            found = find_under_previous(search, recording, self.previous)
-        else:
-            latency = math.inf if is_whole else schedule.latency
-            found = find_promptly(search, recording, self.previous, latency)
-            self.previous, self.n_at_last_choice = self.previous.after(found, transient), block.last
-        if transient or is_whole:
-            return found, first
-        kept, mean_window = (
-            range(block.kept.start - first, block.kept.stop - first),
-            self.mean_window,
-        )
-        self.mean_window = mean_window.after(found, len(kept), schedule.memory)
-        return mean_window.kept_to(search, recording, found, kept), first
-
-    def _is_survey_due(self, transient: bool) -> bool:
-        """A ridge cannot change within its window. Bursts are mostly like those before them."""
-        n_new, n_held = (
-            self.buffer.stop - self.n_at_last_choice,
-            self.buffer.stop - self.buffer.first,
-        )
+        n_new = self.buffer.stop - self.n_at_last_choice
+        n_held = self.buffer.stop - self.buffer.first
         return n_new >= (_RENEWED * n_held if transient else min(self.previous.widths, default=0))
 
+    def _input(self, schedule: BlockSchedule, block: StreamBlock, is_brief: bool) -> _BlockInput:
+        """Return what to search for a block: the whole buffer, or only its recent part."""
+        search = _search_for(block, schedule.search, max(self.previous.widths, default=0))
+        first = max(self.buffer.first, block.brief_first if is_brief else 0)
+        kept = range(block.kept.start - first, block.kept.stop - first)
+        return _BlockInput(search, usable_rows(search, self.buffer.since(first)), first, kept)
 
-def search_for_block(search: Search, block: StreamBlock, previous: PreviousWindows) -> Search:
-    """Return the search of a segment, which fits its ridges if that is worth the time."""
-    width, goes_on = max(previous.widths, default=0), block.kept.stop < block.last
+
+def _search_for(block: StreamBlock, search: Search, width: float) -> Search:
+    """Return the search of a block, which fits its ridges if that is worth the time."""
+    goes_on = block.kept.stop < block.last
     settings = replace(search.settings, provisional=goes_on * _PADDED * width / search.band.fs)
     is_cramped = settings.transient and len(block.kept) < _FITTED_STRIDE * CELL_IN_WINDOWS * width
     return replace(search, settings=settings, refine=not is_cramped)
 
 
-def find_promptly(
-    search: Search, recording: Recording, previous: PreviousWindows, latency: float
+def _under_best_windows(
+    given: _BlockInput, previous: PreviousWindows, latency: float
 ) -> SearchResult:
-    """Search under the windows that fit in the latency; under longer ones if only those can see."""
-    if search.settings.transient:
-        return find_in_segment(
-            replace(search, longest=_LONGEST_BURST * latency), recording, previous
-        )
-    prompt, n_times = replace(search, longest=_LONGEST_PERSISTENT * latency), len(recording[0])
+    """Return the ridges under the best windows within the latency; or longer ones if need be."""
+    search, recording, n_times = given.search, given.recording, len(given.recording[0])
+    transient = search.settings.transient
+    prompt = replace(
+        search, longest=(_LONGEST_BURST if transient else _LONGEST_PERSISTENT) * latency
+    )
     found = find_in_segment(prompt, recording, previous)
-    if len(search.candidate_widths(n_times)) > len(prompt.candidate_widths(n_times)) and _is_faint(
-        found
-    ):
-        slower = find_in_segment(search, recording, previous)
-        return found if _is_faint(slower) else slower
-    return found
-
-
-def find_under_previous(
-    search: Search, recording: Recording, previous: PreviousWindows
-) -> SearchResult:
-    """Track with no survey. The next burst may move faster, so it gets a shorter window too."""
-    widths = list(previous.widths)
-    if (
-        search.settings.transient
-        and search.candidate_widths(len(recording[0]))[0] < 0.75 * widths[0]
-    ):
-        widths.insert(0, widths[0] / 2)
-    return find_whole(search, [versions_of(search, recording)], widths, are_chosen=True)[0]
+    has_longer = len(search.candidate_widths(n_times)) > len(prompt.candidate_widths(n_times))
+    if transient or not (has_longer and _is_faint(found)):
+        return found
+    slower = find_in_segment(search, recording, previous)
+    return found if _is_faint(slower) else slower
 
 
 def _is_faint(found: SearchResult) -> bool:
+    """Return whether nothing is detected, or some ridge is under 6 dB for most of the time."""
     shares = (np.mean(is_high(track.measured_snr)) for track in found.tracks)
     return not found.is_detected or min(shares) < 0.5
+
+
+def _under_previous_windows(given: _BlockInput, previous: PreviousWindows) -> SearchResult:
+    """Return the ridges under the last block's windows. A burst gets a shorter one too."""
+    widths, search = list(previous.widths), given.search
+    shortest = search.candidate_widths(len(given.recording[0]))[0]
+    if search.settings.transient and shortest < 0.75 * widths[0]:  # the next may move faster
+        widths.insert(0, widths[0] / 2)
+    return _under(given, widths)
+
+
+def _under_mean_window_if_faint(
+    given: _BlockInput, found: SearchResult, mean_width: float
+) -> SearchResult:
+    """Return ``found``; or the ridges under the mean window, if faint ones chose a shorter one.
+
+    A choice of windows knows only its block. Where a ridge fades, the best path under a short
+    window is made of bursts of noise. It may win there, though never in a whole recording.
+    """
+    widths = given.search.candidate_widths(len(given.recording[0]))
+    usual = min(widths, key=lambda width: abs(math.log(width / mean_width)))
+    width, snr = _width_and_snr(found, given.kept)
+    if width > usual / 1.5 or (found.is_detected and snr > _SURE):
+        return found
+    again = _under(given, [usual])
+    is_better = snr < _width_and_snr(again, given.kept)[1] < _SURE
+    return again if is_better or not found.is_detected else found
+
+
+def _under(given: _BlockInput, widths: list[float]) -> SearchResult:
+    """Return the ridges under windows of given widths, with no coarse pass."""
+    versions = versions_of(given.search, given.recording)
+    return find_whole(given.search, [versions], widths, are_chosen=True)[0]
+
+
+def _width_and_snr(found: SearchResult, kept: range) -> tuple[float, float]:
+    """Return the median window of the ridges in the ``kept`` samples, and their median log SNR."""
+    hop = found.tfr.timeline.hop
+    curves = np.array([(track.scales, track.measured_snr) for track in found.tracks])
+    scale, snr = np.median(curves[..., kept.start // hop : kept.stop // hop + 1], axis=(0, 2))
+    return float(scale * window_samples(found.tfr)), float(snr)
+
+
+def _continued(
+    found: SearchResult,
+    given: _BlockInput,
+    last: BoundaryState | None,
+    schedule: BlockSchedule,
+    block: StreamBlock,
+) -> tuple[StreamPart, BoundaryState]:
+    """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
+    found = last.in_order(found, given.first) if last else found
+    channels = measure([found])
+    at_start, at_stop = phase_at_boundaries(channels, given.kept.start, given.kept.stop)
+    turns = last.turns(at_start) if last else np.zeros(at_start.shape)
+    part = read_part(channels, turns, schedule, block, given.first)
+    return part, BoundaryState.leaving(found, given.first, block.kept.stop, at_stop + turns, last)
