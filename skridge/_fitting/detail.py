@@ -92,9 +92,9 @@ class FilteredBand:
     growth: np.ndarray  # like `Model.growth`
 
 
-def filtered_bands(model: Model) -> Iterator[FilteredBand]:
+def filtered_bands(model: Model, residual: np.ndarray) -> Iterator[FilteredBand]:
     """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
-    run, n_samples = model.run, model.residual.shape[1]
+    run, n_samples = model.run, residual.shape[1]
     n_steps = run.nodes.count - 1
     duration = n_steps * run.nodes.step / run.fs
     # Cutoffs are in cycles over the whole stretch.
@@ -105,7 +105,7 @@ def filtered_bands(model: Model) -> Iterator[FilteredBand]:
     cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
     counts = [min(max(count, run.nodes.count), n_samples) for count in counts]
-    series = _cosine_series(model, counts[-1])
+    series = _cosine_series(model, residual, counts[-1])
     weights, orders = _weights(model), model.orders
     for cutoff, count in zip(cutoffs.tolist(), counts):
         envelope, slope = _low_pass(series[..., :count], cutoff)
@@ -130,10 +130,10 @@ def _response(offset: np.ndarray) -> np.ndarray:
     return np.exp2(-np.square(np.square(np.square(offset))))
 
 
-def _cosine_series(model: Model, count: int) -> np.ndarray:
+def _cosine_series(model: Model, residual: np.ndarray, count: int) -> np.ndarray:
     """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    left = demodulate(model.residual, cubic(model.cycles, count), model.run.orders)
-    taper, droop = _taper_and_droop(count, count == model.residual.shape[1])
+    left = demodulate(residual, cubic(model.cycles, count), model.run.orders)
+    taper, droop = _taper_and_droop(count, count == residual.shape[1])
     series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
     series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
     return series
@@ -187,7 +187,7 @@ class _Excess(NamedTuple):
     noise: np.ndarray  # and of the rest
 
 
-def with_detail(reading: Reading, model: Model) -> Reading:
+def with_detail(reading: Reading, model: Model, residual: np.ndarray) -> Reading:
     """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
     run, fitted = model.run, model.frequency()[0]
     trend = _trend(model.growth(), model.power(), _TREND * run.window)
@@ -195,7 +195,7 @@ def with_detail(reading: Reading, model: Model) -> Reading:
     # What fills a gap has no noise, and spoils the yardstick. So little of it may be near.
     recorded = run.usable().max(axis=(0, 1)) ** 4
     share = np.zeros(len(fitted))
-    for band in filtered_bands(model):
+    for band in filtered_bands(model, residual):
         count = len(band.power)
         misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
         excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)

@@ -1,8 +1,9 @@
 """All the ridges of a channel, fitted to its signal together: the entry to this folder.
 
-Each stretch is fitted in turn to what the others leave, which separates them through a crossing.
-
-A fit's own variance holds only while its model does, so it is first checked against the signal.
+Each run of each ridge is fitted in turn to what the others leave (backfitting), which separates
+them through a crossing. The fitted frequency is then blended with that of the peaks, each by its
+precision. A fit's own variance holds only while its model does, so it is first checked against
+the signal.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from .._filtering.filterbank import Filtered
 from .._results.uncertainty import with_snr
 from .detail import Reading, with_detail
 from .layout import BandSamples, RunLayout, lay_out_runs
-from .model import Model
+from .model import Model, first_model, improved, shifted, with_misfit
 from .smoothing import DERIVATIVES, fit_curve
 
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
@@ -38,15 +39,15 @@ _BY_CHANCE = 0.03
 #: cycles. Its variance then grows far past that of linear theory, and it may well miss a turn
 #: that the peaks show.
 _SLIPPING = 0.3
-_LOST = 1.0  # and that at which it has no hold on the component at all
+_UNLOCKED = 1.0  # and that at which it has no hold on the component at all
 _EDGE = 2.0  # windows, within which an end spoils the peaks
 _TREND = 1.5  # windows: what changes more slowly than this is no beat
 _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
-_LEAST_SHARE = 0.01  # a fit with less say is not stored, and the peaks are read as they are
+_LEAST_SHARE = 0.01  # a fit with less weight is not stored, and the peaks are read as they are
 
 
 def refine_each(results: Sequence[SearchResult]) -> list[SearchResult]:
-    """Add fits to the tracks of each channel. Its transform must have been made here."""
+    """Return each channel's result with fits in its tracks. Its transform must hold the signal."""
     return [_refine(found) for found in with_snr(results)]
 
 
@@ -54,40 +55,87 @@ def _refine(found: SearchResult) -> SearchResult:
     if any(t.fits for t in found.tracks) or (recording := _recording(found)) is None:
         return found
     ridges = range(len(found.tracks))
-    pieces = [run for ridge in ridges for run in lay_out_runs(found, ridge, recording)]
-    models = [_start(run, recording.samples[:, run.part]) for run in pieces]
-    _take_turns(models)
+    runs = [run for ridge in ridges for run in lay_out_runs(found, ridge, recording)]
+    mixture = _Mixture(recording.samples)
+    for run in runs:
+        mixture.put(_best_start(run, mixture.residual(run)))
+    mixture.backfit()
     lowest = min(tfr.grid.freqs[0] for tfr in (found.tfr, *found.windows))
     band = lowest, found.tfr.grid.freqs[-1]
     fits: list[list[Fit]] = [[] for _ in ridges]
-    for model in sorted(models, key=lambda one: one.run.samples.start):
-        fits[model.run.ridge].append(_finish(model, band))
+    for run in sorted(runs, key=lambda one: one.samples.start):
+        model, variance = mixture.finish(run)
+        reading = with_detail(_blend(model, variance, band), model, mixture.residual(run))
+        fits[run.ridge].append(reading.as_fit(run, band))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return replace(found, tracks=tracks)
 
 
-def _take_turns(models: Sequence[Model]) -> None:
-    """Improve each fit until it has settled, and so have those that it may cross."""
-    moving, last = models, dict.fromkeys(models, np.inf)
-    for _ in range(_MAX_SWEEPS):
-        steps = {one: one.improve() for one in moving}
-        moved = [
-            one
-            for one, step in steps.items()
-            if step > 1 and not _only_trades(one, step, last[one])
-        ]
-        last.update(steps)
-        moving = [one for one in models if any(map(one.depends_on, moved))]
+class _Mixture:
+    """The model of each run, and what they all leave of the signal. Only `put` changes either."""
+
+    def __init__(self, signal: np.ndarray) -> None:
+        """Take over ``signal``, of shape (channels, samples), as the first residual."""
+        self._residual = signal
+        self._models: dict[RunLayout, Model] = {}
+
+    def residual(self, run: RunLayout) -> np.ndarray:
+        """Return a view of the residual in the samples of a run."""
+        return self._residual[:, run.part]
+
+    def put(self, model: Model) -> None:
+        """Subtract a model from the residual, in place of the last one of its run."""
+        residual, last = self.residual(model.run), self._models.get(model.run)
+        if last is None:
+            residual -= model.waveform
+        elif last.waveform is not model.waveform:
+            residual += last.waveform
+            residual -= model.waveform
+        self._models[model.run] = model
+
+    def backfit(self) -> None:
+        """Improve each model until it has settled, and so have those that it may cross."""
+        moving, last_step = list(self._models), dict.fromkeys(self._models, np.inf)
+        for _ in range(_MAX_SWEEPS):
+            moved = []
+            for run in moving:
+                model, step = improved(self._models[run], self.residual(run))
+                self.put(model)
+                if step > 1 and not _only_trades(model, step, last_step[run]):
+                    moved.append(run)
+                last_step[run] = step
+            moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
+
+    def finish(self, run: RunLayout) -> tuple[Model, np.ndarray]:
+        """Return the last model of a run, and its frequency's variance with all that it lacks."""
+        model = self._models[run]
+        radians = 2 * np.pi * np.sqrt(model.phase.variance())
+        strayed = model.frequency()[0] - run.frequency
+        # With nothing to lock on to, the phase goes astray. The envelope is then read on the peaks.
+        if (is_unlocked := radians > _UNLOCKED).any():
+            model = shifted(model, -strayed * gaussian_filter(is_unlocked, run.window / 2))
+            self.put(model)
+        model, misfit = with_misfit(model, self.residual(run))
+        self.put(model)
+        fitted, variance = model.frequency()
+        slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
+        variance *= (1 + slips) * np.maximum(misfit, 1)
+        return model, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
+
+
+def _interact(run: RunLayout, other: RunLayout) -> bool:
+    """Return whether a step in the fit of one run changes what the fit of the other sees."""
+    return run is other or (run.is_crossed and other.is_crossed and run.overlaps(other))
 
 
 def _only_trades(model: Model, step: float, last_step: float) -> bool:
-    """Tell whether several partials only trade the phase that they share against their own.
+    """Return whether several partials only trade the phase that they share against their own.
 
     Then their envelopes are as rough as the knots allow, or the steps hardly shrink.
     """
     n_knots = model.run.nodes.count / model.run.spacing
-    is_rough = model.edf.mean() > _ROUGH * n_knots
-    return model.edf.size > 1 and (is_rough or step > _CONVERGING * last_step)
+    is_rough = model.envelope_edf.mean() > _ROUGH * n_knots
+    return model.envelope_edf.size > 1 and (is_rough or step > _CONVERGING * last_step)
 
 
 def _recording(found: SearchResult) -> BandSamples | None:
@@ -101,30 +149,26 @@ def _recording(found: SearchResult) -> BandSamples | None:
     return BandSamples(samples, plain[0].baseband.factor, *plain[0].usable_band())
 
 
-def _start(run: RunLayout, residual: np.ndarray) -> Model:
-    """Start from the scheme's ridge; or from its smooth course, if that explains the signal better.
+def _best_start(run: RunLayout, signal: np.ndarray) -> Model:
+    """Return a model along the scheme's ridge; or along its smooth course, if that fits better.
 
     A ridge that strays makes the phase slip cycles, which no small step can mend.
     """
     if not run.stray.any():
-        return Model(run, residual, run.frequency)
-    trials = []
-    for frequency in (run.frequency, _smooth_course(run)):
-        trials.append(Model(run, residual.copy(), frequency))
-        trials[-1].improve()
-    precision = trials[0].weight.mean(axis=(1, 2)) * (run.nodes.count / residual.shape[1])
+        return first_model(run, signal, run.frequency)
+    firsts = [first_model(run, signal, start) for start in (run.frequency, _smooth_course(run))]
+    trials = [improved(first, signal - first.waveform)[0] for first in firsts]
+    precision = trials[0].weight.mean(axis=(1, 2)) * (run.nodes.count / signal.shape[1])
 
     def cost(trial: Model) -> float:
-        misfit = np.sum(precision * np.sum(abs(trial.residual) ** 2, axis=1, dtype=float))
-        return misfit + _EDF_COST * (trial.phase.edf + trial.edf.sum())
+        misfit = np.sum(precision * np.sum(abs(signal - trial.waveform) ** 2, axis=1, dtype=float))
+        return misfit + _EDF_COST * (trial.phase.edf + trial.envelope_edf.sum())
 
-    best = min(trials, key=cost)
-    residual[:], best.residual = best.residual, residual
-    return best
+    return min(trials, key=cost)
 
 
 def _smooth_course(run: RunLayout) -> np.ndarray:
-    """Smooth the scheme's ridge. Its errors are alike for 1.5 windows. Strays count less."""
+    """Return the scheme's ridge, smoothed robustly. Its errors are correlated for 1.5 windows."""
     frequency, spacing = run.frequency, max(1.5 * run.window, 2)
     error = np.hypot(run.error, run.stray)
     weight = 1 / (spacing * error**2)
@@ -133,17 +177,12 @@ def _smooth_course(run: RunLayout) -> np.ndarray:
     return fit_curve(frequency, weight, spacing, DERIVATIVES).values()
 
 
-def _finish(model: Model, band: tuple[float, float]) -> Fit:
-    """Check a fit against the peaks and against the signal."""
-    return with_detail(blend(model, band), model).as_fit(model.run, band)
-
-
-def blend(model: Model, band: tuple[float, float]) -> Reading:
-    """Weigh a finished fit against the peaks, node by node.
+def _blend(model: Model, variance: np.ndarray, band: tuple[float, float]) -> Reading:
+    """Return a weighted mean of the fitted frequency and that of the peaks, node by node.
 
     Where the two are far apart and the fit is sure, the peaks are taken to be biased.
     """
-    run, (fitted, variance) = model.run, _checked(model)
+    run, (fitted, _) = model.run, model.frequency()
     apart = fitted - run.frequency
     of_peaks = np.maximum(run.error**2, gaussian_filter(apart**2, _CONTEXT * run.window))
     is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
@@ -158,22 +197,11 @@ def blend(model: Model, band: tuple[float, float]) -> Reading:
     return Reading(model.cycles, model.envelope, frequency, of_mixture, share > _LEAST_SHARE)
 
 
-def _checked(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fitted frequency, and its variance with all that the model may lack."""
-    run = model.run
-    radians = 2 * np.pi * np.sqrt(model.phase.variance())
-    strayed = model.frequency()[0] - run.frequency
-    # With nothing to lock on to, the phase goes astray. The envelope is then read along the peaks.
-    if (is_lost := radians > _LOST).any():
-        model.steer(-strayed * gaussian_filter(is_lost, run.window / 2))
-    misfit, (fitted, variance) = model.absorb_misfit(), model.frequency()
-    slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
-    variance *= (1 + slips) * np.maximum(misfit, 1)
-    return fitted, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
-
-
 def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:
-    """A fit's variance rises toward an end. So does that of the peaks, which rest on padding."""
+    """Return the ratio of the fit's variance to the peaks', kept from rising toward the ends.
+
+    The fit's variance does rise there. But so does that of the peaks, which rest on padding.
+    """
     edge = min(round(_EDGE * window), (len(ratio) - 1) // 2)
     return np.minimum(ratio, ratio[np.arange(len(ratio)).clip(edge, len(ratio) - 1 - edge)])
 

@@ -1,10 +1,18 @@
-"""The fit of one stretch of one ridge: a phase, and an envelope for each order in each channel.
+"""The model of one run of one ridge: a phase, and an envelope for each order in each channel.
 
     z(t) = sum over the orders of  envelope(t) * exp(2 pi i order cycles(t))  +  noise
 
-Each step of Gauss-Newton demodulates what the model leaves of the signal, which makes the problem
-linear, and smooths each curve as far as its own marginal likelihood says.
+The fit minimises the squared residual over the noise's variance, plus a roughness penalty on each
+curve. A step of Gauss-Newton demodulates the residual, which makes the problem linear, and smooths
+each curve as far as its own marginal likelihood says.
+
+Each step here returns a new `Model`. Its ``residual`` argument is what all models leave of the
+run's samples, as (channels, samples), and is only read. A *partial* is one order in one channel,
+and arrays of partials are (channels, orders, nodes).
 """
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -18,91 +26,50 @@ from .smoothing import DERIVATIVES, Curve, fit_curve, fit_phase, floored, least_
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
 _BURST_DERIVATIVES = DERIVATIVES[-1:]
-#: Times the variance of its own fit, at which an envelope has half a say in the phase. Where it is
-#: weaker it may be fitted noise, which would seem to hold a phase.
+#: Times the variance of its own fit, at which an envelope has half its weight in the phase. Where
+#: it is weaker it may be fitted noise, which would seem to hold a phase.
 _REAL = 4.0
 _READING_ERROR = 1e-3  # of its power: what is read off the transform is no closer than 30 dB
 _ROUNDING = 1e-5  # of the component's amplitude: single precision shows no closer fit
 
 
+@dataclass(frozen=True, eq=False)
 class Model:
-    """The state of a fit. Arrays of partials are (channels, orders, nodes).
+    """The curves of one run at its nodes, and the waveform that they make."""
 
-    ``residual`` is the stretch's part of the signal, (channels, samples). It is a view that all
-    models share, and from which each keeps its own model subtracted.
-    """
+    run: RunLayout
+    cycles: np.ndarray  # the fundamental's phase, in turns
+    envelope: np.ndarray  # of each partial, complex, relative to that phase
+    waveform: np.ndarray  # (channels, samples)
+    weight: np.ndarray  # of each partial: the precision of its real or its imaginary part
+    envelope_edf: np.ndarray  # (channels, orders, 1): the effective degrees of freedom of each
+    phase_fit: Curve | None = None  # the spline behind ``cycles``, from the first step on
+    shift: np.ndarray | float = 0.0  # Hz from that spline's slope; see `shifted`
 
-    phase: Curve
-    steered: np.ndarray | float = 0.0  # Hz from its slope
+    @property
+    def phase(self) -> Curve:
+        """The spline of the phase, which `improved` has fitted."""
+        if self.phase_fit is None:
+            raise RuntimeError("The phase of this model has not been fitted.")
+        return self.phase_fit
 
-    def __init__(self, run: RunLayout, residual: np.ndarray, frequency: np.ndarray) -> None:
-        """Fit the envelopes along a first frequency, as Vold and Kalman do."""
-        self.run, self.residual = run, residual
-        self.orders = run.orders[:, None]
-        self.cycles, self.waveform = self._cycles_of(frequency), np.zeros_like(residual)
-        seen = self._demodulated()
-        # Without a first envelope, the leakage of a steep decay would be taken for lines.
-        self.envelope = least_squares(seen, 2 * run.spacing)
-        misfit = self._weigh(seen - self.envelope).misfit
-        self._fit_envelopes(self.envelope + misfit, in_quadrature=True)
-        self.subtract()
-
-    def improve(self) -> float:
-        """Take one step. Return how far the phase moved, in squares of its standard error."""
-        misfit = self._weigh(self._demodulated()).misfit
-        seen, precision = self._observe_phase(misfit)
-        # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
-        self.phase = fit_phase(seen, precision, self.run.spacing, self.run.is_crossed)
-        cycles = self.phase.values()
-        step, self.cycles = cycles - self.cycles, cycles
-        data = (self.envelope + misfit) * np.exp(-2j * np.pi * self.orders * step)
-        self._fit_envelopes(data, in_quadrature=self.envelope[..., 0].size > 1)
-        self.subtract()
-        return float(np.sum(precision * step**2) / self.phase.edf)
-
-    def depends_on(self, other: "Model") -> bool:
-        """Tell whether a step of another fit, or of itself, changes what this one sees."""
-        both_cross = self.run.is_crossed and other.run.is_crossed
-        return self is other or (both_cross and self.run.overlaps(other.run))
-
-    def steer(self, frequency: np.ndarray) -> None:
-        """Turn the phase by so many Hz, and the envelopes back, which leaves the model the same."""
-        step = self._cycles_of(frequency)
-        self.cycles = self.cycles + step
-        self.envelope *= np.exp(-2j * np.pi * self.orders * step)
-        self.subtract()
-        self.steered = frequency
-
-    def absorb_misfit(self) -> np.ndarray:
-        """Add to the envelopes what is left beside them, where that is far more than noise.
-
-        There the model does not hold, as at a step or a click. Return by how much, for each node.
-        """
-        spacing = self.run.spacing
-        spectrum = self._weigh(self._demodulated()).spectrum
-        width = spacing / 4  # this passes about the rows that a component occupies in the transform
-        near = gaussian_filter1d(scipy.fft.ifft(spectrum) * (self.weight > 0), width)
-        passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
-        allowed = self.noise * passed + _READING_ERROR * abs(self.envelope) ** 2
-        left, allowed = gaussian_filter1d(np.array([abs(near) ** 2, allowed]), spacing)
-        excess = np.maximum(left / allowed / tuning.MISFIT, 1)
-        if excess.max() > 1:
-            self.envelope += (1 - excess**-2) * near * self.run.is_inside
-            self.subtract()
-        return np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
+    @property
+    def orders(self) -> np.ndarray:
+        """The orders as a column, which broadcasts against the partials."""
+        return self.run.orders[:, None]
 
     def frequency(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the fitted frequency in Hz, and its variance if the curve is of the right kind."""
+        """Return the fitted frequency in Hz at each node, and its variance if the model holds."""
         slope, variance = self.phase.slope
         rate = self.run.fs / self.run.nodes.step
-        return slope * rate + self.steered, variance * rate**2
+        return slope * rate + self.shift, variance * rate**2
 
     def usual_weight(self) -> np.ndarray:
-        """Return the mean weight of each partial that has a say in the phase, and 0 for others."""
+        """Return the mean weight of each partial that bears on the phase, and 0 for the others."""
         return self.weight.mean(axis=2, keepdims=True) * self.run.steers[:, None]
 
     def power(self) -> np.ndarray:
-        """Return the power of all partials at each node, by what each tells of the frequency."""
+        """Return the power of all partials at each node, each by what it tells of the frequency."""
         powers = self.usual_weight() * self.orders**2 * abs(self.envelope) ** 2
         return powers.sum(axis=(0, 1)) + 1e-100
 
@@ -112,72 +79,143 @@ class Model:
         rate = self.run.fs / self.run.nodes.step
         return np.gradient(powers.sum(axis=(0, 1))) * rate / (4 * np.pi * self.power())
 
-    def subtract(self) -> None:
-        """Take the model out of the residual, in place of the one that was taken out before."""
-        self.residual += self.waveform
-        modulate(self.envelope, self.cycles, self.run.orders, self.waveform)
-        self.residual -= self.waveform
 
-    def _cycles_of(self, frequency: np.ndarray) -> np.ndarray:
-        turns = frequency * (self.run.nodes.step / self.run.fs)
-        return np.cumsum(turns) - turns / 2
+class _Observation(NamedTuple):
+    """What a residual shows around each partial."""
 
-    def _demodulated(self) -> np.ndarray:
-        """Return the residual around each partial, and 0 where that was not recorded."""
-        misfit = demodulate(self.residual, self.cycles, self.run.orders)
-        return np.where(self.run.is_inside & self.run.is_bridged, misfit, 0)
+    residual: Residual  # demodulated, and without its lines
+    variance: np.ndarray  # of the usual noise at a node
+    weight: np.ndarray  # as in `Model`; it is lower in outbursts of noise, and 0 with no data
 
-    def _weigh(self, recorded: np.ndarray) -> Residual:
-        """Take a demodulated residual apart, and note the noise in it."""
-        run = self.run
-        power = (abs(self.envelope + recorded) ** 2).sum(axis=2, keepdims=True) / run.nodes.count
-        floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
-        # The nodes at the ends have half the samples, and those are the ones that were predicted.
-        recorded[..., 0] = recorded[..., -1] = 0
-        residual = split_lines(recorded, run.spacing)
-        self.noise, loudest = residual_noise(residual, run.coverage) / run.room + floor
-        self.weight = 2 * run.coverage * run.is_inside / loudest  # of one real part
-        self.weight[..., 0] = self.weight[..., -1] = 0
-        return residual
 
-    def _observe_phase(self, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the cycles that the data show at each node, and their precision.
+def first_model(run: RunLayout, signal: np.ndarray, frequency: np.ndarray) -> Model:
+    """Return the envelopes along a given frequency in Hz, as Vold and Kalman fit them."""
+    cycles = _integrate(run, frequency)
+    partials = _demodulate(run, signal, cycles)
+    # Without a first envelope, the leakage of a steep decay would be taken for lines.
+    rough = least_squares(partials, 2 * run.spacing)
+    seen = _observe(run, rough, partials - rough)
+    data = rough + seen.residual.misfit
+    envelope, edf = _fit_envelopes(run, data, seen.weight, in_quadrature=True)
+    return Model(run, cycles, envelope, _waveform(run, envelope, cycles), seen.weight, edf)
 
-        They are the present ones, plus the turning that the envelopes share, plus the misfit in
-        quadrature to them. An amplitude that passes through zero does not turn.
-        """
-        rate, envelope = 2 * np.pi * self.orders, self.envelope
-        weight = self.weight * self.run.steers[:, None]
-        clarity = (
-            weight * abs(envelope) ** 2 / (_REAL * self.edf / len(self.cycles) + 1e-100)
-        ) ** 2
-        weight *= clarity / (1 + clarity)
-        precision = weight * rate**2 * abs(envelope) ** 2
-        total = floored(precision.sum(axis=(0, 1)))
-        turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
-        say = precision[..., 1:] + 1e-100  # a turn that went uncounted would shift all that follows
-        shared = np.sum(say * turning, axis=(0, 1)) / say.sum(axis=(0, 1))
-        pull = np.sum(weight * rate * (misfit * envelope.conj()).imag, axis=(0, 1))
-        most = 0.5 / self.orders[0]  # no misfit can show a phase to be further off than that
-        offset = (pull / total).clip(-most, most)
-        return self.cycles + np.append(0, np.cumsum(shared)) + offset, total
 
-    def _fit_envelopes(self, data: np.ndarray, in_quadrature: bool) -> None:
-        """Smooth each partial in phase with its mean, and perhaps in quadrature.
+def improved(model: Model, residual: np.ndarray) -> tuple[Model, float]:
+    """Return the model after one step, and the phase's move in squares of its standard error."""
+    run = model.run
+    seen = _observe(run, model.envelope, _demodulate(run, residual, model.cycles))
+    observed_cycles, precision = _observe_phase(model, seen)
+    # Two ridges that cross could each keep a sudden moment there that makes up for the other's.
+    phase = fit_phase(observed_cycles, precision, run.spacing, run.is_crossed)
+    cycles = phase.values()
+    step = cycles - model.cycles
+    data = (model.envelope + seen.residual.misfit) * np.exp(-2j * np.pi * model.orders * step)
+    envelope, edf = _fit_envelopes(run, data, seen.weight, in_quadrature=data[..., 0].size > 1)
+    better = Model(run, cycles, envelope, _waveform(run, envelope, cycles), seen.weight, edf, phase)
+    return better, float(np.sum(precision * step**2) / phase.edf)
 
-        The first is its amplitude. The second lets it drift against the phase that all share.
-        """
-        self.envelope, self.edf = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
-        in_phase = _BURST_DERIVATIVES if self.run.is_burst else DERIVATIVES
-        mean = np.exp(1j * np.angle((self.weight * data).sum(axis=2, keepdims=True)))
-        data = data * mean.conj()
-        parts = [
-            (data.real, self.envelope.real, in_phase),
-            (data.imag, self.envelope.imag, DERIVATIVES),
-        ]
-        for index in zip(*self.weight.any(axis=2).nonzero()):
-            for y, fitted, orders in parts[: 1 + in_quadrature]:
-                curve = fit_curve(y[index], self.weight[index], self.run.spacing, orders)
-                fitted[index] = curve.values()
-                self.edf[index][0] += curve.edf
-        self.envelope *= mean * self.run.is_inside
+
+def shifted(model: Model, hertz: np.ndarray) -> Model:
+    """Return the same waveform as a model with another frequency; its envelopes turn back."""
+    step = _integrate(model.run, hertz)
+    cycles = model.cycles + step
+    envelope = np.multiply(model.envelope, np.exp(-2j * np.pi * model.orders * step))
+    waveform = _waveform(model.run, envelope, cycles)
+    return replace(model, cycles=cycles, envelope=envelope, waveform=waveform, shift=hertz)
+
+
+def with_misfit(model: Model, residual: np.ndarray) -> tuple[Model, np.ndarray]:
+    """Return the model with the residual added to its envelopes where that is far more than noise.
+
+    There the model does not hold, as at a step or a click. Also return the residual's power at
+    each node, over the most that noise explains.
+    """
+    run = model.run
+    seen = _observe(run, model.envelope, _demodulate(run, residual, model.cycles))
+    width = run.spacing / 4  # this passes about the bins that a component occupies in the transform
+    near = gaussian_filter1d(scipy.fft.ifft(seen.residual.spectrum) * (seen.weight > 0), width)
+    passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
+    allowed = seen.variance * passed + _READING_ERROR * abs(model.envelope) ** 2
+    left, allowed = gaussian_filter1d(np.array([abs(near) ** 2, allowed]), run.spacing)
+    excess = np.maximum(left / allowed / tuning.MISFIT, 1)
+    model = replace(model, weight=seen.weight)
+    if excess.max() > 1:
+        envelope = model.envelope + (1 - excess**-2) * near * run.is_inside
+        model = replace(model, envelope=envelope, waveform=_waveform(run, envelope, model.cycles))
+    return model, np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
+
+
+def _observe(run: RunLayout, envelope: np.ndarray, misfit: np.ndarray) -> _Observation:
+    """Return the noise in a demodulated residual, and that residual without its lines."""
+    power = (abs(envelope + misfit) ** 2).sum(axis=2, keepdims=True) / run.nodes.count
+    floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
+    # The nodes at the ends have half the samples, and those are the ones that were predicted.
+    misfit = misfit.copy()
+    misfit[..., 0] = misfit[..., -1] = 0
+    residual = split_lines(misfit, run.spacing)
+    variance, with_outbursts = residual_noise(residual, run.coverage) / run.room + floor
+    weight = 2 * run.coverage * run.is_inside / with_outbursts
+    weight[..., 0] = weight[..., -1] = 0
+    return _Observation(residual, variance, weight)
+
+
+def _observe_phase(model: Model, seen: _Observation) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cycles that the data show at each node, and their precision.
+
+    They are the model's, plus the turning that the envelopes share, plus the misfit in quadrature
+    to them. An amplitude that passes through zero does not turn.
+    """
+    rate, envelope = 2 * np.pi * model.orders, model.envelope
+    weight = seen.weight * model.run.steers[:, None]
+    by_chance = _REAL * model.envelope_edf / len(model.cycles) + 1e-100
+    odds = (weight * abs(envelope) ** 2 / by_chance) ** 2
+    weight *= odds / (1 + odds)
+    precision = weight * rate**2 * abs(envelope) ** 2
+    total = floored(precision.sum(axis=(0, 1)))
+    turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
+    of_turn = precision[..., 1:] + 1e-100  # a turn that went uncounted would shift all that follows
+    shared = np.sum(of_turn * turning, axis=(0, 1)) / of_turn.sum(axis=(0, 1))
+    pull = np.sum(weight * rate * (seen.residual.misfit * envelope.conj()).imag, axis=(0, 1))
+    most = 0.5 / model.orders[0]  # no misfit can show a phase to be further off than that
+    offset = (pull / total).clip(-most, most)
+    return model.cycles + np.append(0, np.cumsum(shared)) + offset, total
+
+
+def _fit_envelopes(
+    run: RunLayout, data: np.ndarray, weight: np.ndarray, in_quadrature: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the smooth envelope of each partial, and its effective degrees of freedom.
+
+    The part in phase with its mean is its amplitude. The part ``in_quadrature`` lets it drift
+    against the phase that all partials share.
+    """
+    envelope, edf = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
+    in_phase = _BURST_DERIVATIVES if run.is_burst else DERIVATIVES
+    mean = np.exp(1j * np.angle((weight * data).sum(axis=2, keepdims=True)))
+    data = data * mean.conj()
+    parts = [(data.real, envelope.real, in_phase), (data.imag, envelope.imag, DERIVATIVES)]
+    for index in zip(*np.nonzero(weight.any(axis=2))):
+        for y, fitted, derivatives in parts[: 1 + in_quadrature]:
+            curve = fit_curve(y[index], weight[index], run.spacing, derivatives)
+            fitted[index] = curve.values()
+            edf[index][0] += curve.edf
+    envelope *= mean * run.is_inside
+    return envelope, edf
+
+
+def _integrate(run: RunLayout, frequency: np.ndarray) -> np.ndarray:
+    """Return the cycles that a frequency in Hz has made at each node."""
+    turns = frequency * (run.nodes.step / run.fs)
+    return np.cumsum(turns) - turns / 2
+
+
+def _demodulate(run: RunLayout, samples: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """Return what some samples hold around each partial, and 0 where that was not recorded."""
+    return np.where(run.is_inside & run.is_bridged, demodulate(samples, cycles, run.orders), 0)
+
+
+def _waveform(run: RunLayout, envelope: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+    """Return the sum of the orders at the run's samples, as (channels, samples)."""
+    waveform = np.empty((len(envelope), run.part.stop - run.part.start), np.complex64)
+    modulate(envelope, cycles, run.orders, waveform)
+    return waveform

@@ -181,16 +181,16 @@ def test_any_scheme_can_be_refined(transformer, scheme):
     assert_array_equal(model.transform(X), fitted)
 
 
-def test_steering_a_fit_moves_its_frequency_and_leaves_its_model(monkeypatch):
-    seen, finish = [], fitting._finish
-    monkeypatch.setattr(fitting, "_finish", lambda one, band: seen.append(one) or finish(one, band))
+def test_shifting_a_model_moves_its_frequency_and_leaves_its_waveform(monkeypatch):
+    seen, blend = [], fitting._blend
+    monkeypatch.setattr(fitting, "_blend", lambda one, *rest: seen.append(one) or blend(one, *rest))
     extract_ridges(oscillation(0.1, 1, 2000) + 0.01 * noise(2000), 1, f0=20)
-    (fit,) = seen
-    residual, turns = fit.residual.copy(), np.ptp(fit.cycles)
-    fit.steer(np.full(len(fit.cycles), 0.002))
-    assert_allclose(fit.frequency()[0], 0.102, atol=1e-6)
-    assert np.ptp(fit.cycles) - turns == pytest.approx(4, abs=0.01)
-    assert abs(fit.residual - residual).max() < 1e-3
+    (before,) = seen
+    after = fitting.shifted(before, np.full(len(before.cycles), 0.002))
+    assert_allclose(before.frequency()[0], 0.1, atol=1e-6)
+    assert_allclose(after.frequency()[0], 0.102, atol=1e-6)
+    assert np.ptp(after.cycles) - np.ptp(before.cycles) == pytest.approx(4, abs=0.01)
+    assert abs(after.waveform - before.waveform).max() < 1e-3
 
 
 @pytest.mark.filterwarnings("ignore:.*better than noise")
