@@ -16,7 +16,7 @@ from .even_times import EvenTimes
 GAUSSIAN_DURATION = 2 * float(scipy.special.ndtri(0.75))  # from quartile to quartile: 1.349
 GAUSSIAN_BANDWIDTH = GAUSSIAN_DURATION / (2 * np.pi)
 
-#: The side of a *cell*, in durations or in bandwidths: 1.858. A cell has an area of one second by
+#: The side of a *resolution cell*, in durations or in bandwidths: 1.858. Its area is one second by
 #: one Hz, so the power of noise is independent from cell to cell.
 CELL = float(np.sqrt(2 * np.pi) / GAUSSIAN_DURATION)
 CELL_IN_WINDOWS = CELL * GAUSSIAN_DURATION  # its length over ``f0``
@@ -27,10 +27,10 @@ _BRIEF_GAP = 4  # samples, as a long weekend is
 
 @dataclass(frozen=True, eq=False)
 class Grid(Record):
-    """The rows of a transform, and the resolution of the window that made them.
+    """The frequency bins of a transform, and the resolution of the window that made them.
 
-    Later stages work in *positions*: bandwidths above the lowest row, along the linear or
-    logarithmic axis. That frees them of units, and of the choice of transform.
+    Later stages work in *normalised frequency* (``norm_freq``): bandwidths above the lowest bin,
+    along the linear or logarithmic axis. That frees them of units, and of the choice of transform.
     """
 
     freqs: np.ndarray
@@ -40,18 +40,18 @@ class Grid(Record):
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
 
     def normalise(self, frequency: np.ndarray | float) -> np.ndarray:
-        """Convert Hz to positions."""
+        """Return the normalised frequency of a frequency in Hz."""
         lowest = self.freqs[0]
         return (np.log(frequency / lowest) if self.log else frequency - lowest) / self.bandwidth
 
     def frequency(self, norm_freq: ArrayLike) -> np.ndarray:
-        """Convert positions to Hz."""
+        """Return the Hz of a normalised frequency."""
         offset = np.multiply(norm_freq, self.bandwidth, dtype=float)
         return self.freqs[0] * np.exp(offset) if self.log else self.freqs[0] + offset
 
     @cached_property
     def norm_freqs(self) -> np.ndarray:
-        """The position of each row."""
+        """The normalised frequency of each bin."""
         return self.normalise(self.freqs)
 
     def duration_at(self, frequency: Hertz) -> Hertz | float:
@@ -60,15 +60,15 @@ class Grid(Record):
 
     @property
     def durations(self) -> np.ndarray:
-        """The duration at each row."""
+        """The window's duration in seconds at each bin."""
         return np.full(len(self.freqs), self.duration_at(self.freqs))
 
     def centres(self, starts: np.ndarray) -> np.ndarray:
-        """Return the mean frequency of each group of rows, given the first row of each."""
+        """Return the mean frequency of each group of bins, given the first bin of each."""
         return np.add.reduceat(self.freqs, starts) / np.diff(starts, append=len(self.freqs))
 
     def describe(self) -> str:
-        """Summarise the band, for a repr."""
+        """Return the band as text, for a repr."""
         return f"{self.freqs[0]:.4g} to {self.freqs[-1]:.4g} Hz ({'log' if self.log else 'linear'})"
 
 
@@ -110,13 +110,13 @@ class Timeline(Record):
         return times
 
     def missing(self, samples: np.ndarray, longer_than: float = 0) -> np.ndarray:
-        """Tell which of the given sample numbers lie in a gap of more than so many samples."""
+        """Return a mask of the ``samples`` that lie in a gap of over ``longer_than`` samples."""
         if not len(self.gaps):
             return np.zeros(np.shape(samples), bool)
         return is_within(self.longer_gaps(longer_than), samples)
 
     def longer_gaps(self, n_samples: float) -> np.ndarray:
-        """Return the gaps of more than so many samples."""
+        """Return the gaps of more than ``n_samples``."""
         return self.gaps[self.gaps[:, 1] - self.gaps[:, 0] > n_samples]
 
     def distance_to_edge(self, samples: np.ndarray, duration: np.ndarray | float) -> np.ndarray:
@@ -134,14 +134,14 @@ class Timeline(Record):
         return np.where(self.missing(samples), 0, distance) / self.fs
 
     def in_cone(self, samples: np.ndarray, duration: np.ndarray | float) -> np.ndarray:
-        """Tell where a window of this duration reaches past an end, or into a gap.
+        """Return where a window of ``duration`` seconds reaches past an end, or into a gap.
 
         The reach is two durations, beyond which lies 0.35% of a Gaussian's weight.
         """
         return self.distance_to_edge(samples, duration) < 2 * duration
 
 
-@lru_cache(maxsize=1)  # the signals of a stack share one timeline, and should share this
+@lru_cache(maxsize=1)  # the signals of a batch share one timeline, and should share this
 def _with_hop(timeline: Timeline, hop: int) -> Timeline:
     return Timeline(timeline.n_times, timeline.fs, hop, timeline.start, timeline.gaps)
 

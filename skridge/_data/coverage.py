@@ -1,4 +1,4 @@
-"""How much of a window lies on recorded samples, and not on values that were filled in."""
+"""The *coverage* of a window: its share that lies on recorded samples, not on filled-in ones."""
 
 import numpy as np
 import scipy.special
@@ -29,7 +29,7 @@ def coverage(timeline: Timeline, samples: np.ndarray, width: float) -> np.ndarra
 
 
 def window_samples(tfr: ChannelTFR) -> float:
-    """Return the width of a layer's window in samples; for wavelets, in the middle of the band."""
+    """Return a transform's window ``f0`` in samples; for wavelets, in the middle of the band."""
     duration = tfr.grid.duration_at(tfr.grid.frequency(tfr.grid.norm_freqs[-1] / 2))
     return round(float(duration * tfr.timeline.fs / GAUSSIAN_DURATION), 9)  # as it was given
 
@@ -52,7 +52,7 @@ def relative_coverage(tfr: ChannelTFR) -> np.ndarray:
 
 
 def in_gaps(timeline: Timeline) -> np.ndarray:
-    """Tell which frames lie in a gap that is longer than the step between them."""
+    """Return a mask of the frames that lie in a gap longer than the step between them."""
     if not len(timeline.gaps):
         return np.zeros(timeline.n_frames, bool)
     return timeline.missing(timeline.frame_samples(), longer_than=timeline.hop)

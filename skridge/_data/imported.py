@@ -14,17 +14,17 @@ from .._input.signals import as_samples, unmasked
 from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .channel_tfr import BLOCK_SIZE, ChannelTFR
 
-#: The least agreement in phase of neighbouring rows. It is 1 for a tone if phase is counted from
+#: The least agreement in phase of neighbouring bins. It is 1 for a tone if phase is counted from
 #: the centre of the window, near -1 if from its start, and near 0 if from the start of the signal.
 _LEAST_AGREEMENT = 0.25
-_SPARSE_SHARE = 0.1  # of the cells; a plain transform has no exact zeros among live frames
+_SPARSE_SHARE = 0.1  # of the values; a plain transform has no exact zeros among live frames
 
 
 @dataclass(frozen=True, eq=False)
 class Imported(ChannelTFR):
     """A transform held whole."""
 
-    values: np.ndarray  # (frames, rows); float32 if only magnitudes were given
+    values: np.ndarray  # (frames, bins); float32 if only magnitudes were given
     sparse: bool
 
     @staticmethod
@@ -58,15 +58,15 @@ class Imported(ChannelTFR):
     def has_foreign_phase(self) -> bool:
         if not self.has_phase:
             return False
-        return not (self.sparse or self._rows_agree()) or self._turns_backward()
+        return not (self.sparse or self._bins_agree()) or self._turns_backward()
 
-    def _rows_agree(self) -> bool:
-        """Tell whether neighbouring rows are in phase, as they are under a centred window."""
+    def _bins_agree(self) -> bool:
+        """Return whether neighbouring bins are in phase, as they are under a centred window."""
         products = self.values[:, 1:] * self.values[:, :-1].conj()
         return bool(products.real.sum() >= _LEAST_AGREEMENT * abs(products).sum())
 
     def _turns_backward(self) -> bool:
-        """Tell whether ``exp(-2 pi i f t)`` predicts the next frame far better than its inverse."""
+        """Return whether ``exp(-2 pi i f t)`` predicts each frame far better than its inverse."""
         turn = np.exp(2j * np.pi * self.grid.freqs / self.timeline.frame_rate).astype(np.complex64)
         forward, backward = (
             np.linalg.norm(self.values[1:] - step * self.values[:-1]) for step in (turn, 1 / turn)
@@ -77,7 +77,7 @@ class Imported(ChannelTFR):
 def import_tfrs(
     values: Any, freqs: Any, times: Any, scale: str, f0: Any
 ) -> tuple[list[ChannelTFR], int | None]:
-    """Check and copy the arguments of ``TFR.from_array``. Also return the number of channels."""
+    """Return checked copies of the arguments of ``TFR.from_array``, and the number of channels."""
     check_choice("scale", scale, ("auto", "linear", "log"))
     check_number("f0", f0, alias=["auto"])
     freqs = check_freqs(freqs, signed=True)
@@ -118,15 +118,15 @@ def import_tfrs(
 
 
 def check_freqs(freqs: Any, signed: bool) -> np.ndarray:
-    """Check a list of rows in any order, and return a copy."""
-    rows = as_samples(freqs, "freqs").astype(float)
-    is_allowed = rows >= (-np.inf if signed else 0)
-    if rows.ndim != 1 or len(rows) < 3 or not is_allowed.all() or len(set(rows)) < len(rows):
+    """Return a checked copy of a list of frequencies in any order."""
+    bins = as_samples(freqs, "freqs").astype(float)
+    is_allowed = bins >= (-np.inf if signed else 0)
+    if bins.ndim != 1 or len(bins) < 3 or not is_allowed.all() or len(set(bins)) < len(bins):
         raise ValueError(
-            f"freqs={np.array2string(rows, threshold=6)} is not valid: give at least 3 different"
+            f"freqs={np.array2string(bins, threshold=6)} is not valid: give at least 3 different"
             f"{'' if signed else ', non-negative'} frequencies in a flat list."
         )
-    return rows
+    return bins
 
 
 def _frame_rate(times: np.ndarray) -> float:
@@ -141,7 +141,7 @@ def _frame_rate(times: np.ndarray) -> float:
 
 
 def _is_geometric(freqs: np.ndarray) -> bool:
-    """Tell whether the rows are more even in log frequency than in frequency."""
+    """Return whether the bins are more even in log frequency than in frequency."""
     if freqs[0] <= 0:
         return False
     linear, log = np.diff(freqs), np.diff(np.log(freqs))
@@ -158,10 +158,10 @@ def _normalise(plane: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
 
 
 def _is_sparse(magnitude: np.ndarray) -> bool:
-    """Tell a squeezed transform by its zeros, apart from rows and frames that are all blank."""
+    """Return whether a transform is squeezed, by its zeros outside blank bins and frames."""
     live = magnitude[magnitude.any(axis=1)]
     is_isolated = (live[:, 1:-1] > 0) & (live[:, :-2] == 0) & (live[:, 2:] == 0)
-    if is_isolated.sum() > len(live) / 2:  # the rows that tones are squeezed into
+    if is_isolated.sum() > len(live) / 2:  # the bins that tones are squeezed into
         return True
     live = live[:, live.any(axis=0)]
     return bool(live.size and np.mean(live == 0) > _SPARSE_SHARE)

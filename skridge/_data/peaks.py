@@ -18,11 +18,11 @@ class ChannelPeaks(Record):
     tfr: ChannelTFR
     offsets: np.ndarray
     norm_freq: np.ndarray  # float32, ascending within a frame; see Grid
-    log_mag: np.ndarray  # float32, the log of the height in units of the layer's gain
+    log_mag: np.ndarray  # float32, the log of the magnitude in units of the transform's gain
 
     @staticmethod
     def end_to_end(parts: Sequence["ChannelPeaks"]) -> "ChannelPeaks":
-        """Return the frames of some like channels one after another, on the first one's layer."""
+        """Return the frames of a batch one after another, on the first one's transform."""
         if len(parts) == 1:
             return parts[0]
         offsets = np.array([part.offsets for part in parts])
@@ -32,7 +32,7 @@ class ChannelPeaks(Record):
         return ChannelPeaks(parts[0].tfr, np.append(0, offsets[:, 1:]), norm_freq, log_mag)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """Repeat one value a frame for each of its peaks."""
+        """Return one value a peak, given one value a frame."""
         return values.repeat(self.offsets[1:] - self.offsets[:-1])
 
     def select(self, kept: np.ndarray) -> "ChannelPeaks":

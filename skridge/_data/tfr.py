@@ -73,7 +73,7 @@ class TFR(Batch[ChannelTFR]):
         *Phase.* A value's phase is the oscillation's at the centre of the window, as in
         ``scipy.signal.ShortTimeFFT``. That is checked: if it does not hold, `Ridges.phase` is NaN
         and `Ridges.reconstruct` refuses. librosa counts from the start of the window, so multiply
-        its row ``k`` by ``(-1) ** k``. With magnitudes alone, the phase is the integral of the
+        its bin ``k`` by ``(-1) ** k``. With magnitudes alone, the phase is the integral of the
         frequency from an arbitrary start.
 
         Parameters
@@ -81,13 +81,13 @@ class TFR(Batch[ChannelTFR]):
         values : array of shape ([n_signals, [n_channels,]] n_freqs, n_frames)
             Complex values or magnitudes. Frames that are all NaN are gaps.
         freqs : array of shape (n_freqs,)
-            The frequency of each row in Hz, in any order. If any is negative the signal is taken
+            The frequency of each bin in Hz, in any order. If any is negative the signal is taken
             to be complex, and ``exp(i phase)`` to have a peak of height 1.
         times : array of shape (n_frames,)
             The time of each frame in seconds, evenly spaced. Ridges get one value a frame.
         scale : {"auto", "linear", "log"}, default="auto"
             The axis on which frequency changes are judged; "auto" takes the one on which the
-            rows are more even.
+            bins are more even.
         f0 : float or "auto", default="auto"
             The resolution, as for `WFTransformer` on a linear axis and `WaveletTransformer` on a
             log axis. "auto" measures it from the width of each signal's own peaks.
@@ -95,13 +95,13 @@ class TFR(Batch[ChannelTFR]):
         Returns
         -------
         TFR
-            A copy, with ascending rows.
+            A copy, with ascending bins.
         """
         return cls(*import_tfrs(values, freqs, times, scale, f0), None)
 
     @property
     def freqs(self) -> np.ndarray:
-        """The frequency of each row in Hz, ascending."""
+        """The frequency of each bin in Hz, ascending."""
         return self.channels[0].grid.freqs.copy()
 
     @property
@@ -124,7 +124,7 @@ class TFR(Batch[ChannelTFR]):
 
     @property
     def time_resolution(self) -> np.ndarray:
-        """The seconds that hold half of the window, for each row."""
+        """The seconds that hold half of the window, for each bin."""
         grids = {tfr.grid for tfr in self.channels}
         return np.median([grid.durations for grid in grids], axis=0)
 
@@ -140,7 +140,7 @@ class TFR(Batch[ChannelTFR]):
         return np.dtype(np.complex64 if fits else np.complex128)
 
     def cone_of_influence(self, signal: int = 0, channel: int = 0) -> np.ndarray:
-        """Tell which cells lie within two time resolutions of an end or a gap.
+        """Return a mask of the values that lie within two time resolutions of an end or a gap.
 
         Returns
         -------
@@ -177,7 +177,7 @@ class TFR(Batch[ChannelTFR]):
         )
 
     def with_layers(self, layers: Sequence[ChannelTFR], n_jobs: int | None) -> "TFR":
-        """Return the same signals with other layers."""
+        """Return the same signals with another `ChannelTFR` for each channel."""
         return TFR(layers, self.n_channels, self.row_index, n_jobs or self.n_jobs)
 
     @property
@@ -186,7 +186,7 @@ class TFR(Batch[ChannelTFR]):
 
 
 def _compute(tfrs: Sequence[ChannelTFR], dtype: np.dtype) -> list[np.ndarray]:
-    """Return the values of each group of layers, as (layers, frames, rows)."""
+    """Return the values of each batch of transforms, as (signals, frames, bins)."""
     parts = []
     for group in tfr_batches(tfrs, n_blocks=1):
         shape = (len(group), group[0].timeline.n_frames, len(group[0].grid.freqs))

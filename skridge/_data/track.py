@@ -20,7 +20,7 @@ NO_BETTER_THAN_NOISE = (
 
 @dataclass(frozen=True, eq=False)
 class Fit(Record):
-    """Curves at some nodes, which take the place of what was read off the transform."""
+    """The fitted curves of one run of a ridge, which replace what was read off the transform."""
 
     start: int  # the first sample
     stop: int  # and the one after the last
@@ -34,11 +34,11 @@ class Fit(Record):
     least_error: float = -np.inf  # and the least of `frequency_std`
 
     def write(self, values: np.ndarray, at: EvenTimes, out: np.ndarray) -> None:
-        """Write one of the curves at those of some points that it covers."""
+        """Write one of the curves to ``out``, at those of the times ``at`` that it covers."""
         self._write_part(values, at, at.nearest_to(self.start, self.stop), out)
 
     def write_frequency(self, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the frequency at the points whose nearest node `is_precise`."""
+        """Write the frequency at the times whose nearest node `is_precise`."""
         self._write_where_precise(self.frequency, self.band, at, out)
 
     def write_error(self, at: EvenTimes, out: np.ndarray) -> None:
@@ -63,26 +63,26 @@ class Fit(Record):
 
 @dataclass(frozen=True, eq=False)
 class Track(Record):
-    """The position and log height of a ridge in each frame.
+    """The normalised frequency and the log magnitude of a ridge in each frame.
 
-    The position is NaN where the ridge is absent. The level is NaN where the ridge is on no
+    The frequency is NaN where the ridge is absent. The magnitude is NaN where the ridge is on no
     peak: there it is absent, or bridges a frame that has none for it.
     """
 
     norm_freq: np.ndarray
     log_mag: np.ndarray
-    snr: np.ndarray | None = None  # in nepers, if the scheme has measured it
-    scale: np.ndarray | None = None  # the window's width over the layer's, if the scheme chose it
-    fits: Sequence[Fit] = ()  # if it was refined
-    posterior_radius: np.ndarray | None = (
-        None  # Hz from it that its component may be, if the scheme can tell
+    snr: np.ndarray | None = None  # the log of its SNR in amplitude, if the scheme has measured it
+    scale: np.ndarray | None = (
+        None  # the window's width over the transform's, if the scheme chose it
     )
+    fits: Sequence[Fit] = ()  # if it was refined
+    posterior_radius: np.ndarray | None = None  # Hz from it that its component may be, if known
 
     @classmethod
     def along(cls, peaks: ChannelPeaks, path: np.ndarray) -> "Track":
         """Return the track through the peaks of a path."""
         norm_freq, log_mag = _follow(peaks.norm_freq, peaks.log_mag, path)
-        _bridge(norm_freq[None])
+        _bridge_in_place(norm_freq[None])
         return cls(norm_freq, log_mag)
 
     @classmethod
@@ -95,7 +95,7 @@ class Track(Record):
     ) -> "Track":
         """Return the track that runs straight through the NaNs of ``norm_freq``."""
         norm_freq = norm_freq.copy()
-        _bridge(norm_freq.reshape(-1, norm_freq.shape[-1]))
+        _bridge_in_place(norm_freq.reshape(-1, norm_freq.shape[-1]))
         return cls(norm_freq, log_mag, snr, scale)
 
     @property
@@ -111,7 +111,7 @@ class Track(Record):
         return np.ones(self.log_mag.shape) if self.scale is None else self.scale
 
     def per_signal(self) -> list["Track"]:
-        """Return the track of each signal, if its arrays have a row for each of a stack."""
+        """Return the track of each signal, if the arrays have a row for each of a batch."""
         if self.log_mag.ndim == 1 or self.posterior_radius is None:
             return [self]
         rows = zip(
@@ -140,12 +140,12 @@ class SearchResult:
     windows: Sequence[
         ChannelTFR
     ] = ()  # if there was a choice: all that were used, the main one first
-    score: float = np.nan  # in nats, if the scheme weighs it
+    score: float = np.nan  # the penalised log-likelihood ratio, if the scheme has one
     is_detected: bool = True
     problem: str | None = None  # that the user should be warned of
 
     def under(self, scale: float) -> ChannelTFR:
-        """Return the layer whose window is so many times as long as that of ``tfr``."""
+        """Return the transform whose window is ``scale`` times as long as that of ``tfr``."""
         if len(self.windows) < 2:
             return self.tfr
         duration = scale * self.tfr.grid.duration
@@ -153,7 +153,7 @@ class SearchResult:
 
 
 def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the positions and levels of some tracks' peaks, NaN where they have none."""
+    """Return ``norm_freq`` and ``log_mag`` as (tracks, frames), NaN where there is no peak."""
     log_mag = np.array([track.log_mag for track in tracks])
     return np.where(np.isnan(log_mag), np.nan, [track.norm_freq for track in tracks]), log_mag
 
@@ -162,6 +162,7 @@ def as_arrays(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
 def _follow(
     norm_freq: np.ndarray, log_mag: np.ndarray, path: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the normalised frequency and the log magnitude along a path; NaN on no peak."""
     norm_freqs, log_mags = np.empty(len(path)), np.empty(len(path))
     for t, m in enumerate(path):
         norm_freqs[t], log_mags[t] = np.nan, np.nan
@@ -171,7 +172,7 @@ def _follow(
 
 
 @kernel
-def _bridge(rows: np.ndarray) -> None:
+def _bridge_in_place(rows: np.ndarray) -> None:
     """Replace each run of NaNs by a line, or at the ends by the nearest value."""
     for values in rows:
         last = -1

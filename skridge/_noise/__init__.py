@@ -1,1 +1,1 @@
-"""The background under the components."""
+"""The noise under the components."""

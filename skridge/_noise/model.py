@@ -14,21 +14,21 @@ from .._data.track import Track
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The log of the RMS magnitude of the noise in a plain transform, or in a `batch` of them.
+    """The log of the noise's RMS magnitude in a plain transform, or in a batch of them.
 
-    Ragged positions come with offsets: ``offsets[t]:offsets[t + 1]`` are in frame ``t``.
+    Ragged points come with offsets: ``offsets[t]:offsets[t + 1]`` are in frame ``t``.
     """
 
     grid: Grid
-    norm_freqs: np.ndarray  # evenly spaced positions on that grid
-    spectra: np.ndarray  # (spans, rows), float32
+    norm_freqs: np.ndarray  # of the bins here: evenly spaced on that grid
+    spectra: np.ndarray  # (spans, bins), float32
     which: np.ndarray  # the spectrum that holds in each frame
     frame_level: np.ndarray  # added to it, in each frame
-    usual: np.ndarray  # the median level of each row, float32
+    usual: np.ndarray  # the median level of each bin, float32
 
     @staticmethod
     def concatenate(parts: Sequence["NoiseModel"]) -> "NoiseModel":
-        """Join the noises of like layers, with a leading axis for all but the spectra."""
+        """Return the noises of a batch as one, with a leading axis for all but the spectra."""
         if len(parts) == 1:
             return parts[0]
         firsts = np.cumsum([0, *(len(part.spectra) for part in parts[:-1])])
@@ -41,11 +41,11 @@ class NoiseModel:
         )
 
     def under(self, offsets: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
-        """Return the level at ragged positions."""
+        """Return the log level at ragged normalised frequencies."""
         return self._read(offsets, norm_freq, self.spectra, self.which, self.frame_level)
 
     def spectrum_at(self, norm_freq: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
-        """Return the usual level at ragged positions, or at a row of them for each layer."""
+        """Return the usual log level at ragged frequencies, or at a row of them for each signal."""
         spectra, shape = self.usual.reshape(-1, len(self.norm_freqs)), np.shape(norm_freq)
         if offsets is None:
             norm_freq = np.array(norm_freq, np.float32).ravel()
@@ -54,13 +54,11 @@ class NoiseModel:
         return self._read(offsets, norm_freq, spectra, which, np.zeros(len(which))).reshape(shape)
 
     def as_seen_on(self, grid: Grid, norm_freqs: np.ndarray) -> np.ndarray:
-        """Return the usual level of the same noise under another window, a row for each layer."""
+        """Return the usual log level of the same noise under another window, as (signals, bins)."""
         gain = 0.5 * np.log(grid.bandwidth / self.grid.bandwidth)
         norm_freq = self.grid.normalise(grid.frequency(norm_freqs))
-        return (
-            self.spectrum_at(norm_freq[None].repeat(self.usual.size // len(self.norm_freqs), 0))
-            + gain
-        )
+        n_signals = self.usual.size // len(self.norm_freqs)
+        return self.spectrum_at(norm_freq[None].repeat(n_signals, 0)) + gain
 
     def _read(
         self,
@@ -74,12 +72,12 @@ class NoiseModel:
             np.empty(len(norm_freq), np.float32),
             (self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0]),
         )
-        _look_up(offsets, norm_freq, *axis, spectra, which.ravel(), frame_level.ravel(), level)
+        _write_levels(offsets, norm_freq, *axis, spectra, which.ravel(), frame_level.ravel(), level)
         return level
 
 
 @kernel
-def _look_up(
+def _write_levels(
     offsets: np.ndarray,
     norm_freq: np.ndarray,
     first: float,
@@ -89,42 +87,43 @@ def _look_up(
     frame_level: np.ndarray,
     level: np.ndarray,
 ) -> None:
+    """Write the ``level`` at ragged frequencies, linear between the bins of its spectrum."""
     last, density = spectra.shape[1] - 1, 1 / step
     for t in range(len(which)):
         for m in range(offsets[t], offsets[t + 1]):
-            row = (norm_freq[m] - first) * density
-            row = min(row, last) if row > 0 else 0.0  # also for NaN
-            k = min(int(row), last - 1)
+            index = (norm_freq[m] - first) * density
+            index = min(index, last) if index > 0 else 0.0  # also for NaN
+            k = min(int(index), last - 1)
             below, above = spectra[which[t], k], spectra[which[t], k + 1]
-            level[m] = below + (row - k) * (above - below) + frame_level[t]
+            level[m] = below + (index - k) * (above - below) + frame_level[t]
 
 
 def signal_to_noise(
     tfr: ChannelTFR,
     offsets: np.ndarray,
     norm_freq: np.ndarray,
-    level: np.ndarray,
+    log_mag: np.ndarray,
     noise: NoiseModel,
 ) -> np.ndarray:
-    """Return the nepers by which some ragged points of a layer stand over its noise."""
-    snr = level - noise.under(offsets, norm_freq)
+    """Return the log SNR of some ragged points of a transform."""
+    snr = log_mag - noise.under(offsets, norm_freq)
     snr -= tfr.emphasis(norm_freq)
     return snr
 
 
 def snr_along(track: Track, tfr: ChannelTFR, noise: NoiseModel) -> np.ndarray:
-    """Return the nepers by which a track stands over the noise; 0 where it is on no peak."""
+    """Return the log SNR of a track in each frame; 0 where it is on no peak."""
     offsets, norm_freq = np.arange(len(track.log_mag) + 1), np.nan_to_num(track.norm_freq)
     snr = signal_to_noise(tfr, offsets, norm_freq.astype(np.float32), track.log_mag, noise)
     return np.nan_to_num(snr)
 
 
 def cell_llr(snr: np.ndarray) -> np.ndarray:
-    """Return the evidence that a cell holds more than noise, given its height in nepers.
+    """Return the log-likelihood ratio of a resolution cell against noise, from its log SNR.
 
     Gaussian noise exceeds ``P`` times its power with the probability ``exp(-P)``. If that power is
     only known as well as from ``K`` cells, this becomes ``(1 + P / K) ** -K``, whose negative log
-    is the evidence: the power itself for a weak peak, and its log for a strong one.
+    is returned: the power itself for a weak peak, and its log for a strong one.
     """
     trust = np.float32(tuning.TRUST)
     return trust * np.log1p(np.exp(2 * np.minimum(snr, 30)) / trust)  # e**60 is a finite float32

@@ -1,4 +1,4 @@
-"""A coarse picture of a transform, on a band wider than its own, to measure the noise in."""
+"""A coarse spectrogram of a transform, on a band wider than its own, to measure the noise in."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,21 +11,21 @@ from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._data.channel_tfr import ROUNDING, ChannelTFR, all_blocks
 from .._filtering.filterbank import Filtered
 
-#: In bandwidths. A tone's foot is 7 wide even at the rounding errors, 100 dB down, and a row of
+#: In bandwidths. A tone's foot is 7 wide even at the rounding errors, 100 dB down, and a bin of
 #: noise must show on either side. Anything wider is noise.
 WIDEST_COMPONENT = 9
 
-#: Rounding errors are raised to just under this log height, so that they never pass for peaks.
+#: Rounding errors are raised to just under this log magnitude, so that they never pass for peaks.
 SILENCE = float(np.log(5 * ROUNDING))
 
 
 @dataclass(frozen=True)
 class CoarseSpectrogram:
-    """The log magnitudes of like layers, about one to a bandwidth and one to a duration."""
+    """The log magnitudes of a batch, about one to a bandwidth and one to a duration."""
 
-    log_mags: np.ndarray  # (layers, frames, rows)
-    norm_freqs: np.ndarray  # evenly spaced positions on the layers' own grid
-    stride: int  # the layers' frames to one here
+    log_mags: np.ndarray  # (signals, frames, bins)
+    norm_freqs: np.ndarray  # evenly spaced on the transforms' own grid
+    stride: int  # the transforms' frames to one here
     frames_per_cell: float
     bins_per_cell: float
 
@@ -35,13 +35,13 @@ class CoarseSpectrogram:
         return self if is_all else replace(self, log_mags=self.log_mags[:, frames])
 
     def inside(self, grid: Grid) -> np.ndarray:
-        """Tell which rows are within half a bandwidth of the band, or else the nearest two."""
+        """Return a mask of the bins within half a bandwidth of the band, or of the nearest two."""
         beyond = np.maximum(-self.norm_freqs, self.norm_freqs - grid.norm_freqs[-1])
         return beyond <= max(0.5, np.sort(beyond)[1])
 
 
 def coarse_spectrogram(group: Sequence[ChannelTFR]) -> CoarseSpectrogram:
-    """Sketch the plain transforms beneath some like layers."""
+    """Return the coarse spectrogram of the plain transforms beneath a batch."""
     first = group[0]
     grid, timeline = first.grid, first.timeline
     shortest = first.frames_per_duration(grid.freqs[-1])
@@ -53,36 +53,31 @@ def coarse_spectrogram(group: Sequence[ChannelTFR]) -> CoarseSpectrogram:
     is_redone = tfrs[0].grid is wider
     for part, frames, block in all_blocks(tfrs, 1 if is_redone else stride):
         sizes[part, frames] = abs(block) if is_redone else _magnitude_at(norm_freqs, tfrs[0], block)
-    return as_spectrogram(sizes, first, norm_freqs, stride)
+    return spectrogram_in_place(sizes, first, norm_freqs, stride)
 
 
-def as_spectrogram(
+def spectrogram_in_place(
     magnitudes: np.ndarray, tfr: ChannelTFR, norm_freqs: np.ndarray, stride: int
 ) -> CoarseSpectrogram:
-    """Return the sketch of some magnitudes, which it overwrites."""
+    """Return the spectrogram of (signals, frames, bins), whose array it takes for their logs."""
     log_mags = np.log(np.maximum(magnitudes, 4 * ROUNDING, out=magnitudes), out=magnitudes)
     missing = _missing_at_the_cuts(tfr, norm_freqs)
     cut = np.flatnonzero(missing > 1e-6)
     log_mags[..., cut] += missing[cut] * (log_mags[..., cut] > SILENCE)
     typical = tfr.frames_per_duration(float(tfr.grid.frequency(tfr.grid.norm_freqs[-1] / 2)))
-    return CoarseSpectrogram(
-        log_mags,
-        norm_freqs,
-        stride,
-        CELL * typical / stride,
-        CELL / (norm_freqs[1] - norm_freqs[0]),
-    )
+    per_cell = CELL * typical / stride, CELL / (norm_freqs[1] - norm_freqs[0])
+    return CoarseSpectrogram(log_mags, norm_freqs, stride, *per_cell)
 
 
 def spectrogram_bins(tfr: ChannelTFR) -> np.ndarray:
-    """Return rows that reach past the band, so that noise is seen beside any component in it."""
+    """Return normalised frequencies that reach past the band, to see noise beside any ridge."""
     low, high = tfr.grid.normalise(np.array(tfr.source.usable_band())).tolist()
     low, high = max(low, -WIDEST_COMPONENT), min(high, tfr.grid.norm_freqs[-1] + WIDEST_COMPONENT)
     return np.linspace(low, high, max(round(high - low), 2) + 1)
 
 
 def _missing_at_the_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
-    """Return the nepers that noise lacks in rows that reach past 0 Hz or the Nyquist frequency.
+    """Return the log level that noise lacks in bins that reach past 0 Hz or the Nyquist frequency.
 
     Left as it is, that dip would make a bump of any slope beside it.
     """
@@ -91,18 +86,16 @@ def _missing_at_the_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
     grid = tfr.grid
     room = grid.normalise(tfr.timeline.fs / 2) - norm_freqs
     room = room if grid.log else np.minimum(room, norm_freqs - grid.normalise(0.0))
-    missing, is_near = (
-        np.zeros(len(norm_freqs), np.float32),
-        room < 4,
-    )  # bandwidths; no window is wider
+    missing = np.zeros(len(norm_freqs), np.float32)
+    is_near = room < 4  # bandwidths; no window is wider
     missing[is_near] = -0.5 * scipy.special.log_ndtr(np.sqrt(2) * GAUSSIAN_DURATION * room[is_near])
     return missing
 
 
 def _magnitude_at(norm_freqs: np.ndarray, tfr: ChannelTFR, block: np.ndarray) -> np.ndarray:
-    """Read an imported transform at other rows."""
+    """Return the magnitudes of a block of an imported transform, at other frequencies."""
     own = tfr.grid.norm_freqs
     magnitude = abs(block)
-    if tfr.squeezed:  # spread each value over the rows that it was gathered from
+    if tfr.squeezed:  # spread each value over the bins that it was gathered from
         magnitude = scipy.ndimage.maximum_filter1d(magnitude, int(2 * len(own) / own[-1]) | 1)
     return magnitude[..., np.rint(np.interp(norm_freqs, own, np.arange(len(own)))).astype(int)]

@@ -17,7 +17,7 @@ _CONTINUOUS, JUMP = 1.0, 3.0
 def one_by_one(
     find: Callable[[ChannelPeaks], Track], peaks: ChannelPeaks, n_ridges: int
 ) -> list[Track]:
-    """Find the dominant ridge, take it out, and repeat."""
+    """Return ``n_ridges`` tracks, each found among the peaks that those before it leave."""
     tracks = [find(peaks)]
     while len(tracks) < n_ridges:
         peaks = remaining_peaks(tracks[-1], peaks)
@@ -32,7 +32,7 @@ def remaining_peaks(track: Track, peaks: ChannelPeaks) -> ChannelPeaks:
 
 
 def can_leak(tfr: ChannelTFR, distance: np.ndarray, relative_log_mag: np.ndarray) -> np.ndarray:
-    """Tell which peaks a ridge so many bandwidths away explains.
+    """Return a mask of the peaks that a ridge ``distance`` bandwidths away explains.
 
     A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
     """
@@ -48,7 +48,7 @@ def strongest_first(tracks: Sequence[Track]) -> list[int]:
 
 
 def undo_swaps(tracks: list[Track], leap: float = JUMP) -> list[Track]:
-    """Hand back the stretches that an earlier ridge took because they were the stronger."""
+    """Return tracks with the runs handed back that an earlier ridge took for being stronger."""
     if len(tracks) == 1:
         return tracks
     scale = np.array([track.scales for track in tracks])
@@ -59,7 +59,7 @@ def undo_swaps(tracks: list[Track], leap: float = JUMP) -> list[Track]:
 def _continuations(norm_freq: np.ndarray, scale: np.ndarray, leap: float) -> np.ndarray:
     """Return which of the given ridges each should read in each frame.
 
-    Where one leaps or starts, a peak goes to the ridge that it continues; failing that it stays
+    Where one jumps or starts, a peak goes to the ridge that it continues; failing that it stays
     with its own; failing that it goes to the idle ridge that was last nearest to it.
     """
     n_ridges, n_frames = norm_freq.shape

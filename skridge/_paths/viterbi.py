@@ -1,8 +1,8 @@
 """The search for the best sequence of peaks, which all schemes share.
 
 A path takes one peak from each frame that has any. It earns each peak's ``reward`` and pays
-``stiffness * abs(step - drift)`` for each step in position. It is returned as one index into the
-flat arrays for each frame, or -1.
+``step_cost * abs(step - drift)`` for each step in normalised frequency. The Viterbi algorithm finds
+the path with the greatest total. It is one index into the flat arrays for each frame, or -1.
 
 A path may also leave the peaks and come back anywhere, paying ``switch`` each way and earning
 ``away`` for each frame in between. The paper's schemes never do.
@@ -22,7 +22,7 @@ _AWAY = -1
 #: peaks, and that of each peak.
 _BELOW, _ABOVE, _SCORE = range(3)
 
-#: Its marks are the peaks that have the first two scores, and then the positions of both frames.
+#: Its marks are the peaks that have the first two scores, and then the frequencies of both frames.
 #: As integers, in this fraction of a bandwidth, those merge twice as fast.
 _BEFORE, _AFTER, _EXACT = 2, 3, 2.0**40
 
@@ -50,12 +50,14 @@ def search(
     path, origin = np.full(len(offsets) - 1, -1, np.int64), np.empty(len(norm_freq), np.int32)
     size = (offsets[1:] - offsets[:-1]).max(initial=0) + 1
     work = np.empty((size, 3)), np.empty((size, 4), np.int64), origin
-    _best_path(offsets, norm_freq, reward, step_cost, drift, switch, away, signals, *work, path)
+    _write_best_path(
+        offsets, norm_freq, reward, step_cost, drift, switch, away, signals, *work, path
+    )
     return path
 
 
 @kernel
-def _best_path(
+def _write_best_path(
     offsets: np.ndarray,
     norm_freq: np.ndarray,
     reward: np.ndarray,
@@ -69,7 +71,7 @@ def _best_path(
     origin: np.ndarray,
     path: np.ndarray,
 ) -> None:
-    """Dynamic programming, as in the paper's appendix, but linear in the peaks of a frame.
+    """Write the best ``path`` as the paper's appendix does, but in a time linear in the peaks.
 
     ``origin`` notes where each peak is best reached from, in the last frame that had peaks. Until
     the way back, ``path`` notes the same for being away.
@@ -85,7 +87,7 @@ def _best_path(
                 continue
             shift, before = drift * (t - last), (offsets[last], offsets[last + 1])
             if last >= 0:
-                _split(
+                _write_splits(
                     norm_freq, before, (start, stop), shift, step_cost, lead, scores, marks, origin
                 )
             way_back = path[t] = _AWAY if away_score >= -switch else leader
@@ -112,7 +114,7 @@ def _best_path(
 
 
 @subkernel
-def _split(
+def _write_splits(
     norm_freq: np.ndarray,
     before: tuple[int, int],
     after: tuple[int, int],
@@ -123,7 +125,7 @@ def _split(
     marks: np.ndarray,
     splits: np.ndarray,
 ) -> None:
-    """Note for each peak in the range ``after`` how many in ``before`` lie below it.
+    """Write for each peak in the range ``after`` how many in ``before`` lie below it.
 
     The cost is linear in the distance, so of all the origins below a split the same one is best for
     every peak further up, and likewise above. Note those too. No loop has a branch, which noise
@@ -161,7 +163,7 @@ def _split(
 def _one_step_path(
     offsets: np.ndarray, norm_freq: np.ndarray, reward: np.ndarray, step_cost: float, drift: float
 ) -> np.ndarray:
-    """Start at the best peak of all (III.2), and take the best step forward and backward."""
+    """Return the path that starts at the best peak of all (III.2), and takes the best steps."""
     n_frames = len(offsets) - 1
     path = np.full(n_frames, -1)
     first, seed = -1, 0

@@ -19,7 +19,7 @@ from .._tracking.candidates import Candidates
 from .._tracking.detection import Settings
 from .._tracking.magnitude import MagnitudeCandidates
 from .._tracking.salience import SalienceCandidates
-from .._tracking.track import track
+from .._tracking.track import track_ridges
 from .base import PeakScheme
 
 
@@ -110,7 +110,7 @@ def _track_each(channels: Sequence[ChannelPeaks], settings: Settings) -> list[Se
     found: list[SearchResult] = []
     for batch in batches(channels, _layout_and_gaps, lambda peaks: batch_size(peaks.tfr)):
         for candidates in _score_peaks(batch, settings):
-            found += track([candidates], settings)
+            found += track_ridges([candidates], settings)
     return found
 
 

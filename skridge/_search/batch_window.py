@@ -19,16 +19,16 @@ _LEAST_OCTAVE = 4
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
-    """Return one window for a whole batch: from the choices of some excerpts."""
+    """Return one window for a whole batch, from the choices of some excerpts."""
     n_cycles = band.relative_width
     chosen = []
     for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
         widths = Search(band).candidate_widths(len(x))
         search = Search(band, settings=Settings(n_ridges=2, n_windows=len(widths)))
         ridges = coarse_pass(search, [[x]], widths)[0].ridges
-        # A window must suit whichever of them moves, in the stretches where it does.
-        clear = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
-        durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in clear]
+        # A window must suit whichever of them moves, in the runs where it does.
+        detected = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
+        durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in detected]
         chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
     n_times = max(map(len, signals))
     if not chosen:  # as many cells along the signal as across the band
@@ -41,7 +41,7 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
 
 
 def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
-    """Yield a few stretches, spread evenly over the signals, so that the cost is bounded."""
+    """Yield a few parts of ``length`` samples, spread over the signals, to bound the cost."""
     picks = _spread(len(signals), _MAX_EXCERPTS)
     for x in (signals[k] for k in picks):
         size = min(length, len(x))
@@ -50,6 +50,6 @@ def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray
 
 
 def _spread(n: int, most: int) -> np.ndarray:
-    """Return at most so many indices, evenly spread over ``range(n)``."""
+    """Return up to ``most`` indices, evenly spread over ``range(n)``."""
     most = min(n, most)
     return (2 * np.arange(most) + 1) * n // (2 * most)

@@ -20,21 +20,22 @@ from .._tracking.track import each_ridge
 from .scope import Recording, Search, Versions
 from .scoring import score_coarse_grid
 
-_LEAST_CYCLES = 4000  # of the band's width; a survey of fewer costs little more than its calls
+_LEAST_CYCLES = 4000  # of the band's width; a coarse pass on fewer costs little more than its calls
 
-#: Rungs of the ladder. The first has 32 to 64 cells across the band, so that a ridge and the noise
-#: beside it take under a third. A ridge that the second cannot show is too weak to rule others out.
+#: Of the candidate widths. The first has 32 to 64 resolution cells across the band, so that a ridge
+#: and the noise beside it take under a third. A ridge that the second cannot show is too weak to
+#: rule others out.
 _PROBES = slice(4, 8, 3)
 
 _LEAST_ROOM = 1 / 64  # of the band, on either side, for the detail that the fit may find
 _HIGH_SHARE = 0.99  # of the frames. In the others, noise has cancelled a part of the ridge.
-_LEAST_FILL = 1 / 8  # of a probe, for an excursion that the rung of the ladder before would show
+_LEAST_FILL = 1 / 8  # of a probe, for an excursion that the next shorter window would show
 _N_PARTS = 16  # of the band and of the time. One of the time is a segment's overlap.
 _BY_CHANCE = 9.0  # median deviations of a frame's power, or 6 standard ones: noise stays below
 
 
 def may_narrow(search: Search, n_times: int) -> bool:
-    """Tell whether to try. A burst, an order or a further ridge could be anywhere in the band."""
+    """Return whether to try. A burst, an order or a further ridge could be anywhere in the band."""
     is_bound = not (search.settings.may_be_empty or search.orders or search.guides)
     return is_bound and n_times * search.band.relative_width >= _LEAST_CYCLES
 
@@ -72,6 +73,7 @@ def _visited(search: Search, recording: Recording, previous_width: float) -> tup
 
 
 def _stays_high(ridge: CandidateTrack) -> bool:
+    """Return whether a ridge is present and over 6 dB in nearly every frame."""
     return bool(np.mean(ridge.present & is_high(ridge.snr)) >= _HIGH_SHARE)
 
 

@@ -1,7 +1,8 @@
 """The search of a recording, or of one segment: a coarse pass, a fine pass and the fit.
 
-Widths are in samples. Each step takes a stack of like recordings, so that short ones share the cost
-of its calls.
+The coarse pass tracks under every candidate width on a cheap grid, only to learn which windows the
+ridges need. The fine pass tracks again under those. Each step takes a batch of same-shaped
+recordings, so that short ones share the cost of its calls. Widths are in samples.
 """
 
 import math
@@ -17,50 +18,13 @@ from .._data.track import SearchResult
 from .._fitting.fit import refine_each
 from .._noise.model import NoiseModel
 from .._tracking.candidates import CandidateTrack
-from .._tracking.track import Restriction, each_ridge, track
+from .._tracking.track import Restriction, each_ridge, track_ridges
 from .guides import near_guide
 from .scope import Recording, Search, Versions
 from .scoring import score_coarse_grid, score_fine_grid
-from .widths import for_bursts, for_persistent, in_reach
+from .widths import for_bursts, for_persistent, within_reach
 
 T = TypeVar("T")
-
-
-def find_whole(
-    search: Search, batch: Sequence[Versions], widths: Sequence[float], are_chosen: bool = False
-) -> list[SearchResult]:
-    """Return the ridges of each of some like recordings, under the best of some windows.
-
-    If those ``are_chosen`` already, all are tracked under, and none is surveyed first.
-    """
-    # A stream tries fewer windows, but on segments that overlap, which gives noise as many chances.
-    n_windows = len(replace(search, longest=math.inf).candidate_widths(len(batch[0][0][0])))
-    search = replace(search, settings=replace(search.settings, n_windows=n_windows))
-    if are_chosen or len(widths) == 1:
-        results = _for_each_version(partial(track_under, search, widths), batch)
-        found = [each[_choose([one.score for one in each])] for each in results]
-    else:
-        coarse_results = _for_each_version(lambda some: coarse_pass(search, some, widths), batch)
-        choices = [_choose([one.score for one in each]) for each in coarse_results]
-        recordings = [versions[k] for versions, k in zip(batch, choices)]
-        found = fine_pass(
-            search, recordings, widths, [each[k] for each, k in zip(coarse_results, choices)]
-        )
-    return refine_each(found) if search.refine else found
-
-
-def _for_each_version(
-    work: Callable[[Sequence[Recording]], list[T]], batch: Sequence[Versions]
-) -> list[list[T]]:
-    if len(batch) == 1:  # which may be too large, or of a kind, that cannot be stacked
-        return [[work([version])[0] for version in batch[0]]]
-    results = iter(work([version for versions in batch for version in versions]))
-    return [list(islice(results, len(versions))) for versions in batch]
-
-
-def _choose(score: Sequence[float]) -> int:
-    """Take the version without outliers, unless they carry a third of the evidence, as beats do."""
-    return len(score) - 1 if score[-1] > 1.5 * max(score[0], 0) else 0
 
 
 class CoarseResult(NamedTuple):
@@ -74,12 +38,53 @@ class CoarseResult(NamedTuple):
         return sum(float(ridge.score) for ridge in self.ridges)
 
 
+def find_whole(
+    search: Search, batch: Sequence[Versions], widths: Sequence[float], are_chosen: bool = False
+) -> list[SearchResult]:
+    """Return the ridges of each recording of a batch, under the best of some ``widths``.
+
+    If those ``are_chosen`` already, there is no coarse pass, and all of them are used.
+    """
+    # A stream tries fewer windows, but on segments that overlap, which gives noise as many chances.
+    n_windows = len(replace(search, longest=math.inf).candidate_widths(len(batch[0][0][0])))
+    search = replace(search, settings=replace(search.settings, n_windows=n_windows))
+    if are_chosen or len(widths) == 1:
+        results = _for_each_version(partial(_track_under, search, widths), batch)
+        found = [each[_choose([one.score for one in each])] for each in results]
+    else:
+        coarse = _for_each_version(lambda some: coarse_pass(search, some, widths), batch)
+        choices = [_choose([one.score for one in each]) for each in coarse]
+        recordings = [versions[k] for versions, k in zip(batch, choices)]
+        found = _fine_pass(
+            search, recordings, widths, [each[k] for each, k in zip(coarse, choices)]
+        )
+    return refine_each(found) if search.refine else found
+
+
+def _for_each_version(
+    work: Callable[[Sequence[Recording]], list[T]], batch: Sequence[Versions]
+) -> list[list[T]]:
+    """Return the result of ``work`` for each version of each recording."""
+    if len(batch) == 1:  # which may be too large, or of a kind, that cannot be in a batch
+        return [[work([version])[0] for version in batch[0]]]
+    results = iter(work([version for versions in batch for version in versions]))
+    return [list(islice(results, len(versions))) for versions in batch]
+
+
+def _choose(score: Sequence[float]) -> int:
+    """Return the index of the version to use: the one without outliers, if they add little.
+
+    Outliers that carry a third of the score are the signal, as the pulses of a bearing are.
+    """
+    return len(score) - 1 if score[-1] > 1.5 * max(score[0], 0) else 0
+
+
 def coarse_pass(
     search: Search, batch: Sequence[Recording], widths: Sequence[float]
 ) -> list[CoarseResult]:
-    """Find rough ridges under some windows."""
+    """Return the rough ridges of each recording, from a coarse grid under every width."""
     scored = score_coarse_grid(search, batch, widths)
-    windows = [scored[0].candidates, *(in_reach(one.candidates) for one in scored[1:])]
+    windows = [scored[0].candidates, *(within_reach(one.candidates) for one in scored[1:])]
     rough = replace(search.settings, is_fine_pass=False)
     ridges = [ridge.per_signal() for ridge, _ in each_ridge(windows, rough, _corridors(search))]
     return [
@@ -88,37 +93,36 @@ def coarse_pass(
     ]
 
 
-def fine_pass(
+def _fine_pass(
     search: Search,
     batch: Sequence[Recording],
     widths: Sequence[float],
-    coarse_results: Sequence[CoarseResult],
+    coarse: Sequence[CoarseResult],
 ) -> list[SearchResult]:
-    """Track each recording on a fine grid, under the windows that its rough ridges need."""
-    alike = defaultdict(list)
+    """Return the ridges of each recording, under the windows that its rough ridges need."""
+    by_widths = defaultdict(list)
     results: dict[int, SearchResult] = {}
-    for k, rough in enumerate(coarse_results):
-        alike[_needed(search, rough.ridges, widths, len(batch[0][0]))].append(k)
-    for used, members in alike.items():
-        noises = [
-            [coarse_results[k].noises[w] for k in members if w in coarse_results[k].noises]
-            for w in used
-        ]
-        if _share_peaks(search, coarse_results[members[0]].ridges):
-            noises = []  # what a long window shows as a hump is their crowd of orders
-        results.update(zip(members, track_under(search, used, [batch[k] for k in members], noises)))
+    for k, one in enumerate(coarse):
+        by_widths[_needed(search, one.ridges, widths, len(batch[0][0]))].append(k)
+    for used, members in by_widths.items():
+        noises = [[coarse[k].noises[w] for k in members if w in coarse[k].noises] for w in used]
+        if _share_peaks(search, coarse[members[0]].ridges):
+            noises = []  # what a long window shows as a broad peak of noise is their orders
+        results.update(
+            zip(members, _track_under(search, used, [batch[k] for k in members], noises))
+        )
     return [results[k] for k in range(len(batch))]
 
 
-def track_under(
+def _track_under(
     search: Search,
     widths: Sequence[float],
     batch: Sequence[Recording],
     coarse_noises: Sequence[Sequence[NoiseModel]] = (),
 ) -> list[SearchResult]:
-    """Track each recording on a fine grid, under all of some windows."""
+    """Return the ridges of each recording, from a fine grid under each of the ``widths``."""
     scored = score_fine_grid(search, batch, widths, coarse_noises or [[] for _ in widths])
-    found = track([one.candidates for one in scored], search.settings, _corridors(search))
+    found = track_ridges([one.candidates for one in scored], search.settings, _corridors(search))
     return [replace(one, problem=problem) for one, problem in zip(found, scored[-1].problems)]
 
 
@@ -138,8 +142,10 @@ def _needed(
 
 
 def _share_peaks(search: Search, ridges: Sequence[CandidateTrack]) -> bool:
+    """Return whether several sources of orders compete for the same peaks."""
     return bool(search.orders) and len(ridges) > 1
 
 
 def _corridors(search: Search) -> list[Restriction]:
+    """Return for each guide the function that keeps candidates near it."""
     return [partial(near_guide, points=points, band=search.band) for points in search.guides]

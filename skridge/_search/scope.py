@@ -24,19 +24,19 @@ Versions = Sequence[Recording]
 
 @dataclass(frozen=True)
 class Search:
-    """With orders, the band is their fundamental's."""
+    """What to seek, where and under which windows. With orders, the band is the fundamental's."""
 
     band: Band
     orders: tuple[float, ...] | None = None
     settings: Settings = field(default_factory=Settings)
-    n_sensors: int | None = None  # the first so many rows of a recording are joined
+    n_sensors: int | None = None  # if they are joined: the rows of a recording before references
     width: float | None = None  # of the window, if the user has chosen it
     longest: float = np.inf  # of the windows to choose from, unless the band needs more
     refine: bool = False
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
 
     def candidate_widths(self, n_times: int) -> list[float]:
-        """Return the widths to try."""
+        """Return the widths of window to try on ``n_times`` samples, ascending."""
         if self.width is not None:
             return [self.width]
         n_sources = self.settings.n_known
@@ -53,7 +53,7 @@ class Search:
         return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2), iq=self.band.iq)
 
     def fundamentals(self, grid: Grid, orders: tuple[float, ...]) -> Grid:
-        """Return the rows of the fundamental, for those of a transform."""
+        """Return the grid of the fundamental, given the ``grid`` of a transform."""
         resolved = CELL * grid.bandwidth / np.diff(orders, prepend=0).max()
         fmin = self.band.fmin or min(resolved, self.band.fmax / 2)
         return fundamental_grid(grid, orders, fmin, self.band.fmax)
@@ -68,10 +68,10 @@ def usable_rows(search: Search, recording: np.ndarray) -> Recording:
 
 
 def versions_of(search: Search, recording: Recording) -> Versions:
-    """Return the versions of a recording, with its lines continued through its gaps.
+    """Return a recording without its outliers and with them, its lines continued through gaps.
 
-    The evidence will say whether a sensor's outliers belong to it. It cannot judge a reference's,
-    as what those leave uncancelled is evidence too.
+    The score of the ridges will say whether a sensor's outliers belong to it. It cannot judge a
+    reference's, as what those leave uncancelled scores too.
     """
     n_sensors = search.n_sensors or 1
     sensors, references = recording[:n_sensors], map(without_loud_outliers, recording[n_sensors:])

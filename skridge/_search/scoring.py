@@ -1,8 +1,7 @@
-"""From a stack of recordings to the candidates under each window."""
+"""From a batch of recordings to the scored peaks under each window: transform, noise and peaks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +16,14 @@ from .._enhancers.salience import sum_orders
 from .._filtering.windows import coarse_bank, window_bank
 from .._noise.estimate import estimate_noise
 from .._noise.model import NoiseModel
-from .._noise.spectrogram import CoarseSpectrogram, as_spectrogram, spectrogram_bins
+from .._noise.spectrogram import CoarseSpectrogram, spectrogram_bins, spectrogram_in_place
 from .._peaks import find_peaks, peaks_in
 from .._tracking.candidates import Candidates
 from .._tracking.magnitude import MagnitudeCandidates
 from .._tracking.salience import SalienceCandidates
 from .scope import Recording, Search
 
-_EDGE = 0.25  # bandwidths: half a row, within which a peak is on the edge
+_EDGE = 0.25  # bandwidths: half a bin, within which a peak is on the edge
 
 
 class ScoredWindow(NamedTuple):
@@ -38,16 +37,13 @@ class ScoredWindow(NamedTuple):
 def score_coarse_grid(
     search: Search, batch: Sequence[Recording], widths: Sequence[float]
 ) -> list[ScoredWindow]:
-    """Weigh the peaks on a coarse grid, with one pass over each transform."""
+    """Return the scored peaks under each width on a coarse grid, from one transform each."""
     bank = coarse_bank([row for rows in batch for row in rows], search.transform_band(), widths)
     scored: list[ScoredWindow] = []
     passes = in_turn(lambda rows: _one_pass(combine(search, rows, len(batch))), bank[::-1])
-    for (
-        found,
-        coarse_spectrogram,
-    ) in passes:  # long windows tell short ones of the humps in the noise
+    for found, spectrogram in passes:  # long windows tell short ones of broad peaks in the noise
         tfrs, finer = [peaks.tfr for peaks in found], scored[-1].noises if scored else ()
-        noises = estimate_noise(tfrs, finer, search.settings.n_known, coarse_spectrogram)
+        noises = estimate_noise(tfrs, finer, search.settings.n_known, spectrogram)
         scored.append(_score_peaks(search, [(peaks, None) for peaks in found], noises))
     return scored[::-1]
 
@@ -58,7 +54,7 @@ def score_fine_grid(
     widths: Sequence[float],
     coarse_noises: Sequence[Sequence[NoiseModel]],
 ) -> list[ScoredWindow]:
-    """Weigh the peaks on a fine grid, given what a survey has seen of each window's noise."""
+    """Return the scored peaks under each width on a fine grid, given the coarse pass's noise."""
     bank = window_bank([row for rows in batch for row in rows], search.transform_band(), widths)
     scored = []
     for rows, rough in zip(bank, coarse_noises):
@@ -69,7 +65,7 @@ def score_fine_grid(
 
 
 def combine(search: Search, rows: Sequence[ChannelTFR], n_recordings: int) -> list[ChannelTFR]:
-    """Return one layer for each recording: its sensors, less its references, joined."""
+    """Return one transform for each recording: its sensors, less its references, joined."""
     n_rows, n_sensors, tfrs = len(rows) // n_recordings, search.n_sensors or 1, []
     for start in range(0, len(rows), n_rows):
         sensors, references = (
@@ -85,22 +81,23 @@ def combine(search: Search, rows: Sequence[ChannelTFR], n_recordings: int) -> li
 def _score_peaks(
     search: Search, found: Sequence[tuple[ChannelPeaks, str | None]], noises: Sequence[NoiseModel]
 ) -> ScoredWindow:
+    """Return the peaks as candidates: by their magnitude, or with orders by harmonic salience."""
     peaks, problems = zip(*found)
     if not search.orders:
         return ScoredWindow(MagnitudeCandidates.from_peaks(peaks, noises), noises, problems)
     grid = search.fundamentals(peaks[0].tfr.grid, search.orders)
-    ((votes, problem),) = find_peaks([sum_orders(peaks[0], grid, search.orders, noises[0])])
-    return ScoredWindow(SalienceCandidates.from_peaks(votes), noises, [problem])
+    ((salient, problem),) = find_peaks([sum_orders(peaks[0], grid, search.orders, noises[0])])
+    return ScoredWindow(SalienceCandidates.from_peaks(salient), noises, [problem])
 
 
 def _one_pass(tfrs: Sequence[ChannelTFR]) -> tuple[list[ChannelPeaks], CoarseSpectrogram]:
-    """Return the peaks and the sketch, from one transform with twice the sketch's rows."""
-    first, rows = tfrs[0], spectrogram_bins(tfrs[0])
-    low, high = first.grid.frequency(rows[[0, -1]])
-    wider = replace(first.grid, freqs=np.linspace(low, high, 2 * len(rows) - 1))
-    sizes = np.empty((len(tfrs), first.timeline.n_frames, len(rows)), np.float32)
+    """Return the peaks and the coarse spectrogram, from one transform with twice its bins."""
+    first, bins = tfrs[0], spectrogram_bins(tfrs[0])
+    low, high = first.grid.frequency(bins[[0, -1]])
+    wider = replace(first.grid, freqs=np.linspace(low, high, 2 * len(bins) - 1))
+    magnitudes = np.empty((len(tfrs), first.timeline.n_frames, len(bins)), np.float32)
 
-    def sketching(group: Sequence[ChannelTFR], out: np.ndarray) -> Iterator[np.ndarray]:
+    def noting_magnitudes(group: Sequence[ChannelTFR], out: np.ndarray) -> Iterator[np.ndarray]:
         for block in blocks(group):
             np.abs(block[..., ::2], out=out[:, : block.shape[1]])
             out = out[:, block.shape[1] :]
@@ -109,15 +106,14 @@ def _one_pass(tfrs: Sequence[ChannelTFR]) -> tuple[list[ChannelPeaks], CoarseSpe
     found: list[ChannelPeaks] = []
     widened = [tfr.resampled(wider, first.timeline.hop) for tfr in tfrs]
     for group in tfr_batches(widened, n_blocks=1):
-        own = sizes[len(found) : len(found) + len(group)]
-        found += (peaks for peaks, _ in peaks_in(group, sketching(group, own)))
-    return list(map(partial(_in_band, shift=rows[0]), tfrs, found)), as_spectrogram(
-        sizes, first, rows, 1
-    )
+        out = magnitudes[len(found) : len(found) + len(group)]
+        found += (peaks for peaks, _ in peaks_in(group, noting_magnitudes(group, out)))
+    peaks = [_in_band(tfr, own, shift=bins[0]) for tfr, own in zip(tfrs, found)]
+    return peaks, spectrogram_in_place(magnitudes, first, bins, stride=1)
 
 
 def _in_band(tfr: ChannelTFR, peaks: ChannelPeaks, shift: float) -> ChannelPeaks:
-    """Move peaks of a wider grid to a layer's, and treat its edges as `find_maxima` does.
+    """Return the peaks of a wider grid on that of ``tfr``, with its edges as in `find_maxima`.
 
     A peak at an edge counts if it is twice as high as those inside. One further out leaves its
     skirt there, which counts if the frame has no other.
@@ -128,7 +124,6 @@ def _in_band(tfr: ChannelTFR, peaks: ChannelPeaks, shift: float) -> ChannelPeaks
     beyond = np.maximum(-norm_freq, norm_freq - top)
     inner = np.append(np.where(beyond < -_EDGE, log_mag, -np.inf), -np.inf)
     highest = peaks.spread(np.maximum.reduceat(inner, peaks.offsets[:-1]))
-    dominates = (log_mag > highest + np.log(2)) & (
-        beyond < np.where(highest > -np.inf, _EDGE, CELL)
-    )
+    is_near = beyond < np.where(highest > -np.inf, _EDGE, CELL)
+    dominates = is_near & (log_mag > highest + np.log(2))
     return ChannelPeaks(tfr, peaks.offsets, clipped, log_mag).select((beyond < -_EDGE) | dominates)

@@ -1,4 +1,9 @@
-"""The whole search, for each of some recordings: the entry to this folder."""
+"""The whole search, for each of some recordings: the entry to this folder.
+
+A short recording goes straight to `passes.find_whole`. In a longer one, a wide band is first
+narrowed to the part that the ridges visit (`narrowing`), and a very long one is cut into
+`segments`. Guides take their own way (`guides`), which calls the same search.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,17 +20,17 @@ from .passes import find_whole
 from .scope import Recording, Search, usable_rows, versions_of
 from .segments import Segment, is_long, segments, stitch
 
-_BATCH_SAMPLES = 1 << 15  # the transforms of so many stay near the processor
+_BATCH_SAMPLES = 1 << 15  # the transforms of this many samples stay near the processor
 
 
 def find_ridges(
     search: Search, guides: Sequence[np.ndarray], tasks: Sequence[tuple[np.ndarray, float | None]]
 ) -> list[SearchResult]:
-    """Search each recording, under a window of so many samples or under any."""
+    """Return the ridges of each task: a recording, and its window in samples or None for any."""
     found: list[SearchResult] = []
-    for alike in batches(tasks, lambda task: (task[1], task[0].shape)):
-        own = replace(search, width=alike[0][1])
-        recordings = [usable_rows(own, recording) for recording, _ in alike]
+    for same in batches(tasks, lambda task: (task[1], task[0].shape)):
+        own = replace(search, width=same[0][1])
+        recordings = [usable_rows(own, recording) for recording, _ in same]
         for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
             finders = [partial(_search_one, recording=recording) for recording in batch]
             found += (
@@ -37,6 +42,7 @@ def find_ridges(
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:
+    """Return the ridges of same-shaped recordings: in segments, in a narrowed band, or whole."""
     n_times = len(batch[0][0])
     if is_long(search, n_times):
         return [stitch(search, recording, segments(search, recording)) for recording in batch]
@@ -48,7 +54,7 @@ def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResu
 
 
 def _search_narrowly(search: Search, recording: Recording) -> SearchResult:
-    """Search in the band that the ridges visit, and return them on the whole band."""
+    """Return the ridges on the whole band, from a search in the part of it that they visit."""
     n_times, versions = len(recording[0]), versions_of(search, recording)
     narrow = narrowed(search, versions, previous_width=0)
     (found,) = find_whole(narrow, [versions], narrow.candidate_widths(n_times))
@@ -72,7 +78,7 @@ def _batch_size(search: Search, recording: Recording) -> int:
 
 
 def _with_problem(found: SearchResult, search: Search) -> SearchResult:
-    """Keep only a problem that bears on the ridges; or say that they are noise."""
+    """Return a result with only a warning that bears on its ridges, or one that they are noise."""
     is_noise = not (found.is_detected or search.settings.may_be_empty)
     if found.problem == NO_OSCILLATION or (found.problem and (is_noise or _is_on_edge(found))):
         return found
@@ -80,7 +86,7 @@ def _with_problem(found: SearchResult, search: Search) -> SearchResult:
 
 
 def _is_on_edge(found: SearchResult) -> bool:
-    """Tell whether a ridge keeps to an edge of the band. If none does, the edge is background."""
+    """Return whether a ridge keeps to an edge of the band. If none does, the edge is just noise."""
     lowest, highest = found.tfr.grid.norm_freqs[[0, -1]]
     return any(
         np.mean(np.isclose(t.norm_freq, lowest, atol=0.01) | (t.norm_freq > highest - 0.01)) > 0.25

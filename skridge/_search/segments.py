@@ -30,7 +30,7 @@ from .scoring import combine
 #: Cycles of the band's width in a segment: far more work than its calls, in bounded memory.
 _SEGMENT_CYCLES = 1 << 17
 
-#: A segment also holds so many cells of its window. A sixteenth, two cells, overlaps on each side.
+#: A segment also holds 32 resolution cells. A sixteenth, two cells, overlaps on each side.
 LEAST_CELLS, OVERLAP = 32, 16
 
 #: The share of a segment's time that counts as a change from the last. Chance gives about 1%.
@@ -49,13 +49,13 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PreviousWindows(Record):
-    """What a segment tells the next."""
+    """The windows of the last segment and how well they did, from which the next one starts."""
 
-    widths: Sequence[float] = ()  # that its ridges used, ascending; none if they were not clear
+    widths: Sequence[float] = ()  # that its ridges used, ascending; none if they were not detected
     high_share: float = 0.0  # of the time for which a ridge stood 6 dB high, added up over them
 
     def after(self, found: SearchResult, transient: bool) -> "PreviousWindows":
-        """Return what is known after one more segment. Bursts keep their windows in a pause."""
+        """Return the state after one more segment. Bursts keep their windows in a pause."""
         if not found.is_detected:
             return PreviousWindows(self.widths if transient else ())
         shares = (np.mean(~np.isnan(t.log_mag) & is_high(t.measured_snr)) for t in found.tracks)
@@ -63,17 +63,16 @@ class PreviousWindows(Record):
 
 
 def is_long(search: Search, n_times: int) -> bool:
-    """Tell whether a recording makes more than one segment. A guide needs it whole."""
+    """Return whether a recording makes more than one segment. A guide needs it whole."""
     return not search.guides and n_times >= 1.5 * segment_length(search, search.width or 0)
 
 
 def segments(search: Search, recording: Recording) -> Iterator[Segment]:
-    """Yield the segments of a recording, of which there may be just one."""
+    """Yield the ridges of each segment of a recording, of which there may be just one."""
     start, previous, tried_until = 0, PreviousWindows(), 0
     while start < len(recording[0]):
-        first, last, kept = _bounds(
-            search, start, max(previous.widths, default=0), len(recording[0])
-        )
+        width = max(previous.widths, default=0)
+        first, last, kept = _bounds(search, start, width, len(recording[0]))
         rows = [row[first:last] for row in recording]
         segment = Segment(find_in_segment(search, rows, previous), first, kept)
         if not (segment.found.is_detected or search.settings.transient) and tried_until < kept.stop:
@@ -88,15 +87,12 @@ def segments(search: Search, recording: Recording) -> Iterator[Segment]:
 def find_in_segment(
     search: Search, recording: Recording, previous: PreviousWindows
 ) -> SearchResult:
-    """Try the windows near the last segment's, and all of them if the ridges have changed."""
+    """Return the ridges under windows near the previous ones; under all, if those do worse."""
     versions = versions_of(search, recording)
     search = narrowed(search, versions, min(previous.widths, default=0))
     widths = search.candidate_widths(len(recording[0]))
-    near = [
-        w
-        for w in widths
-        if previous.widths and previous.widths[0] / 5 < w < 3 * previous.widths[-1]
-    ]
+    used = previous.widths
+    near = [width for width in widths if used and used[0] / 5 < width < 3 * used[-1]]
     # Every second of the shorter ones shows what starts to move too fast for those.
     n_shorter = widths.index(near[0]) if near else 0
     some = widths[n_shorter % 2 : n_shorter : 2] + near
@@ -134,7 +130,7 @@ def _with_longest_windows(
 
 
 def _lasts(found: SearchResult) -> bool:
-    """Tell whether the first ridge stands over the peaks of noise in every quarter of the time."""
+    """Return whether the first ridge stands over the peaks of noise in every quarter."""
     quarters = np.array_split(found.tracks[0].measured_snr, 4)
     return all(np.median(part) > np.log(tuning.LOW_SNR / 2) for part in quarters)
 
@@ -158,14 +154,14 @@ class _Part(NamedTuple):
 
     tracks: Sequence[Track]
     grid: Grid
-    frames: Timeline
-    gains: np.ndarray  # of its layer, and then of each channel
+    timeline: Timeline
+    gains: np.ndarray  # of its transform, and then of each channel
     first: int
     kept: range
 
 
 def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) -> SearchResult:
-    """Join the tracks of each segment to those that they continue."""
+    """Return the ridges of all segments as one result, on the recording's whole band and time."""
     parts, verdicts, time = [], [], Counter[float]()
     for found, first, kept in segments:
         tfr = found.tfr
@@ -190,6 +186,7 @@ def stitch(search: Search, recording: Recording, segments: Iterable[Segment]) ->
 
 
 def _gains(tfr: ChannelTFR) -> np.ndarray:
+    """Return the gain of a transform, followed by that of each of its channels."""
     return np.array([tfr.gain, *(member.source.gain for member in tfr.members)])
 
 
@@ -218,7 +215,7 @@ def frequency_at(
 def successors(
     before: np.ndarray, after: np.ndarray, bandwidth: float, penalty: np.ndarray
 ) -> np.ndarray:
-    """Return the curve that continues each, of two sets that are (ridges, samples) of one time.
+    """Return the curve of ``after`` that continues each of ``before``. Both are (ridges, samples).
 
     They minimise the mean bandwidths between partners, up to those of a jump. Where that says
     nothing, as one is absent, a slight ``penalty`` of each pair decides; and then their ranks.
@@ -237,10 +234,12 @@ def _chains(parts: Sequence[_Part]) -> np.ndarray:
     n_ridges = max(len(part.tracks) for part in parts)
     chains = np.arange(n_ridges)[:, None].repeat(len(parts), 1)
     for k in range(1, len(parts) if n_ridges > 1 else 0):
-        pair, seam = parts[k - 1 : k + 1], parts[k].kept.start
-        reach = (seam - parts[k].first) // 2  # beyond it, one of them is near its end
-        samples = seam + np.linspace(-reach, reach, 33).astype(int)
-        before, after = (frequency_at(p.tracks, p.grid, p.frames, samples - p.first) for p in pair)
+        pair, boundary = parts[k - 1 : k + 1], parts[k].kept.start
+        reach = (boundary - parts[k].first) // 2  # beyond it, one of them is near its end
+        samples = boundary + np.linspace(-reach, reach, 33).astype(int)
+        before, after = (
+            frequency_at(p.tracks, p.grid, p.timeline, samples - p.first) for p in pair
+        )
         bandwidth = max(part.grid.bandwidth for part in pair)
         successor = successors(before, after, bandwidth, np.zeros((n_ridges, n_ridges)))
         chains[:, k] = successor[chains[:, k - 1]]
@@ -248,35 +247,32 @@ def _chains(parts: Sequence[_Part]) -> np.ndarray:
 
 
 def _joined(parts: Sequence[_Part], chain: np.ndarray, tfr: ChannelTFR) -> Track:
-    """Return one track on the frames of a whole layer."""
+    """Return one track on the frames of the whole ``tfr``, from its track in each part."""
     hop, n_frames = tfr.timeline.hop, tfr.timeline.n_frames
     norm_freq, log_mag = np.full(n_frames, np.nan), np.full(n_frames, np.nan)
-    snr, scale, posterior_radius, fits = (
-        np.zeros(n_frames),
-        np.ones(n_frames),
-        np.zeros(n_frames),
-        [],
-    )
+    snr, scale, radius, fits = np.zeros(n_frames), np.ones(n_frames), np.zeros(n_frames), []
     for part, k in zip(parts, chain.tolist()):
         if k >= len(part.tracks):
             continue
         track, gains = part.tracks[k], part.gains / _gains(tfr)
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
-        samples, own_hop = np.arange(frames.start, frames.stop) * hop - part.first, part.frames.hop
+        samples, own_hop = (
+            np.arange(frames.start, frames.stop) * hop - part.first,
+            part.timeline.hop,
+        )
         nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.log_mag) - 1)
         frequency, at = np.empty(len(samples)), EvenTimes(float(samples[0]), hop, len(samples))
-        part.frames.frames.write_linear(part.grid.frequency(track.norm_freq), at, frequency)
+        part.timeline.frames.write_linear(part.grid.frequency(track.norm_freq), at, frequency)
         octaves = round(np.log2(part.grid.duration / tfr.grid.duration))
         norm_freq[frames] = tfr.grid.normalise(frequency)
         log_mag[frames] = track.log_mag[nearest] + np.log(gains[0])
         snr[frames] = track.measured_snr[nearest]
         scale[frames] = track.scales[nearest] * 2.0**octaves
-        posterior_radius[frames] = (
-            0 if track.posterior_radius is None else track.posterior_radius[nearest]
-        )
+        if track.posterior_radius is not None:
+            radius[frames] = track.posterior_radius[nearest]
         moved = (_moved(fit, part, gains[1:]) for fit in track.fits)
         fits += [fit for fit in moved if fit.start < fit.stop]
-    return Track(norm_freq, log_mag, snr, scale, fits, posterior_radius)
+    return Track(norm_freq, log_mag, snr, scale, fits, radius)
 
 
 def _moved(fit: Fit, part: _Part, gains: np.ndarray) -> Fit:

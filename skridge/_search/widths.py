@@ -1,4 +1,4 @@
-"""Which windows to survey, and which of those to track under. Widths are in samples."""
+"""Which windows the coarse pass tries, and which the fine pass keeps. Widths are in samples."""
 
 import math
 from collections.abc import Sequence
@@ -12,17 +12,17 @@ from .._filtering.windows import Band
 from .._tracking.candidates import Candidates, CandidateTrack
 
 _CELL_WIDTH = CELL * GAUSSIAN_BANDWIDTH  # in cycles a sample, times the window's width
-#: The cells along a signal. Under the first there is no course to see, so only a signal of few
-#: cycles is searched there. Under the second the window mostly sees padding.
+#: The resolution cells along a signal. Under the first there is no course to see, so only a signal
+#: of few cycles is searched there. Under the second the window mostly sees padding.
 _FEW_CELLS, _LEAST_CELLS = 4, 1.2
 _FEW_CYCLES = math.sqrt(2) * tuning.CYCLES  # the octave nearest to the likeliest has at most these
 _LEAST_WIDTH = 4.0  # a shorter window cannot tell the noise at one frequency from that at another
-_MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 rows
+_MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 bins
 _FAR_MORE = 3  # times the time; at less, the ridge is as near to the one window as to the other
 #: Of the time or the energy of some bursts. Their own window and its two neighbours share most.
 _MAIN_SHARE = 0.2
-#: Nepers (20 dB): a height that even uneven noise seldom reaches.
-_CLEAR = 2.3
+#: A log SNR (20 dB) that even uneven noise seldom reaches.
+_STRONG = 2.3
 
 
 def candidate_widths(
@@ -58,8 +58,8 @@ def _longest(n_times: int, band: Band, outer: Band) -> float:
     return max(min(max(few, min(likely, least)), most), 1)
 
 
-def in_reach(candidates: Candidates) -> Candidates:
-    """Keep a window with few cells along the signal to the peaks that have few cycles under it."""
+def within_reach(candidates: Candidates) -> Candidates:
+    """Return the candidates; if the window nearly spans the signal, only those of few cycles."""
     tfr = candidates.tfr
     f0, timeline = tfr.f0, tfr.timeline
     if timeline.n_times * _CELL_WIDTH >= _FEW_CELLS * f0 * timeline.fs:
@@ -89,7 +89,7 @@ def for_bursts(ridge: CandidateTrack, seconds: float) -> np.ndarray:
     """Return the durations of the windows that a rough ridge of bursts needs.
 
     Its bursts are mostly alike, and each further window gives noise another chance. So they get
-    their main windows, and one more if some clear bursts lie apart from those.
+    their main windows, and one more if some strong bursts lie apart from those.
     """
     durations, which = np.unique(ridge.durations, return_inverse=True)
     if not ridge.present.any():
@@ -100,5 +100,5 @@ def for_bursts(ridge: CandidateTrack, seconds: float) -> np.ndarray:
     is_main = ridge.present & np.isin(ridge.duration, main)
     distance = scipy.ndimage.distance_transform_cdt(~is_main) * (seconds / len(is_main))
     is_apart = distance > np.maximum(tuning.CONTEXT * main.max(), CELL * ridge.duration)  # no blur
-    others = ridge.duration[ridge.present & is_apart & (ridge.snr > _CLEAR)]
+    others = ridge.duration[ridge.present & is_apart & (ridge.snr > _STRONG)]
     return np.append(main, np.quantile(others, 0.5, method="higher")) if len(others) else main

@@ -1,4 +1,4 @@
-"""Across the seam between two segments, a ridge keeps its place and its unwrapped phase."""
+"""Across the boundary between two blocks, a ridge keeps its place and its unwrapped phase."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,19 +15,19 @@ from .._results.channel import ChannelRidges
 from .._search.segments import frequency_at, successors
 
 #: Windows. Ridges that have just crossed are told apart by where they were before, which the
-#: last segment may not yet have seen.
+#: last block may not yet have seen.
 _TRAIL = 12
 _SLIGHT = 0.01  # bandwidths: less than one sample of the trail can say
 
 
 @dataclass(frozen=True, eq=False)
 class BoundaryState(Record):
-    """What the ridges of a segment did where it ends."""
+    """What the ridges of a block did where it ends."""
 
-    samples: np.ndarray  # of the stream, up to the seam
+    samples: np.ndarray  # of the stream, up to the boundary
     frequency: np.ndarray  # (ridges, samples)
     bandwidth: float
-    phase: np.ndarray  # (channels, ridges), at the seam
+    phase: np.ndarray  # (channels, ridges), at the boundary
     last_seen: np.ndarray  # the frequency of each ridge, however long ago; NaN if it never was
 
     @classmethod
@@ -39,7 +39,7 @@ class BoundaryState(Record):
         phase: np.ndarray,
         earlier: "BoundaryState | None",
     ) -> "BoundaryState":
-        """Return that of a segment which starts at the sample ``first``."""
+        """Return the state at the ``boundary`` of a block that starts at the sample ``first``."""
         reach = min(_TRAIL * window_samples([*found.windows, found.tfr][0]), boundary - first)
         samples, tfr = np.linspace(boundary - reach, boundary, 33).astype(int), found.tfr
         frequency = frequency_at(found.tracks, tfr.grid, tfr.timeline, samples - first)
@@ -49,7 +49,7 @@ class BoundaryState(Record):
         return cls(samples, frequency, tfr.grid.bandwidth, phase, last_seen)
 
     def in_order(self, found: SearchResult, first: int) -> SearchResult:
-        """Put the ridges of the next segment in the places of those that they continue.
+        """Return the next block's ridges in the places of those that they continue.
 
         One that starts takes the idle place whose ridge was last nearest, or else an unused one.
         """
@@ -65,7 +65,7 @@ class BoundaryState(Record):
         return replace(found, tracks=[found.tracks[k] for k in order])
 
     def turns(self, phase: np.ndarray) -> np.ndarray:
-        """Return the whole turns, in radians, by which the next segment's phase is behind here."""
+        """Return the whole turns, in radians, by which the next block's phase is behind here."""
         return 2 * np.pi * np.rint((self.phase - phase) / (2 * np.pi))
 
 
@@ -77,7 +77,7 @@ def _first_seen(found: SearchResult, frames: slice) -> np.ndarray:
 
 
 def phase_at_boundaries(channels: Sequence[ChannelRidges], start: int, stop: int) -> np.ndarray:
-    """Return the phase at two samples of a segment, as (2, channels, ridges). It is never NaN."""
+    """Return the phase at two samples of a block, as (2, channels, ridges). It is never NaN."""
     phase = np.empty((len(channels), len(channels[0].tracks), 2))
     for c, k in np.ndindex(phase.shape[:2]):
         channels[c].write_phase(k, 1, EvenTimes(start, stop - start, 2), phase[c, k])

@@ -45,7 +45,7 @@ class Chunk:
 
 
 def check_chunk(chunk: Any, reference: Any, joint: bool, iq: bool, layout: Layout | None) -> Chunk:
-    """Check a chunk, against the layout of the earlier ones if there were any."""
+    """Return a checked chunk, which must have the ``layout`` of any earlier ones."""
     sensors = _sensors(_numbers(chunk, "chunk", iq), joint, layout)
     if reference is None:
         references = np.empty((0, sensors.shape[1]))
@@ -97,10 +97,10 @@ class Buffer(Record):
         self.stop += n_new
 
     def since(self, sample: int) -> np.ndarray:
-        """Return a copy from one sample on."""
+        """Return a copy of the rows from ``sample`` on."""
         return self.store[:, sample - self.first : self.stop - self.first].copy()
 
     def forget(self, until: int) -> None:
-        """Let go of the samples before one."""
+        """Drop the samples before the sample ``until``."""
         if until > self.first:
             self.store, self.first = self.since(until), until

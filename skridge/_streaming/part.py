@@ -31,13 +31,13 @@ class StreamPart(Record):
 
     @classmethod
     def blank(cls, times: np.ndarray, shape: tuple[int, ...]) -> "StreamPart":
-        """Return one that is NaN throughout. ``shape`` is ``([n_channels,] n_ridges)``."""
+        """Return a part that is NaN throughout. ``shape`` is ``([n_channels,] n_ridges)``."""
         own, shared = (*shape, len(times)), (shape[-1], len(times))
         return cls(times, *(np.full(one, np.nan) for one in (shared, own, own, shared, shared)))
 
     @classmethod
     def end_to_end(cls, parts: Sequence["StreamPart"]) -> "StreamPart":
-        """Return several as one."""
+        """Return several parts as one."""
         curves = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         return cls(*(np.concatenate(pieces, axis=-1) for pieces in curves))
 
@@ -74,7 +74,7 @@ def read_part(
     block: StreamBlock,
     first: int,
 ) -> StreamPart:
-    """Return what a segment from the sample ``first`` keeps, with ``turns`` added to its phase."""
+    """Return the values of a block from the sample ``first``, with ``turns`` added to the phase."""
     values = schedule.values(block.kept.start, min(block.kept.stop, block.last - _PAST_THE_LAST))
     times = np.arange(values.start, values.stop) * schedule.step / schedule.search.band.fs
     start = max(values.start * schedule.step - first, 0.0)

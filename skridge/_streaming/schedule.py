@@ -1,10 +1,10 @@
-"""Where a stream cuts its segments. All lengths are in samples.
+"""Where a stream cuts its blocks. All lengths are in samples.
 
     first           kept.start        kept.stop         last
       |      past       |     stride      |     ahead     |
                         |<----------- latency ----------->|
 
-A segment is searched when its last sample arrives, and answers for its stride. The cuts depend on
+A block is searched when its last sample arrives, and answers for its stride. The blocks depend on
 the signal, through its windows, but never on the chunks that it came in.
 """
 
@@ -16,16 +16,16 @@ from .._search.scope import Search
 from .._search.segments import LEAST_CELLS, OVERLAP, PreviousWindows, segment_length
 
 #: Windows ahead, past which a value hardly changes. A burst needs only the window's own reach, with
-#: 0.6% of its weight beyond. The path of a lasting ridge may still turn for most of another cell.
+#: 0.6% of its weight beyond. The path of a persistent ridge may turn for most of another cell.
 _BURST_AHEAD, _PERSISTENT_AHEAD = 2.5, 4.0
 #: The shares of the latency that a stride takes. The least bounds the searches in a second; the
 #: rest of the most is left for a path to settle in.
 _LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 3 / 4
 #: In latencies: the window that is assumed until one is known. With it, both of the above are met.
 _GUESS = 1 / 6
-#: The latencies in a segment. Each sample is then searched at most 128 times.
+#: The latencies in a block. Each sample is then searched at most 128 times.
 _MOST_LATENCIES = 16
-#: The cells in a brief segment: four of the next longer window, which the ladder needs to try it.
+#: The resolution cells in a brief block: four of the next longer window, so that it can be tried.
 _BRIEF_CELLS = 8
 #: Cycles of the band's width. They give the noise to 0.5 dB, and cost little more than their calls.
 _LEAST_CYCLES = 500
@@ -33,7 +33,7 @@ _LEAST_CYCLES = 500
 
 @dataclass(frozen=True)
 class StreamBlock:
-    """The samples of a segment, and those that it answers for."""
+    """The samples of the stream that one search sees, and those that it answers for."""
 
     first: int
     brief_first: int  # where it starts if the far past is not needed
@@ -43,7 +43,7 @@ class StreamBlock:
 
 @dataclass(frozen=True)
 class BlockSchedule:
-    """The cuts that suit a search, a latency and the step between values."""
+    """The blocks that suit a search, a latency and the step between values."""
 
     search: Search
     latency: int
@@ -56,11 +56,11 @@ class BlockSchedule:
 
     @property
     def memory(self) -> int:
-        """The longest past that a segment holds."""
+        """The longest past that a block holds."""
         return _MOST_LATENCIES * self.latency
 
     def next_block(self, start: int, previous: PreviousWindows) -> StreamBlock:
-        """Return the segment that answers from a sample on."""
+        """Return the block that answers from the sample ``start`` on."""
         widths = [self.search.width] if self.search.width else previous.widths
         longest = segment_length(self.search, max(widths, default=0))
         ahead = self._ahead(max(widths, default=0), longest)
@@ -75,18 +75,21 @@ class BlockSchedule:
         return StreamBlock(next(firsts), next(firsts), range(start, stop), last)
 
     def values(self, start: float, stop: float) -> range:
-        """Return the numbers of the values from one sample up to another, but for rounding."""
+        """Return the indices of the values from sample ``start`` up to ``stop``."""
         return range(*(math.ceil((end - 1e-4) / self.step) for end in (start, stop)))
 
     def _ahead(self, width: float, longest: int) -> int:
-        """A latency beyond the segments of a long recording needs no more than their overlap."""
+        """Return the samples that a block sees past those that it answers for.
+
+        With a very long latency, that is no more than the overlap of a long recording's segments.
+        """
         n_windows = _BURST_AHEAD if self.search.settings.transient else _PERSISTENT_AHEAD
         wanted = max(n_windows * (width or self.guessed_width), (1 - _MOST_STRIDE) * self.latency)
         enough = max(n_windows * width, longest / OVERLAP)
         return math.ceil(min(wanted, enough, (1 - _LEAST_STRIDE) * self.latency))
 
     def _length(self, windows: float, longest: int) -> int:
-        """Return the samples of a segment, for a number of cells times the window's width."""
+        """Return the samples of a block, given its resolution cells times the window's width."""
         least = _LEAST_CYCLES / self.search.transform_band().relative_width
         most = min(self.memory, longest)
         return math.ceil(min(max(CELL_IN_WINDOWS * windows, least), most))

@@ -29,18 +29,17 @@ from .chunks import Buffer, Chunk, Layout
 from .part import StreamPart, read_part
 from .schedule import BlockSchedule, StreamBlock
 
-#: Nepers (20 dB), which even uneven noise seldom reaches. With a ridge so high under either window,
-#: the survey has chosen between the two by more than chance.
+#: A log SNR (20 dB) that even uneven noise seldom reaches. With a ridge so high under either
+#: window, the choice between the two was more than chance.
 _SURE = 2.3
 
-#: The share of a whole segment that is new when the windows of bursts are chosen again. So every
-#: sample is surveyed, and few twice.
+#: The share of the buffer that is new when the windows of bursts are chosen again. So every
+#: sample has a part in a choice, and few in two.
 _RENEWED = 0.75
-
 #: The longest window in latencies: the octave nearest to a half, past which it rests on padding
 #: where it is read. To place the end of a burst takes three times as much of what follows.
 _LONGEST_PERSISTENT, _LONGEST_BURST = math.sqrt(2) / 2, math.sqrt(2) / 6
-#: Cells. Of a burst, a shorter stride shows too little for a fit to gain on the peaks.
+#: Resolution cells. Of a burst, a shorter stride shows too little for a fit to gain on the peaks.
 _FITTED_STRIDE = 16
 _PADDED = 2  # windows from the end, within which over 2% of a frame is padding
 

@@ -162,7 +162,7 @@ class RidgeStream:
 
     @cached_property
     def _schedule(self) -> BlockSchedule:
-        """What the parameters come to, once the first chunk has shown the channels."""
+        """The schedule of the blocks, once the first chunk has shown the channels."""
         return self._schedule_for(self._state.layout if self._state else None)
 
     def _schedule_for(self, layout: Layout | None) -> BlockSchedule:
@@ -175,6 +175,7 @@ class RidgeStream:
         return BlockSchedule(search, latency, given or float(step))
 
     def _blank(self, times: list[float]) -> StreamPart:
+        """Return a part that is NaN at the given times."""
         n_channels = self._state.layout.n_sensors if self._state else 0
         shape = (n_channels, self.n_ridges) if self.joint else (self.n_ridges,)
         return StreamPart.blank(np.array(times, float), shape)

@@ -1,1 +1,1 @@
-"""Ridges by their evidence, under windows that are given."""
+"""Ridges by their likelihood against noise, under windows that are given."""

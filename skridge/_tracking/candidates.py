@@ -24,16 +24,16 @@ C = TypeVar("C", bound="Candidates")
 
 
 class CandidateTrack(NamedTuple):
-    """Arrays with one value a frame, and a row for each signal if they are those of a stack."""
+    """A ridge while its windows are being chosen, in Hz. Arrays are ([signals,] frames)."""
 
     frequency: np.ndarray  # Hz; NaN where the path is on no peak
-    log_mag: np.ndarray  # the log of the height; likewise
-    snr: np.ndarray  # nepers
-    present: np.ndarray  # where the evidence is more than noise gives
+    log_mag: np.ndarray  # of the peak; likewise
+    snr: np.ndarray  # the log of its magnitude over the noise's
+    present: np.ndarray  # where the score is more than noise gives
     power: np.ndarray  # the log of what the window captures; NaN where not present
     duration: np.ndarray  # of the window, as in Grid
-    #: For each signal, the nats over the cost of starting; below 0 if it is nowhere present. Over
-    #: several windows it is a geometric mean, as short ones have far more cells.
+    #: Of each signal, in nats over the cost of starting; below 0 if it is nowhere present. Over
+    #: several windows it is a geometric mean, as short ones have far more resolution cells.
     score: np.ndarray
 
     @property
@@ -47,17 +47,18 @@ class CandidateTrack(NamedTuple):
         return self.duration[self.present] if self.present.any() else self.duration.ravel()
 
     def per_signal(self) -> list["CandidateTrack"]:
-        """Return that of each signal."""
-        return [self] if self.present.ndim == 1 else list(map(CandidateTrack._make, zip(*self)))
+        """Return the track of each signal of a batch."""
+        return [self] if self.present.ndim == 1 else [CandidateTrack(*row) for row in zip(*self)]
 
     def on_frames(self, tfr: ChannelTFR, frames: Timeline) -> "CandidateTrack":
-        """Return it on frames that are finer than its own layer's."""
+        """Return the track on ``frames``, which are finer than those of its own ``tfr``."""
         nearest = nearest_frames(frames, tfr.timeline)
-        held = (column[..., nearest] for column in self[1:-1])
-        return CandidateTrack._make([self.frequency_on(tfr, frames, nearest), *held, self.score])
+        log_mag, snr, present, power, duration = (column[..., nearest] for column in self[1:-1])
+        frequency = self.frequency_on(tfr, frames, nearest)
+        return CandidateTrack(frequency, log_mag, snr, present, power, duration, self.score)
 
     def frequency_on(self, tfr: ChannelTFR, frames: Timeline, nearest: np.ndarray) -> np.ndarray:
-        """Interpolate from the ``nearest`` own frame to each finer one, but not across a jump."""
+        """Return the frequency on finer frames: linear from the ``nearest``, but not in a jump."""
         slope = np.zeros(self.frequency.shape)
         steps = self.frequency[..., 1:] - self.frequency[..., :-1]
         np.copyto(slope[..., :-1], steps, where=abs(steps) < 2 * CELL * tfr.grid.bandwidth)
@@ -67,20 +68,20 @@ class CandidateTrack(NamedTuple):
 
 @dataclass(frozen=True)
 class PathValues:
-    """What a path meets in each frame. The first four are those of a `CandidateTrack`."""
+    """The values along a path, one a frame. The first four are those of a `CandidateTrack`."""
 
     frequency: np.ndarray
     log_mag: np.ndarray
     snr: np.ndarray
     power: np.ndarray
-    llr: np.ndarray  # for a whole cell
-    frame_score: np.ndarray  # the evidence of the frame, less its costs
-    cell: np.ndarray | float  # in frames
+    llr: np.ndarray  # the log-likelihood ratio, for a whole resolution cell
+    frame_score: np.ndarray  # the frame's share of that, less its costs
+    cell: np.ndarray | float  # the length of a cell, in frames
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The proposals of some windows on the same frames, as (windows, [signals,] frames)."""
+    """The candidate tracks of several windows on the same frames: (windows, [signals,] frames)."""
 
     tracks: Sequence[CandidateTrack]  # on their own frames
     frequency: np.ndarray  # NaN where one is not believed
@@ -88,17 +89,17 @@ class Comparison:
     snr: np.ndarray
     score: np.ndarray  # (windows, [signals])
     bandwidths: np.ndarray  # (windows, [1])
-    cells: np.ndarray  # (windows,), in frames
+    cells: np.ndarray  # (windows,): the length of a resolution cell, in frames
 
     def agrees_with(self, best: np.ndarray) -> np.ndarray:
-        """Tell which windows mostly follow the same component as each signal's best."""
+        """Return which windows mostly follow the same component as each signal's ``best``."""
         wider = np.maximum(self.bandwidths, self.bandwidths.take(best))[..., None]
         apart = abs(self.frequency - of_window(self.frequency, best))
         return (apart < wider).sum(axis=-1) >= (apart >= wider).sum(axis=-1)
 
 
 class Objective(NamedTuple):
-    """The terms of the sum that the windows maximise."""
+    """The terms of the sum that the choice of windows maximises; see `window_choice`."""
 
     value: np.ndarray  # of each window in each frame
     unit: np.ndarray  # of the same shape: that of the costs there
@@ -106,26 +107,26 @@ class Objective(NamedTuple):
 
 
 def of_window(values: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """Index the first axis by a window for each signal, or for each frame of each."""
+    """Return ``values`` at one window (first axis) for each signal, or for each frame of each."""
     return values[(window, *np.indices(np.shape(window), sparse=True))]
 
 
 @dataclass(frozen=True)
 class Candidates(ABC):
-    """Peaks, with the height of each over the noise in nepers, and its evidence for one cell.
+    """The peaks of one window, each scored against the noise.
 
-    They may be those of a stack of like signals, end to end. A path then has a row for each signal,
-    and what is one number for a signal is a column.
+    They may be those of a batch of same-shaped signals, end to end. A path then has a row for each
+    signal, and what is one number for a signal is a column.
     """
 
     tfrs: Sequence[ChannelTFR]  # of each signal
     peaks: ChannelPeaks
-    snr: np.ndarray
-    llr: np.ndarray
+    snr: np.ndarray  # of each peak: the log of its magnitude over the noise's
+    llr: np.ndarray  # its log-likelihood ratio against noise alone, for one resolution cell
 
     #: What a cell of a burst costs beside that which the rate of false alarms sets.
     BURST_COST: ClassVar[float]
-    #: The nepers by which a burst has fallen where it ends.
+    #: The log magnitude by which a burst has fallen where it ends.
     BURST_END: ClassVar[float]
 
     @abstractmethod
@@ -137,11 +138,11 @@ class Candidates(ABC):
 
     @abstractmethod
     def without(self, ridge: CandidateTrack, frames: Timeline) -> "Candidates":
-        """Return what is left when a ridge on other frames is taken out."""
+        """Return the candidates that are left when a ``ridge`` on other ``frames`` is taken out."""
 
     @abstractmethod
     def strengths(self) -> np.ndarray:
-        """Return for each peak the level by which it counts as a stronger component than others."""
+        """Return the log magnitude by which each peak counts as stronger than others."""
 
     @abstractmethod
     def ranking(self, tracks: Sequence[Track]) -> Sequence[int]:
@@ -151,23 +152,21 @@ class Candidates(ABC):
     def window_objective(
         self, comparison: Comparison, windows: Sequence["Candidates"], n_later: int, transient: bool
     ) -> Objective:
-        """Return what each window is worth in each frame, if so many more ridges are sought."""
+        """Return what each window is worth in each frame, if ``n_later`` more ridges are sought."""
 
     def relearned(
         self, windows: Sequence["Candidates"], ridge: CandidateTrack
     ) -> list["Candidates"]:
-        """Return the windows weighed anew, if a first ridge has shown how to do better."""
+        """Return the windows scored anew if a first ``ridge`` has shown how, and else none."""
         return []
 
     def read(self, path: np.ndarray, cell_cost: float) -> PathValues:
-        """Return what a path meets."""
+        """Return the values along a path, whose score pays ``cell_cost`` for each cell."""
         norm_freq, log_mag = along(self.peaks.norm_freq, path), along(self.peaks.log_mag, path)
         llr, cell = along(self.llr, path), self.frames_per_cell(norm_freq)
-        frame_score = _less_moves((llr - cell_cost) / cell, norm_freq)
-        frequency = self.tfr.grid.frequency(norm_freq)
-        return PathValues(
-            frequency, log_mag, along(self.snr, path), 2 * log_mag, llr, frame_score, cell
-        )
+        frame_score = _frame_scores(llr - cell_cost, cell, norm_freq)
+        frequency, snr = self.tfr.grid.frequency(norm_freq), along(self.snr, path)
+        return PathValues(frequency, log_mag, snr, 2 * log_mag, llr, frame_score, cell)
 
     def select(self: C, kept: np.ndarray) -> C:
         """Return the candidates that a mask keeps."""
@@ -176,12 +175,12 @@ class Candidates(ABC):
 
     @property
     def tfr(self) -> ChannelTFR:
-        """That of the first signal, whose grid and frames all share."""
+        """The transform of the first signal, whose grid and frames all share."""
         return self.peaks.tfr
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of a path."""
+        """The shape of a path: ([signals,] frames)."""
         n_frames = self.tfr.timeline.n_frames
         return (n_frames,) if len(self.tfrs) == 1 else (len(self.tfrs), n_frames)
 
@@ -191,21 +190,21 @@ class Candidates(ABC):
         return self.peaks.offsets[:: self.tfr.timeline.n_frames]
 
     def for_peaks(self, column: np.ndarray | float) -> np.ndarray:
-        """Repeat one value a signal for each of its peaks."""
+        """Return one value a peak, given one value a signal."""
         values = np.array(column, np.float32).reshape(-1)
         return values if len(values) == 1 else values.repeat(np.diff(self.signal_offsets))
 
     def frames_per_cell(self, norm_freq: np.ndarray | float) -> np.ndarray | float:
-        """Return the length of a cell; a wavelet's depends on the position."""
+        """Return the frames in a resolution cell; a wavelet's depend on the frequency."""
         grid = self.tfr.grid
         frames = float(CELL * grid.duration * self.tfr.timeline.frame_rate)
         return np.maximum(frames / grid.frequency(norm_freq), 1) if grid.log else max(frames, 1.0)
 
     def frame_scores(self, path: np.ndarray) -> np.ndarray:
-        """Return the evidence of each frame of a path, less the cost of its cell and its step."""
+        """Return the score of each frame of a path: its log-likelihood ratio, less its costs."""
         norm_freq = along(self.peaks.norm_freq, path)
-        frame_score = (along(self.llr, path) - tuning.CELL_COST) / self.frames_per_cell(norm_freq)
-        return _less_moves(frame_score, norm_freq)
+        gain = along(self.llr, path) - tuning.CELL_COST
+        return _frame_scores(gain, self.frames_per_cell(norm_freq), norm_freq)
 
     def best_path(
         self,
@@ -225,7 +224,9 @@ class Candidates(ABC):
         return path.reshape(self.shape)
 
 
-def _less_moves(frame_score: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
+def _frame_scores(gain: np.ndarray, cell: np.ndarray | float, norm_freq: np.ndarray) -> np.ndarray:
+    """Return each frame's share of the ``gain`` of its cell, less the cost of its step."""
+    frame_score = gain / cell
     steps = np.fmax(abs(norm_freq[..., 1:] - norm_freq[..., :-1]), 0)  # none beside an absence
     frame_score[..., 1:] -= np.minimum(tuning.MOVE_COST * steps, tuning.LEAP_COST)
     return fill_nan(frame_score)
@@ -234,7 +235,7 @@ def _less_moves(frame_score: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
 def distance_to(
     peaks: ChannelPeaks, ridge: CandidateTrack, frames: Timeline, order: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the bandwidths from each peak to an order of a ridge, and the ridge's level there.
+    """Return the bandwidths from each peak to an order of a ridge, and the ridge's ``log_mag``.
 
     A window longer than the ridge's own smears it over all that it does in that time, and resolves
     its modulation into side bands as far off as its own, wider, bandwidth.
@@ -248,8 +249,7 @@ def distance_to(
             return peaks.spread(values[at])
         return peaks.spread(np.where(sharpness < 1, running_maximum(values, span)[at], values[at]))
 
-    low, high = (
-        grid.normalise(order * sign * greatest(sign * ridge.frequency)) for sign in (-1, 1)
-    )
+    low, high = (sign * greatest(sign * ridge.frequency) for sign in (-1, 1))
+    low, high = grid.normalise(order * low), grid.normalise(order * high)
     distance = np.maximum(low - peaks.norm_freq, peaks.norm_freq - high).clip(0)
     return distance * peaks.spread(sharpness), greatest(ridge.log_mag)

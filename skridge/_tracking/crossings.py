@@ -16,16 +16,17 @@ from .._data.track import Track, as_arrays, exchange
 #: In bandwidths. Equal components merge within 1.5 (two deviations of a peak's shape), and
 #: displace each other's peaks for one more.
 _ENCOUNTER = 2.6
-#: Nepers under its usual height at which a ridge is on some other peak: twice the scatter at 9 dB.
+#: The drop in log magnitude at which a ridge is on some other peak: twice the scatter at 9 dB.
 _STRAY = 0.5
 #: The share of the time for which beats, at their nulls, throw a merged peak off both components.
 _BEATS = 0.25
 
 
 def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
-    """Where two ridges merge and part again, connect the ends as their heights and slopes say.
+    """Return tracks that keep their components where two merge, and a mask of those frames.
 
-    In between, where their peaks say little, the ridges run straight. Also return where that is.
+    The ends on either side are connected as their magnitudes and slopes say. In between, where
+    their peaks say little, the ridges run straight. ``duration`` is the window's, in frames.
     """
     merged = np.zeros((len(tracks), *tracks[0].log_mag.shape), bool)
     if len(tracks) == 1:
@@ -37,7 +38,7 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
         gap, lead = np.subtract(*norm_freq[pair]), np.subtract(*log_mag[pair])
         weaker = np.minimum(*(tracks[k].measured_snr for k in pair))
         weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration)
-        # A ridge that is only noise crosses nothing. Its best path has half a lost one's height.
+        # A ridge that is only noise crosses nothing. Its best path has half of `LOW_SNR`.
         lower = np.where(weaker > np.log(2 / 3 * tuning.LOW_SNR), log_mag[pair].min(axis=0), np.nan)
         for before, after in _encounters(gap, lower, duration):
             crossed = gap[before[-1]] * gap[after[0]] < 0
@@ -59,7 +60,7 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
 def _lines_explain(
     norm_freq: np.ndarray, is_strong: np.ndarray, sharpness: np.ndarray, is_swapped: bool
 ) -> bool:
-    """Tell whether two straight lines through an encounter mostly keep to its clear peaks.
+    """Return whether two straight lines through an encounter mostly keep to its strong peaks.
 
     If they leave those by a bandwidth, the sources did more there than cross.
     """
@@ -70,6 +71,7 @@ def _lines_explain(
 
 
 def _straight_through(track: Track, merged: np.ndarray) -> Track:
+    """Return a track that runs straight where it is ``merged`` or has no peak."""
     norm_freq = np.where(merged | np.isnan(track.log_mag), np.nan, track.norm_freq)
     return replace(track, norm_freq=Track.bridging(norm_freq, track.log_mag).norm_freq)
 
@@ -77,18 +79,18 @@ def _straight_through(track: Track, merged: np.ndarray) -> Track:
 def _encounters(
     gap: np.ndarray, lower: np.ndarray, duration: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the clear frames before and after each stretch in which two ridges lack a peak.
+    """Yield the resolved frames before and after each run in which two ridges share a peak.
 
-    ``gap`` is the difference of their positions, and ``lower`` the lesser of their levels.
+    ``gap`` is their distance in bandwidths, and ``lower`` the lesser of their log magnitudes.
     """
-    clear = _has_own_peak(lower, duration)
-    if not clear.any():
+    is_resolved = _has_own_peak(lower, duration)
+    if not is_resolved.any():
         return
-    known = np.flatnonzero(clear)
+    known = np.flatnonzero(is_resolved)
     encounters = runs(_is_close(gap, known, duration))
     limits = np.concatenate([[0], encounters.ravel(), [len(gap)]])
     for k, (start, stop) in enumerate(encounters):
-        stayed_resolved = clear[start:stop].all() and np.ptp(np.sign(gap[start:stop])) == 0
+        stayed_resolved = is_resolved[start:stop].all() and np.ptp(np.sign(gap[start:stop])) == 0
         if stayed_resolved:
             continue
         flank = max(tuning.CONTEXT * duration, (stop - start) / 2)
@@ -100,23 +102,25 @@ def _encounters(
 
 
 def _has_own_peak(log_mag: np.ndarray, duration: float) -> np.ndarray:
-    """Tell where a ridge has not strayed to a far lower peak, as it does when its own is taken."""
-    clear = ~np.isnan(log_mag)
-    if clear.any():
-        usual = running_quantile(log_mag[clear], tuning.POOL * CELL * duration, 1 - tuning.QUIET)
-        clear[clear] = log_mag[clear] > usual - _STRAY
-    return clear
+    """Return where a ridge has not strayed to a far lower peak, as when its own is taken."""
+    is_resolved = ~np.isnan(log_mag)
+    if is_resolved.any():
+        usual = running_quantile(
+            log_mag[is_resolved], tuning.POOL * CELL * duration, 1 - tuning.QUIET
+        )
+        is_resolved[is_resolved] = log_mag[is_resolved] > usual - _STRAY
+    return is_resolved
 
 
 def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray:
-    """Tell where two ridges are in an encounter, through the brief pauses that beats make."""
+    """Return where two ridges are in an encounter, through the brief pauses that beats make."""
     close = np.interp(np.arange(len(gap)), known, abs(gap[known]), np.inf, np.inf) < _ENCOUNTER
     pause = int(tuning.CONTEXT / 2 * duration) | 1
     return scipy.ndimage.grey_closing(close, pause, mode="constant") | close
 
 
 def _should_cross(before: np.ndarray, after: np.ndarray, gap: np.ndarray, lead: np.ndarray) -> bool:
-    """Tell whether the upper ridge before an encounter is the lower one after it."""
+    """Return whether the upper ridge before an encounter is the lower one after it."""
     upper_leads = [np.median(lead[side] * np.sign(gap[side])) for side in (before, after)]
     error = np.mean([np.std(lead[side]) for side in (before, after)]) / 2  # of about four cells
     if min(map(abs, upper_leads)) > tuning.LEAD + error:

@@ -1,4 +1,8 @@
-"""The best ridge under one window, and where it is present."""
+"""The best ridge under one window, and where it is present.
+
+A ridge is present in the runs of frames that maximise the sum of their scores, less a cost for the
+start of each run. The costs are set so that noise alone seldom pays for a start.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,19 +18,19 @@ from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.coverage import frame_coverage
 from .candidates import Candidates, CandidateTrack, PathValues
 
-#: The chance that noise alone passes for a lasting ridge, anywhere in a signal.
+#: The chance that noise alone passes for a persistent ridge, anywhere in a signal.
 _FALSE_RIDGE = 0.01
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What is sought."""
+    """What the tracker seeks."""
 
     n_ridges: int | Literal["auto"] = 1
     transient: bool = False
     false_alarm_rate: float = 0.001
     n_windows: int = 1  # that are tried, each of which gives noise another chance
-    is_fine_pass: bool = True  # or is this a survey of which windows are worth it?
+    is_fine_pass: bool = True  # or is it the coarse pass, which only chooses windows?
     #: Seconds at the end whose frames will still change, as the signal of a stream goes on.
     provisional: float = 0.0
     most: int = 20  # ridges that "auto" finds
@@ -43,7 +47,7 @@ class Settings:
 
 
 def best_track(candidates: Candidates, settings: Settings) -> CandidateTrack:
-    """Return the best ridge through some candidates."""
+    """Return the best ridge through the candidates of one window."""
     tfr, shape = candidates.tfr, candidates.shape
     duration, ends = np.full(shape, tfr.grid.duration), candidates.signal_offsets
     if not len(candidates.peaks.log_mag):
@@ -52,22 +56,21 @@ def best_track(candidates: Candidates, settings: Settings) -> CandidateTrack:
     # A peak needs half a cell on either side, inside the band.
     n_across = settings.n_windows * max(tfr.grid.norm_freqs[-1] / CELL - 1, 0.5)
     follow = _bursts if settings.transient else _persistent
-    points, present, score = follow(candidates, n_across, settings)
-    power = np.where(present, points.power, np.nan)
+    path, present, score = follow(candidates, n_across, settings)
+    power = np.where(present, path.power, np.nan)
     if len(tfr.timeline.gaps):  # a window that keeps to recorded samples is the safer
         power += np.log(frame_coverage(tfr)) / 3
     score = np.where((ends[1:] > ends[:-1]).reshape(shape[:-1]), score, -np.inf)
-    return CandidateTrack(
-        points.frequency, points.log_mag, points.snr, present, power, duration, score
-    )
+    return CandidateTrack(path.frequency, path.log_mag, path.snr, present, power, duration, score)
 
 
 def _persistent(
     candidates: Candidates, n_across: float, settings: Settings
 ) -> tuple[PathValues, np.ndarray, np.ndarray]:
+    """Return a persistent ridge's values, presence and score, given the cells in a frame."""
     tfr = candidates.tfr
     n_along = tfr.timeline.n_frames / float(candidates.frames_per_cell(tfr.grid.norm_freqs[-1]))
-    start_cost = persistent_start_cost(n_across * n_along)
+    start_cost = _persistent_start_cost(n_across * n_along)
     path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.provisional > 0)
     points = candidates.read(path, tuning.CELL_COST)
     return points, *persistent_presence(points.frame_score, start_cost)
@@ -76,29 +79,29 @@ def _persistent(
 def _bursts(
     candidates: Candidates, n_across: float, settings: Settings
 ) -> tuple[PathValues, np.ndarray, np.ndarray]:
-    """Follow peaks wherever they earn more than being absent does."""
-    cell_cost, start_cost = burst_costs(n_across, settings.false_alarm_rate)
+    """Return the same for bursts, whose path leaves the peaks wherever absence scores more."""
+    cell_cost, start_cost = _burst_costs(n_across, settings.false_alarm_rate)
     cell_cost += candidates.BURST_COST
     cell = candidates.frames_per_cell(candidates.peaks.norm_freq)
     path = candidates.best_path((candidates.llr - cell_cost) / cell, start_cost / 2, away=0.0)
     points = candidates.read(path, cell_cost)
     reward = fill_nan((points.llr - cell_cost) / points.cell, -np.inf)
-    present, score = burst_presence(reward, points.frame_score, start_cost)
+    present, score = _burst_presence(reward, points.frame_score, start_cost)
     duration = nanmedian(np.where(present, points.cell, np.nan), keepdims=True) / CELL
-    return points, present & ~is_blur(points.log_mag, duration, candidates.BURST_END), score
+    return points, present & ~_is_blur(points.log_mag, duration, candidates.BURST_END), score
 
 
 def is_high(snr: np.ndarray) -> np.ndarray:
-    """Tell where a ridge stands 6 dB high, which the best path through noise seldom does."""
+    """Return where a log SNR is over 6 dB, which the best path through noise seldom is."""
     return snr > np.log(tuning.LOW_SNR / 1.5)
 
 
-def persistent_start_cost(n_cells: float) -> float:
+def _persistent_start_cost(n_cells: float) -> float:
     """Return the cost of naming the cell at which a ridge starts, with a margin for chance."""
     return math.log(max(n_cells, 1) / _FALSE_RIDGE)
 
 
-def burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
+def _burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
     """Return the cost of each cell of a burst and of its start, given the cells in one frame.
 
     Both rise with how unlikely a cell of noise must be to pass. The numbers are a calibration: with
@@ -111,7 +114,7 @@ def burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:
 def persistent_presence(
     frame_score: np.ndarray, start_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the stretches that pay for their start, and their evidence, or else the best's."""
+    """Return the frames whose runs pay for their start, and their score; with none, the best's."""
     present, score = _best_runs(frame_score, start_cost)
     if (is_detected := present.any(axis=-1)).all():
         return present, score
@@ -120,10 +123,10 @@ def persistent_presence(
     return present, np.where(is_detected, score, best - start_cost)
 
 
-def burst_presence(
+def _burst_presence(
     reward: np.ndarray, frame_score: np.ndarray, start_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Split a path wherever its peaks sink into the noise, and keep the parts that pay for a start.
+    """Return the presence and the score of a path that is cut wherever it sinks into the noise.
 
     ``reward`` is minus infinity where there is no path; ``frame_score`` also pays for moving.
     """
@@ -135,11 +138,11 @@ def burst_presence(
     return covered(parts[score > 0], frame_score.shape), total.reshape(frame_score.shape[:-1])
 
 
-def is_blur(log_mag: np.ndarray, frames_per_duration: np.ndarray, drop: float) -> np.ndarray:
-    """Tell which frames hold only the window's blur of an onset or an end.
+def _is_blur(log_mag: np.ndarray, frames_per_duration: np.ndarray, drop: float) -> np.ndarray:
+    """Return a mask of the frames that hold only the window's blur of an onset or an end.
 
-    A step is spread evenly to both sides, so it lies where the height has dropped to half of what
-    it reaches two standard deviations of the window further in. A decay that is slower is no blur.
+    A step is spread evenly to both sides, so it lies where the magnitude has dropped to half of
+    what it reaches two standard deviations of the window further in. A slower decay is no blur.
     """
     reaches = np.rint(2 * fill_nan(frames_per_duration[..., 0]) / GAUSSIAN_DURATION).astype(int)
     highest = np.empty(log_mag.shape)
@@ -149,22 +152,25 @@ def is_blur(log_mag: np.ndarray, frames_per_duration: np.ndarray, drop: float) -
 
 
 def _best_runs(frame_score: np.ndarray, start_cost: float) -> tuple[np.ndarray, np.ndarray]:
-    """Maximise the net evidence of the frames that are on, less a cost for each stretch of them."""
+    """Return the frames that maximise their score less a cost for each run, and that maximum."""
     rows = frame_score.reshape(-1, frame_score.shape[-1])
     is_on, totals = np.empty(rows.shape, bool), np.empty(len(rows))
-    _switch(rows, start_cost, np.empty((rows.shape[1], 2), bool), is_on, totals)
+    _write_best_runs(rows, start_cost, np.empty((rows.shape[1], 2), bool), is_on, totals)
     return is_on.reshape(frame_score.shape), totals.reshape(frame_score.shape[:-1])
 
 
 @kernel
-def _switch(
+def _write_best_runs(
     frame_score: np.ndarray,
     start_cost: float,
     was_on: np.ndarray,
     is_on: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """``was_on[t]`` notes the best state before a frame, if that is off and if it is on."""
+    """Write each row's best states to ``is_on`` and their score to ``totals``: a two-state Viterbi.
+
+    ``was_on[t]`` notes the best state before a frame, if that is off and if it is on.
+    """
     for row in range(len(frame_score)):
         off, on = 0.0, -np.inf
         for t in range(len(was_on)):

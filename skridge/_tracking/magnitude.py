@@ -1,4 +1,4 @@
-"""The evidence of a peak's height over the noise: in one channel, or in joined ones."""
+"""Candidates scored by a peak's magnitude over the noise, in one channel or joined ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .detection import persistent_presence
 from .persistent import likeliest_path, strongest_unless_noise
 from .window_choice import by_energy, by_log_power, length_bonus
 
-#: Of a ridge's height, times the share of the window that was filled in: the side bands that
+#: Of a ridge's magnitude, times the share of the window that was filled in: the side bands that
 #: may be left, as a line goes on through a gap to about 30 dB. Close by they are higher, and fall
 #: as those of a kink do.
 _FILL_ERROR = 0.04
@@ -24,10 +24,10 @@ _FILL_ERROR = 0.04
 
 @dataclass(frozen=True)
 class MagnitudeCandidates(Candidates):
-    """Peaks whose heights are amplitudes."""
+    """Peaks whose magnitudes are amplitudes."""
 
     noise: NoiseModel
-    emphasis: np.ndarray | None  # of each peak, if a step has weighted the rows
+    emphasis: np.ndarray | None  # of each peak, if a step has weighted the bins
 
     BURST_COST, BURST_END = 0.0, np.log(2)
 
@@ -35,7 +35,7 @@ class MagnitudeCandidates(Candidates):
     def from_peaks(
         cls, batch: Sequence[ChannelPeaks], noises: Sequence[NoiseModel]
     ) -> "MagnitudeCandidates":
-        """Return the candidates of one signal, or of several like ones."""
+        """Return the candidates of one signal, or of a batch of same-shaped ones."""
         peaks, noise, emphasis = (
             ChannelPeaks.end_to_end(batch),
             NoiseModel.concatenate(noises),
@@ -46,17 +46,16 @@ class MagnitudeCandidates(Candidates):
             parts = [np.zeros_like(one.log_mag) + one.tfr.emphasis(one.norm_freq) for one in batch]
             emphasis = np.concatenate(parts, dtype=np.float32)
             snr -= emphasis
-        # A point on an edge of the band is the skirt of something outside it, and no evidence.
-        is_inside = (peaks.norm_freq > 0) & (
-            peaks.norm_freq < np.float32(peaks.tfr.grid.norm_freqs[-1])
-        )
+        # A point on an edge of the band is the skirt of something outside it, and scores nothing.
+        top = np.float32(peaks.tfr.grid.norm_freqs[-1])
+        is_inside = (peaks.norm_freq > 0) & (peaks.norm_freq < top)
         tfrs = [one.tfr for one in batch]
         return cls(tfrs, peaks, snr, cell_llr(snr) * is_inside, noise, emphasis)
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
         likeliest = likeliest_path(self)
         is_wanted = np.ones((*self.shape[:-1], 1), bool)
-        if not is_fine_pass:
+        if not is_fine_pass:  # the coarse pass spends no more on a signal that shows only noise
             present, _ = persistent_presence(self.frame_scores(likeliest), start_cost)
             is_wanted = is_wanted & present.any(axis=-1, keepdims=True)
         if not is_wanted.any():
@@ -90,7 +89,7 @@ class MagnitudeCandidates(Candidates):
         return replace(super().select(kept), emphasis=emphasis)
 
     def _over_side_bands(self, distance: np.ndarray, log_mag: np.ndarray) -> "MagnitudeCandidates":
-        """Count as noise the side bands that the filling of gaps may have left beside a ridge."""
+        """Return the candidates scored also against the side bands that filled gaps make."""
         hidden = self.peaks.spread(1 - frame_coverage(self.tfr))
         side_band = hidden * (_FILL_ERROR + 0.5 * np.maximum(distance, 1) ** -2)
         over = self.peaks.log_mag - log_mag - np.log(side_band + 1e-30)

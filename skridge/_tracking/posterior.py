@@ -1,8 +1,8 @@
 """The chance that a ridge is on the wrong component, by summing over all paths.
 
-The search takes the one path with the most evidence, less its cost of moving. Here every path
-counts, by the exponential of such a score, which gives a posterior for the position in each frame.
-Paths run on bins one bandwidth wide, and take two steps in a cell.
+The tracker takes the one path with the highest score. Here every path counts, by the exponential of
+its score, which gives a posterior for the frequency in each frame (the forward-backward algorithm).
+Paths run on bins one bandwidth wide, and take two steps in a resolution cell.
 """
 
 import math
@@ -19,14 +19,14 @@ from .._data.coverage import in_gaps
 from .._data.track import Track
 from .candidates import Candidates
 
-#: The share of the posterior that a reach holds. Chance alone often gives some rival a few percent.
+#: The share of the posterior within the radius. Chance often gives another path a few percent.
 _HELD = 0.9
-#: The chance of a leap to any one bin in a step: 10 nats, which a ridge that is just clear earns
-#: in three cells.
+#: The chance of a jump to any one bin in a step: 10 nats, which a ridge at `LOW_SNR` earns in
+#: three resolution cells.
 _LEAP = math.exp(-10)
-_NEGLIGIBLE = -40.0  # nats under a frame's best bin: far below a leap, and far above underflow
+_NEGLIGIBLE = -40.0  # nats under a frame's best bin: far below a jump, and far above underflow
 
-#: The offsets, positions, evidence and levels of some peaks.
+#: The offsets, normalised frequencies, log-likelihood ratios and strengths of some peaks.
 _Peaks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -36,12 +36,12 @@ def posterior_radius(
     tfr: ChannelTFR,
     windows: Sequence[tuple[Candidates, Candidates]],
 ) -> np.ndarray:
-    """Return how far from a track, in Hz, its component may well lie; 0 if there is no rival.
+    """Return the Hz around a track that hold `_HELD` of the posterior; 0 if its own peak does.
 
-    ``tracks`` are all those on the layer, none of which is another's rival. Each window has the
-    candidates among which the track's own peaks are, and those among which its rivals are.
+    ``tracks`` are all those on the transform, which do not compete with one another. Each window
+    has the candidates among which the track's own peaks are, and those that may compete with it.
     """
-    reach = np.zeros(track.norm_freq.shape)
+    radius = np.zeros(track.norm_freq.shape)
     for own, competitors in windows:
         grid, frames = own.tfr.grid, own.tfr.timeline
         is_used = np.isclose(track.scales, grid.duration / tfr.grid.duration)
@@ -53,12 +53,12 @@ def posterior_radius(
             hertz = (
                 grid.frequency(norm_freqs[0] + bins) - grid.frequency(norm_freqs[0] - bins)
             ) / 2
-            np.copyto(reach, hertz[..., nearest_frames(tfr.timeline, frames)], where=is_used)
-    return fill_nan(reach)
+            np.copyto(radius, hertz[..., nearest_frames(tfr.timeline, frames)], where=is_used)
+    return fill_nan(radius)
 
 
 def _radius_in_bins(norm_freqs: np.ndarray, own: Candidates, competitors: Candidates) -> np.ndarray:
-    """Return the reach around the first of some tracks. Each of its bursts stands alone."""
+    """Return the radius around the first of some tracks. Each of its bursts stands alone."""
     shape, bursts = own.shape, runs(~np.isnan(norm_freqs[0]))
     if not len(bursts):
         return np.zeros(shape)
@@ -72,13 +72,13 @@ def _radius_in_bins(norm_freqs: np.ndarray, own: Candidates, competitors: Candid
     likelihood = np.zeros((len(frames), round(own.tfr.grid.norm_freqs[-1]) + 1), np.float32)
     _write_likelihood(_arrays(own), _arrays(competitors), frames, norm_freqs, weight, likelihood)
     posterior = np.empty_like(likelihood)
-    _sum_over_paths(likelihood, is_first[frames], math.exp(-tuning.MOVE_COST), posterior)
+    _write_posterior(likelihood, is_first[frames], math.exp(-tuning.MOVE_COST), posterior)
     return _radius(posterior, norm_freqs[0])[np.cumsum(is_step) - 1].reshape(shape)
 
 
 @kernel
 def _steps(bursts: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the frames that the paths stop at, and those at which they start."""
+    """Return masks of the frames that the paths stop at, and of those at which they start."""
     is_step, is_first = np.zeros(len(step), np.bool_), np.zeros(len(step), np.bool_)
     for k in range(len(bursts)):
         is_first[bursts[k, 0]] = True
@@ -102,9 +102,9 @@ def _write_likelihood(
     weight: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Give each bin the likelihood of its best peak, over that of its frame's best.
+    """Write for each bin the likelihood of its best peak, over that of its frame's best.
 
-    The strongest component is sought, so a weaker peak over lower noise is no better a rival.
+    The strongest component is sought, so a weaker peak gains nothing from lying over lower noise.
     """
     for i, t in enumerate(frames):
         row, llr, log_mag = out[i], 0.0, -np.inf
@@ -131,7 +131,7 @@ def _bin(norm_freq: float, n_bins: int) -> int:
 
 
 @kernel
-def _sum_over_paths(
+def _write_posterior(
     likelihood: np.ndarray, is_first: np.ndarray, decay: float, posterior: np.ndarray
 ) -> None:
     """Write the posterior of each frame, but for a factor, by a forward and a backward pass."""
@@ -140,19 +140,22 @@ def _sum_over_paths(
     for t in range(n_frames):
         for j in range(n_bins):
             posterior[t, j] = seen[j] = (1 if is_first[t] else belief[j]) * likelihood[t, j]
-        _take_step(seen, decay, belief)
+        _write_step(seen, decay, belief)
     for t in range(n_frames - 1, -1, -1):
         is_last = t + 1 == n_frames or is_first[t + 1]
         for j in range(n_bins):
             later = 1 if is_last else belief[j]
             posterior[t, j] *= later
             seen[j] = later * likelihood[t, j]
-        _take_step(seen, decay, belief)
+        _write_step(seen, decay, belief)
 
 
 @subkernel
-def _take_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
-    """Spread a belief by Laplace's law, which takes one recursion up and one down, or by a leap."""
+def _write_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
+    """Write the belief ``after`` one step: spread by Laplace's law, or by a jump to any bin.
+
+    That law takes one recursion up and one down.
+    """
     total = from_below = from_above = 0.0
     for j in range(len(before)):
         total += before[j]
@@ -165,7 +168,7 @@ def _take_step(before: np.ndarray, decay: float, after: np.ndarray) -> None:
 
 @kernel
 def _radius(posterior: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
-    """Return the bins around a position that hold `_HELD`. The next bin is still its own peak's."""
+    """Return the bins around each frequency that hold `_HELD`. The next is still its own peak."""
     n_bins, radii = posterior.shape[1], np.zeros(len(norm_freq))
     for t in range(len(norm_freq)):
         centre, radius, lacking = _bin(norm_freq[t], n_bins), 0, 0.0

@@ -1,4 +1,4 @@
-"""The evidence of a fundamental, from the votes of its orders."""
+"""Candidates that are scored by harmonic salience: fundamentals, by the peaks at their orders."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,13 +19,13 @@ from .window_choice import by_energy
 
 @dataclass(frozen=True)
 class SalienceCandidates(Candidates):
-    """Peaks of a sum of orders, which have been weighed against the noise already.
+    """Peaks of a sum of orders, which have been scored against the noise already.
 
-    Their orders have no one height, so the clearest counts as the strongest.
+    Their orders have no one magnitude, so the likeliest counts as the strongest.
     """
 
     #: Orders give several candidates for every real peak, so a cell must cost more. Their joint
-    #: height wavers as they come and go, so an end must show more clearly.
+    #: power wavers as they come and go, so an end must show more clearly.
     BURST_COST, BURST_END = tuning.CELL_COST, np.log(2.5)
 
     @classmethod
@@ -34,24 +34,27 @@ class SalienceCandidates(Candidates):
         return cls([peaks.tfr], peaks, peaks.log_mag, np.float32(2 * tuning.TRUST) * peaks.log_mag)
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
-        # A wavelet's cells are shorter higher up, but the orders are not at a peak's position.
+        # A wavelet's cells are shorter higher up, but the orders are not at a peak's frequency.
         cell = self.frames_per_cell(self.tfr.grid.norm_freqs[-1] / 2)
         return self.best_path((self.llr - tuning.CELL_COST) / cell, tuning.LEAP_COST / 2)
 
     def read(self, path: np.ndarray, cell_cost: float) -> PathValues:
-        voted = super().read(path, cell_cost)
+        plain = super().read(path, cell_cost)
         if not isinstance(self.tfr, Summed):  # a further step has reshaped the sum
-            return replace(voted, power=voted.power + np.log(np.maximum(voted.llr, 1)))
-        frequency, log_mag, snr, unconfirmed = self.tfr.read(voted.frequency)
+            return replace(plain, power=plain.power + np.log(np.maximum(plain.llr, 1)))
+        frequency, log_mag, snr, unconfirmed = self.tfr.read(plain.frequency)
         log_mag[path < 0] = np.nan
-        surplus = fill_nan(unconfirmed * np.maximum(voted.llr - tuning.CELL_COST, 0))
-        llr, frame_score = voted.llr - surplus, voted.frame_score - fill_nan(surplus / voted.cell)
-        # The power of orders rises as a short window merges them, but their evidence falls.
+        surplus = fill_nan(unconfirmed * np.maximum(plain.llr - tuning.CELL_COST, 0))
+        llr, frame_score = plain.llr - surplus, plain.frame_score - fill_nan(surplus / plain.cell)
+        # The power of orders rises as a short window merges them, but their likelihood falls.
         power = 2 * log_mag + np.log(np.maximum(llr, 1))
-        return PathValues(frequency, log_mag, snr, power, llr, frame_score, voted.cell)
+        return PathValues(frequency, log_mag, snr, power, llr, frame_score, plain.cell)
 
     def without(self, ridge: CandidateTrack, frames: Timeline) -> "SalienceCandidates":
-        """A source goes with all its harmonics, named or not, or they pass for a higher one."""
+        """Return the candidates without a source's harmonics, named or not.
+
+        Any that were left would pass for a higher source.
+        """
         if not isinstance(tfr := self.tfr, Summed):
             return self.select(~(distance_to(self.peaks, ridge, frames, 1.0)[0] < 1))
         partials, orders = tfr.partials, np.array(tfr.orders)
@@ -62,9 +65,8 @@ class SalienceCandidates(Candidates):
             np.rint(ratio),
         )
         order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
-        return salience_candidates(
-            tfr.keeping(~(distance_to(partials, ridge, frames, order)[0] < 0.5))
-        )
+        distance, _ = distance_to(partials, ridge, frames, order)
+        return _candidates_of(tfr.keeping(~(distance < 0.5)))
 
     def strengths(self) -> np.ndarray:
         return np.zeros_like(self.peaks.log_mag)
@@ -78,7 +80,7 @@ class SalienceCandidates(Candidates):
         return by_energy(replace(comparison, power=_without_lone_tones(comparison)), transient)
 
     def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
-        """Weigh the orders as a ridge has shown them, if it mostly lacks the lowest.
+        """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
         """
@@ -92,10 +94,10 @@ class SalienceCandidates(Candidates):
         if not _lacks_the_lowest(earned):
             return []
         timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
-        return [salience_candidates(replace(tfr, timbre=timbre)) for tfr in tfrs]
+        return [_candidates_of(replace(tfr, timbre=timbre)) for tfr in tfrs]
 
 
-def salience_candidates(tfr: Summed) -> SalienceCandidates:
+def _candidates_of(tfr: Summed) -> SalienceCandidates:
     """Return the candidates of a sum of orders."""
     return SalienceCandidates.from_peaks(find_peaks([tfr])[0][0])
 
@@ -121,9 +123,10 @@ def _lacks_the_lowest(earned: np.ndarray) -> bool:
 
 
 def _without_lone_tones(comparison: Comparison) -> np.ndarray:
-    """Hold back windows that follow something else than the clearest, with less evidence a cell.
+    """Return the power, lowered for windows that follow another source than the best-scoring.
 
-    That is a loud tone which passes for one order, where the window has smeared the true source.
+    That applies if they score less a cell. They then follow a loud tone which passes for one order,
+    as the window has smeared the true source.
     """
     power, score = comparison.power, comparison.score
     best, per_cell = score.argmax(axis=0), score / comparison.bandwidths

@@ -1,4 +1,12 @@
-"""From scored peaks to smooth tracks: the entry to this folder."""
+"""From scored peaks to smooth tracks: the entry to this folder.
+
+For each ridge in turn, `each_ridge` finds the best path under each window (`detection`), chooses
+the window at each moment (`window_choice`), and takes the ridge out of the candidates.
+`track_ridges` then carries the ridges through their crossings (`crossings`), smooths them, and
+measures how far competing paths reach (`posterior`).
+
+``windows`` is the `Candidates` of each window, the shortest first.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +25,7 @@ from .candidates import Candidates, CandidateTrack
 from .crossings import reconnect
 from .detection import Settings, best_track
 from .posterior import posterior_radius
-from .window_choice import splice
+from .window_choice import choose_windows
 
 #: For one ridge, the part of a window's candidates that it may use.
 Restriction = Callable[[Candidates], Candidates]
@@ -26,13 +34,41 @@ _STRAY = 0.7  # bandwidths, one standard deviation of a peak's shape; there a pe
 _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the conditioning
 
 
+def track_ridges(
+    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
+) -> list[SearchResult]:
+    """Return the ridges of each signal as tracks on its shortest window, strongest first.
+
+    With guides, they are in the order of those.
+    """
+    found = list(each_ridge(windows, settings, guides))
+    if not found:
+        return [SearchResult(tfr, [], is_detected=False) for tfr in windows[0].tfrs]
+    ridges, offered = zip(*found)
+    tracks = _smooth_tracks(ridges, windows, settings.transient, is_guided=bool(guides))
+    tfr, lowest = windows[0].tfr, windows[-1].tfr.grid.freqs[0]
+    is_detected = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
+    # Noise has a best path too, perhaps with no close competitor. It locates no component.
+    least = np.where(is_detected, 0, (tfr.grid.freqs[-1] - lowest) / 2)[..., None]
+    for k, one in enumerate(tracks):
+        own, left = (offered[k], offered[k]) if guides else (offered[0], offered[-1])
+        radius = posterior_radius(one, tracks, tfr, list(zip(own, left)))
+        tracks[k] = replace(one, posterior_radius=np.maximum(radius, least))
+    ranked = tracks if guides else [tracks[k] for k in windows[0].ranking(tracks)]
+    by_signal = (
+        zip(*(one.tfrs for one in windows)),
+        zip(*(one.per_signal() for one in ranked)),
+        zip(*(one.per_signal() for one in ridges)),
+    )
+    return list(map(_result, *by_signal, is_detected.reshape(-1).tolist()))
+
+
 def each_ridge(
     windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction]
 ) -> Iterator[tuple[CandidateTrack, Sequence[Candidates]]]:
-    """Yield the best ridge and the candidates that it had, take it out of those, and repeat.
+    """Yield each ridge in turn, with the candidates that the ridges before it had left.
 
-    Windows come shortest first. A stack can give only one ridge: what that leaves to the next is
-    each signal's own affair.
+    A batch can give only one ridge, as what that leaves differs from signal to signal.
     """
     frames, is_open = windows[0].tfr.timeline, settings.n_ridges == "auto"
     ridge = None
@@ -50,44 +86,34 @@ def each_ridge(
 
 
 def _best_ridge(windows: Sequence[Candidates], settings: Settings, n_later: int) -> CandidateTrack:
-    """Return one ridge, under the windows that suit it and so many that are sought after it."""
+    """Return one ridge, under the windows that suit it and the ``n_later`` ridges after it."""
     tracks = [best_track(one, settings) for one in windows]
-    ridge = splice(tracks, windows, n_later, settings)
+    ridge = choose_windows(tracks, windows, n_later, settings)
     if settings.transient and n_later and ridge.present.mean() > 0.5:
-        return uninterrupted(ridge, windows, settings)
+        return _uninterrupted(ridge, windows, settings)
     return ridge
 
 
-def track(
-    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
-) -> list[SearchResult]:
-    """Return the ridges of each signal as tracks on its shortest window, strongest first.
+def _uninterrupted(
+    ridge: CandidateTrack, windows: Sequence[Candidates], settings: Settings
+) -> CandidateTrack:
+    """Return bursts without their jumps to another burst and back, if the first one goes on.
 
-    With guides, they are in the order of those.
+    A burst costs little to start, so a ridge takes any that is louder. They are left to the next.
     """
-    found = list(each_ridge(windows, settings, guides))
-    if not found:
-        return [SearchResult(tfr, [], is_detected=False) for tfr in windows[0].tfrs]
-    ridges, offered = zip(*found)
-    tracks = _smooth_tracks(ridges, windows, settings.transient, is_guided=bool(guides))
-    tfr, lowest = windows[0].tfr, windows[-1].tfr.grid.freqs[0]
-    is_detected = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
-    # Noise has a best path too, and it may have no close rival. It says nothing of a component.
-    least = np.where(is_detected, 0, (tfr.grid.freqs[-1] - lowest) / 2)[..., None]
-    for k, one in enumerate(tracks):
-        first, last = (offered[k], offered[k]) if guides else (offered[0], offered[-1])
-        reach = posterior_radius(one, tracks, tfr, list(zip(first, last)))
-        tracks[k] = replace(one, posterior_radius=np.maximum(reach, least))
-    ranked = tracks if guides else [tracks[k] for k in windows[0].ranking(tracks)]
-    return list(
-        map(
-            _result,
-            zip(*(one.tfrs for one in windows)),
-            zip(*(one.per_signal() for one in ranked)),
-            zip(*(one.per_signal() for one in ridges)),
-            is_detected.reshape(-1).tolist(),
-        )
-    )
+    window = next(one for one in windows if one.tfr.grid.duration == ridge.usual_duration)
+    frames, bandwidth = windows[0].tfr.timeline, window.tfr.grid.bandwidth
+    steady = best_track(window, replace(settings, transient=False)).on_frames(window.tfr, frames)
+    distance = fill_nan(abs(ridge.frequency - steady.frequency) / bandwidth) * ridge.present
+    apart = runs(~ridge.present | (distance > 1))
+    start, stop = apart.T
+    is_excursion = (start > 0) & (stop < len(distance)) & (sum_over(distance > JUMP, apart) > 0)
+    # Bursts raise the noise, and so half of `LOW_SNR` must do.
+    is_seen = steady.present & (steady.snr > np.log(tuning.LOW_SNR / 2))
+    goes_on = sum_over(is_seen, apart) > (stop - start) / 2
+    is_undone = covered(apart[is_excursion & goes_on], distance.shape)
+    columns = [np.where(is_undone, *pair) for pair in zip(steady[:-1], ridge[:-1])] + [ridge.score]
+    return CandidateTrack(*columns)
 
 
 def _result(
@@ -96,6 +122,7 @@ def _result(
     ridges: Sequence[CandidateTrack],
     is_detected: bool,
 ) -> SearchResult:
+    """Return the result of one signal, given its transform under each window."""
     main = tfrs[0] if len(tfrs) == 1 else _main(tfrs, ridges)
     windows = [main, *(tfr for tfr in tfrs if tfr is not main)]
     score = sum(float(ridge.score) for ridge in ridges)
@@ -103,7 +130,7 @@ def _result(
 
 
 def _main(tfrs: Sequence[ChannelTFR], ridges: Sequence[CandidateTrack]) -> ChannelTFR:
-    """Return the shortest window that any of some ridges mostly has."""
+    """Return the transform under the shortest of the ridges' usual windows."""
     duration = min(ridge.usual_duration for ridge in ridges)
     return next(tfr for tfr in tfrs if tfr.grid.duration == duration)
 
@@ -114,9 +141,9 @@ def _smooth_tracks(
     transient: bool,
     is_guided: bool,
 ) -> list[Track]:
-    """Carry the ridges through their crossings, unless guides say which is which; then smooth."""
+    """Return smooth tracks, carried through their crossings unless guides say which is which."""
     own, timeline = windows[0].tfr.grid, windows[0].tfr.timeline
-    # Ridges meet at the resolution of the blunter one.
+    # Ridges meet at the resolution of the one with the shorter window.
     grid = own if len(ridges) == 1 else _main([one.tfr for one in windows], ridges).grid
     tracks = [
         _as_track(ridge, grid, timeline, _is_trusted(k, ridges, transient))
@@ -130,14 +157,13 @@ def _smooth_tracks(
         present = ~np.isnan(one.log_mag) | merged[k] | (not transient)
         frequency = grid.frequency(_smoothed(one, present, grid, timeline))
         norm_freq = own.normalise(frequency.clip(windows[-1].tfr.grid.freqs[0], own.freqs[-1]))
-        tracks[k] = Track(
-            norm_freq, one.log_mag, one.snr, one.scales * (grid.duration / own.duration)
-        )
+        scale = one.scales * (grid.duration / own.duration)
+        tracks[k] = Track(norm_freq, one.log_mag, one.snr, scale)
     return tracks
 
 
 def _is_trusted(k: int, ridges: Sequence[CandidateTrack], transient: bool) -> np.ndarray:
-    """Tell where a ridge's peaks count. Elsewhere it is absent, or bridged.
+    """Return a mask of the frames whose peaks count for ridge ``k``. Others are absent or bridged.
 
     Among several ridges, a stray or a copy of an earlier one would mislead the others.
     """
@@ -153,73 +179,48 @@ def _is_trusted(k: int, ridges: Sequence[CandidateTrack], transient: bool) -> np
 
 
 def _as_track(ridge: CandidateTrack, grid: Grid, frames: Timeline, kept: np.ndarray) -> Track:
+    """Return a candidate track in the units of a grid, bridged where its peaks are not ``kept``."""
     norm_freq, log_mag = np.where(kept, [grid.normalise(ridge.frequency), ridge.log_mag], np.nan)
     snr = over_gaps(fill_nan(ridge.snr), frames)
     return Track.bridging(norm_freq, log_mag, snr, ridge.duration / grid.duration)
 
 
 def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray:
-    """Return the time resolution for each signal; a wavelet's is taken where the track is."""
-    norm_freq = (
-        fill_nan(nanmedian(one.norm_freq, keepdims=True))
-        if grid.log
-        else 0 * fill_nan(one.norm_freq[..., :1])
-    )
-    return np.full(norm_freq.shape, grid.duration_at(grid.frequency(norm_freq)) * frames.frame_rate)
+    """Return the time resolution in frames for each signal; a wavelet's at the track's median."""
+    centre = nanmedian(one.norm_freq, keepdims=True) if grid.log else one.norm_freq[..., :1]
+    centre = fill_nan(centre)
+    return np.full(centre.shape, grid.duration_at(grid.frequency(centre)) * frames.frame_rate)
 
 
 def _smoothed(one: Track, present: np.ndarray, grid: Grid, frames: Timeline) -> np.ndarray:
-    """Smooth each stretch that is present under one window, and blank the rest."""
+    """Return the normalised frequency, smoothed in each run under one window; NaN where absent."""
     present = present & ~np.isnan(one.norm_freq)
     parts = [runs(present & (one.scales == scale)) for scale in np.unique(one.scales[present])]
     spans = np.sort(np.concatenate([NO_GAPS, *parts]), axis=0)
     durations = (_frames_per_duration(one, grid, frames) * one.scales).take(spans[:, 0])
     share = np.where(in_gaps(frames), 1e-6, 1)  # the peaks of what was filled in say nothing new
-    return (
-        smooth(one.norm_freq * one.scales, one.measured_snr, spans, durations, share) / one.scales
-    )
+    curve = _robust_whittaker(one.norm_freq * one.scales, one.measured_snr, spans, durations, share)
+    return curve / one.scales
 
 
-def uninterrupted(
-    ridge: CandidateTrack, windows: Sequence[Candidates], settings: Settings
-) -> CandidateTrack:
-    """Undo each leap to another burst and back, if the component that was left goes on meanwhile.
-
-    A burst costs little to start, so a ridge takes any that is louder. They are left to the next.
-    """
-    window = next(one for one in windows if one.tfr.grid.duration == ridge.usual_duration)
-    frames, bandwidth = windows[0].tfr.timeline, window.tfr.grid.bandwidth
-    steady = best_track(window, replace(settings, transient=False)).on_frames(window.tfr, frames)
-    distance = fill_nan(abs(ridge.frequency - steady.frequency) / bandwidth) * ridge.present
-    apart = runs(~ridge.present | (distance > 1))
-    start, stop = apart.T
-    is_excursion = (start > 0) & (stop < len(distance)) & (sum_over(distance > JUMP, apart) > 0)
-    # Bursts raise the noise, and so half the height at which a ridge is lost must do.
-    is_seen = steady.present & (steady.snr > np.log(tuning.LOW_SNR / 2))
-    goes_on = sum_over(is_seen, apart) > (stop - start) / 2
-    is_undone = covered(apart[is_excursion & goes_on], distance.shape)
-    columns = (np.where(is_undone, *pair) for pair in zip(steady[:-1], ridge[:-1]))
-    return CandidateTrack._make([*columns, ridge.score])
-
-
-def smooth(
+def _robust_whittaker(
     norm_freq: np.ndarray,
     snr: np.ndarray,
     spans: np.ndarray,
     duration: np.ndarray,
     share: np.ndarray,
 ) -> np.ndarray:
-    """Return the curve that balances closeness to the peaks against bending; NaN between stretches.
+    """Return the curve that balances closeness to the peaks against bending; NaN between ``spans``.
 
-    A peak's error falls with its signal-to-noise ratio (given in nepers), so that is its weight,
-    and a clean ridge stays as it is. A running median finds the strays, which count for less,
-    and the true steps, which are kept. Each stretch stands alone, and may have its own duration.
+    A peak's error falls with its SNR (given as a log), so that is its weight, and a clean ridge
+    stays as it is. A running median finds the strays, which count for less, and the true steps,
+    which are kept. Each run of ``spans`` stands alone, and may have its own ``duration`` in frames.
     ``share`` scales the weight of each frame.
     """
     result = np.full(norm_freq.shape, np.nan)
     if not len(spans):
         return result
-    # Thin out each stretch, but keep its last frame.
+    # Thin out each run, but keep its last frame.
     steps = np.broadcast_to(np.ceil(duration / _MAX_DENSITY).astype(int), len(spans))
     counts = -((spans[:, 0] + 1 - spans[:, 1]) // steps) + 1
     starts, part = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)

@@ -7,15 +7,11 @@ the *prior* gives each octave of length a bonus, and twice that up to three cycl
 is then the longest that does not yet smear the ridge. `length_bonus` adds to the bonus where the
 ridge beats, and takes it back where the ridge is steady.
 
-For a lasting ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
+For a persistent ridge ``U`` is the identity. The mean log of a beating sum is that of its stronger
 part (Jensen's formula), so a short window gains nothing by swallowing a neighbour. For bursts and
-for orders, which pause, ``U`` is the exponential: stretching a burst does not raise its energy.
+for orders, which pause, ``U`` is the exponential: smearing a burst does not raise its energy.
 
-Where no window shows a ridge, there is no power, and the prior is weighed against the evidence.
-
-A height that beats belongs to several things, close sources or echoes, which are better apart. If
-it does not, all that a longer window could split off are the side bands of one source. And if it
-is quite steady, there is no noise left to remove either.
+Where no window detects a ridge, there is no power, and the prior competes with the scores.
 """
 
 from collections.abc import Sequence
@@ -35,19 +31,19 @@ from .detection import Settings
 #: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
 _BLIND = -3.0
 
-#: The cells along a signal that it takes to show a course: a rise and a fall, of four each.
+#: The resolution cells along a signal that show a course: a rise and a fall, of four each.
 _COURSE = 8.0
 
-#: In nats: about what chance adds to the evidence of one window or another.
+#: In nats: about what chance adds to the score of one window or another.
 _OCTAVE_COST = 2.0
 
-#: A flaw in the model of the noise can give so many nats. A window with no more is not believed
-#: if another has so many times as much, which its having more cells would not explain.
+#: A flaw in the model of the noise can give 10 nats. A window with no more is not believed
+#: if another has 20 times as much, which its having more cells would not explain.
 _SLIGHT, _DWARFED = 10.0, 20.0
 
-#: Nepers (17 dB) under a ridge, at which a peak stops counting as a source of its own.
+#: The log magnitude (17 dB) under a ridge, at which a peak stops counting as a source of its own.
 _RANGE = 2.0
-#: The variances of a log height, beyond the noise's, at which it starts to count as beating and
+#: The variances of a log magnitude, beyond the noise's, at which it starts to count as beating and
 #: counts in full. A neighbour causes the first when it is `_RANGE` down, and the second at 12 dB.
 _BEATING = 0.01, 0.03
 #: Cells. Among fewer, most spans of four hold an onset or an end, which would pass for beats.
@@ -58,77 +54,13 @@ _STEADY = 0.0016
 _TIE_BREAK = 0.008
 
 
-def by_log_power(comparison: Comparison) -> Objective:
-    """Return the objective of a lasting ridge."""
-    value = _shortfall(comparison.power + _prior(comparison)[..., None])
-    value *= _frame_weight(of_window(comparison.snr, value.argmax(axis=0)))
-    cells = comparison.cells
-    return Objective(
-        value, np.ones_like(value), tuning.SWITCH_COST * np.sqrt(cells[:, None] * cells)
-    )
-
-
-def by_energy(comparison: Comparison, transient: bool) -> Objective:
-    """Return that of bursts or of orders.
-
-    Power scatters more than its log, so a change costs more. A burst pays for the longer cell, as
-    it keeps to one window, but a lasting source must afford a short one for a ramp.
-    """
-    value = comparison.power + tuning.BURST_SHARE * _prior(comparison)[..., None]
-    value -= np.fmax.reduce(value, axis=(0, -1), keepdims=True)
-    value, cells = np.fmax(np.exp(value, out=value), 0, out=value), comparison.cells
-    longer, mean = np.maximum.outer(cells, cells), np.sqrt(np.outer(cells, cells))
-    return Objective(value, value, tuning.SWITCH_COST * (2 * longer if transient else 1.5 * mean))
-
-
-def likeliest_in_noise(comparison: Comparison, frequency: np.ndarray) -> np.ndarray:
-    """Choose among windows that show nothing clear: near three cycles, if that shows a course."""
-    n_cells = frequency.shape[-1] / comparison.cells.reshape(comparison.bandwidths.shape)
-    cycles = _cycles(frequency, comparison.bandwidths)
-    octaves = np.log2(np.maximum(cycles / tuning.CYCLES, _COURSE / n_cells))
-    return np.argmax(comparison.score - _OCTAVE_COST * abs(octaves), axis=0)
-
-
-def _prior(comparison: Comparison) -> np.ndarray:
-    """Return what each window's length is worth, in log power.
-
-    Length makes a ridge clearer, but not another one stronger. So past the most powerful window it
-    counts only for the same component or one as strong, lest a weak steady tone beat a strong one
-    that moves.
-    """
-    power, bandwidths = _shortfall(comparison.power).mean(axis=-1), comparison.bandwidths
-    best = power.argmax(axis=0)
-    cycles = _cycles(of_window(comparison.frequency, best), bandwidths)
-    too_short = np.minimum(np.log2(cycles / tuning.CYCLES), 0)
-    prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
-    counts = comparison.agrees_with(best) | (power > power.max(axis=0) - tuning.OCTAVE_BONUS)
-    return np.where(counts, prior, np.minimum(prior, of_window(prior, best)))
-
-
-def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-    """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
-    usual = fill_nan(nanmedian(abs(frequency)))
-    return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
-
-
-def _shortfall(power: np.ndarray) -> np.ndarray:
-    """Return each window's power less the best of its frame."""
-    power = np.fmax(power, -1e300)  # NumPy is far quicker without NaN
-    return np.maximum(power - np.maximum(power.max(axis=0), -1e299), _BLIND)
-
-
-def _frame_weight(snr: np.ndarray) -> np.ndarray:
-    """Where the best ridge is lost, its power is the noise's and says little."""
-    return np.interp(fill_nan(snr), np.log([tuning.LOW_SNR / 1.5, tuning.LOW_SNR * 1.5]), [0.1, 1])
-
-
-def splice(
+def choose_windows(
     tracks: Sequence[CandidateTrack],
     windows: Sequence[Candidates],
     n_later: int,
     settings: Settings,
 ) -> CandidateTrack:
-    """Return the best window's proposal in each frame of the first, which is the shortest."""
+    """Return the best window's track in each frame of the first window, which is the shortest."""
     if len(tracks) == 1:
         return tracks[0]
     frames, tfrs = windows[0].tfr.timeline, [one.tfr for one in windows]
@@ -147,7 +79,7 @@ def splice(
     comparison = Comparison(
         tracks,
         np.where(present, frequency, np.nan),
-        np.where(present & _has_a_say(frames, settings), power, np.nan),
+        np.where(present & _informative_frames(frames, settings), power, np.nan),
         snr,
         score,
         bandwidths.reshape(-1, *[1] * is_detected.ndim),
@@ -156,36 +88,42 @@ def splice(
     window = np.zeros(frequency.shape[1:], np.int64)
     pooled = np.expm1(sum(np.log1p(np.maximum(score, 0))) / len(score))
     if is_detected.any():
-        value, unit, costs = windows[0].window_objective(
-            comparison, windows, n_later, settings.transient
-        )
-        value, unit, seen = (
-            one.reshape(len(tfrs), -1) for one in (value, unit, comparison.frequency)
-        )
-        scales = comparison.cells, bandwidths.copy(), JUMP
-        _best_windows(value, unit, seen, costs, *scales, window.reshape(-1, frames.n_frames))
+        objective = windows[0].window_objective(comparison, windows, n_later, settings.transient)
+        window = _maximise(objective, comparison)
     if not is_detected.all():
-        likeliest = likeliest_in_noise(comparison, frequency)
+        likeliest = _likeliest_in_noise(comparison, frequency)
         window = np.where(is_detected[..., None], window, likeliest[..., None])
         pooled = np.where(is_detected, pooled, of_window(score, likeliest))
     chosen = window * window.size + np.arange(window.size).reshape(window.shape)
-    columns = (column.take(chosen) for column in (frequency, log_mag, snr, present, power))
-    return CandidateTrack._make([*columns, durations[window], pooled])
+    columns = [column.take(chosen) for column in (frequency, log_mag, snr, present, power)]
+    columns += [durations[window], pooled]
+    return CandidateTrack(*columns)
 
 
-def _has_a_say(frames: Timeline, settings: Settings) -> np.ndarray:
-    """Tell which frames choose the window: not what was filled in, in a gap or past an open end.
+def _maximise(objective: Objective, comparison: Comparison) -> np.ndarray:
+    """Return the index of the best window in each frame, as ([signals,] frames)."""
+    window = np.zeros(comparison.frequency.shape[1:], np.int64)
+    arrays = objective.value, objective.unit, comparison.frequency
+    value, unit, frequency = (one.reshape(len(one), -1) for one in arrays)
+    scales = comparison.cells, comparison.bandwidths.flatten(), JUMP
+    out = window.reshape(-1, comparison.frequency.shape[-1])
+    _write_best_windows(value, unit, frequency, objective.costs, *scales, out)
+    return window
+
+
+def _informative_frames(frames: Timeline, settings: Settings) -> np.ndarray:
+    """Return a mask of the frames that choose the window: not those in a gap or at an open end.
 
     A burst may have no others, and neither may the start of a stream.
     """
-    has_say = ~in_gaps(frames)
+    is_informative = ~in_gaps(frames)
     n_provisional = 0 if settings.transient else int(settings.provisional * frames.frame_rate)
-    has_say[max(frames.n_frames - n_provisional, (frames.n_frames + 1) // 2) :] = False
-    return has_say
+    is_informative[max(frames.n_frames - n_provisional, (frames.n_frames + 1) // 2) :] = False
+    return is_informative
 
 
 @kernel
-def _best_windows(
+def _write_best_windows(
     value: np.ndarray,
     unit: np.ndarray,
     frequency: np.ndarray,
@@ -195,7 +133,7 @@ def _best_windows(
     jump: float,
     window: np.ndarray,
 ) -> None:
-    """Maximise the sum of ``value[window[t], t]``, less the cost of each change of window.
+    """Write the ``window`` that maximises the sum of ``value[window[t], t]``, less the costs.
 
     A change costs more by the squared distance between the two ridges for one long cell, so that
     it does not pass from one component to another. All costs are in the greater ``unit``. The first
@@ -228,12 +166,77 @@ def _best_windows(
             k = origin[frame, k]
 
 
+def by_log_power(comparison: Comparison) -> Objective:
+    """Return the objective of a persistent ridge."""
+    value = _shortfall(comparison.power + _prior(comparison)[..., None])
+    value *= _frame_weight(of_window(comparison.snr, value.argmax(axis=0)))
+    costs = tuning.SWITCH_COST * np.sqrt(np.outer(comparison.cells, comparison.cells))
+    return Objective(value, np.ones_like(value), costs)
+
+
+def by_energy(comparison: Comparison, transient: bool) -> Objective:
+    """Return the objective of bursts or of orders.
+
+    Power scatters more than its log, so a change costs more. A burst pays for the longer cell, as
+    it keeps to one window, but a persistent source must afford a short one for a ramp.
+    """
+    value = comparison.power + tuning.BURST_SHARE * _prior(comparison)[..., None]
+    value -= np.fmax.reduce(value, axis=(0, -1), keepdims=True)
+    value, cells = np.fmax(np.exp(value, out=value), 0, out=value), comparison.cells
+    longer, mean = np.maximum.outer(cells, cells), np.sqrt(np.outer(cells, cells))
+    return Objective(value, value, tuning.SWITCH_COST * (2 * longer if transient else 1.5 * mean))
+
+
+def _likeliest_in_noise(comparison: Comparison, frequency: np.ndarray) -> np.ndarray:
+    """Return each signal's window if none detects a ridge: near three cycles, if that fits in."""
+    n_cells = frequency.shape[-1] / comparison.cells.reshape(comparison.bandwidths.shape)
+    cycles = _cycles(frequency, comparison.bandwidths)
+    octaves = np.log2(np.maximum(cycles / tuning.CYCLES, _COURSE / n_cells))
+    return np.argmax(comparison.score - _OCTAVE_COST * abs(octaves), axis=0)
+
+
+def _prior(comparison: Comparison) -> np.ndarray:
+    """Return what each window's length is worth, in log power.
+
+    Length raises a ridge's SNR, but does not make another ridge stronger. So past the most powerful
+    window it counts only for the same component or one as strong, lest a weak steady tone beat a
+    strong one that moves.
+    """
+    power, bandwidths = _shortfall(comparison.power).mean(axis=-1), comparison.bandwidths
+    best = power.argmax(axis=0)
+    cycles = _cycles(of_window(comparison.frequency, best), bandwidths)
+    too_short = np.minimum(np.log2(cycles / tuning.CYCLES), 0)
+    prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
+    counts = comparison.agrees_with(best) | (power > power.max(axis=0) - tuning.OCTAVE_BONUS)
+    return np.where(counts, prior, np.minimum(prior, of_window(prior, best)))
+
+
+def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Return each window's ``f0`` in cycles of a ridge, or of the typical one of its orders."""
+    usual = fill_nan(nanmedian(abs(frequency)))
+    return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
+
+
+def _shortfall(power: np.ndarray) -> np.ndarray:
+    """Return each window's power less the best of its frame."""
+    power = np.fmax(power, -1e300)  # NumPy is far quicker without NaN
+    return np.maximum(power - np.maximum(power.max(axis=0), -1e299), _BLIND)
+
+
+def _frame_weight(snr: np.ndarray) -> np.ndarray:
+    """Return 1 at a high SNR, falling to 0.1 at a low one, where the power is mostly noise."""
+    return np.interp(fill_nan(snr), np.log([tuning.LOW_SNR / 1.5, tuning.LOW_SNR * 1.5]), [0.1, 1])
+
+
 def length_bonus(
     tracks: Sequence[CandidateTrack], windows: Sequence[Candidates], n_later: int, transient: bool
 ) -> np.ndarray:
     """Return the log power that each window earns, beside its usual bonus for length.
 
-    ``n_later`` ridges are sought after this one.
+    A magnitude that beats belongs to several things, close sources or echoes, which are better
+    apart. If it does not beat, a longer window could only split off the side bands of one source.
+    And if it is quite steady, there is no noise left to remove either. ``n_later`` ridges are
+    sought after this one.
     """
     pairs = list(zip(tracks, windows))
     if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
@@ -248,7 +251,7 @@ def length_bonus(
 
 
 def _is_steady(ridge: CandidateTrack) -> np.ndarray:
-    """Tell whether a level keeps to its trend, over a time in which any neighbour would beat."""
+    """Return whether a magnitude keeps to its trend, for so long that any neighbour would beat."""
     span, is_whole = (
         ridge.log_mag.shape[-1] / 8,
         (ridge.present & ~np.isnan(ridge.log_mag)).all(axis=-1),
@@ -283,7 +286,7 @@ def _log_power_of_others(ridge: CandidateTrack, window: Candidates, n_peaks: int
 
 
 def _beating(ridge: CandidateTrack, window: Candidates, longer: Candidates) -> float:
-    """Return the usual variance of a ridge's level in two cells of a longer window, less noise."""
+    """Return the usual variance of ``log_mag`` in two cells of a ``longer`` window, less noise."""
     is_known = ridge.present & ~np.isnan(ridge.log_mag)
     log_mag, snr = ridge.log_mag[is_known], ridge.snr[is_known]
     cell = float(window.frames_per_cell(0)) * longer.tfr.grid.duration / window.tfr.grid.duration
@@ -304,7 +307,7 @@ def _write_leads(
     floor: np.ndarray,
     leads: np.ndarray,
 ) -> None:
-    """Keep in each frame the greatest leads over a floor, of the peaks that are not the ridge's."""
+    """Write each frame's greatest ``leads`` over a floor, of the peaks that are not the ridge's."""
     for t in range(len(own)):
         for m in range(offsets[t], offsets[t + 1]):
             if abs(norm_freq[m] - own[t]) > 1:

@@ -23,7 +23,7 @@ def test_the_sum_over_paths_equals_enumeration():
         steps = np.delete(step[path[:-1], path[1:]], 2)  # a new burst starts at the fourth frame
         expected[np.arange(5), path] += likelihood[np.arange(5), path].prod() * steps.prod()
     found = np.empty_like(likelihood)
-    sums._sum_over_paths(likelihood, np.arange(5) % 3 == 0, decay, found)
+    sums._write_posterior(likelihood, np.arange(5) % 3 == 0, decay, found)
     assert_allclose(*(p / p.sum(axis=1, keepdims=True) for p in (found, expected)), rtol=1e-5)
 
 
