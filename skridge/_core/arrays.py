@@ -12,12 +12,12 @@ NO_GAPS = np.empty((0, 2), dtype=np.int64)
 
 
 def fill_nan(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
-    """Return a copy with something in the place of each NaN."""
+    """Return a copy with ``fill`` in place of each NaN."""
     return np.where(np.isnan(values), fill, values)
 
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
-    """Return each quantile as a column, which broadcasts against the values; NaN with none."""
+    """Return one array (..., 1) for each quantile in ``shares``, ignoring NaN unless all are."""
     ranked = ranked_copy(values)
     if not np.isnan(ranked[..., -1]).any():  # then all rows have the same ranks
         return [at_rank(ranked, share * (ranked.shape[-1] - 1)) for share in shares]
@@ -26,7 +26,7 @@ def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
 
 
 def nanmedian(values: np.ndarray, keepdims: bool = False) -> np.ndarray:
-    """Return the median along the last axis: the lower of two middle values, or NaN of none."""
+    """Return the median, ignoring NaN unless all are. Of two middle values it takes the lower."""
     ranked = ranked_copy(values)
     if np.isnan(ranked[..., -1]).any():
         ranks = ((~np.isnan(ranked)).sum(axis=-1, keepdims=True) - 1) // 2
@@ -44,7 +44,7 @@ def ranked_copy(values: np.ndarray) -> np.ndarray:
 
 
 def at_rank(ranked: np.ndarray, rank: np.ndarray | float) -> np.ndarray:
-    """Interpolate sorted values at one rank, or at a column of them."""
+    """Return sorted values, interpolated at a fractional ``rank`` (or one a row), as (..., 1)."""
     if isinstance(rank, np.ndarray):
         starts = np.arange(0, ranked.size, ranked.shape[-1]).reshape(rank.shape)
         below, above = (ranked.take(starts + f(rank).astype(int)) for f in (np.floor, np.ceil))
@@ -65,7 +65,7 @@ def interp(values: np.ndarray, index: np.ndarray, axis: int = -1) -> np.ndarray:
 
 
 def index_among(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return the fractional index of each wanted point among ascending known ones."""
+    """Return the fractional index of each ``wanted`` point among the ascending ``known`` ones."""
     return np.interp(wanted, known, np.arange(len(known)))
 
 
@@ -75,7 +75,7 @@ def fill_between(values: np.ndarray, known: np.ndarray, n: int) -> np.ndarray:
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
-    """Return the start and stop of each run of True, as an array of shape (n_runs, 2)."""
+    """Return the start and stop of each run of True, as (n_runs, 2) indices into the flat mask."""
     n = mask.shape[-1]
     padded = np.zeros((*mask.shape[:-1], n + 2), bool)
     padded[..., 1:-1] = mask
@@ -84,16 +84,16 @@ def runs(mask: np.ndarray) -> np.ndarray:
 
 
 def sum_over(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Return the sum of the values in each stretch."""
+    """Return the sum of the flat ``values`` in each of ``spans``, which are as from `runs`."""
     return np.add.reduceat(np.append(values, 0), spans.ravel())[::2]
 
 
 def is_within(spans: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """Tell which indices lie in one of the stretches."""
+    """Return a mask of the ``indices`` that lie in one of ``spans``, which are as from `runs`."""
     return np.searchsorted(spans.ravel(), indices, side="right") % 2 == 1
 
 
 def covered(spans: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the mask whose `runs` are these."""
+    """Return the mask of the given ``shape`` whose `runs` are ``spans``."""
     edges = np.concatenate([[0], spans.ravel(), [math.prod(shape)]])
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, edges[1:] - edges[:-1]).reshape(shape)

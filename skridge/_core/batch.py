@@ -55,11 +55,12 @@ class Batch(Generic[Channel]):
         return (len(self),) if self.n_channels is None else (len(self), self.n_channels)
 
     def by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
-        """Group one result for each channel into one group for each signal."""
+        """Return ``results``, which has one item for each channel, grouped by signal."""
         width = self.n_channels or 1
         return [results[start : start + width] for start in range(0, len(results), width)]
 
     def describe_layout(self) -> str:
+        """Return a phrase such as "3 signals x 2 channels", for a repr."""
         channels = "" if self.n_channels is None else f" x {count(self.n_channels, 'channel')}"
         return count(len(self), "signal") + channels
 
@@ -69,23 +70,23 @@ def batches(
     key: Callable[[Other], object],
     size: Callable[[Other], int] | None = None,
 ) -> Iterator[list[Other]]:
-    """Yield runs of consecutive items that have the same key, to be worked on as one array.
+    """Yield lists of consecutive items that have the same ``key``, to be worked on as one array.
 
-    ``size`` gives the most items in a run, from its first.
+    ``size(item)`` is the greatest length of a list, for the items that share the key of ``item``.
     """
     for _, same in groupby(items, key):
         run = list(same)
-        most = max(size(run[0]), 1) if size else len(run)
-        yield from (run[start : start + most] for start in range(0, len(run), most))
+        limit = max(size(run[0]), 1) if size else len(run)
+        yield from (run[start : start + limit] for start in range(0, len(run), limit))
 
 
 def count(n: int, noun: str) -> str:
-    """Write a number with its noun, for a repr."""
+    """Return ``n`` with its noun in the singular or plural, such as "2 signals"."""
     return f"{n} {noun}{'' if n == 1 else 's'}"
 
 
 def warn_once(batch: Batch[Any], problems: Sequence[str | None]) -> None:
-    """Warn of each distinct problem. There is one, or None, for each channel of each signal."""
+    """Warn once of each distinct problem. ``problems`` has a text or None for each channel."""
     affected = defaultdict(list)
     for signal, group in enumerate(batch.by_signal(problems)):
         for problem in dict.fromkeys(filter(None, group)):

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-_MAX_RIDGES = 100
+_MAX_RIDGES = 100  # each ridge takes a search of its own
 
 
 def check_number(
@@ -46,7 +46,7 @@ def check_number(
 
 
 def check_index(name: str, value: Any, n: int) -> None:
-    """Require the number of one of ``n`` things."""
+    """Require an integer from 0 to ``n - 1``."""
     check_number(name, value, zero=True, integer=True)
     if value >= n:
         remedy = f"give 0 to {n - 1}" if n else "there are none"
@@ -61,7 +61,7 @@ def check_n_ridges(n_ridges: Any, alias: Collection[str] = ()) -> None:
 
 
 def check_widths(f0: Any, alias: Collection[str] = ()) -> list[float]:
-    """Return the widths of one ``f0``, or of one for each channel; none for an alias."""
+    """Check ``f0``, a number or one for each channel, and return it as a list; [] for an alias."""
     is_many = isinstance(f0, list | tuple | np.ndarray) and np.ndim(f0) == 1 and len(f0) > 0
     for width in f0 if is_many else [f0]:
         check_number("f0", width, alias=() if is_many else alias)
@@ -69,7 +69,7 @@ def check_widths(f0: Any, alias: Collection[str] = ()) -> list[float]:
 
 
 def one_width(f0: Any) -> float:
-    """Return the ``f0`` of a transformer, which may be repeated as `Ridges.f0` is."""
+    """Return a transformer's ``f0`` as a number. It may repeat for each channel, as `Ridges.f0`."""
     if len(set(widths := check_widths(f0))) > 1:
         raise ValueError(
             f"f0={f0!r} differs between channels, but a transform has one window: give one number, "
@@ -79,13 +79,13 @@ def one_width(f0: Any) -> float:
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
-    """Require one of a few strings or booleans."""
+    """Require one of ``choices``, which are strings or booleans."""
     if not isinstance(value, str | bool | np.bool_) or value not in choices:
         raise ValueError(f"{name}={value!r} is not valid: give one of {list(choices)}.")
 
 
 def check_rate(name: str, value: Any) -> None:
-    """Require a share of the time."""
+    """Require a share of the time, such as a false alarm rate, from 1e-12 to 0.5."""
     check_number(name, value)
     if not 1e-12 <= value <= 0.5:
         raise ValueError(f"{name}={value!r} is not valid: give a share from 1e-12 to 0.5.")
@@ -101,7 +101,7 @@ def check_workers(n_jobs: Any, verbose: Any) -> None:
 
 
 def check_band(fmin: float, fmax: float) -> None:
-    """Require a band with something in it."""
+    """Require ``fmin < fmax``."""
     if not fmin < fmax:
         raise ValueError(
             f"The band from fmin={fmin:g} to fmax={fmax:g} is empty: fmin must be below fmax."
@@ -109,7 +109,7 @@ def check_band(fmin: float, fmax: float) -> None:
 
 
 def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str = "fmax") -> None:
-    """Check a sampling rate, and a band that it must hold. ``top`` names its upper edge."""
+    """Check ``fs``, and a band up to the Nyquist frequency. ``top`` names ``fmax`` in errors."""
     check_number("fs", fs)
     if not 1e-100 < float(fs) < 1e100:
         raise ValueError(f"fs={fs!r} is beyond 1e-100 to 1e100: use another time unit.")
@@ -127,12 +127,25 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
 
 
 def optional(module: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to get it."""
+    """Return an optional module, or raise an ImportError that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(f"{purpose} needs {package}: pip install {package}") from error
+
+
+class TooLargeError(MemoryError, ValueError):
+    """The parameters imply more memory than there is."""
+
+
+def check_fits(n_bytes: float, what: str, remedy: str) -> None:
+    """Raise `TooLargeError` if ``n_bytes`` is over both 256 MiB and the `memory_limit`."""
+    if n_bytes > 1 << 28 and n_bytes > (limit := memory_limit()):
+        raise TooLargeError(
+            f"{what} would take {n_bytes / 1e9:,.1f} GB, and the limit on this machine is "
+            f"{limit / 1e9:,.1f} GB. {remedy}"
+        )
 
 
 def memory_limit(root: Path = Path("/")) -> int:
@@ -161,16 +174,3 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
         for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no such file, or "max"
                 yield int((root / "sys/fs/cgroup" / file).read_text())
-
-
-class TooLargeError(MemoryError, ValueError):
-    """The parameters imply more memory than there is."""
-
-
-def check_fits(n_bytes: float, what: str, remedy: str) -> None:
-    """Refuse an allocation that would exhaust memory."""
-    if n_bytes > 1 << 28 and n_bytes > (limit := memory_limit()):
-        raise TooLargeError(
-            f"{what} would take {n_bytes / 1e9:,.1f} GB, and the limit on this machine is "
-            f"{limit / 1e9:,.1f} GB. {remedy}"
-        )

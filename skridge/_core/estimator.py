@@ -1,4 +1,4 @@
-"""What all estimators do alike, and the ways around scikit-learn's array assumptions."""
+"""The base classes of all estimators, which let scikit-learn pass containers that are no arrays."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -28,13 +28,13 @@ class Step(TransformerMixin, BaseEstimator):
         items: Sequence[Item],
         prefer: str = "threads",
     ) -> list[Result]:
-        """Spread a function of a chunk of items over the workers."""
+        """Return the joined results of ``work`` on chunks of ``items``, run by `fan_out`."""
         return fan_out(
             work, items, self.n_jobs, type(self).__name__ if self.verbose else None, prefer
         )
 
     def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Spread a function of one item over the workers."""
+        """Return ``function(item)`` for each item, computed by this estimator's workers."""
         return self._fan_out(partial(each, function), items)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -61,7 +61,7 @@ class Step(TransformerMixin, BaseEstimator):
         return str(chosen.get("transform", sklearn.get_config()["transform_output"]))
 
     def _table(self, values: np.ndarray, index: Any) -> Any:
-        """Attach the row index for pandas output, which scikit-learn cannot find in a Batch."""
+        """Return ``values``; for pandas output with ``index``, which scikit-learn cannot find."""
         if self._output_format() != "pandas":
             return values
         return optional("pandas", "pandas output").DataFrame(values, index=index, copy=False)

@@ -9,7 +9,7 @@ import scipy.ndimage
 from .arrays import fill_nan
 from .jit import kernel
 
-_MAX_SPAN = 256  # a longer span is thinned, so that the time stays linear
+_MAX_SPAN = 256  # values; a longer span is subsampled, so that the time stays linear
 _SECOND_DIFFERENCE = 1, -2, 1
 
 
@@ -21,26 +21,31 @@ def running_quantile(
 ) -> np.ndarray:
     """Return the quantile of the ``span`` values around each, mirrored at the ends.
 
-    Each row stands alone, or each part from one of ``starts`` to the next, with its own span.
+    Each row is filtered separately; or, given ``starts`` in the flattened values, each part from
+    one start to the next. ``span`` is a number, or one for each row or part.
     """
     flat = np.array(values, float, order="C").reshape(-1)
     starts = np.arange(0, len(flat), values.shape[-1]) if starts is None else starts
     spans, result = np.empty(len(starts)), np.empty(len(flat))
     spans[:] = span.reshape(-1) if isinstance(span, np.ndarray) else span
-    _running_rank(flat, starts, spans, quantile, np.empty((2, _MAX_SPAN + 3)), result)
+    _write_running_quantile(flat, starts, spans, quantile, np.empty((2, _MAX_SPAN + 3)), result)
     return result.reshape(values.shape)
 
 
 @kernel
-def _running_rank(
+def _write_running_quantile(
     values: np.ndarray,
     starts: np.ndarray,
     spans: np.ndarray,
     quantile: float,
     windows: np.ndarray,
-    result: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Keep the window sorted, between two infinities. Each step copies it to the other row."""
+    """Write to ``out`` the running quantile of each part of ``values``.
+
+    ``windows`` is scratch space. One row holds the sorted window between -inf and inf, and each
+    step copies it to the other row without the oldest value and with the new one.
+    """
     for part in range(len(spans)):
         start = starts[part]
         n = (starts[part + 1] if part + 1 < len(spans) else len(values)) - start
@@ -54,7 +59,7 @@ def _running_rank(
             new = values[start + step * (last - abs(last - abs(t + half)))]
             old = values[start + step * abs(t - half - 1)] if t > 0 else np.inf
             before, after = t & 1, 1 - (t & 1)
-            for k in range(2 * half + 1):  # no branch: close the old one's place, open the new's
+            for k in range(2 * half + 1):  # remove `old` and insert `new` with no branch
                 below, here, above = (
                     windows[before, k],
                     windows[before, k + 1],
@@ -64,20 +69,20 @@ def _running_rank(
                 here = new if new < here else here
                 windows[after, k + 1] = below if below > here else here
             for i in range(max(t * step, 0), min((t + 1) * step, n)):
-                result[start + i] = windows[after, rank + 1]
+                out[start + i] = windows[after, rank + 1]
 
 
 def running_mean(values: np.ndarray, span: float, times: int = 1) -> np.ndarray:
-    """Return the mean of the ``span`` values around each, rounded to odd, mirrored at the ends."""
+    """Return the mean of ``span`` values (made odd, ends mirrored) around each, ``times`` over."""
     for _ in range(times):
         values = scipy.ndimage.uniform_filter1d(np.asarray(values, float), int(span) | 1)
     return values
 
 
 def gaussian_filter(values: np.ndarray, width: float) -> np.ndarray:
-    """Return three running means, which approximate a Gaussian filter of this standard deviation.
+    """Return the values under a Gaussian filter whose standard deviation is about ``width``.
 
-    Unlike SciPy's exact filter, they take no longer for a width of thousands of values.
+    It is three running means, which unlike SciPy's filter take no longer for a width of thousands.
     """
     return running_mean(values, 2 * width, 3)
 

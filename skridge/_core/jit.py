@@ -1,4 +1,4 @@
-"""Compilation of the kernels."""
+"""Decorators that compile the inner loops, called kernels, with Numba."""
 
 import gc
 import logging
@@ -25,10 +25,10 @@ def kernel(function: F) -> F:
 
 
 def subkernel(function: F) -> F:
-    """Mark a kernel that only others call. It is cached within them.
+    """Compile a kernel that only other kernels call. It is cached as a part of them.
 
-    It is always inlined. Else the run that compiles would call its own copy and later runs the
-    caller's, whose sums may be in another order.
+    It is always inlined. Otherwise the process that compiles would call the standalone copy, and
+    later ones the copy in the caller's cache, whose sums may be in another order.
     """
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
@@ -41,12 +41,12 @@ def _compiled(function: F, **options: Any) -> F:
 
 
 class _AnnouncingCompiler(Compiler):
-    """Numba's own, which it calls only for those of our kernels that are not in the cache."""
+    """Numba's compiler, with a notice to the user. It runs only for kernels not in the cache."""
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        _say_why_the_first_call_waits()
+        _log_compilation_once()
         was_collecting = gc.isenabled()
-        gc.disable()  # its passes over all that is imported would take a sixth of the time
+        gc.disable()  # garbage collection over all imported modules would take a sixth of the time
         try:
             return super().compile_extra(function)
         finally:
@@ -55,7 +55,7 @@ class _AnnouncingCompiler(Compiler):
 
 
 @cache
-def _say_why_the_first_call_waits() -> None:
+def _log_compilation_once() -> None:
     logging.getLogger("skridge").warning(
         "skridge is compiling its kernels, which takes some seconds. They are kept on disk."
     )

@@ -1,4 +1,4 @@
-"""The one place where work is spread: over signals, or along one signal."""
+"""All parallel work: `fan_out` over signals, and `in_turn` over the pieces of one signal."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,9 +18,9 @@ Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
-_FEWEST_PIECES = 4  # that are worth starting threads for
+_MIN_PIECES = 4  # fewer are not worth starting threads for
 
-#: The threads and the progress bar that are free for the pieces of a lone signal.
+#: The threads and the progress bar that `fan_out` leaves to `in_turn` when it has one task.
 _SPARE: ContextVar[tuple[int, Any]] = ContextVar("spare", default=(1, None))
 
 
@@ -52,15 +52,15 @@ def fan_out(
         else:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
             tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-            options = {"n_jobs": n_workers, "prefer": _allowed(prefer)}
+            options = {"n_jobs": n_workers, "prefer": _allowed_workers(prefer)}
             chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
         if bar is not None:
             bar.update(bar.total - bar.n)
     return [result for chunk in chunks for result in chunk]
 
 
-def _allowed(prefer: str) -> str:
-    """Return a kind of worker, or threads if the user's configuration requires shared memory."""
+def _allowed_workers(prefer: str) -> str:
+    """Return ``prefer``, or "threads" if the user's joblib settings require shared memory."""
     try:
         joblib.parallel.get_active_backend(prefer=prefer)
     except ValueError:
@@ -68,10 +68,26 @@ def _allowed(prefer: str) -> str:
     return prefer
 
 
+class _ParallelWithBar(Parallel):
+    """A ``Parallel`` that advances a bar as tasks end, as not every backend can yield results."""
+
+    def __init__(self, bar: Any, **options: Any) -> None:
+        super().__init__(**options)
+        self.bar = bar
+
+    def print_progress(self) -> None:
+        self.bar.update(self.n_completed_tasks - self.bar.n)
+
+
+def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Return ``function(item)`` for each item. With ``partial``, it is a ``work`` for `fan_out`."""
+    return [function(item) for item in items]
+
+
 def in_turn(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Iterator[Result]:
-    """Yield the result of each piece of a signal, with any spare threads working a little ahead."""
+    """Yield ``function(piece)`` in order, while any threads that `fan_out` spared work ahead."""
     n_threads, bar = _SPARE.get()
-    if len(pieces) < _FEWEST_PIECES or (n_threads == 1 and bar is None):
+    if len(pieces) < _MIN_PIECES or (n_threads == 1 and bar is None):
         yield from map(function, pieces)
         return
     if bar is not None:
@@ -85,19 +101,3 @@ def in_turn(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Itera
                 yield pending.popleft().result()
                 if bar is not None:
                     bar.update()
-
-
-class _ParallelWithBar(Parallel):
-    """Moves a bar as tasks end. Not every backend can return its results one at a time."""
-
-    def __init__(self, bar: Any, **options: Any) -> None:
-        super().__init__(**options)
-        self.bar = bar
-
-    def print_progress(self) -> None:
-        self.bar.update(self.n_completed_tasks - self.bar.n)
-
-
-def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Make a function of one item into the work of one task."""
-    return [function(item) for item in items]

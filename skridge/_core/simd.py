@@ -1,9 +1,10 @@
-"""Sixteen single-precision numbers as one value in a kernel.
+"""SIMD vectors of sixteen single-precision numbers, for use in kernels.
 
 Numba vectorises a long loop well, but entering one costs as much as running fifty short steps. So
-the kernels whose natural loops are short work on *lanes*, which take ``+``, ``-``, ``*`` and ``/``.
-Each function here is plain NumPy, followed by the instructions that Numba uses in its place. Arrays
-are flat. Numba's cache does not notice an edit to this file: delete it after one.
+the kernels whose natural loops are short work on vectors of *lanes*, which take ``+``, ``-``, ``*``
+and ``/``. Each operation is defined first in plain NumPy, and further down as the LLVM instructions
+that Numba uses in its place. Arrays are flat. Numba's cache does not notice an edit to this file,
+so delete the cache after one.
 """
 
 import operator
@@ -23,28 +24,28 @@ Lanes = np.ndarray
 
 
 def aligned(size: int) -> np.ndarray:
-    """Return an empty array in which no lanes straddle two lines of the cache. Not for kernels."""
+    """Return an empty float32 array that starts on a cache line. Kernels cannot call this."""
     array = np.empty(size + N_LANES, np.float32)
     return array[-array.ctypes.data // 4 % N_LANES :][:size]
 
 
 def load(array: np.ndarray, start: int) -> Lanes:
-    """Return the values from an index on."""
+    """Return the `N_LANES` values of ``array`` from ``start`` on."""
     return array[start : start + N_LANES].copy()
 
 
 def store(array: np.ndarray, start: int, values: Lanes) -> None:
-    """Write values from an index on."""
+    """Write ``values`` to ``array`` from ``start`` on."""
     array[start : start + N_LANES] = values
 
 
 def store_pairs(array: np.ndarray, start: int, first: Lanes, second: Lanes) -> None:
-    """Write two sets of values in turns, as the parts of complex numbers lie."""
+    """Write ``first`` and ``second`` interleaved, as the parts of complex numbers are stored."""
     array[start : start + 2 * N_LANES] = np.column_stack([first, second]).ravel()
 
 
 def repeat(value: np.float32) -> Lanes:
-    """Return one value in every lane."""
+    """Return ``value`` in every lane."""
     return np.full(N_LANES, value, np.float32)
 
 
@@ -61,8 +62,8 @@ _LANES, _VECTOR = _LanesType("lanes"), ir.VectorType(ir.FloatType(), N_LANES)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _compiles_to(function: Callable[..., Any], signature: Any, emit: Callable[..., Any]) -> None:
-    """Have kernels run some instructions for a function, when its arguments have these types."""
+def _register(function: Callable[..., Any], signature: Any, emit: Callable[..., Any]) -> None:
+    """Make Numba compile ``function`` with this ``signature`` to the instructions of ``emit``."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         result = emit(context, builder, *arguments)
@@ -76,6 +77,7 @@ def _compiles_to(function: Callable[..., Any], signature: Any, emit: Callable[..
 
 
 def _address(context: Any, builder: Any, array: Any, start: Any, count: int = N_LANES) -> Any:
+    """Return a pointer to ``count`` floats from ``array[start]``, with any check of bounds."""
     array = context.make_array(_FLAT)(context, builder, array)
     for offset in (0, count - 1) if context.enable_boundscheck else ():
         cgutils.do_boundscheck(
@@ -98,8 +100,8 @@ def _store(context: Any, builder: Any, array: Any, start: Any, values: Any) -> N
 
 
 def _store_pairs(context: Any, builder: Any, array: Any, start: Any, a: Any, b: Any) -> None:
-    in_turns = [k // 2 + k % 2 * N_LANES for k in range(2 * N_LANES)]
-    _store(context, builder, array, start, _shuffle(builder, a, b, in_turns))
+    interleaved = [k // 2 + k % 2 * N_LANES for k in range(2 * N_LANES)]
+    _store(context, builder, array, start, _shuffle(builder, a, b, interleaved))
 
 
 def _repeat(_: Any, builder: Any, value: Any) -> Any:
@@ -116,12 +118,12 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 
 
 _FLAT = types.float32[::1]
-_compiles_to(load, _LANES(_FLAT, types.intp), _load)
-_compiles_to(store, types.none(_FLAT, types.intp, _LANES), _store)
-_compiles_to(store_pairs, types.none(_FLAT, types.intp, _LANES, _LANES), _store_pairs)
-_compiles_to(repeat, _LANES(types.float32), _repeat)
-_compiles_to(where_greater, _LANES(_LANES, _LANES, _LANES, _LANES), _where_greater)
+_register(load, _LANES(_FLAT, types.intp), _load)
+_register(store, types.none(_FLAT, types.intp, _LANES), _store)
+_register(store_pairs, types.none(_FLAT, types.intp, _LANES, _LANES), _store_pairs)
+_register(repeat, _LANES(types.float32), _repeat)
+_register(where_greater, _LANES(_LANES, _LANES, _LANES, _LANES), _where_greater)
 for _operation, _name in zip(
     (operator.add, operator.sub, operator.mul, operator.truediv), ("fadd", "fsub", "fmul", "fdiv")
 ):
-    _compiles_to(_operation, _LANES(_LANES, _LANES), _arithmetic(_name))
+    _register(_operation, _LANES(_LANES, _LANES), _arithmetic(_name))

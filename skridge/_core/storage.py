@@ -1,6 +1,6 @@
-"""Pickles that outlive a refactoring: they name no private module.
+"""A pickle format that survives refactoring, because it names no private module.
 
-Class names and attribute names are a stored format. To change one, translate the old form here.
+Class names and attribute names are part of the format. To change one, translate the old form here.
 """
 
 from dataclasses import fields
@@ -22,7 +22,7 @@ _RENAMED_ATTRIBUTES = {
     "_has_channels": "has_channel_axis",
     "_follower": "_state",
 }
-#: The fields of records, by the class's present name.
+#: The same for the fields of records, under the present name of each class.
 _RENAMED_FIELDS = {
     "ChannelPeaks": {"layer": "tfr", "position": "norm_freq", "level": "log_mag"},
     "ChannelRidges": {"layer": "tfr"},
@@ -50,7 +50,7 @@ _RENAMED_RECORDS = {
 
 
 def public(cls: T) -> T:
-    """Have the instances of an exported class pickled by its name alone."""
+    """Register an exported class, so that its instances are pickled with its name but no module."""
 
     def reduce(self: Any, protocol: int) -> tuple[Any, ...]:
         usual: Any = object.__reduce_ex__(self, max(protocol, 2))
@@ -64,9 +64,10 @@ def public(cls: T) -> T:
 
 
 def is_of_first_release(instance: Any) -> bool:
-    """Tell, before its state is set, whether 0.1.0 pickled an estimator that ``_is_marked``.
+    """Return whether version 0.1.0 pickled this estimator. Call it before the state is set.
 
-    That release's pickles name the class itself. Later ones call `_create`, which leaves a mark.
+    That release's pickles name the class itself. Later ones call `_create`, which sets
+    ``_is_legacy`` on the instances of a class that has ``_is_marked``.
     """
     return type(instance) in _CLASSES.values() and "_is_legacy" not in vars(instance)
 
@@ -87,7 +88,7 @@ class Record:
 
     @classmethod
     def from_stored(cls, state: dict[str, Any]) -> "Record":
-        """Return the record of some pickled fields, which may be an earlier release's."""
+        """Return the record with the pickled fields ``state``, perhaps an earlier release's."""
         return cls(**state)
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
@@ -96,7 +97,7 @@ class Record:
 
 
 def _standard_layout(value: Any) -> Any:
-    """Give equal arrays equal strides, which joblib hashes, before and after they are stored."""
+    """Return ``value``, with C strides if an array, so that pickling keeps its joblib hash."""
     if isinstance(value, np.ndarray) and not (
         value.ndim == 1 and value.size and value.flags.c_contiguous
     ):
@@ -105,6 +106,7 @@ def _standard_layout(value: Any) -> Any:
 
 
 def _create(name: str) -> Any:
+    """Return an empty instance of the public class ``name``. Pickles call this function."""
     instance: Any = object.__new__(_CLASSES[name])
     if getattr(instance, "_is_marked", False):  # see `is_of_first_release`
         vars(instance).update(_is_legacy=False)
@@ -112,14 +114,15 @@ def _create(name: str) -> Any:
 
 
 def _restore(name: str, state: dict[str, Any]) -> Record:
-    for key, value in state.items():
-        # Process workers get read-only memory maps, for which Numba would compile again.
-        if isinstance(value, np.ndarray) and not value.flags.writeable:
-            state[key] = np.array(value)
+    """Return a `Record` from its stored class name and fields. Pickles call this function."""
     name = _RENAMED_RECORDS.get(name, name)
     record: Any = _CLASSES[name]
-    renamed = _RENAMED_FIELDS.get(name, {})
-    return record.from_stored({renamed.get(key, key): value for key, value in state.items()})
+    renamed, current = _RENAMED_FIELDS.get(name, {}), {}
+    for key, value in state.items():
+        # Process workers get read-only memory maps, for which Numba would compile again.
+        is_read_only = isinstance(value, np.ndarray) and not value.flags.writeable
+        current[renamed.get(key, key)] = np.array(value) if is_read_only else value
+    return record.from_stored(current)
 
 
 _create.__module__ = _restore.__module__ = "skridge"
