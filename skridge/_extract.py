@@ -1,4 +1,4 @@
-"""The one-line entry: one signal in, its components out."""
+"""`extract_ridges`: the ridges of one signal in a single call."""
 
 import warnings
 from typing import Any, Literal
@@ -10,11 +10,11 @@ from ._core.checks import check_choice, check_number
 from ._enhancers.harmonic_sum import check_orders
 from ._input.arguments import (
     check_guides,
+    check_references,
+    check_sensors,
+    clip_to_nyquist,
     highest_frequency,
     own_time_axis,
-    references,
-    sensors,
-    within_the_rate,
 )
 from ._input.resampling import resample
 from ._input.signals import Signals
@@ -47,7 +47,8 @@ def extract_ridges(
 
     If it follows another component than you want, narrow the band or give a ``guide``.
 
-    This is one call of `RidgeExtractor`, which takes many signals and fits in a pipeline.
+    The work is done by `RidgeExtractor`, which takes many signals and fits in a pipeline. That
+    estimator reads no time stamps, and takes no ``times``, ``reference`` or ``guide``.
 
     Parameters
     ----------
@@ -113,18 +114,18 @@ def extract_ridges(
            [80., 80.]])
     """
     check_choice("joint", joint, (False, True))
-    timed = own_time_axis(x, fs, times)
-    rows = sensors(x, joint, None if timed is None else timed.axis)
+    axis = own_time_axis(x, fs, times)
+    rows = check_sensors(x, joint, None if axis is None else axis.axis)
     n_sensors, n_rows, iq = *rows.shape, np.iscomplexobj(rows)
     if reference is not None:
-        rows = np.vstack([rows, references(reference, x, rows, iq)])
+        rows = np.vstack([rows, check_references(reference, x, rows, iq)])
     stamps, ambiguity = None, None
     if fs is None:
-        given = Stamps.given(times, n_rows) if timed is None else Stamps.of(timed.index, timed.unit)
-        top = 1.0 if orders is None else check_orders(orders)[-1]
-        highest = highest_frequency(fmin, fmax, top, iq)
+        given = Stamps.given(times, n_rows) if axis is None else Stamps.of(axis.index, axis.unit)
+        top_order = 1.0 if orders is None else check_orders(orders)[-1]
+        highest = highest_frequency(fmin, fmax, top_order, iq)
         rows, fs, stamps, ambiguity = resample(rows, given, highest)
-        fmin, fmax = within_the_rate("fmin", fmin, fs), within_the_rate("fmax", fmax, fs)
+        fmin, fmax = clip_to_nyquist("fmin", fmin, fs), clip_to_nyquist("fmax", fmax, fs)
 
     channels = [
         np.vstack([row, rows[n_sensors:]]) if len(rows) > n_sensors else row
@@ -133,8 +134,8 @@ def extract_ridges(
     signals = Signals(channels, n_sensors if joint else None, None)
     if guide is not None:
         check_number("fs", fs)
-        own = np.arange(n_rows) / fs if stamps is None else stamps.origin + stamps.seconds
-        signals.guides = check_guides(guide, own, stamps)
+        row_times = np.arange(n_rows) / fs if stamps is None else stamps.origin + stamps.seconds
+        signals.guides = check_guides(guide, row_times, stamps)
     (ridges,) = RidgeExtractor(
         fs,
         fmin=fmin,
@@ -150,9 +151,6 @@ def extract_ridges(
         n_jobs=n_jobs,
         verbose=verbose,
     ).extract(signals)
-    if (
-        ambiguity is not None
-        and (abs(median_frequencies(ridges.channels[0])) > ambiguity.above).any()
-    ):
+    if ambiguity and (abs(median_frequencies(ridges.channels[0])) > ambiguity.above).any():
         warnings.warn(ambiguity.message, stacklevel=2)
     return Ridges(ridges.channels, ridges.has_channel_axis, stamps)

@@ -1,4 +1,7 @@
-"""Windows and wavelets as filters, with the paper's resolution measures (III.6 and III.11)."""
+"""Windows and wavelets as filters, with the paper's resolution measures (III.6 and III.11).
+
+A window is given as a function of time ``t``, a wavelet by its Fourier transform at ``xi > 0``.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -13,111 +16,72 @@ from .._core.checks import check_number
 from .._core.storage import Record
 from .._data.axes import GAUSSIAN_DURATION, Grid
 
-Function = Callable[[np.ndarray], np.ndarray]
+_Function = Callable[[np.ndarray], np.ndarray]
 
 _TOLERANCE = 1e-6  # tails below this share of the peak are cut; single precision holds no more
 _MAX_WIDTHS = 48  # tails that decay more slowly are cut this many 50% widths out
 _N_FFT = 1 << 18
 
 
-def gaussian(t: np.ndarray) -> np.ndarray:
+def _gaussian(t: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * t**2)
 
 
-def hann(t: np.ndarray) -> np.ndarray:
+def _hann(t: np.ndarray) -> np.ndarray:
     return np.cos(np.pi / 2 * t) ** 2 * (abs(t) < 1)
 
 
-def blackman(t: np.ndarray) -> np.ndarray:
+def _blackman(t: np.ndarray) -> np.ndarray:
     return (0.42 + 0.5 * np.cos(np.pi * t) + 0.08 * np.cos(2 * np.pi * t)) * (abs(t) < 1)
 
 
-def kaiser(t: np.ndarray, beta: float = 3 * np.pi) -> np.ndarray:
+def _kaiser(t: np.ndarray, beta: float = 3 * np.pi) -> np.ndarray:
     argument = beta * np.sqrt(np.maximum(1 - t**2, 0))
     return scipy.special.i0e(argument) * np.exp(argument - beta) * (abs(t) < 1)
 
 
-def lognormal(xi: np.ndarray, f0: float) -> np.ndarray:
-    return gaussian(2 * np.pi * f0 * np.log(xi))
+def _lognormal(xi: np.ndarray, f0: float) -> np.ndarray:
+    return _gaussian(2 * np.pi * f0 * np.log(xi))
 
 
-def morlet(xi: np.ndarray, f0: float) -> np.ndarray:
+def _morlet(xi: np.ndarray, f0: float) -> np.ndarray:
     centre = 2 * np.pi * f0
-    return gaussian(centre * (xi - 1)) * -np.expm1(-(centre**2) * xi)  # admissible: 0 at xi = 0
+    return _gaussian(centre * (xi - 1)) * -np.expm1(-(centre**2) * xi)  # admissible: 0 at xi = 0
 
 
-def morse(xi: np.ndarray, f0: float, gamma: float = 3.0) -> np.ndarray:
+def _morse(xi: np.ndarray, f0: float, gamma: float = 3.0) -> np.ndarray:
     beta = (2 * np.pi * f0) ** 2 / gamma  # as curved at its peak as the lognormal wavelet
     return np.exp(beta * (np.log(xi) - (xi**gamma - 1) / gamma))
 
 
-def bump(xi: np.ndarray, f0: float) -> np.ndarray:
+def _bump(xi: np.ndarray, f0: float) -> np.ndarray:
     inside = np.maximum(1 - (2.5 * f0 * np.log(xi)) ** 2, 1e-30)
     return np.exp(1 - 1 / inside)
 
 
 _SHAPES: dict[str, dict[str, Callable[..., np.ndarray]]] = {
-    "window": {"gaussian": gaussian, "hann": hann, "blackman": blackman, "kaiser": kaiser},
-    "wavelet": {"lognormal": lognormal, "morlet": morlet, "morse": morse, "bump": bump},
+    "window": {"gaussian": _gaussian, "hann": _hann, "blackman": _blackman, "kaiser": _kaiser},
+    "wavelet": {"lognormal": _lognormal, "morlet": _morlet, "morse": _morse, "bump": _bump},
 }
 _PARAMETERISED = {"window": "kaiser", "wavelet": "morse"}
 
 
-def check_shape(kind: str, shape: Any) -> Hashable:
-    """Check a ``window`` or ``wavelet`` parameter, and return it in a hashable form."""
-    if callable(shape) or (isinstance(shape, str) and shape in _SHAPES[kind]):
-        return shape
-    if isinstance(shape, tuple | list | np.ndarray) and np.ndim(shape[:1]) == 1 and len(shape) > 1:
-        if isinstance(shape[0], str):
-            if len(shape) == 2 and shape[0] == _PARAMETERISED[kind]:
-                check_number(f"{kind}[1]", shape[1])
-                return shape[0], float(shape[1])
-        elif kind == "window" and len(shape) > 4 and np.asarray(shape).dtype.kind in "iuf":
-            return tuple(map(float, shape))
-    own = "a function or an array of samples" if kind == "window" else "a function"
-    raise ValueError(
-        f"{kind}={shape!r} is not valid: give one of {list(_SHAPES[kind])}, "
-        f"({_PARAMETERISED[kind]!r}, number), or {own}."
-    )
-
-
-def window_function(window: Any) -> Function:
-    """Return a checked window as a function of time, in any unit, centred on zero."""
-    if callable(window):
-        return window
-    name, *parameters = (window,) if isinstance(window, str) else window
-    if isinstance(name, str):
-        return lambda t: _SHAPES["window"][name](t, *parameters)
-    samples = np.array(window)
-    if not np.allclose(samples, samples[::-1]):
-        samples = np.append(samples, samples[0])  # a periodic window lacks its last sample
-    return lambda t: np.interp(t, np.linspace(-1, 1, len(samples)), samples, left=0, right=0)
-
-
-def wavelet_function(wavelet: Any, f0: float) -> Function:
-    """Return a checked wavelet's Fourier transform, as a function of positive frequency."""
-    if callable(wavelet):
-        return wavelet
-    name, *parameters = (wavelet,) if isinstance(wavelet, str) else wavelet
-    return lambda xi: _SHAPES["wavelet"][name](xi, f0, *parameters)
-
-
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The gain of one row of the transform, against the offset of a frequency from that row.
+    """The gain of one frequency bin's filter, against the offset of a frequency from that bin.
 
-    Offsets are in Hz for a window and in log Hz for a wavelet. Times are in seconds; a
-    wavelet's are those at 1 Hz.
+    Offsets are in Hz for a window and in log Hz for a wavelet. Times are in seconds; a wavelet's
+    are those at 1 Hz.
     """
 
     offsets: np.ndarray
     gains: np.ndarray  # 1 at offset 0
     bandwidth: float  # the 50% width in frequency
     duration: float  # the 50% width in time
-    reach: float  # the time beyond which the window is negligible
+    radius: float  # the time from its centre beyond which the window is negligible
 
     def __call__(self, offset: np.ndarray) -> np.ndarray:
-        """Interpolate the gains. They are evenly spaced, so this needs no search."""
+        """Return the interpolated gain at ``offset``. The table is even, so it needs no search."""
         last = len(self.gains) - 1
         index = (offset - self.offsets[0]) * (last / (self.offsets[-1] - self.offsets[0]))
         k = index.astype(int).clip(0, last - 1)
@@ -126,7 +90,7 @@ class Response:
         return np.where((index >= 0) & (index <= last), gain, 0)
 
     def span(self, grid: Grid) -> np.ndarray:
-        """Return the lowest and highest frequency that any row of a grid responds to."""
+        """Return the lowest and highest frequency, in Hz, that any bin of ``grid`` responds to."""
         return grid.frequency(grid.norm_freqs[[0, -1]] + self.offsets[[0, -1]] / grid.bandwidth)
 
     @cached_property
@@ -163,6 +127,24 @@ class Atom(Record):
         return _response(self)
 
 
+def check_shape(kind: str, shape: Any) -> Hashable:
+    """Check a ``window`` or ``wavelet`` parameter, and return it in a hashable form."""
+    if callable(shape) or (isinstance(shape, str) and shape in _SHAPES[kind]):
+        return shape
+    if isinstance(shape, tuple | list | np.ndarray) and np.ndim(shape[:1]) == 1 and len(shape) > 1:
+        if isinstance(shape[0], str):
+            if len(shape) == 2 and shape[0] == _PARAMETERISED[kind]:
+                check_number(f"{kind}[1]", shape[1])
+                return shape[0], float(shape[1])
+        elif kind == "window" and len(shape) > 4 and np.asarray(shape).dtype.kind in "iuf":
+            return tuple(map(float, shape))
+    own = "a function or an array of samples" if kind == "window" else "a function"
+    raise ValueError(
+        f"{kind}={shape!r} is not valid: give one of {list(_SHAPES[kind])}, "
+        f"({_PARAMETERISED[kind]!r}, number), or {own}."
+    )
+
+
 @lru_cache(maxsize=32)
 def _response(atom: Atom) -> Response:
     if atom.log:
@@ -173,35 +155,48 @@ def _response(atom: Atom) -> Response:
         offsets=unit.offsets / f0,
         bandwidth=unit.bandwidth / f0,
         duration=unit.duration * f0,
-        reach=unit.reach * f0,
+        radius=unit.radius * f0,
     )
 
 
 @lru_cache(maxsize=8)
 def _measure_window(shape: Hashable) -> Response:
-    """Stretch a window to the duration of the Gaussian with ``f0 = 1``, and transform it."""
-    window = window_function(shape)
+    """Return the response of a window, scaled to the duration of the Gaussian with ``f0 = 1``."""
+    window = _window_function(shape)
     probe = np.geomspace(1e-4, 1e4, 4001)
-    height = abs(_evaluate(window, probe, "window"))
-    extent = 1.01 * probe[np.flatnonzero(height > 0.01 * _TOLERANCE * height.max())[-1]]
+    magnitude = abs(_evaluate(window, probe, "window"))
+    extent = 1.01 * probe[np.flatnonzero(magnitude > 0.01 * _TOLERANCE * magnitude.max())[-1]]
     t = np.linspace(-extent, extent, 1 << 14)
     g = _evaluate(window, t, "window")
     if extent > probe[-1] or not g.sum() > 0 or abs(g - g[::-1]).max() > 1e-3 * g.max():
         raise ValueError(f"window={shape!r} must be symmetric, mostly positive, and decay to 0.")
-    stretch = GAUSSIAN_DURATION / half_mass_width(t, g)
-    reach = min(_reach(t, g) * stretch, _MAX_WIDTHS * GAUSSIAN_DURATION)
+    scale = GAUSSIAN_DURATION / _half_mass_width(t, g)
+    radius = min(_radius(t, g) * scale, _MAX_WIDTHS * GAUSSIAN_DURATION)
 
     step = 0.008  # samples the spectrum every 0.003 standard deviations, and far enough out
-    half = _evaluate(window, np.arange(int(reach / step) + 1) * step / stretch, "window")
+    half = _evaluate(window, np.arange(int(radius / step) + 1) * step / scale, "window")
     spectrum = 2 * scipy.fft.rfft(half, _N_FFT).real - half[0]
     gains = np.concatenate([spectrum[:0:-1], spectrum]) / spectrum[0]
     offsets = np.arange(1 - len(spectrum), len(spectrum)) / (_N_FFT * step)
-    return _trimmed(offsets, gains, GAUSSIAN_DURATION, reach)
+    return _trimmed(offsets, gains, GAUSSIAN_DURATION, radius)
+
+
+def _window_function(window: Any) -> _Function:
+    """Return a window from `check_shape` as a function of time, in any unit, centred on zero."""
+    if callable(window):
+        return window
+    name, *parameters = (window,) if isinstance(window, str) else window
+    if isinstance(name, str):
+        return lambda t: _SHAPES["window"][name](t, *parameters)
+    samples = np.array(window)
+    if not np.allclose(samples, samples[::-1]):
+        samples = np.append(samples, samples[0])  # a periodic window lacks its last sample
+    return lambda t: np.interp(t, np.linspace(-1, 1, len(samples)), samples, left=0, right=0)
 
 
 def _measure_wavelet(shape: Hashable, f0: float) -> Response:
-    """Centre a wavelet on its peak frequency, and measure it in frequency and in time."""
-    wavelet = wavelet_function(shape, f0)
+    """Return the response of a wavelet, centred on its peak frequency."""
+    wavelet = _wavelet_function(shape, f0)
     offsets = np.linspace(-12, 12, 1 << 16)
     for _ in range(2):  # find the support, then sample it finely
         gains = _evaluate(wavelet, np.exp(offsets), "wavelet")
@@ -218,16 +213,37 @@ def _measure_wavelet(shape: Hashable, f0: float) -> Response:
     peak = np.mean(offsets[gains > 0.9999 * gains[top]])
     offsets, gains = offsets - peak, gains / gains[top]
 
-    step = half_mass_width(offsets, gains) / 400
+    step = _half_mass_width(offsets, gains) / 400
     detuning = scipy.fft.fftfreq(_N_FFT, 1 / (_N_FFT * step))  # from a peak at 1 Hz
     spectrum = np.interp(detuning, np.expm1(offsets), gains, left=0, right=0)
     psi = scipy.fft.fftshift(scipy.fft.ifft(spectrum))
     t = scipy.fft.fftshift(scipy.fft.fftfreq(_N_FFT, step))
-    duration = half_mass_width(t, psi)
-    return _trimmed(offsets, gains, duration, min(_reach(t, psi), _MAX_WIDTHS * duration))
+    duration = _half_mass_width(t, psi)
+    return _trimmed(offsets, gains, duration, min(_radius(t, psi), _MAX_WIDTHS * duration))
 
 
-def half_mass_width(x: np.ndarray, values: np.ndarray) -> float:
+def _wavelet_function(wavelet: Any, f0: float) -> _Function:
+    """Return a checked wavelet's Fourier transform, as a function of positive frequency."""
+    if callable(wavelet):
+        return wavelet
+    name, *parameters = (wavelet,) if isinstance(wavelet, str) else wavelet
+    return lambda xi: _SHAPES["wavelet"][name](xi, f0, *parameters)
+
+
+def _evaluate(function: _Function, x: np.ndarray, name: str) -> np.ndarray:
+    """Return ``function(x)``, checked as it may be the user's window or wavelet."""
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(x))
+    is_real = values.shape == x.shape and values.dtype.kind in "biuf"
+    if not (is_real and np.isfinite(values).all() and values.max() > 0):
+        raise ValueError(
+            f"The {name} must map an array to finite real values of the same shape, some of them "
+            f"positive. Check {name} and f0."
+        )
+    return values.astype(float)
+
+
+def _half_mass_width(x: np.ndarray, values: np.ndarray) -> float:
     """Return the width of the region outside which each tail integrates to under a quarter."""
 
     def quartile(x: np.ndarray, values: np.ndarray) -> float:
@@ -238,24 +254,14 @@ def half_mass_width(x: np.ndarray, values: np.ndarray) -> float:
     return quartile(x[::-1], values[::-1]) - quartile(x, values)
 
 
-def _reach(t: np.ndarray, values: np.ndarray) -> float:
+def _radius(t: np.ndarray, values: np.ndarray) -> float:
+    """Return the greatest ``abs(t)`` at which ``values`` exceed `_TOLERANCE` of their peak."""
     return float(abs(t[abs(values) > _TOLERANCE * abs(values).max()]).max())
 
 
-def _trimmed(offsets: np.ndarray, gains: np.ndarray, duration: float, reach: float) -> Response:
-    bandwidth = half_mass_width(offsets, gains)
+def _trimmed(offsets: np.ndarray, gains: np.ndarray, duration: float, radius: float) -> Response:
+    """Return the `Response` of ``gains``, with their negligible tails cut off."""
+    bandwidth = _half_mass_width(offsets, gains)
     kept = np.flatnonzero((abs(gains) > _TOLERANCE) & (abs(offsets) < _MAX_WIDTHS * bandwidth))
     support = slice(kept[0], kept[-1] + 1)
-    return Response(offsets[support].copy(), gains[support].copy(), bandwidth, duration, reach)
-
-
-def _evaluate(function: Function, x: np.ndarray, name: str) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        values = np.asarray(function(x))
-    is_real = values.shape == x.shape and values.dtype.kind in "biuf"
-    if not (is_real and np.isfinite(values).all() and values.max() > 0):
-        raise ValueError(
-            f"The {name} must map an array to finite real values of the same shape, some of them "
-            f"positive. Check {name} and f0."
-        )
-    return values.astype(float)
+    return Response(offsets[support].copy(), gains[support].copy(), bandwidth, duration, radius)

@@ -1,8 +1,4 @@
-"""The band of a signal that a transform needs: padded, decimated and one-sided.
-
-Since 1.18 ``scipy.fft`` takes another algorithm for a single row, so it gets one row at a time.
-Short rows go to NumPy together, which is slower for long ones as it keeps no plans.
-"""
+"""The band of a signal that a transform needs: padded, decimated and one-sided."""
 
 import math
 from collections.abc import Sequence
@@ -17,15 +13,14 @@ from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
 from .._input.conditioning import condition, condition_iq, summarise
-from .._input.prediction import extend_real, predict_ends
+from .._input.prediction import predict_ends_in_place, predict_real_ends_in_place
 from .atom import Response
 
 Padding = Literal["predictive", "zero", "symmetric", "periodic"]
 
 _NUMPY_MODES = {"zero": "constant", "symmetric": "symmetric", "periodic": "wrap"}
 _KAISER_BETA, _KAISER_WIDTH = 12.27, 7.81  # 120 dB; taps times transition in cycles a sample
-
-_LONG = 2048  # points, from which a call for each row costs nothing
+_LONG = 2048  # points, from which an FFT call for each row costs nothing more
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +40,10 @@ class Baseband(Record):
     gaps: np.ndarray
     summary: np.ndarray | None = None  # see `summarise`; 0.1.0 kept none
     is_iq: bool = False  # then it has negative frequencies too
-    is_uncut: bool = False  # then `samples` are the signal's own, mirror image and all
+    is_uncut: bool = False  # then `samples` are the real signal's, with negative frequencies
 
     def one_sided(self, n_times: int) -> np.ndarray:
-        """Return the complex samples from the signal's first to its last."""
+        """Return the complex samples, without padding, of a signal of ``n_times`` samples."""
         z = (
             _positive_part(self.samples[None].astype(np.complex64), 1, self.lowest, 0)[0]
             if self.is_uncut
@@ -59,55 +54,53 @@ class Baseband(Record):
 
 @dataclass(frozen=True)
 class Passband:
-    """What a transform needs of its signals. Times are in samples, frequencies per sample."""
+    """What a transform needs of its signals, in samples and in cycles a sample."""
 
     low: float
     high: float
     shortest: float  # the window's duration at the top of the band
     longest: float  # and at the bottom
-    reach: float
+    radius: float  # of the longest window, out to where it is negligible
     fmin: float
     padding: Padding
     detrend: bool
     iq: bool
-    is_rough: bool = False  # may a wide band be kept real, and be cut at 0 Hz block by block?
+    is_rough: bool = False  # whether a wide band may stay real, to be cut at 0 Hz in each block
 
     @classmethod
     def around(
         cls, grid: Grid, response: Response, fs: float, padding: Padding, detrend: bool, iq: bool
     ) -> "Passband":
-        """Return what the rows of a grid need, with the skirts of their filters."""
+        """Return the passband that the bins of ``grid`` need, with the skirts of their filters."""
         low, high = response.span(grid) / fs
         longest, shortest = (grid.duration_at(f) * fs for f in grid.freqs[[0, -1]])
-        reach = longest * response.reach / response.duration
-        return cls(low, high, shortest, longest, reach, grid.freqs[0] / fs, padding, detrend, iq)
+        radius = longest * response.radius / response.duration
+        return cls(low, high, shortest, longest, radius, grid.freqs[0] / fs, padding, detrend, iq)
 
     def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
-        """Return the baseband of each of some equally long signals."""
+        """Return the baseband of each of ``signals``, which are equally long."""
         n_times = len(signals[0])
         factor, taps = self._decimator(n_times)
-        origin, is_uncut = (
-            math.ceil(self.reach / factor),
-            self.is_rough and factor == 1 and not self.iq,
-        )
-        room = origin * is_uncut
-        z = np.empty((len(signals), n_times + 2 * room), np.complex64 if self.iq else np.float32)
-        x = z[:, room : room + n_times]
-        facts = [self._condition(signal, row) for signal, row in zip(signals, x)]
+        origin = math.ceil(self.radius / factor)
+        is_uncut = self.is_rough and factor == 1 and not self.iq
+        margin = origin * is_uncut
+        z = np.empty((len(signals), n_times + 2 * margin), np.complex64 if self.iq else np.float32)
+        x = z[:, margin : margin + n_times]
+        scales = [self._condition(signal, row) for signal, row in zip(signals, x)]
         summaries = summarise(signals, x)
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if is_uncut:
-            extend_real(z, origin, self.longest)
+            predict_real_ends_in_place(z, origin, self.longest)
         else:
             z = self._pad_and_decimate(x, taps, factor, origin)
         del x
         if not (self.iq or is_uncut) and (self.low < 0 or self.high > 0.5):
-            # The cut rings for long. Zero padding is the paper's formula, which has no other end.
+            # The cut rings for long. Zero padding is the paper's formula, so no end may wrap round.
             n_zeros = min(3 * z.shape[1], 1 << 14) if self.padding == "zero" else 0
             z = _positive_part(z, factor, lowest, n_zeros)
         return [
             Baseband(row, factor, origin, lowest, gain, deviation, gaps, summary, self.iq, is_uncut)
-            for row, (gain, deviation, gaps), summary in zip(z, facts, summaries)
+            for row, (gain, deviation, gaps), summary in zip(z, scales, summaries)
         ]
 
     def _condition(self, x: np.ndarray, out: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -138,25 +131,26 @@ class Passband:
     def _pad_and_decimate(
         self, x: np.ndarray, taps: np.ndarray, factor: int, origin: int
     ) -> np.ndarray:
+        """Return rows ``x`` filtered, decimated, and padded by ``origin`` samples at each end."""
         n_times, half = x.shape[1], len(taps) // 2
         z = np.empty((len(x), 2 * origin + (n_times - 1) // factor + 1), np.complex64)
         if self.padding == "predictive":
             first, last = -(-half // factor), (n_times - 1 - half) // factor
             start, stop = origin + first, origin + last + 1
-            _filter(x, first * factor - half, taps, factor, z, start, stop)
-            predict_ends(z, start, stop, self.longest / factor)
+            _write_filtered(x, first * factor - half, taps, factor, z, start, stop)
+            predict_ends_in_place(z, start, stop, self.longest / factor)
         else:
             margin = origin * factor + half
             x = np.pad(x, [(0, 0), (margin, margin)], _NUMPY_MODES[self.padding])  # type: ignore[call-overload]
-            _filter(x, 0, taps, factor, z, 0, z.shape[1])
+            _write_filtered(x, 0, taps, factor, z, 0, z.shape[1])
         return z
 
 
 def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> np.ndarray:
-    """Remove negative frequencies, with so many zeros between the two ends."""
+    """Return rows ``z`` without negative frequencies, by an FFT padded with ``n_zeros`` or more."""
     n_fft = scipy.fft.next_fast_len(z.shape[1] + n_zeros, real=True)
-    spectrum = coefficients(z, n_fft)
-    period = n_fft * factor  # bins to a cycle per sample
+    spectrum = fourier_coefficients(z, n_fft)
+    period = n_fft * factor  # FFT bins in one cycle a sample
     first = math.ceil(lowest * period)
     for start, stop in [(first, 0), (period // 2 + 1, first + n_fft)]:
         start, stop = max(start, first), min(stop, first + n_fft)
@@ -165,33 +159,33 @@ def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> n
     for boundary in [0] if period % 2 else [0, period // 2]:
         if first <= boundary < first + n_fft:
             spectrum[:, boundary % n_fft] /= 2
-    return series(spectrum)[:, : z.shape[1]]
+    return _inverse_in_place(spectrum)[:, : z.shape[1]]
 
 
-def _filter(
-    x: np.ndarray, first: int, taps: np.ndarray, factor: int, z: np.ndarray, start: int, stop: int
+def _write_filtered(
+    x: np.ndarray, first: int, taps: np.ndarray, factor: int, out: np.ndarray, start: int, stop: int
 ) -> None:
-    """Call `_decimate` on real or complex signals."""
+    """Do as `_write_decimated`, for real or complex signals ``x``."""
     where = first, taps.real.copy(), taps.imag.copy(), factor
-    _decimate(np.ascontiguousarray(x.real), *where, z, start, stop)
+    _write_decimated(np.ascontiguousarray(x.real), *where, out, start, stop)
     if np.iscomplexobj(x):
-        quadrature = np.empty_like(z)
-        _decimate(x.imag.copy(), *where, quadrature, start, stop)
-        z[:, start:stop] += 1j * quadrature[:, start:stop]
+        quadrature = np.empty_like(out)
+        _write_decimated(x.imag.copy(), *where, quadrature, start, stop)
+        out[:, start:stop] += 1j * quadrature[:, start:stop]
 
 
 @kernel
-def _decimate(
+def _write_decimated(
     x: np.ndarray,
     first: int,
     real: np.ndarray,
     imag: np.ndarray,
     factor: int,
-    z: np.ndarray,
+    out: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Fill ``z[:, start:stop]`` with the taps applied to ``x`` from ``first``, every ``factor``."""
+    """Write to ``out[:, start:stop]`` filtered ``x`` from ``first`` on, in steps of ``factor``."""
     for row in range(len(x)):
         for m in range(stop - start):
             segment = x[row, first + m * factor :]
@@ -199,13 +193,15 @@ def _decimate(
             for k in range(len(real)):
                 re += segment[k] * real[k]
                 im += segment[k] * imag[k]
-            z[row, start + m] = complex(re, im)
+            out[row, start + m] = complex(re, im)
 
 
-def coefficients(z: np.ndarray, n: int | None = None) -> np.ndarray:
-    """Return the Fourier coefficients of each row, zero-padded to ``n``, in single precision.
+def fourier_coefficients(z: np.ndarray, n: int | None = None) -> np.ndarray:
+    """Return the FFT of each row, zero-padded to ``n``, divided by ``n``, in single precision.
 
-    Of a real row, only those up to the Nyquist frequency.
+    A real row gives only the frequencies up to Nyquist's. Since 1.18 ``scipy.fft`` takes another
+    algorithm for a single row, so it gets one row at a time, and results do not depend on the
+    batch. Short rows go to NumPy together, which is slower for long ones as it keeps no plans.
     """
     name = "fft" if z.dtype.kind == "c" else "rfft"
     if (n or z.shape[-1]) < _LONG:
@@ -214,9 +210,9 @@ def coefficients(z: np.ndarray, n: int | None = None) -> np.ndarray:
     return rows[0][None] if len(rows) == 1 else np.array(rows)
 
 
-def series(spectrum: np.ndarray) -> np.ndarray:
-    """Invert `coefficients`, and overwrite the spectrum."""
-    z = coefficients(np.conjugate(spectrum, out=spectrum))
+def _inverse_in_place(spectrum: np.ndarray) -> np.ndarray:
+    """Return the inverse of `fourier_coefficients`. ``spectrum`` is overwritten."""
+    z = fourier_coefficients(np.conjugate(spectrum, out=spectrum))
     np.conjugate(z, out=z)
     z *= spectrum.shape[-1]
     return z

@@ -1,7 +1,7 @@
 """The windowed Fourier and wavelet transforms (II.4), as one bank of band-pass filters.
 
-A segment of the signal is transformed once. Each row weights its few bins, folds them to the
-frame rate and transforms back, so the cost is that of one inverse FFT of the output.
+A segment of the signal gets one FFT. Each frequency bin's filter weights a few of its *FFT bins*,
+aliases them to the frame rate and transforms back, so the cost is one inverse FFT of the output.
 """
 
 import math
@@ -18,13 +18,13 @@ from .._core.simd import N_LANES
 from .._data.axes import Grid
 from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR
 from .atom import Atom
-from .baseband import Baseband, coefficients
+from .baseband import Baseband, fourier_coefficients
 from .synthesis import Bank, fft_tables, synthesise
 
 
 @dataclass(frozen=True, eq=False)
 class Filtered(ChannelTFR):
-    """The plain transform of one channel."""
+    """The lazy transform of one channel by the filter bank, before any enhancing step."""
 
     atom: Atom
     baseband: Baseband
@@ -36,10 +36,10 @@ class Filtered(ChannelTFR):
         grid, timeline, baseband = first.grid, first.timeline, first.baseband
         hop, factor = timeline.hop * stride, baseband.factor
         response = first.atom.response
-        reach = response.reach * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
-        margin, length = _segments(timeline.n_times, hop, factor, reach, len(grid.freqs))
-        bins = _bins_held(baseband, length)
-        bank = _bank(grid, first.atom, timeline.fs, length, hop, bins, first.is_derivative)
+        radius = response.radius * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
+        margin, length = _segments(timeline.n_times, hop, factor, radius, len(grid.freqs))
+        fft_bins = _fft_bins_held(baseband, length)
+        bank = _bank(grid, first.atom, timeline.fs, length, hop, fft_bins, first.is_derivative)
 
         def block(start: int) -> np.ndarray:
             offset = baseband.origin + (start - margin) // factor
@@ -49,7 +49,7 @@ class Filtered(ChannelTFR):
                 row[low - offset : high - offset] = tfr.baseband.samples[low:high]
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             return synthesise(
-                coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
+                fourier_coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
             )
 
         return in_turn(block, range(0, timeline.n_times, length - 2 * margin))
@@ -102,28 +102,28 @@ class Filtered(ChannelTFR):
         return np.interp(distance, *self.atom.response.envelope, right=0)
 
 
-def _segments(n_times: int, hop: int, factor: int, reach: float, n_rows: int) -> tuple[int, int]:
-    """Return the margin discarded at each end of a segment, and its whole length, in samples."""
+def _segments(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) -> tuple[int, int]:
+    """Return the margin discarded at each end of a segment, and its fastest length, in samples."""
     unit = math.lcm(hop, factor)  # a power of two of frames, as the factor is one
-    margin, needed = math.ceil(reach / unit), -(-n_times // unit)
-    cells = n_rows * unit // hop + unit // factor
+    margin, needed = math.ceil(radius / unit), -(-n_times // unit)
+    n_values = n_freqs * unit // hop + unit // factor
 
     def cost(length: int) -> float:
-        """Short segments are mostly margin; long ones leave the cache and need more weights."""
-        size = length * cells / BLOCK_SIZE
+        # Short segments are mostly margin; long ones leave the cache and need more weights.
+        size = length * n_values / BLOCK_SIZE
         return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
     length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
     check_fits(
-        8.0 * 3 * length * cells,
-        f"One block of {n_rows} rows by {length * unit // hop} frames",
-        "Raise hop or fmin, lower f0, or ask for fewer rows.",
+        8.0 * 3 * length * n_values,
+        f"One block of {n_freqs} frequency bins by {length * unit // hop} frames",
+        "Raise hop or fmin, lower f0, or ask for fewer bins.",
     )
     return margin * unit, length * unit
 
 
-def _bins_held(baseband: Baseband, length: int) -> range | None:
-    """Return the bins that a segment holds; None if they wrap, as a whole I/Q spectrum does."""
+def _fft_bins_held(baseband: Baseband, length: int) -> range | None:
+    """Return the FFT bins that a segment holds; None if they wrap, as a whole I/Q spectrum does."""
     if baseband.is_uncut:
         return range(length // 2 + 1)
     if baseband.is_iq and baseband.factor == 1:
@@ -142,57 +142,57 @@ def _bank(
     held: range | None,
     derivative: bool,
 ) -> Bank:
-    """Return the weights from the bins of a segment's spectrum to the rows."""
+    """Return the weights from the FFT bins of a segment to the frequency bins of ``grid``."""
     response, freqs = atom.response, grid.freqs
     below, above = response.span(grid)
     first, stop = math.ceil(below / fs * length), math.floor(above / fs * length) + 1
     if held is not None:
         first, stop = max(first, held.start), min(stop, held.stop)
     frequency = np.arange(first, stop) * (fs / length)
-    axis, rows = grid.normalise(frequency) * grid.bandwidth, grid.norm_freqs * grid.bandwidth
+    axis, centres = grid.normalise(frequency) * grid.bandwidth, grid.norm_freqs * grid.bandwidth
 
-    least, step = response.offsets[0], response.offsets[1] - response.offsets[0]
-    bins, rows = (axis - least) / step, rows / step
-    # Each chunk of rows gets the bins that any of them responds to.
-    ends = rows[::N_LANES], rows[N_LANES - 1 :: N_LANES]
-    first_bins = np.searchsorted(bins, ends[0])
-    last_rows = np.append(ends[1], rows[-1])[: len(first_bins)]
-    counts = np.searchsorted(bins, last_rows + (len(response.gains) - 1)) - first_bins
+    lowest, step = response.offsets[0], response.offsets[1] - response.offsets[0]
+    fft_bins, centres = (axis - lowest) / step, centres / step
+    # Each chunk of `N_LANES` filters gets the FFT bins that any of them responds to.
+    ends = centres[::N_LANES], centres[N_LANES - 1 :: N_LANES]
+    first_bins = np.searchsorted(fft_bins, ends[0])
+    last_centres = np.append(ends[1], centres[-1])[: len(first_bins)]
+    counts = np.searchsorted(fft_bins, last_centres + (len(response.gains) - 1)) - first_bins
     starts = np.append(0, np.cumsum(counts))
     check_fits(
-        12.0 * N_LANES * starts[-1], "The filters", "Lower hop or f0, or ask for fewer rows."
+        12.0 * N_LANES * starts[-1], "The filters", "Lower hop or f0, or ask for fewer bins."
     )
     weights = np.zeros((starts[-1], N_LANES), np.float32)
-    _interpolate_gains(bins, rows, first_bins, starts, response.gains, weights)
+    _write_gains(fft_bins, centres, first_bins, starts, response.gains, weights)
     if derivative:
         chunk = np.arange(len(counts)).repeat(counts)
-        own = np.resize(freqs, (len(counts), N_LANES))[chunk]
+        chunk_freqs = np.resize(freqs, (len(counts), N_LANES))[chunk]
         weights *= (
-            frequency[np.arange(len(chunk)) + (first_bins - starts[:-1])[chunk], None] - own
+            frequency[np.arange(len(chunk)) + (first_bins - starts[:-1])[chunk], None] - chunk_freqs
         ) / fs
     return Bank(first + first_bins, starts, weights.reshape(-1), *fft_tables(length // hop))
 
 
 @kernel
-def _interpolate_gains(
-    bins: np.ndarray,
-    rows: np.ndarray,
+def _write_gains(
+    fft_bins: np.ndarray,
+    centres: np.ndarray,
     first_bins: np.ndarray,
     starts: np.ndarray,
     gains: np.ndarray,
-    weights: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Write the gain from each bin to each of its rows, at the index ``bin - row`` of a table."""
+    """Write to ``out`` each filter's gain at its FFT bins: ``gains`` at ``fft_bin - centre``."""
     j = 0
-    for row in range(len(rows)):
-        chunk, here = row // N_LANES, rows[row]
-        while j < len(bins) and bins[j] <= here:
+    for freq in range(len(centres)):
+        chunk, here = freq // N_LANES, centres[freq]
+        while j < len(fft_bins) and fft_bins[j] <= here:
             j += 1
-        own, out = bins[j:], weights[starts[chunk] + j - first_bins[chunk] :, row % N_LANES]
-        for k in range(len(own)):
-            index = own[k] - here
-            if own[k] >= here + (len(gains) - 1) or index >= len(gains) - 1:
+        upper, column = fft_bins[j:], out[starts[chunk] + j - first_bins[chunk] :, freq % N_LANES]
+        for k in range(len(upper)):
+            index = upper[k] - here
+            if upper[k] >= here + (len(gains) - 1) or index >= len(gains) - 1:
                 break
             below = np.uint32(index)
             low, high = gains[below], gains[below + np.uint32(1)]
-            out[k] = low + (index - below) * (high - low)
+            column[k] = low + (index - below) * (high - low)

@@ -1,1 +1,1 @@
-"""Users' containers to plain arrays; their gaps and trends."""
+"""From users' data to plain, evenly sampled arrays: time stamps, gaps, outliers and trends."""

@@ -1,4 +1,4 @@
-"""The arguments of `extract_ridges` that say what was recorded, when, and which ridge is meant."""
+"""Checks of the arguments that hold data: ``x``, ``reference``, ``guide``, and the band."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,17 +9,16 @@ from .._core.checks import check_number
 from .signals import as_samples
 from .stamps import Stamps, TimeAxis, instants, seconds_between, time_axis
 
-#: By which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.
+#: The share by which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.
 _SLOW_CLOCK = 0.01
-
-_FORMS = (
+_GUIDE_FORMS = (
     "give points (time, frequency) of the shape (k, 2), one frequency for each sample of x, a "
     "Series of frequencies with a time index, or a list of those with one for each ridge"
 )
 
 
 def own_time_axis(x: Any, fs: Any, times: Any) -> TimeAxis | None:
-    """Return the time axis of x, if neither of the other two tells when it was sampled."""
+    """Return the time axis of ``x``, or None if ``fs`` or ``times`` is given in its place."""
     if fs is not None and times is not None:
         raise ValueError(f"fs={fs!r} and times were both given: leave one of them out.")
     if fs is not None or times is not None:
@@ -32,25 +31,16 @@ def own_time_axis(x: Any, fs: Any, times: Any) -> TimeAxis | None:
     return found
 
 
-def highest_frequency(fmin: Any, fmax: Any, highest_order: float, iq: bool) -> float | None:
-    """Return the most that a band needs the sampling to hold, if it sets a limit."""
-    check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
-    check_number("fmax", fmax, signed=iq, alias=[None])
-    if fmax is None or (iq and fmin is None):
-        return None
-    return float(max(abs(fmin or 0), abs(fmax)) * max(highest_order, 1)) or None
-
-
-def within_the_rate(name: str, edge: float | None, fs: float) -> float | None:
-    """Return an edge of the band. One at the nominal Nyquist frequency becomes the measured one."""
-    if edge is None or abs(edge) <= fs / 2:
-        return edge
-    if abs(edge) > fs / 2 * (1 + _SLOW_CLOCK):
+def check_sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
+    """Return the argument ``x`` as (n_channels, n_times). In a table, time runs down the rows."""
+    signal = as_samples(x, "x", iq=True)
+    if signal.size < 2 or (axis is not None and signal.shape[axis] < 2):
         raise ValueError(
-            f"{name}={edge:g} is beyond the Nyquist frequency {fs / 2:g} of rows that are usually "
-            f"{1 / fs:g} apart. Bring it under that; with dates, it is in cycles a second."
+            f"x has the shape {signal.shape}, but must be one signal of at least 2 samples."
         )
-    return float(np.copysign(fs / 2, edge))
+    if joint:
+        signal = np.atleast_2d(signal.T if hasattr(x, "columns") or axis == 0 else signal)
+    return sensor_rows(signal, "x", joint, n_channels=range(1, signal.shape[-1]))
 
 
 def sensor_rows(x: np.ndarray, name: str, joint: bool, n_channels: range) -> np.ndarray:
@@ -72,31 +62,8 @@ def sensor_rows(x: np.ndarray, name: str, joint: bool, n_channels: range) -> np.
     return x
 
 
-def reference_rows(reference: np.ndarray, n_times: int) -> np.ndarray:
-    """Return the references of a signal of ``n_times`` samples, as (n_channels, n_times)."""
-    is_one_sample = reference.ndim == 1 and n_times == 1
-    rows = reference[:, None] if is_one_sample else np.atleast_2d(reference)
-    if rows.ndim != 2 or rows.shape[1] != n_times or not len(rows):
-        raise ValueError(
-            f"reference has the shape {reference.shape}, but must be (n_channels, {n_times}) to "
-            "match the signal. Transpose it, or resample it to the rate of the signal."
-        )
-    return rows
-
-
-def sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
-    """Return the argument ``x`` as (n_channels, n_times). Time runs down a table."""
-    signal = as_samples(x, "x", iq=True)
-    if signal.size < 2 or (axis is not None and signal.shape[axis] < 2):
-        raise ValueError(
-            f"x has the shape {signal.shape}, but must be one signal of at least 2 samples."
-        )
-    if joint:
-        signal = np.atleast_2d(signal.T if hasattr(x, "columns") or axis == 0 else signal)
-    return sensor_rows(signal, "x", joint, n_channels=range(1, signal.shape[-1]))
-
-
-def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
+def check_references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarray:
+    """Return ``reference`` as (n_channels, n_times), given ``x`` and its array ``signal``."""
     channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
     is_table = hasattr(reference, "columns") and len(channels) == n_times
     channels = reference_rows(channels.T if is_table else channels, n_times)
@@ -108,8 +75,20 @@ def references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np.ndarr
     return channels
 
 
+def reference_rows(reference: np.ndarray, n_times: int) -> np.ndarray:
+    """Check the shape of ``reference``, and return it as (n_channels, n_times)."""
+    is_one_sample = reference.ndim == 1 and n_times == 1
+    rows = reference[:, None] if is_one_sample else np.atleast_2d(reference)
+    if rows.ndim != 2 or rows.shape[1] != n_times or not len(rows):
+        raise ValueError(
+            f"reference has the shape {reference.shape}, but must be (n_channels, {n_times}) to "
+            "match the signal. Transpose it, or resample it to the rate of the signal."
+        )
+    return rows
+
+
 def on_time_base(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
-    """Return a signal that was recorded beside the one of some ridges, with time last."""
+    """Return ``x`` with time last, after checking that it has the times of a `Ridges` result."""
     signal, own = np.atleast_1d(as_samples(x, "x", iq=True)), time_axis(x)
     signal = np.moveaxis(signal, own.axis if own else 0 if hasattr(x, "columns") else -1, -1)
     if signal.shape[-1] != n_times or not signal.size:
@@ -127,6 +106,7 @@ def on_time_base(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
 
 
 def _has_the_same_instants(own: TimeAxis | None, other: TimeAxis | None) -> bool:
+    """Return False only if both time axes exist, and their stamps or units differ."""
     if own is None or other is None:
         return True
     if own.index.equals(other.index):
@@ -139,20 +119,44 @@ def _has_the_same_instants(own: TimeAxis | None, other: TimeAxis | None) -> bool
     return bool(own.unit == other.unit and np.array_equal(ours, theirs))
 
 
+def highest_frequency(fmin: Any, fmax: Any, highest_order: float, iq: bool) -> float | None:
+    """Return the highest frequency that resampling must keep, or None if the band sets none."""
+    check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
+    check_number("fmax", fmax, signed=iq, alias=[None])
+    if fmax is None or (iq and fmin is None):
+        return None
+    return float(max(abs(fmin or 0), abs(fmax)) * max(highest_order, 1)) or None
+
+
+def clip_to_nyquist(name: str, edge: float | None, fs: float) -> float | None:
+    """Return an ``edge`` of the band, clipped to the Nyquist frequency if it is just beyond."""
+    if edge is None or abs(edge) <= fs / 2:
+        return edge
+    if abs(edge) > fs / 2 * (1 + _SLOW_CLOCK):
+        raise ValueError(
+            f"{name}={edge:g} is beyond the Nyquist frequency {fs / 2:g} of rows that are usually "
+            f"{1 / fs:g} apart. Bring it under that; with dates, it is in cycles a second."
+        )
+    return float(np.copysign(fs / 2, edge))
+
+
 def check_guides(guide: Any, times: np.ndarray, stamps: Stamps | None) -> list[np.ndarray]:
-    """Return one array of shape (k, 2) for each ridge, in order of time since the first of x's."""
+    """Return for each ridge its sorted points (time since ``times[0]``, frequency), as (k, 2)."""
     is_list = isinstance(guide, list | tuple | np.ndarray) and getattr(guide, "ndim", 1) > 0
     several = is_list and len(guide) > 0 and all(_is_one_guide(one, len(times)) for one in guide)
-    return [_points(one, times, stamps) - [times[0], 0] for one in (guide if several else [guide])]
+    guides = guide if several else [guide]
+    return [_guide_points(one, times, stamps) - [times[0], 0] for one in guides]
 
 
 def _is_one_guide(value: Any, n_times: int) -> bool:
+    """Return whether an item of ``guide`` is a whole guide, rather than a point or a number."""
     if not hasattr(value, "__len__") or isinstance(value, str) or not len(value):
         return False
     return hasattr(value, "iloc") or np.ndim(next(iter(value))) > 0 or len(value) == n_times != 2
 
 
-def _points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
+def _guide_points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
+    """Return the points (time, frequency) of one guide that lie within ``times``, or nearly."""
     if stamps is not None and getattr(guide, "ndim", 0) == 1 and hasattr(guide, "iloc"):
         if guide.index.dtype.kind not in "iuf":
             guide = np.column_stack([stamps.seconds_at(guide.index), as_samples(guide, "guide")])
@@ -162,7 +166,7 @@ def _points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
     if points.shape == times.shape:
         points = np.column_stack([times, points])
     if points.ndim != 2 or points.shape[1] != 2:
-        raise ValueError(f"guide has the shape {points.shape}: {_FORMS}.")
+        raise ValueError(f"guide has the shape {points.shape}: {_GUIDE_FORMS}.")
     points = points[~np.isnan(points).any(axis=1)]
     margin = (times[-1] - times[0]) / 20
     points = points[(points[:, 0] >= times[0] - margin) & (points[:, 0] <= times[-1] + margin)]
@@ -176,5 +180,6 @@ def _points(guide: Any, times: np.ndarray, stamps: Stamps | None) -> np.ndarray:
 
 
 def _is_dated(point: Any) -> bool:
+    """Return whether a point is a pair whose time is a stamp, not a plain number."""
     is_pair = isinstance(point, list | tuple) and len(point) == 2
     return is_pair and np.asarray(point[0]).dtype.kind not in "iuf"

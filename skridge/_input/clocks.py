@@ -1,17 +1,19 @@
-"""When the rows were really taken, given their stamps.
+"""The times at which the rows were really sampled, inferred from their time stamps.
 
-Stamps are *true*, or they are a poor record of a *steady* clock, some of whose rows may be lost:
+Stamps are either *true*, or a poor record of a *steady* (evenly ticking) clock, some of whose rows
+may be lost. Such a record is:
 
-- rounded, or with the jitter of the computer that wrote them;
-- in batches, as from a clock that is coarser than the sampling, or packets stamped on arrival.
+- rounded, or jittered by the computer that wrote it; or
+- in batches, from a clock that is coarser than the sampling or from packets stamped on arrival.
 
-Each model is fitted to the stamps. The signal then decides, as it changes no more than usual across
-a step that is only long on paper. If it cannot, the commoner reading is taken.
+The steady clock is fitted to the stamps, and then the signal decides: if a step is long only in the
+stamps, the signal changes no more than usual across it. If the signal cannot decide, the commoner
+explanation is taken. The model of a steady clock is
 
     the stamp of a batch = step * (its last row + the rows lost before it) + drift + latency
 
-No latency is negative, so the earliest stamps show the clock. A stall is caught up with later, and
-a loss never is.
+Latency is never negative, so the earliest stamps show the clock. After a stall the stamps catch up
+with it, and after a loss of rows they never do.
 """
 
 from functools import partial
@@ -22,126 +24,67 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-_CLOCK_UNITS = 86_400.0, 3600.0, 60.0, *(10.0**-k for k in range(7))
-EXACT = 0.01  # of a step, which turns a phase by 0.03 at most
-
 _DAY = 86_400.0
-_FEW_REPEATS = 0.05  # of the rows: these are duplicates, where more show a coarse clock
-_MOST_READINGS = 8  # that people take of one value
-_LEAST_BATCHES = 4
-_MOST_JITTER = 0.6  # steps, as a deviation; rows at random times stray twice as far
-#: The share of the time between packets in which one arrives. A schedule of readings takes more.
-_BRIEF = 0.1
+_CLOCK_UNITS = _DAY, 3600.0, 60.0, *(10.0**-k for k in range(7))
+_EXACT = 0.01  # of a step: a smaller error in time shifts a phase by 0.03 radians at most
+_FEW_REPEATS = 0.05  # fewer repeated stamps than this share are duplicates; more, a coarse clock
+_MAX_READINGS = 8  # rows with one stamp; people do not repeat a measurement more often
+_MIN_BATCHES = _MIN_PAUSES = 4  # fewer show no pattern
+_MAX_JITTER = 0.6  # standard deviation in steps; rows at random times have twice that
+#: The most of the time between packets that one takes to arrive. Scheduled readings take more.
+_PACKET_DUTY = 0.1
+_CONTEXT = 16  # batches, among which one has about the least latency possible
+_MIN_ROWS = 16  # over which a first step is measured, as single rows are counted too coarsely
 
-_CONTEXT = 16  # batches, among which one is about as early as can be
-_LEAST_ROWS = 16  # over which a first step is measured, as single rows are counted too coarsely
-
-Verdict = Literal["steady", "true", "unclear"]
-
-_ENOUGH_ROWS = 1 << 16
-_SURE = 3.5  # standard errors
+# The tests on the signal
+_TESTED_ROWS = 1 << 16  # more would only take longer
+_SIGNIFICANT = 3.5  # standard errors
 _ORDER = 8  # rows from which the next is predicted: enough for a few tones
-_LEAST_PAUSES = 4
-_LEAST_JUMP = 1.5  # times the usual power of an error; packets' seams alone can give less
-#: Times the usual squared change from row to row. A tone in step with the pauses gives 2.
-_PLAIN_JUMP = 3.0
-_SLOPE = 0.75  # by which the log of noise's power raises that of a square over its floor
-_SEGMENT = 256  # samples, for which a line is taken to be steady
-_CLEAR = 15.0  # times the noise's power, which it passes in one segment of 10,000
+#: The power of the prediction error after a true pause, over the usual (1.8 dB). The boundaries of
+#: packets alone can give less.
+_MIN_JUMP = 1.5
+#: The same for the raw change from row to row (4.8 dB). A tone in step with the pauses gives 2.
+_MIN_RAW_JUMP = 3.0
+_SLOPE = 0.75  # the rise of `_log_contrast` with the log of the noise's power, given its floor
+_SEGMENT = 256  # samples over which a spectral line is taken to be steady
+_LINE_SNR = 15.0  # in power (11.8 dB), which noise passes in one segment of 10,000
+
+_Verdict = Literal["steady", "true", "unclear"]
 
 
 class Lattice(NamedTuple):
-    """Ascending slots, of which some may have no row."""
+    """An even grid of times that rows lie on. ``slots`` is the ascending grid index of each row."""
 
     slots: np.ndarray
     step: float
     error: float  # the furthest that a stamp is from its slot, in steps
 
 
-def exact_slots(times: np.ndarray) -> Lattice | None:
-    """Return the slots that some times lie on, if there are such."""
-    usual, least = _likely_steps(times)
-    shortest = np.diff(times).min()  # which is two days, for three days a week
-    steps = usual, least, *(shortest / parts for parts in (1, 2, 3) if shortest > least / 2)
-    fits = (_fit(times, _slots(times, step)) for step in steps)
-    return next((fit for fit in fits if fit.error < EXACT), None)
-
-
-def nearest_slots(times: np.ndarray) -> Lattice | None:
-    """Return the slots that some times are within half a step of: if possible, with none empty."""
-    unbroken = _fit(times, np.arange(len(times), dtype=float))
-    return unbroken if unbroken.error < 0.5 else _slots_with_holes(times)
-
-
-def own_step(times: np.ndarray) -> float:
-    """Return the step of the slots that some times are near; if there are none, their usual one."""
-    fit = _slots_with_holes(times)
-    return _usual_step(times) if fit is None else fit.step
-
-
-def _slots_with_holes(times: np.ndarray) -> Lattice | None:
-    fits = (_fit(times, _slots(times, step)) for step in _likely_steps(times))
-    return next((fit for fit in fits if fit.error < 0.5), None)
-
-
-def _usual_step(times: np.ndarray, quantile: float = 0.5) -> float:
-    """Return the mean of the steps that are no holes, beside a quantile of all."""
-    steps = np.diff(times)
-    steps = steps[steps > 0]
-    return float(steps[steps < 1.6 * np.quantile(steps, quantile)].mean())
-
-
-def clock_unit(times: np.ndarray) -> float:
-    """Return the greatest unit, from a day to a microsecond, of which all times are multiples."""
-    least = _usual_step(times)
-    is_whole = (
-        abs(times - np.rint(times / u) * u).max() < 1e-4 * min(u, least) for u in _CLOCK_UNITS
-    )
-    return next((unit for unit, whole in zip(_CLOCK_UNITS, is_whole) if whole), 0.0)
-
-
-def _likely_steps(times: np.ndarray) -> list[float]:
-    return [_usual_step(times), _usual_step(times, 0.05)]  # the second, if most rows are lost
-
-
-def _slots(times: np.ndarray, step: float) -> np.ndarray:
-    return np.append(0, np.cumsum(np.rint(np.diff(times) / step)))
-
-
-def _fit(times: np.ndarray, slots: np.ndarray) -> Lattice:
-    if not (np.diff(slots) > 0).all():
-        return Lattice(slots, np.nan, np.inf)
-    centred, ends = slots - slots.mean(), times[-1] / slots[-1]
-    step = np.sum(centred * times) / np.sum(centred**2)
-    step = ends if abs(ends / step - 1) < 1e-9 else step  # which is exact for exact stamps
-    return Lattice(slots, float(step), float(np.ptp(times - step * slots) / 2 / step))
-
-
 class Ambiguity(NamedTuple):
-    """Another reading of the stamps, which gives other frequencies above some Hz."""
+    """A warning that the stamps allow another reading, which changes frequencies ``above`` Hz."""
 
     above: float
     message: str
 
 
 class Clock(NamedTuple):
-    """The seconds at which the rows were taken."""
+    """The seconds at which the rows were sampled, and any doubt about them."""
 
     times: np.ndarray
     ambiguity: Ambiguity | None = None
 
 
 def read_clock(stamps: np.ndarray, rows: np.ndarray, trusted: bool) -> Clock:
-    """Return the times of some (channels, rows). ``trusted`` stamps are true unless shown wrong."""
+    """Return the clock of ``rows`` (channels, rows). ``trusted`` stamps hold unless disproved."""
     if (ends := batch_ends(stamps)) is not None:
         return _read_batches(stamps, ends, rows, trusted)
     return Clock(_read_single_rows(stamps, rows))
 
 
 def batch_ends(stamps: np.ndarray) -> np.ndarray | None:
-    """Return the last row of each batch, if the rows come in such.
+    """Return the index of the last row of each batch, or None if the rows come singly.
 
-    Within one, the steps are under half of the mean step, which a few long holes do not raise.
+    Within a batch, the steps are under half of a typical mean step, which a few holes do not raise.
     """
     steps, span = np.diff(stamps), max(len(stamps) // 8, 1)
     is_border = steps > np.median(stamps[span:] - stamps[:-span]) / span / 2
@@ -163,30 +106,30 @@ def _has_repeats(stamps: np.ndarray) -> bool:
 
 
 def _read_batches(stamps: np.ndarray, ends: np.ndarray, rows: np.ndarray, trusted: bool) -> Clock:
-    """Choose between a steady clock, and clusters such as several exposures a night."""
-    is_coarse, is_brief = _has_repeats(stamps), duty(stamps, ends) < _BRIEF
+    """Return the clock of rows in batches: steady, or true clusters (exposures of a night)."""
+    is_coarse, is_brief = _has_repeats(stamps), duty(stamps, ends) < _PACKET_DUTY
     is_scheduled = not is_coarse and exact_slots(stamps) is not None
-    if not is_coarse and (len(ends) < _LEAST_BATCHES or (is_scheduled and not is_brief)):
+    if not is_coarse and (len(ends) < _MIN_BATCHES or (is_scheduled and not is_brief)):
         return Clock(stamps)
-    steady, period = steady_times(stamps, ends), float(np.median(np.diff(stamps[ends])))
+    steady, period = _steady_times(stamps, ends), float(np.median(np.diff(stamps[ends])))
     step = float(np.median(np.diff(steady)))
     is_unbroken, is_first = np.diff(steady) < 1.5 * step, np.isin(np.arange(len(stamps) - 1), ends)
     if not is_coarse and is_unbroken[is_first].mean() < 0.5:  # most packets would have been lost
         return Clock(stamps)
-    judge = partial(across_pauses, rows, is_first & is_unbroken, ~is_first)
-    verdict = judge(round(period / step))
+    verdict_for = partial(_test_pauses, rows, is_first & is_unbroken, ~is_first)
+    verdict = verdict_for(round(period / step))
     if verdict != "unclear" or (trusted and not is_coarse):
         return Clock(steady if verdict == "steady" else stamps)
-    if is_coarse and period > _MOST_READINGS * step:
+    if is_coarse and period > _MAX_READINGS * step:
         return Clock(steady)
     # If only a slow oscillation goes on, both readings give it, and even samples give it better.
     is_usual = is_coarse or (is_brief and not is_scheduled)
-    is_steady = is_usual or judge(len(stamps)) == "steady"
-    message = _doubt(period, step, is_steady, is_coarse)
+    is_steady = is_usual or verdict_for(len(stamps)) == "steady"
+    message = _ambiguity_message(period, step, is_steady, is_coarse)
     return Clock(steady if is_steady else stamps, Ambiguity(0.5 / period, message))
 
 
-def _doubt(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:
+def _ambiguity_message(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:
     if not is_steady:
         reading, remedy = "to be true", f"they are packets of even samples, pass fs={1 / step:.6g}"
     elif is_coarse:
@@ -201,36 +144,97 @@ def _doubt(period: float, step: float, is_steady: bool, is_coarse: bool) -> str:
 
 
 def _read_single_rows(stamps: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Choose between a steady clock, and a sampling that itself jitters."""
-    if (fitted := nearest_slots(stamps)) is not None:
+    """Return the times of single rows: a steady clock's, or ``stamps`` if the sampling jitters."""
+    if (fitted := _nearest_slots(stamps)) is not None:
         steady = fitted.slots * fitted.step
     else:
-        steady = steady_times(stamps, np.arange(len(stamps)))
+        steady = _steady_times(stamps, np.arange(len(stamps)))
     step, offset = float(np.quantile(np.diff(steady), 0.1)), stamps - steady
-    if not np.std(offset) < _MOST_JITTER * step:
+    if not np.std(offset) < _MAX_JITTER * step:
         return stamps
-    if np.ptp(offset) < EXACT * step:
+    if np.ptp(offset) < _EXACT * step:
         return steady
     slots = np.append(0, np.cumsum(np.rint(np.diff(steady) / step))).astype(int)
-    verdict = under_shifts(rows, slots, (offset - offset.mean()) / step)
-    is_rounded = np.ptp(offset) / 2 < _rounding(stamps, step)
+    verdict = _test_jitter(rows, slots, (offset - offset.mean()) / step)
+    is_rounded = np.ptp(offset) / 2 < _max_rounding(stamps, step)
     return steady if verdict == "steady" or (verdict == "unclear" and is_rounded) else stamps
 
 
-def _rounding(stamps: np.ndarray, step: float) -> float:
+def _max_rounding(stamps: np.ndarray, step: float) -> float:
     """Return how far rounding can have moved the stamps of a steady clock."""
-    unit = clock_unit(stamps)
+    unit = _clock_unit(stamps)
     if unit == _DAY and step > 27 * _DAY:
         return 3 * _DAY  # months differ
-    return 0.6 * unit if unit < step / 2 or unit < min(step, 1) else 0.0  # weekdays are true
+    return 0.6 * unit if unit < step / 2 or unit < min(step, 1) else 0.0  # weekdays are exact
 
 
-def steady_times(stamps: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Return the time of each row, given the last row of each batch."""
+def _clock_unit(times: np.ndarray) -> float:
+    """Return the greatest unit, from a day to a microsecond, that divides all times; or 0."""
+    usual = _usual_step(times)
+    is_whole = (
+        abs(times - np.rint(times / u) * u).max() < 1e-4 * min(u, usual) for u in _CLOCK_UNITS
+    )
+    return next((unit for unit, whole in zip(_CLOCK_UNITS, is_whole) if whole), 0.0)
+
+
+def exact_slots(times: np.ndarray) -> Lattice | None:
+    """Return the lattice that ``times`` lie on to within `_EXACT` steps, or None."""
+    usual, short = _likely_steps(times)
+    shortest = np.diff(times).min()  # may be several slots: two days, for three days a week
+    steps = usual, short, *(shortest / parts for parts in (1, 2, 3) if shortest > short / 2)
+    fits = (_fit_lattice(times, _slots(times, step)) for step in steps)
+    return next((fit for fit in fits if fit.error < _EXACT), None)
+
+
+def native_step(times: np.ndarray) -> float:
+    """Return the step of a lattice near ``times``; if there is none, their usual step."""
+    fit = _slots_with_holes(times)
+    return _usual_step(times) if fit is None else fit.step
+
+
+def _nearest_slots(times: np.ndarray) -> Lattice | None:
+    """Return a lattice within half a step of ``times``, if possible with no holes; or None."""
+    unbroken = _fit_lattice(times, np.arange(len(times), dtype=float))
+    return unbroken if unbroken.error < 0.5 else _slots_with_holes(times)
+
+
+def _slots_with_holes(times: np.ndarray) -> Lattice | None:
+    """Return a lattice within half a step of ``times``, in which slots may be empty; or None."""
+    fits = (_fit_lattice(times, _slots(times, step)) for step in _likely_steps(times))
+    return next((fit for fit in fits if fit.error < 0.5), None)
+
+
+def _likely_steps(times: np.ndarray) -> list[float]:
+    return [_usual_step(times), _usual_step(times, 0.05)]  # the second if most rows are lost
+
+
+def _usual_step(times: np.ndarray, quantile: float = 0.5) -> float:
+    """Return the mean step, leaving out holes: steps over 1.6 times the given ``quantile``."""
+    steps = np.diff(times)
+    steps = steps[steps > 0]
+    return float(steps[steps < 1.6 * np.quantile(steps, quantile)].mean())
+
+
+def _slots(times: np.ndarray, step: float) -> np.ndarray:
+    return np.append(0, np.cumsum(np.rint(np.diff(times) / step)))
+
+
+def _fit_lattice(times: np.ndarray, slots: np.ndarray) -> Lattice:
+    """Return the lattice with the least-squares step; its error is infinite if slots repeat."""
+    if not (np.diff(slots) > 0).all():
+        return Lattice(slots, np.nan, np.inf)
+    centred, ends = slots - slots.mean(), times[-1] / slots[-1]
+    step = np.sum(centred * times) / np.sum(centred**2)
+    step = ends if abs(ends / step - 1) < 1e-9 else step  # which is exact for exact stamps
+    return Lattice(slots, float(step), float(np.ptp(times - step * slots) / 2 / step))
+
+
+def _steady_times(stamps: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the time of each row by a steady clock, given the last row of each batch."""
     arrivals, sizes = stamps[ends], np.diff(ends, prepend=-1)
     step = _first_step(arrivals, ends, sizes)
-    for least in (1.5, 0.7):  # rows that show as a loss, once the step is known well
-        run = _unbroken_runs(arrivals - step * ends, sizes, least * step)
+    for min_loss in (1.5, 0.7):  # in steps; a single lost row shows once the step is known well
+        run = _unbroken_runs(arrivals - step * ends, sizes, min_loss * step)
         is_whole = ~_is_cut_short(sizes) | (np.diff(run, append=-1) == 0)
         step = _common_slope(ends[is_whole], arrivals[is_whole], run[is_whole]) or step
     delay, lost = arrivals - step * ends, np.empty(len(stamps))
@@ -240,30 +244,31 @@ def steady_times(stamps: np.ndarray, ends: np.ndarray) -> np.ndarray:
         lost[rows] = np.interp(rows, ends[known], _drift(delay[known], step))
     lost = (lost - lost[0]) / step
     if (np.diff(lost)[np.diff(run.repeat(sizes)) == 0] == 0).all():  # nothing drifts
-        packets = np.median(sizes) * np.rint(lost / np.median(sizes))  # mostly go as a whole
+        packets = np.median(sizes) * np.rint(lost / np.median(sizes))  # are mostly lost whole
         lost = np.rint(np.where((abs(lost - packets) < 1.5) & (np.ptp(sizes) == 0), packets, lost))
     return np.maximum.accumulate(step * (np.arange(len(stamps)) + lost))
 
 
 def _first_step(arrivals: np.ndarray, ends: np.ndarray, sizes: np.ndarray) -> float:
-    lag = min(int(np.ceil(_LEAST_ROWS / np.median(sizes))), len(ends) - 1)
+    """Return a rough step between rows, from the stamps and last rows of the batches."""
+    lag = min(int(np.ceil(_MIN_ROWS / np.median(sizes))), len(ends) - 1)
     steps = (arrivals[lag:] - arrivals[:-lag]) / (ends[lag:] - ends[:-lag])
     return float(np.median(steps[steps > 0]))
 
 
-def _is_cut_short(sizes: np.ndarray) -> np.ndarray:
-    """Tell which batches lack rows, as a coarse clock's last one before a hole does."""
-    return sizes < np.median(sizes) - 1
-
-
-def _unbroken_runs(delay: np.ndarray, sizes: np.ndarray, least: float) -> np.ndarray:
-    """Number the runs of batches between which more than the ``least`` time was lost."""
+def _unbroken_runs(delay: np.ndarray, sizes: np.ndarray, min_loss: float) -> np.ndarray:
+    """Return the run number of each batch. A run ends where over ``min_loss`` seconds are lost."""
     earliest = scipy.ndimage.minimum_filter1d(
         delay, _CONTEXT, mode="nearest", origin=-_CONTEXT // 2
     )
-    is_loss = np.diff(earliest) > least + 2 * np.median(delay - earliest)
+    is_loss = np.diff(earliest) > min_loss + 2 * np.median(delay - earliest)
     is_loss &= ~(_is_cut_short(sizes)[1:] & np.append(is_loss[1:], True))
     return np.append(0, np.cumsum(is_loss))
+
+
+def _is_cut_short(sizes: np.ndarray) -> np.ndarray:
+    """Return a mask of the batches that lack rows, as a coarse clock's last before a hole does."""
+    return sizes < np.median(sizes) - 1
 
 
 def _common_slope(x: np.ndarray, y: np.ndarray, run: np.ndarray) -> float:
@@ -282,73 +287,34 @@ def _drift(delay: np.ndarray, step: float) -> np.ndarray:
     return slow if wanders else np.full(len(delay), np.median(delay))
 
 
-def across_pauses(rows: np.ndarray, pauses: np.ndarray, others: np.ndarray, span: int) -> Verdict:
-    """Tell whether (channels, rows) are harder to predict after some steps than after others.
+def _test_pauses(rows: np.ndarray, pauses: np.ndarray, others: np.ndarray, span: int) -> _Verdict:
+    """Return "true" if ``rows`` are harder to predict after ``pauses`` than after ``others``.
 
-    After true pauses, all that changes within a ``span`` of rows would be new. Powers are compared
-    as logarithms, in sum over the channels.
+    Both are masks of the steps between rows. After a true pause, all that varies within ``span``
+    rows would be unpredictable; the verdict is "steady" if the errors are significantly smaller
+    than that. Powers are compared as logarithms, summed over the channels.
     """
     sums = np.zeros(6)
-    for x in map(_centred, rows[:, :_ENOUGH_ROWS]):
+    for x in map(_normalised, rows[:, :_TESTED_ROWS]):
         errors, changes = _prediction_errors(x), abs(np.diff(x)) ** 2
         after, within = (mask[: len(errors)] & ~np.isnan(errors) for mask in (pauses, others))
-        if min(after.sum(), within.sum()) >= _LEAST_PAUSES:
+        if min(after.sum(), within.sum()) >= _MIN_PAUSES:
             x = x[~np.isnan(x)]
-            new = np.var(x - scipy.ndimage.uniform_filter1d(x, 2 * span + 1))
-            ratio = max(new / errors[within].mean(), 1)
-            contrasts = (_contrast(power[after], power[within]) for power in (errors, changes))
+            innovation = np.var(x - scipy.ndimage.uniform_filter1d(x, 2 * span + 1))
+            ratio = max(innovation / errors[within].mean(), 1)
+            contrasts = (_log_contrast(power[after], power[within]) for power in (errors, changes))
             sums += *np.ravel(list(contrasts)), _SLOPE * np.log(ratio), 1
-    excess, variance, plain, plain_variance, expected, n_channels = sums
-    margin = _SURE * np.sqrt(variance)
-    least = min(expected / 2, n_channels * _SLOPE * np.log(_LEAST_JUMP))
-    is_plain = plain > n_channels * _SLOPE * np.log(_PLAIN_JUMP) + _SURE * np.sqrt(plain_variance)
-    if excess > max(margin, least) or is_plain:
+    excess, variance, raw, raw_variance, expected, n_channels = sums
+    margin = _SIGNIFICANT * np.sqrt(variance)
+    floor = min(expected / 2, n_channels * _SLOPE * np.log(_MIN_JUMP))
+    raw_floor = n_channels * _SLOPE * np.log(_MIN_RAW_JUMP) + _SIGNIFICANT * np.sqrt(raw_variance)
+    if excess > max(margin, floor) or raw > raw_floor:
         return "true"
     return "steady" if excess + margin < expected else "unclear"
 
 
-def _contrast(some: np.ndarray, others: np.ndarray) -> tuple[float, float]:
-    """Return how much higher the logs of some squares are than others', and the variance of that.
-
-    Logs suit signals that are loud only at times. A floor keeps exact zeros from counting.
-    """
-    floor = np.median(others) / 3 + others.mean() / 1000 + 1e-20
-    some, others = np.log(some + floor), np.log(others + floor)
-    return some.mean() - others.mean(), others.var() * (1 / len(some) + 1 / len(others))
-
-
-def under_shifts(rows: np.ndarray, slots: np.ndarray, shifts: np.ndarray) -> Verdict:
-    """Tell whether (channels, rows) have higher lines at whole slots, or when shifted from those.
-
-    The gain in a line's power, over the noise's, is the log likelihood ratio. It is summed over
-    segments, for the clear line of each that changes fastest.
-    """
-    kept = slots < _ENOUGH_ROWS
-    n_segments = slots[kept][-1] // _SEGMENT + 1
-    omega, nats = 2 * np.pi * scipy.fft.fftfreq(2 * _SEGMENT), 0.0
-    for row in map(_centred, rows[:, kept]):
-        x, shift = np.zeros((2, n_segments * _SEGMENT), row.dtype)
-        x[slots[kept]], shift[slots[kept]] = np.nan_to_num(row), shifts[kept]
-        x, shift = x.reshape(-1, _SEGMENT) * np.hanning(_SEGMENT), shift.real.reshape(-1, _SEGMENT)
-        power = abs(scipy.fft.fft(x, len(omega))) ** 2
-        noise = np.median(power, axis=1) / np.log(2) + 1e-20
-        is_clear = power > _CLEAR * noise[:, None]
-        line = (power * omega**2 * is_clear).argmax(axis=1)
-        turned = x * np.exp(-1j * omega[line, None] * (np.arange(_SEGMENT) + shift))
-        gain = abs(turned.sum(axis=1)) ** 2 - power[np.arange(n_segments), line]
-        nats += np.sum(gain / noise, where=is_clear.any(axis=1))
-    return "unclear" if abs(nats) < _SURE**2 / 2 else "true" if nats > 0 else "steady"
-
-
-def _centred(row: np.ndarray) -> np.ndarray:
-    x = row.astype(np.result_type(row, float))
-    known = x[~np.isnan(x)]
-    size = max(abs(known.real).max(initial=0), abs(known.imag).max(initial=1e-300))
-    return x / size - np.sum(known / size) / max(len(known), 1)
-
-
 def _prediction_errors(x: np.ndarray) -> np.ndarray:
-    """Return the squared error of each row but the first, or NaN if it has too few before it."""
+    """Return the squared linear prediction error of ``x[1:]``; NaN with too few samples before."""
     errors = np.full(len(x) - 1, np.nan)
     if len(x) > _ORDER:
         spans = np.lib.stride_tricks.sliding_window_view(x, _ORDER + 1)
@@ -358,3 +324,45 @@ def _prediction_errors(x: np.ndarray) -> np.ndarray:
             weights = np.linalg.lstsq(past, now, rcond=None)[0]
             errors[_ORDER - 1 :][is_whole] = abs(now - past @ weights) ** 2 + 1e-20
     return errors
+
+
+def _log_contrast(powers: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+    """Return the mean log of ``powers`` less that of ``others``, and the variance of this.
+
+    Logs suit signals that are loud only at times. A floor keeps exact zeros from dominating.
+    """
+    floor = np.median(others) / 3 + others.mean() / 1000 + 1e-20
+    powers, others = np.log(powers + floor), np.log(others + floor)
+    return powers.mean() - others.mean(), others.var() * (1 / len(powers) + 1 / len(others))
+
+
+def _test_jitter(rows: np.ndarray, slots: np.ndarray, shifts: np.ndarray) -> _Verdict:
+    """Return "true" if spectral lines are stronger with ``rows`` at ``slots + shifts``.
+
+    It is "steady" if they are stronger at ``slots``. The gain in a line's power, over the noise's,
+    is the log-likelihood ratio. It is summed over segments, for the detected line of each that has
+    the steepest slope (amplitude times frequency).
+    """
+    kept = slots < _TESTED_ROWS
+    n_segments = slots[kept][-1] // _SEGMENT + 1
+    omega, llr = 2 * np.pi * scipy.fft.fftfreq(2 * _SEGMENT), 0.0
+    for row in map(_normalised, rows[:, kept]):
+        x, shift = np.zeros((2, n_segments * _SEGMENT), row.dtype)
+        x[slots[kept]], shift[slots[kept]] = np.nan_to_num(row), shifts[kept]
+        x, shift = x.reshape(-1, _SEGMENT) * np.hanning(_SEGMENT), shift.real.reshape(-1, _SEGMENT)
+        power = abs(scipy.fft.fft(x, len(omega))) ** 2
+        noise = np.median(power, axis=1) / np.log(2) + 1e-20
+        is_line = power > _LINE_SNR * noise[:, None]
+        line = (power * omega**2 * is_line).argmax(axis=1)
+        demodulated = x * np.exp(-1j * omega[line, None] * (np.arange(_SEGMENT) + shift))
+        gain = abs(demodulated.sum(axis=1)) ** 2 - power[np.arange(n_segments), line]
+        llr += np.sum(gain / noise, where=is_line.any(axis=1))
+    return "unclear" if abs(llr) < _SIGNIFICANT**2 / 2 else "true" if llr > 0 else "steady"
+
+
+def _normalised(row: np.ndarray) -> np.ndarray:
+    """Return a channel in double precision, scaled to a peak of 1 and then less its mean."""
+    x = row.astype(np.result_type(row, float))
+    known = x[~np.isnan(x)]
+    size = max(abs(known.real).max(initial=0), abs(known.imag).max(initial=1e-300))
+    return x / size - np.sum(known / size) / max(len(known), 1)

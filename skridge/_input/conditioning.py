@@ -1,4 +1,4 @@
-"""Signals made fit for single precision: gaps filled, trend removed, size near 1."""
+"""Signals prepared for single precision: gaps filled, trend removed, and scaled to about 1."""
 
 import math
 from collections.abc import Sequence
@@ -10,16 +10,17 @@ from .._core.jit import kernel
 from .gaps import fill_gaps
 
 SUMMARY = "mean", "low", "median", "high", "trend", "skew", "kurtosis"
-_ENOUGH = 4093  # samples; a prime, so that thinning seldom falls in step with an oscillation
+_N_KEPT = 4093  # samples for the summary; a prime, so seldom in step with an oscillation
 
 
 def condition(
     x: np.ndarray, degree: int, duration: float, out: np.ndarray
 ) -> tuple[float, float, np.ndarray]:
-    """Write ``(x - trend) / gain`` to ``out``. Return the gain, the deviation and the gaps.
+    """Write ``(x - trend) / gain`` to ``out``. Return the gain, standard deviation and gaps.
 
-    The trend is a polynomial of the given degree, or nothing for -1. The deviation is in units
-    of the gain, and is 0 for a signal that holds nothing but its trend or a constant.
+    The trend is a polynomial of the given ``degree``, or nothing for -1. The deviation is in units
+    of the gain, and is 0 for a signal that holds nothing but its trend or a constant. Gaps are
+    filled for a window of ``duration`` samples.
     """
     x, gaps = _without_gaps(x, duration)
     low, high = float(x.min()), float(x.max())
@@ -40,9 +41,9 @@ def condition(
 def condition_iq(
     x: np.ndarray, duration: float, out: np.ndarray
 ) -> tuple[float, float, np.ndarray]:
-    """Do the same for an I/Q signal, which has no trend, as 0 Hz is a frequency like any other.
+    """Do as `condition` for an I/Q signal, but remove no trend: 0 Hz is a frequency like any.
 
-    Its deviation is that of a real signal with the same transform.
+    The standard deviation is that of a real signal with the same transform.
     """
     x, gaps = _without_gaps(x, duration)
     gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
@@ -51,14 +52,14 @@ def condition_iq(
 
 
 def power_of_two(size: float) -> float:
-    """Return a gain just under a size, by which dividing is exact and never overflows."""
+    """Return the greatest power of two up to ``size``: dividing by it is exact and stays finite."""
     return math.ldexp(0.5, max(math.frexp(size)[1], -1020))
 
 
 def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return a signal with its gaps filled, and those gaps.
+    """Return ``x`` with its gaps filled, and those gaps as (n_gaps, 2).
 
-    It is a contiguous read-only view, as Numba would compile again for each other form.
+    The signal is a contiguous read-only view, as Numba would compile again for each other form.
     """
     x = fill_gaps(x, duration)
     view = np.ascontiguousarray(x).view()
@@ -68,7 +69,7 @@ def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarra
 
 @kernel
 def _subtract_trend(x: np.ndarray, factor: float, degree: int, out: np.ndarray) -> float:
-    """Scale, subtract the least-squares polynomial, and return the deviation of what is left."""
+    """Write ``factor * x`` less its least-squares polynomial to ``out``; return its deviation."""
     n = len(x)
     middle, origin = (n - 1) / 2, x[0] * factor
     # 1, t, t^2 - a and t^3 - b t are orthogonal over n evenly spaced samples.
@@ -96,9 +97,12 @@ def _subtract_trend(x: np.ndarray, factor: float, degree: int, out: np.ndarray) 
 
 
 def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarray:
-    """Return the `SUMMARY` of each of some equally long signals; of an I/Q signal's real part."""
+    """Return the `SUMMARY` of equally long signals (their real parts), as (n_signals, 7).
+
+    "low" and "high" are the 5% and 95% quantiles. The skew and log kurtosis are of ``detrended``.
+    """
     n_times = detrended.shape[1]
-    kept = slice(None) if n_times <= _ENOUGH else np.arange(_ENOUGH) * n_times // _ENOUGH
+    kept = slice(None) if n_times <= _N_KEPT else np.arange(_N_KEPT) * n_times // _N_KEPT
     x = np.array([np.ma.filled(signal[kept].real, np.nan) for signal in signals], float)
     low, median, high = (fill_nan(q[:, 0]) for q in quantiles(x, [0.05, 0.5, 0.95]))
     x = np.where(np.isnan(x), median[:, None], x) / x.shape[1]

@@ -1,4 +1,4 @@
-"""Clicks, dropped frames, steps of the baseline, and sensors that stick."""
+"""The removal of clicks, dropped frames, steps of the baseline, and the runs of a stuck sensor."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -6,30 +6,20 @@ from itertools import compress
 import numpy as np
 import scipy.ndimage
 
-#: Samples over which the usual change from one to the next is measured. It is the ninth decile, so
-#: a disturbance of over a tenth of these is usual, and anything briefer may be an outlier.
+#: Samples over which the usual change from one to the next is measured, as the ninth decile. So a
+#: disturbance that lasts over a tenth of these is usual, and anything briefer may be an outlier.
 _SPAN = 64
 _BRIEF = _SPAN // 10
-#: Times that decile. It makes 5.4 deviations of Gaussian noise: one sample in 15 million.
+#: An abrupt change, over that decile: 5.4 deviations of Gaussian noise, one sample in 15 million.
 _LIMIT = 3.3
-_TRAIN = 5  # periods in a row that are within a fifth, which chance gives one event in 20,000
-_STUCK = 32  # times the ninth decile of its runs of equal samples, which no coarse rounding gives
-_STUCK_SHARE = 0.05  # of the time; less would hardly lower the level that its noise is given
-
-
-def without_stuck_runs(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Mark as missing where one sensor holds a value for long, while another goes on."""
-    is_stuck = np.zeros((len(sensors), len(sensors[0])), bool)
-    for x, stuck in zip(sensors, is_stuck):
-        lengths = np.diff(np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]])))
-        stuck[:] = np.repeat(lengths >= _STUCK * np.quantile(lengths, 0.9), lengths)
-    is_stuck &= ~is_stuck.all(axis=0)
-    is_stuck &= is_stuck.mean(axis=1, keepdims=True) > _STUCK_SHARE
-    return [np.where(stuck, np.nan, x) if stuck.any() else x for x, stuck in zip(sensors, is_stuck)]
+_PULSE_TRAIN = 5  # periods in a row that agree within 20%: by chance, one event in 20,000
+#: A stuck run, over the ninth decile of the runs of equal samples. No coarse rounding gives this.
+_STUCK = 32
+_STUCK_SHARE = 0.05  # of the time; being stuck for less hardly lowers a sensor's estimated noise
 
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:
-    """Bridge each abrupt, brief excursion and level each step; return ``x`` if it has none."""
+    """Return a copy with brief spikes interpolated and steps removed; ``x`` if it has none."""
     if np.iscomplexobj(x):
         real, imag = (np.where(np.isnan(x), np.nan, part) for part in (x.real, x.imag))
         parts = remove_outliers(real), remove_outliers(imag)
@@ -40,7 +30,7 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
         return x
     cleaned, steps, n_outliers = x.copy(), np.zeros_like(x), 0
     events = np.split(abrupt, np.flatnonzero(np.diff(abrupt) > _BRIEF) + 1)
-    for event in compress(events, ~_is_in_a_train(np.array([event[0] for event in events]))):
+    for event in compress(events, ~_is_periodic(np.array([event[0] for event in events]))):
         before, after = event[0], event[-1] + 1
         around = x[max(before - _BRIEF, 0) : after + _BRIEF] / 2
         if change[event].max() < (np.nanmax(around) - np.nanmin(around)) / 2:
@@ -54,17 +44,8 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
     return cleaned - np.cumsum(steps, out=steps) if n_outliers else x
 
 
-def without_loud_outliers(x: np.ndarray) -> np.ndarray:
-    """Remove the outliers only if they carry a third of the power of all changes."""
-    if (cleaned := remove_outliers(x)) is x:
-        return x
-    size = np.nanmax(abs(x / 2))
-    before, after = (np.nansum(abs(np.diff(one / 2 / size)) ** 2) for one in (x, cleaned))
-    return cleaned if before > 1.5 * after else x
-
-
 def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where a change dwarfs the known ones around it, and the limit that it passes."""
+    """Return the indices at which ``change`` exceeds its local limit, and the limit at each."""
     is_known = ~np.isnan(change)
     known = change if is_known.all() else change[is_known]
     n_spans = len(known) // _SPAN
@@ -77,10 +58,30 @@ def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return abrupt if known is change else np.flatnonzero(is_known)[abrupt], limit[abrupt]
 
 
-def _is_in_a_train(times: np.ndarray) -> np.ndarray:
-    """Tell which events recur regularly, as the rising and the falling edges of pulses do."""
+def _is_periodic(times: np.ndarray) -> np.ndarray:
+    """Return a mask of the events that recur regularly, as the edges of a train of pulses do."""
     steps = np.diff(times)
     is_regular = np.zeros(len(times), bool)
     is_regular[1:-2] = abs(steps[2:] - steps[:-2]) <= steps[2:] / 5 + 1
-    is_regular = scipy.ndimage.binary_opening(is_regular, np.ones(_TRAIN, bool))
+    is_regular = scipy.ndimage.binary_opening(is_regular, np.ones(_PULSE_TRAIN, bool))
     return scipy.ndimage.binary_dilation(is_regular, iterations=2)
+
+
+def without_loud_outliers(x: np.ndarray) -> np.ndarray:
+    """Return `remove_outliers` if that takes a third of the power of ``diff(x)``; else ``x``."""
+    if (cleaned := remove_outliers(x)) is x:
+        return x
+    size = np.nanmax(abs(x / 2))
+    before, after = (np.nansum(abs(np.diff(one / 2 / size)) ** 2) for one in (x, cleaned))
+    return cleaned if before > 1.5 * after else x
+
+
+def without_stuck_runs(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Return the sensors with NaN where one holds a value for long, while another varies."""
+    is_stuck = np.zeros((len(sensors), len(sensors[0])), bool)
+    for x, stuck in zip(sensors, is_stuck):
+        lengths = np.diff(np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]])))
+        stuck[:] = np.repeat(lengths >= _STUCK * np.quantile(lengths, 0.9), lengths)
+    is_stuck &= ~is_stuck.all(axis=0)
+    is_stuck &= is_stuck.mean(axis=1, keepdims=True) > _STUCK_SHARE
+    return [np.where(stuck, np.nan, x) if stuck.any() else x for x, stuck in zip(sensors, is_stuck)]

@@ -17,21 +17,21 @@ _SHAPES = (
 
 # Recordings have far more samples than channels, and a signal of 24 samples holds hardly a ridge.
 _ROWS_PER_COLUMN, _SHORTEST_LIKELY = 10, 24
-_ROWS_COMPARED = 500  # these give their correlation to 0.05
+_ROWS_COMPARED = 500  # enough to estimate their correlation to 0.05
 
 
 class Signals(Batch[np.ndarray]):
     """Checked input: one 1-D array for each channel. They may be views of the caller's data.
 
     For `RidgeExtractor` a channel may be 2-D: the signal, and under it the references to cancel.
-    `extract_ridges` also has no other way to hand it the ``guides`` of its one signal.
+    `extract_ridges` passes the ``guides`` of its one signal here, as no parameter takes them.
     """
 
     guides: Sequence[np.ndarray] = ()
 
 
 class Joined(Signals):
-    """One recording for each signal: all its sensors, and under them its references."""
+    """Input for ``joint=True``: a 2-D array for each signal, of its sensors, then references."""
 
     n_sensors: int
 
@@ -53,8 +53,44 @@ class Joined(Signals):
         return joined
 
 
-def as_signals(X: Any, iq: bool = False) -> Signals:
-    """Check a batch of signals, which may be complex with ``iq``."""
+def check_signals(estimator: BaseEstimator, X: Any, *, reset: bool) -> Signals:
+    """Return ``X`` as checked `Signals`.
+
+    As in scikit-learn, ``reset`` records the columns of a regular array on ``estimator``, and
+    otherwise they are compared with that record.
+    """
+    if reset:
+        forget_width(estimator)
+    if isinstance(X, Signals):  # an outer estimator has checked them
+        return X
+    if isinstance(X, Batch):
+        raise TypeError(
+            f"{type(estimator).__name__} takes plain signals here, but X is a {type(X).__name__}. "
+            "A pipeline has one WFTransformer, WaveletTransformer or RidgeExtractor, as its first "
+            "step."
+        )
+    iq = any(name.endswith("iq") and value for name, value in estimator.get_params().items())
+    signals = _as_signals(X, iq)
+    has_width = hasattr(estimator, "n_features_in_")
+    if not has_width:
+        _warn_if_transposed(signals)
+    is_regular = not isinstance(X, list | tuple) and len(getattr(X, "shape", (0, 0))) > 1
+    if is_regular and (reset or has_width):
+        try:
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+        except ValueError as error:
+            raise ValueError(f"{error} For other lengths, pass a list of signals.") from error
+    return signals
+
+
+def forget_width(estimator: BaseEstimator) -> None:
+    """Delete from ``estimator`` what an earlier ``fit`` recorded of the columns of ``X``."""
+    for name in ("n_features_in_", "feature_names_in_"):
+        vars(estimator).pop(name, None)
+
+
+def _as_signals(X: Any, iq: bool = False) -> Signals:
+    """Return ``X`` as checked `Signals`, which may be complex with ``iq``."""
     index = X.index if hasattr(X, "iloc") else None
     if len(getattr(X, "shape", ())) == 1 or hasattr(X, "to_pylist"):  # a column, of any library
         X = np.asanyarray(X)
@@ -85,8 +121,54 @@ def as_signals(X: Any, iq: bool = False) -> Signals:
     return Signals([channel for array in arrays for channel in array], len(arrays[0]), index)
 
 
+def _holds_separate_signals(X: Any) -> bool:
+    """Return whether ``X`` is a list (or object array or Series) of signals, not one array."""
+    is_column = getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1
+    if not (is_column or isinstance(X, list | tuple)):
+        return False
+    return len(X) > 0 and hasattr(next(iter(X)), "__len__")
+
+
+def _check_layout(shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is empty, or that clearly has time on the wrong axis."""
+    if 0 in shape:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required: "
+            "every signal needs samples."
+        )
+    if len(shape) > 1 and shape[-2] > 500 and shape[-1] <= 8:
+        raise ValueError(
+            f"X has the shape {shape}, which would be {shape[-2]} signals of {shape[-1]} "
+            "samples each. Time runs along the last axis: transpose it."
+        )
+
+
+def _warn_if_transposed(signals: Signals) -> None:
+    """Warn if the signals are many and short, and look like a few long ones in columns."""
+    n_rows, n_times = signals.n_channels or len(signals), len(signals.channels[0])
+    rows = signals.channels[: min(n_rows, _ROWS_COMPARED)]
+    if n_rows < _ROWS_PER_COLUMN * n_times or any(len(row) != n_times for row in rows):
+        return
+    if n_times <= _SHORTEST_LIKELY or _rows_are_correlated(np.nan_to_num(np.real(rows))):
+        kind = "signals" if signals.n_channels is None else "channels"
+        warnings.warn(
+            f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "
+            f"axis. If it holds {n_times} channels in columns, transpose it.",
+            stacklevel=4,
+        )
+
+
+def _rows_are_correlated(rows: np.ndarray) -> bool:
+    """Return whether adjacent rows are correlated, and not as overlapping cuts of one signal."""
+    if any(np.array_equal(rows[1:, :-k], rows[:-1, k:]) for k in range(1, rows.shape[1] // 2)):
+        return False
+    rows = rows / abs(rows).max()
+    rows -= rows.mean(axis=0)
+    return bool(np.mean(np.diff(rows, axis=0) ** 2) < np.mean(rows**2))  # a correlation over 1/2
+
+
 def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
-    """Convert to single or double precision, whichever is exact, with NaN for missing samples."""
+    """Return ``x`` in single precision if that is exact, else double, with NaN where missing."""
     if scipy.sparse.issparse(x):
         raise TypeError(f"{name} is sparse, which is not supported: pass {name}.toarray().")
     if hasattr(x, "get_data") and not hasattr(x, "__array__"):
@@ -120,7 +202,7 @@ def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
 
 
 def unmasked(x: Any) -> np.ndarray:
-    """Convert to an array with NaN under every mask, however deep in lists that lies."""
+    """Return ``x`` as an array with NaN for masked values, even those in nested lists."""
     is_objects = isinstance(x, np.ndarray) and x.dtype.kind == "O" and not np.ma.is_masked(x)
     if isinstance(x, list | tuple) or (is_objects and x.ndim):
         if any(hasattr(kind, "__len__") and kind is not str for kind in set(map(type, x))):
@@ -130,80 +212,3 @@ def unmasked(x: Any) -> np.ndarray:
     if np.ma.is_masked(array) and array.dtype.kind in "biufcO":
         return np.where(np.ma.getmaskarray(array), np.nan, np.asarray(array))
     return np.asarray(array)
-
-
-def warn_if_transposed(signals: Signals) -> None:
-    """Warn of many short rows that look like the samples of a few long columns."""
-    n_rows, n_times = signals.n_channels or len(signals), len(signals.channels[0])
-    rows = signals.channels[: min(n_rows, _ROWS_COMPARED)]
-    if n_rows < _ROWS_PER_COLUMN * n_times or any(len(row) != n_times for row in rows):
-        return
-    if n_times <= _SHORTEST_LIKELY or _rows_follow_on(np.nan_to_num(np.real(rows))):
-        kind = "signals" if signals.n_channels is None else "channels"
-        warnings.warn(
-            f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "
-            f"axis. If it holds {n_times} channels in columns, transpose it.",
-            stacklevel=4,
-        )
-
-
-def _rows_follow_on(rows: np.ndarray) -> bool:
-    """Tell whether neighbouring rows are alike, other than as overlapping cuts of one signal."""
-    if any(np.array_equal(rows[1:, :-k], rows[:-1, k:]) for k in range(1, rows.shape[1] // 2)):
-        return False
-    rows = rows / abs(rows).max()
-    rows -= rows.mean(axis=0)
-    return bool(np.mean(np.diff(rows, axis=0) ** 2) < np.mean(rows**2))  # a correlation over 1/2
-
-
-def _holds_separate_signals(X: Any) -> bool:
-    """Tell a list (or an object array or Series) of signals from a regular array."""
-    is_column = getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1
-    if not (is_column or isinstance(X, list | tuple)):
-        return False
-    return len(X) > 0 and hasattr(next(iter(X)), "__len__")
-
-
-def _check_layout(shape: tuple[int, ...]) -> None:
-    if 0 in shape:
-        raise ValueError(
-            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required: "
-            "every signal needs samples."
-        )
-    if len(shape) > 1 and shape[-2] > 500 and shape[-1] <= 8:
-        raise ValueError(
-            f"X has the shape {shape}, which would be {shape[-2]} signals of {shape[-1]} "
-            "samples each. Time runs along the last axis: transpose it."
-        )
-
-
-def check_signals(estimator: BaseEstimator, X: Any, *, reset: bool) -> Signals:
-    """Check plain signals; for a regular array, record or compare its width as well."""
-    if reset:
-        forget_width(estimator)
-    if isinstance(X, Signals):  # an outer estimator has checked them
-        return X
-    if isinstance(X, Batch):
-        raise TypeError(
-            f"{type(estimator).__name__} takes plain signals here, but X is a {type(X).__name__}. "
-            "A pipeline has one WFTransformer, WaveletTransformer or RidgeExtractor, as its first "
-            "step."
-        )
-    iq = any(name.endswith("iq") and value for name, value in estimator.get_params().items())
-    signals = as_signals(X, iq)
-    has_width = hasattr(estimator, "n_features_in_")
-    if not has_width:
-        warn_if_transposed(signals)
-    is_regular = not isinstance(X, list | tuple) and len(getattr(X, "shape", (0, 0))) > 1
-    if is_regular and (reset or has_width):
-        try:
-            validate_data(estimator, X, reset=reset, skip_check_array=True)
-        except ValueError as error:
-            raise ValueError(f"{error} For other lengths, pass a list of signals.") from error
-    return signals
-
-
-def forget_width(estimator: BaseEstimator) -> None:
-    """Drop what an earlier ``fit`` recorded of its columns."""
-    for name in ("n_features_in_", "feature_names_in_"):
-        vars(estimator).pop(name, None)

@@ -1,4 +1,4 @@
-"""The times of a signal's rows, in seconds: its own stamps, or those given beside it."""
+"""Time stamps as seconds: those in a pandas or xarray index, or the argument ``times``."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +28,7 @@ _UNITS = {
     for name in names.split()
 }
 
-_SORT = (
+_SORT_REMEDY = (
     "Sort it, as with x.sort_index(); or if the clocks were put back there, give the stamps their "
     "zone with x.tz_localize(zone, ambiguous='infer')"
 )
@@ -36,102 +36,38 @@ _SORT = (
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Where an object keeps its time."""
+    """The time index of a pandas or xarray object, and the axis that it labels."""
 
     index: Any
     axis: int
     unit: float = 1.0  # in seconds, if the index holds plain numbers
 
 
-def time_axis(x: Any) -> TimeAxis | None:
-    """Return that of a Series, a DataFrame or a DataArray, if it has one."""
-    if hasattr(x, "iloc"):
-        return TimeAxis(x.index, 0) if is_time(x.index) else None
-    for axis, name in enumerate(getattr(x, "dims", ())):
-        if (index := getattr(x, "indexes", {}).get(name)) is None:
-            continue
-        if is_time(index):
-            return TimeAxis(index, axis)
-        units = str(x[name].attrs.get("units", ""))
-        if index.dtype.kind in "iuf" and (name == "time" or " since " in units):
-            return TimeAxis(index, axis, _seconds_in(units or "s", name))
-    return None
-
-
-def is_time(index: Any) -> bool:
-    """Tell whether a pandas Index holds dates, periods or spans of time."""
-    return (
-        getattr(index.dtype, "kind", None) in ("M", "m")
-        or type(index).__name__ in ("PeriodIndex", "CFTimeIndex")
-        or index.inferred_type in ("date", "datetime", "timedelta")
-    )
-
-
-def instants(index: Any) -> Any:
-    """Return a DatetimeIndex or TimedeltaIndex, if an index can be one; of periods, their start."""
-    if type(index).__name__ == "PeriodIndex":
-        return index.to_timestamp()
-    if isinstance(index, np.ndarray) or type(index).__name__ != "Index" or not is_time(index):
-        return index
-    pandas = optional("pandas", "Time stamps")
-    if index.dtype.kind == "m" or index.inferred_type == "timedelta":
-        return pandas.TimedeltaIndex(index)
-    if index.dtype.kind == "O" and getattr(index[0], "tzinfo", None):  # offsets may differ
-        return pandas.to_datetime(index, utc=True)
-    return pandas.DatetimeIndex(index)
-
-
-def seconds_between(origin: Any, index: Any) -> np.ndarray:
-    """Return the time from the first of some `instants` to each of others."""
-    if type(origin).__name__ == "CFTimeIndex":
-        return np.array([(one - origin[0]).total_seconds() for one in index])
-    if origin.dtype.kind not in "Mm":
-        return (np.asarray(index, np.longdouble) - np.longdouble(origin[0])).astype(float)
-    has_zone = getattr(origin, "tz", None) is not None
-    if has_zone != (getattr(index, "tz", None) is not None):
-        raise TypeError("Only one of them has a time zone.")
-    # Whole seconds apart, as a difference in nanoseconds overflows in three centuries.
-    values = [np.asarray(one.tz_convert(None) if has_zone else one) for one in (origin[:1], index)]
-    whole = [one.astype(f"{one.dtype.kind}8[s]") for one in values]
-    rest = [(one - seconds) / _SECOND for one, seconds in zip(values, whole)]
-    return (whole[1] - whole[0]) / _SECOND + (rest[1] - rest[0])
-
-
-def _seconds_in(units: str, name: str) -> float:
-    word = units.split(" since ")[0].strip().lower()
-    if (seconds := _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))) is None:
-        raise ValueError(
-            f"The coordinate {name!r} of x has units={units!r}, which is no known unit of time. "
-            f"Pass times=x[{name!r}] for frequencies in cycles per that unit."
-        )
-    return seconds
-
-
 @dataclass(frozen=True, eq=False)
 class Stamps(Record):
-    """A user's own stamps, and where they stand among the even samples that were analysed."""
+    """A user's own stamps, and where they lie among the even samples that were analysed."""
 
     index: Any  # a pandas Index, as it came; or an array of the plain numbers given as ``times``
     seconds: np.ndarray  # since the first; of plain numbers, in their unit
-    positions: np.ndarray | None = None  # in samples; None if those are the rows themselves
-    missing: np.ndarray | None = None  # (channels, rows), if the rows have NaN and positions
+    positions: np.ndarray | None = None  # of each row, in samples; None if rows are samples
+    missing: np.ndarray | None = None  # mask (channels, rows) of NaN, if rows were interpolated
     is_trusted: bool = False  # whether they were given as ``times``
 
     @classmethod
     def of(cls, index: Any, unit: float = 1.0, is_trusted: bool = False) -> "Stamps":
-        """Check a time index. If it holds numbers, ``unit`` is their seconds."""
+        """Return the checked stamps of an index. If it holds numbers, each is ``unit`` seconds."""
         name, is_plain = "times" if is_trusted else "x", isinstance(index, np.ndarray)
-        if (is_lost := ~np.isfinite(index) if is_plain else np.asarray(index.isna())).any():
+        if (is_invalid := ~np.isfinite(index) if is_plain else np.asarray(index.isna())).any():
             kept = "x[np.isfinite(times)]" if is_plain else "x[x.index.notna()]"
             raise ValueError(
-                f"The time stamp of {name} at position {is_lost.argmax()} is "
-                f"{index[is_lost.argmax()]}. Drop such rows, as with {kept}."
+                f"The time stamp of {name} at position {is_invalid.argmax()} is "
+                f"{index[is_invalid.argmax()]}. Drop such rows, as with {kept}."
             )
         own = instants(index)
         seconds = unit * seconds_between(own, own)
         stamps = cls(index, seconds, is_trusted=is_trusted)
         if (is_back := np.diff(seconds) < 0).any():
-            remedy = "Sort it and x by np.argsort(times)" if is_trusted else _SORT
+            remedy = "Sort it and x by np.argsort(times)" if is_trusted else _SORT_REMEDY
             raise ValueError(
                 f"Time runs backward in {name}, {stamps.describe_step(is_back.argmax())}. {remedy}."
             )
@@ -144,7 +80,7 @@ class Stamps(Record):
 
     @classmethod
     def given(cls, times: Any, n_rows: int) -> "Stamps":
-        """Check the argument ``times``."""
+        """Return the checked stamps of the argument ``times``."""
         values = unmasked(times)
         if values.shape != (n_rows,):
             raise ValueError(
@@ -154,7 +90,7 @@ class Stamps(Record):
         if values.dtype.kind in "iuf":
             return cls.of(values.copy(), is_trusted=True)
         index = optional("pandas", "Time stamps").Index(times if hasattr(times, "iloc") else values)
-        if not is_time(index):
+        if not _is_time(index):
             raise ValueError(
                 f"times holds {values[0]!r}, but must hold numbers, dates or spans of time. "
                 "Convert it, as with pd.to_numeric or pd.to_datetime."
@@ -168,17 +104,17 @@ class Stamps(Record):
 
     @property
     def unit(self) -> str:
-        """What follows a number of `seconds` in a message."""
+        """The unit that follows a number of `seconds` in a message: " s", or none if unknown."""
         return "" if self.is_plain else " s"
 
     @property
     def origin(self) -> float:
-        """The time of the first row in a result: plain numbers keep their own."""
+        """The time of the first row in a result: 0, but plain numbers keep their own."""
         return float(self.index[0]) if self.is_plain else 0.0
 
     @property
     def is_dated(self) -> bool:
-        """Whether the stamps are dates of our calendar, not times since something."""
+        """Whether the stamps are Gregorian dates, rather than spans of time or numbers."""
         return bool(instants(self.index[:1]).dtype.kind == "M")
 
     @property
@@ -187,11 +123,11 @@ class Stamps(Record):
         return instants(self.index[:1])[0]
 
     def describe_step(self, k: Any) -> str:
-        """Name the place between row ``k`` and the next, for a message."""
+        """Return a phrase that names the step from row ``k`` to the next, for a message."""
         return f"from {self.index[k]} (position {k}) to {self.index[k + 1]}"
 
     def seconds_at(self, stamps: Any) -> np.ndarray:
-        """Convert other stamps to seconds since the first of these."""
+        """Return a guide's ``stamps`` as seconds since the first of these stamps."""
         pandas = optional("pandas", "Time stamps")
         try:
             origin, index = instants(self.index[:1]), instants(pandas.Index(stamps))
@@ -209,9 +145,9 @@ class Stamps(Record):
             ) from error
 
     def at_rows(self, values: np.ndarray, n_channels: int) -> np.ndarray:
-        """Interpolate (channels, ridges, samples) at the rows. Beside a NaN, take the nearest.
+        """Return ``values`` (channels, ridges, samples) interpolated at the rows, by `interp`.
 
-        One channel may stand for all, and is then missing where all are.
+        Missing rows get NaN. If one channel stands for all ``n_channels``, it does where all do.
         """
         if self.positions is None:
             return values
@@ -220,3 +156,68 @@ class Stamps(Record):
             missing = self.missing[:n_channels].reshape(len(values), -1, 1, len(self.seconds))
             np.copyto(values, np.nan, where=missing.all(axis=1))
         return values
+
+
+def time_axis(x: Any) -> TimeAxis | None:
+    """Return the time axis of a Series, a DataFrame or a DataArray, or None if it has none."""
+    if hasattr(x, "iloc"):
+        return TimeAxis(x.index, 0) if _is_time(x.index) else None
+    for axis, name in enumerate(getattr(x, "dims", ())):
+        if (index := getattr(x, "indexes", {}).get(name)) is None:
+            continue
+        if _is_time(index):
+            return TimeAxis(index, axis)
+        units = str(x[name].attrs.get("units", ""))
+        if index.dtype.kind in "iuf" and (name == "time" or " since " in units):
+            return TimeAxis(index, axis, _seconds_in(units or "s", name))
+    return None
+
+
+def _seconds_in(units: str, name: str) -> float:
+    """Return the seconds in the ``units`` of the xarray coordinate ``name``."""
+    word = units.split(" since ")[0].strip().lower()
+    if (seconds := _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))) is None:
+        raise ValueError(
+            f"The coordinate {name!r} of x has units={units!r}, which is no known unit of time. "
+            f"Pass times=x[{name!r}] for frequencies in cycles per that unit."
+        )
+    return seconds
+
+
+def _is_time(index: Any) -> bool:
+    """Return whether a pandas Index holds dates, periods or spans of time."""
+    return (
+        getattr(index.dtype, "kind", None) in ("M", "m")
+        or type(index).__name__ in ("PeriodIndex", "CFTimeIndex")
+        or index.inferred_type in ("date", "datetime", "timedelta")
+    )
+
+
+def instants(index: Any) -> Any:
+    """Return ``index`` as a DatetimeIndex or TimedeltaIndex if possible; a period by its start."""
+    if type(index).__name__ == "PeriodIndex":
+        return index.to_timestamp()
+    if isinstance(index, np.ndarray) or type(index).__name__ != "Index" or not _is_time(index):
+        return index
+    pandas = optional("pandas", "Time stamps")
+    if index.dtype.kind == "m" or index.inferred_type == "timedelta":
+        return pandas.TimedeltaIndex(index)
+    if index.dtype.kind == "O" and getattr(index[0], "tzinfo", None):  # offsets may differ
+        return pandas.to_datetime(index, utc=True)
+    return pandas.DatetimeIndex(index)
+
+
+def seconds_between(origin: Any, index: Any) -> np.ndarray:
+    """Return the seconds from ``origin[0]`` to each of ``index``. Both come from `instants`."""
+    if type(origin).__name__ == "CFTimeIndex":
+        return np.array([(one - origin[0]).total_seconds() for one in index])
+    if origin.dtype.kind not in "Mm":
+        return (np.asarray(index, np.longdouble) - np.longdouble(origin[0])).astype(float)
+    has_zone = getattr(origin, "tz", None) is not None
+    if has_zone != (getattr(index, "tz", None) is not None):
+        raise TypeError("Only one of them has a time zone.")
+    # Subtract whole seconds separately, as a difference in nanoseconds overflows in 300 years.
+    values = [np.asarray(one.tz_convert(None) if has_zone else one) for one in (origin[:1], index)]
+    whole = [one.astype(f"{one.dtype.kind}8[s]") for one in values]
+    rest = [(one - seconds) / _SECOND for one, seconds in zip(values, whole)]
+    return (whole[1] - whole[0]) / _SECOND + (rest[1] - rest[0])

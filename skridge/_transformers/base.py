@@ -22,12 +22,12 @@ from .._input.signals import check_signals
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
 
-_MAX_ROWS = 200_000
+_MAX_BINS = 200_000
 _MAX_WINDOW_PER_SIGNAL = 20
 
 
 class Transformer(MiddleStep):
-    """What the two transforms share: everything but the choice of the atom and the rows."""
+    """Base of the two transforms. A subclass chooses the atom, ``f0`` and the frequency bins."""
 
     fs: float
     fmin: float | None
@@ -44,10 +44,11 @@ class Transformer(MiddleStep):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         raise NotImplementedError
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
+    def _default_fmin(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
+        """Return the lowest frequency for ``fmin=None``, given each signal's ``seconds``."""
         raise NotImplementedError
 
-    def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
+    def _fit_freqs(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         raise NotImplementedError
 
     def fit(self: T, X: Any, y: Any = None) -> T:
@@ -80,11 +81,11 @@ class Transformer(MiddleStep):
         atom = self._atom(self.f0_)
         if fmin is None:
             seconds = np.array([len(x) for x in signals]) / fs
-            fmin = min(self._lowest_row(atom.response, fmax, seconds), fmax / 2)
+            fmin = min(self._default_fmin(atom.response, fmax, seconds), fmax / 2)
         if atom.log and fmin == 0:
-            raise ValueError("A wavelet has no row at 0 Hz: raise fmin, or the lowest of freqs.")
+            raise ValueError("A wavelet has no bin at 0 Hz: raise fmin, or the lowest of freqs.")
         _check_length(atom, fs, fmin, n_times)
-        self.freqs_ = self._fit_rows(atom.response, fmin, fmax) if freqs is None else freqs
+        self.freqs_ = self._fit_freqs(atom.response, fmin, fmax) if freqs is None else freqs
         self.hop_ = natural_hop(self._grid(), fs) if isinstance(self.hop, str) else int(self.hop)
         if not isinstance(self.hop, str) and self.hop_ > n_times:
             raise ValueError(f"hop={self.hop} exceeds the {n_times} samples of a signal: lower it.")
@@ -119,6 +120,7 @@ class Transformer(MiddleStep):
         check_workers(self.n_jobs, self.verbose)
 
     def _band(self, freqs: np.ndarray | None) -> tuple[float | None, float]:
+        """Return ``fmin`` and ``fmax`` in Hz; ``fmin`` is None if it depends on the window."""
         if freqs is None:
             fmax = float(self.fs) / 2 if self.fmax is None else float(self.fmax)
             whole = -float(self.fs) / 2 if self.iq else None
@@ -137,7 +139,7 @@ class Transformer(MiddleStep):
 
 
 def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | None:
-    """Refuse a window far longer than the signal; describe one that is merely longer."""
+    """Return a warning if the window is longer than the signal, or None. Raise if far longer."""
     window = atom.response.duration / (fmin if atom.log else 1) * fs
     if window <= max(n_times, 8):
         return None
@@ -157,19 +159,19 @@ def warn_if_too_short(atom: Atom, fs: float, fmin: float, n_times: int) -> None:
         warnings.warn(problem, stacklevel=3)
 
 
-def count_bins(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:
-    """Return the numbers of the rows in a band of so many steps, if that is a sane grid."""
-    if not 2 <= n_steps + 1e-9 < _MAX_ROWS:
+def index_bins(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:
+    """Return 0, 1, ... for the bins in a band of ``n_steps``. The texts go into any error."""
+    if not 2 <= n_steps + 1e-9 < _MAX_BINS:
         raise ValueError(
-            f"The band from fmin to fmax holds {np.floor(n_steps) + 1:.4g} rows with {setting}, "
-            f"but a transform needs 3 to {_MAX_ROWS}. "
+            f"The band from fmin to fmax holds {np.floor(n_steps) + 1:.4g} bins with {setting}, "
+            f"but a transform needs 3 to {_MAX_BINS}. "
             + (f"Widen the band or {finer}." if n_steps < 3 else f"Narrow the band, {coarser}.")
         )
     return np.arange(int(n_steps + 1e-9) + 1)
 
 
-def check_distinct(freqs: np.ndarray, resolution: float) -> np.ndarray:
-    """Refuse a band so narrow that single precision sees no slope across it."""
+def check_band_is_resolved(freqs: np.ndarray, resolution: float) -> np.ndarray:
+    """Return ``freqs``, unless they are too close for single precision to see a slope."""
     if freqs[-1] - freqs[0] < 0.05 * resolution:
         raise ValueError(
             f"The band from fmin={freqs[0]:.9g} to fmax={freqs[-1]:.9g} is far narrower than the "

@@ -12,7 +12,7 @@ from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
 from .._filtering.windows import Band, count_steps
 from .._search.batch_window import choose_width
-from .base import Auto, Transformer, check_distinct, count_bins
+from .base import Auto, Transformer, check_band_is_resolved, index_bins
 
 
 @public
@@ -30,9 +30,9 @@ class WFTransformer(Transformer):
         noise or close components, lower it for fast changes. "auto" takes the longest that still
         captures the strongest ridge of the training signals.
     fstep : float or "auto", default="auto"
-        The rows are ``fmin + k * fstep``. "auto" is a fifth of the frequency resolution.
+        The frequency bins are ``fmin + k * fstep``. "auto" is a fifth of the frequency resolution.
     freqs : array, optional
-        Your own rows, instead of ``fmin``, ``fmax`` and ``fstep``.
+        Your own frequency bins, instead of ``fmin``, ``fmax`` and ``fstep``.
     window : str, tuple, callable or array, default="gaussian"
         "gaussian", "hann", "blackman", "kaiser" or ``("kaiser", beta)``; or a symmetric window of
         your own, as a function of time centred on 0 or as samples. Each is stretched to the time
@@ -56,9 +56,9 @@ class WFTransformer(Transformer):
     Attributes
     ----------
     f0_, fstep_ : float
-        The width of the window and the step between rows (their median, given ``freqs``).
+        The width of the window and the step between bins (their median, given ``freqs``).
     freqs_ : ndarray of shape (n_freqs,)
-        The rows, ascending.
+        The frequencies of the bins, ascending.
     hop_ : int
         The samples between frames.
 
@@ -129,14 +129,14 @@ class WFTransformer(Transformer):
             )
         return one_width(self.f0)
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
+    def _default_fmin(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         return response.bandwidth
 
-    def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
+    def _fit_freqs(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         if isinstance(self.fstep, str):
             fstep = (fmax - fmin) / count_steps((fmax - fmin) / response.bandwidth)
         else:
             fstep = float(self.fstep)
         setting = f"fstep={fstep:g} and f0={self.f0_:g}"
-        k = count_bins((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
-        return check_distinct(fmin + k * fstep, response.bandwidth)
+        k = index_bins((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
+        return check_band_is_resolved(fmin + k * fstep, response.bandwidth)

@@ -12,7 +12,7 @@ from .._core.storage import public
 from .._filtering.atom import Atom, Response, check_shape
 from .._filtering.baseband import Padding
 from .._filtering.windows import BINS_PER_BANDWIDTH, MIN_AUTO_BINS
-from .base import Auto, Transformer, check_distinct, count_bins
+from .base import Auto, Transformer, check_band_is_resolved, index_bins
 
 _MAX_AUTO_OCTAVES = 10
 
@@ -33,9 +33,9 @@ class WaveletTransformer(Transformer):
         The wavelet's width **in cycles**. Raise it for noise or close components, lower it for
         fast changes.
     n_voices : float or "auto", default="auto"
-        The rows are ``fmin * 2 ** (k / n_voices)``. "auto" is five rows to a frequency resolution.
+        The bins are ``fmin * 2 ** (k / n_voices)``. "auto" is five bins to a frequency resolution.
     freqs : array, optional
-        Your own rows, instead of ``fmin``, ``fmax`` and ``n_voices``.
+        Your own frequency bins, instead of ``fmin``, ``fmax`` and ``n_voices``.
     wavelet : str, tuple or callable, default="lognormal"
         "lognormal", "morlet", "bump", "morse" or ``("morse", gamma)``; or the real Fourier
         transform of your own wavelet as a function of positive frequency, which ignores ``f0``.
@@ -55,9 +55,9 @@ class WaveletTransformer(Transformer):
     Attributes
     ----------
     f0_, n_voices_ : float
-        The width of the wavelet and the rows to an octave (their median, given ``freqs``).
+        The width of the wavelet and the bins to an octave (their median, given ``freqs``).
     freqs_ : ndarray of shape (n_freqs,)
-        The rows, ascending.
+        The frequencies of the bins, ascending.
     hop_ : int
         The samples between frames.
 
@@ -120,12 +120,12 @@ class WaveletTransformer(Transformer):
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
         return one_width(self.f0)
 
-    def _lowest_row(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
+    def _default_fmin(self, response: Response, fmax: float, seconds: np.ndarray) -> float:
         # Low enough for the ridges of a short clip, if the wavelet then fits every signal.
         lowest = response.duration / max(seconds.min() / 1.5, seconds.max() / 4)
         return max(lowest, fmax / 2**_MAX_AUTO_OCTAVES)
 
-    def _fit_rows(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
+    def _fit_freqs(self, response: Response, fmin: float, fmax: float) -> np.ndarray:
         octaves = math.log2(fmax / fmin)
         if isinstance(self.n_voices, str):
             resolved = math.log(2) / response.bandwidth * BINS_PER_BANDWIDTH
@@ -133,5 +133,5 @@ class WaveletTransformer(Transformer):
         else:
             n_voices = float(self.n_voices)
         setting = f"n_voices={n_voices:g}"
-        k = count_bins(octaves * n_voices, setting, "lower f0, or lower n_voices", "raise n_voices")
-        return check_distinct(fmin * 2 ** (k / n_voices), response.bandwidth * fmax)
+        k = index_bins(octaves * n_voices, setting, "lower f0, or lower n_voices", "raise n_voices")
+        return check_band_is_resolved(fmin * 2 ** (k / n_voices), response.bandwidth * fmax)

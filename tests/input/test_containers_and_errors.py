@@ -227,7 +227,7 @@ def test_bad_input_names_its_cause(ridges, x, options, message):
 @pytest.mark.parametrize(
     "transformer, message",
     [
-        (WFTransformer(fmin=0.1, fmax=0.2, fstep=0.09), "holds 2 rows.*lower fstep"),
+        (WFTransformer(fmin=0.1, fmax=0.2, fstep=0.09), "holds 2 bins.*lower fstep"),
         (WFTransformer(fstep=1e-12), "raise fstep"),
         (WFTransformer(hop=10**12), "hop=1000000000000 exceeds"),
         (WFTransformer(freqs=[0.1, 0.1, 0.2]), "at least 3 different"),
@@ -237,7 +237,7 @@ def test_bad_input_names_its_cause(ridges, x, options, message):
         (WFTransformer(padding="edge"), "padding='edge' is not valid"),
         (WaveletTransformer(n_voices=1e9), "lower n_voices"),
         (WaveletTransformer(fmin=1e-12), "raise fmin"),
-        (WaveletTransformer(fmin=0), "no row at 0 Hz"),
+        (WaveletTransformer(fmin=0), "no bin at 0 Hz"),
         (WaveletTransformer(wavelet=np.ones_like), "does not decay"),
     ],
 )

@@ -88,14 +88,16 @@ def test_hann_window_has_its_shape():
     x[1000] = 1
     drawn = abs(values(WFTransformer(100, fmin=24, fmax=26, f0=1, window="hann", **EXACT), x)[5])
     half_length = 0.5 / drawn[1000] * 2  # its area is 1
-    assert_allclose(drawn / drawn[1000], atom.hann(np.arange(-1000, 1001) / half_length), atol=3e-3)
+    assert_allclose(
+        drawn / drawn[1000], atom._hann(np.arange(-1000, 1001) / half_length), atol=3e-3
+    )
 
 
 @pytest.mark.parametrize("wavelet", WAVELETS)
 def test_a_tone_draws_the_wavelet_with_the_stated_resolutions(wavelet):
     transformer = WaveletTransformer(50, fmin=1.5, fmax=20, n_voices=64, wavelet=wavelet)
     tfr = transformer.fit_transform([oscillation(5, 50, 10_000)])
-    drawn, psi = abs(np.asarray(tfr)[0, :, 5000]), atom.wavelet_function(wavelet, 1.0)
+    drawn, psi = abs(np.asarray(tfr)[0, :, 5000]), atom._wavelet_function(wavelet, 1.0)
     assert_allclose(drawn, psi(5 / tfr.freqs) / 2, atol=2e-4)
     quartiles = np.interp(
         [0.25, 0.75], (np.cumsum(drawn) - drawn / 2) / drawn.sum(), np.log(tfr.freqs)
@@ -117,7 +119,7 @@ def test_a_tone_draws_the_wavelet_with_the_stated_resolutions(wavelet):
         (WFTransformer(window=scipy.signal.get_window("hann", 512)), WFTransformer(window="hann")),
         (WFTransformer(window=list(np.blackman(301))), WFTransformer(window="blackman")),
         (
-            WaveletTransformer(wavelet=lambda w: 3 * atom.lognormal(w / 6, 8)),
+            WaveletTransformer(wavelet=lambda w: 3 * atom._lognormal(w / 6, 8)),
             WaveletTransformer(),
         ),
     ],
