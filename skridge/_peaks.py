@@ -1,9 +1,9 @@
 """From a time-frequency representation to its peaks.
 
-Each kernel takes a block (frames, rows), the rows' positions and the height of rounding errors. It
-appends each frame's peaks to ``norm_freq`` and ``log_mag`` in ascending order,
-writes their number to ``counts``, and returns their total. To ``n_pinned`` it adds the frames that
-the lower and the upper edge of the band dominate.
+`_write_maxima` and `_write_regions` take a block (frames, bins), the bins' normalised frequencies
+as ``axis``, and the magnitude of ``rounding`` errors. They write each frame's peaks, by ascending
+frequency, to ``norm_freq`` and ``log_mag`` and their number to ``counts``, and return the total. To
+``n_pinned`` they add the frames that the lower and the upper edge of the band dominate.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -24,17 +24,16 @@ from ._data.peaks import ChannelPeaks, Peaks
 from ._data.tfr import TFR, TFRStep
 from ._filtering.filterbank import Filtered
 
-#: The share of the frames that an edge must dominate for a warning. Noise alone stays far below it.
-_PINNED_SHARE = 0.25
-
 NO_OSCILLATION = (
     "has no oscillation in the band: it is constant, a bare trend or all missing, or the band "
     "misses it. Its ridges are NaN."
 )
 
+#: The share of the frames that an edge must dominate for a warning. Noise alone stays far below it.
+_PINNED_SHARE = 0.25
 _RELATIVE_ROUNDING = 1e-5  # of the highest peak of the frame
 _QUIET_EDGE = 3e-4  # of the signal's size; less is only the ringing of the cut at 0 Hz or Nyquist
-#: The area under a Gaussian peak of height 1, in bandwidths (which span its quartiles): 1.858.
+#: The area under a Gaussian peak of magnitude 1, in bandwidths (which span its quartiles): 1.858.
 _GAUSSIAN_AREA = np.sqrt(2 * np.pi) / (2 * scipy.special.ndtri(0.75))
 
 
@@ -48,7 +47,7 @@ class PeakFinder(TFRStep):
     Parameters
     ----------
     method : {"auto", "maxima", "integrated"}, default="auto"
-        "maxima" are the local maxima of the magnitude, placed between rows by a parabola unless
+        "maxima" are the local maxima of the magnitude, placed between bins by a parabola unless
         the transform is synchrosqueezed. "integrated" are the paper's integrated ridges: the sum
         and centre of mass of each region between zeros (in a plain transform, between minima).
         "auto" is "integrated" after a `Synchrosqueezer` and "maxima" otherwise.
@@ -92,7 +91,7 @@ class PeakFinder(TFRStep):
 def find_peaks(
     tfrs: Sequence[ChannelTFR], method: str = "auto"
 ) -> list[tuple[ChannelPeaks, str | None]]:
-    """Return each layer's peaks, and what the user should know of them, if anything."""
+    """Return for each transform its peaks, and the text of a warning about them or None."""
     return [
         found
         for group in tfr_batches(tfrs, n_blocks=1)
@@ -101,51 +100,51 @@ def find_peaks(
 
 
 def peaks_in(
-    group: Sequence[ChannelTFR], its_blocks: Iterable[np.ndarray], method: str = "auto"
+    group: Sequence[ChannelTFR], group_blocks: Iterable[np.ndarray], method: str = "auto"
 ) -> Iterator[tuple[ChannelPeaks, str | None]]:
-    """Yield the same for a group of like layers, from their blocks."""
+    """Yield the items of `find_peaks` for a ``group`` of same-shaped transforms, from blocks."""
     find, option = _choose_kernel(group[0], method)
-    rows = group[0].grid.norm_freqs.astype(np.float32)
+    axis = group[0].grid.norm_freqs.astype(np.float32)
     counts, points, n_pinned = [], [], np.zeros((len(group), 2), np.int64)
-    for block in its_blocks:
+    for block in group_blocks:
         counts.append(np.empty(block.shape[:2], np.int64))
-        scratch = np.empty((2, block.shape[1] * (len(rows) // 2 + 2)), np.float32)
+        scratch = np.empty((2, block.shape[1] * (len(axis) // 2 + 2)), np.float32)
         norm_freq, log_mag = scratch
         for values, n_peaks, pinned in zip(block, counts[-1], n_pinned):
-            n = find(values, rows, ROUNDING, option, n_peaks, norm_freq, log_mag, pinned)
+            n = find(values, axis, ROUNDING, option, n_peaks, norm_freq, log_mag, pinned)
             points.append(scratch[:, :n].copy())
     offsets = np.cumsum(np.hstack([np.zeros((len(group), 1), np.int64), *counts]), axis=1)
     shares = (n_pinned / (offsets.shape[1] - 1)).tolist()
     for k, tfr in enumerate(group):
         pieces = points[k :: len(group)]
         both = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-        peaks = _drop_blanks(ChannelPeaks(tfr, offsets[k], both[0], both[1]))
+        peaks = _without_artefacts(ChannelPeaks(tfr, offsets[k], both[0], both[1]))
         yield peaks, _edge_problem(tfr.grid, shares[k]) if len(peaks.log_mag) else NO_OSCILLATION
 
 
 def _choose_kernel(tfr: ChannelTFR, method: str) -> tuple[Callable[..., int], bool]:
-    """Return the kernel for a method, and the value of its option."""
+    """Return the function for ``method``, and its ``squeezed`` or ``interpolate`` argument."""
     is_squeezed_here = tfr.squeezed and isinstance(tfr.source, Filtered)
     if method == "integrated" or (method == "auto" and is_squeezed_here):
-        return integrate_regions, tfr.squeezed
-    return find_maxima, not tfr.squeezed
+        return _write_regions, tfr.squeezed
+    return _write_maxima, not tfr.squeezed
 
 
 def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:
-    """Describe an edge of the band that dominates, if it is one that the user can move."""
+    """Return a warning if an edge of the band dominates and the user can move it; else None."""
     remedies = "Lower fmin", "Raise fmax"
     for share, is_movable, remedy in zip(pinned_shares, grid.movable_edges, remedies):
         if is_movable and share > _PINNED_SHARE:
             return (
                 f"is strongest at an edge of the band, {grid.describe()}, so a ridge may be pinned "
                 f"there or follow noise. {remedy} if the component lies outside; raise f0 or add a "
-                "Whitener if the edge is background."
+                "Whitener if the edge is only noise."
             )
     return None
 
 
-def _drop_blanks(peaks: ChannelPeaks) -> ChannelPeaks:
-    """Drop what padding made of a constant, or bridging of a gap longer than the window."""
+def _without_artefacts(peaks: ChannelPeaks) -> ChannelPeaks:
+    """Return ``peaks`` without those of a constant signal, or in gaps longer than the window."""
     grid, timeline = peaks.tfr.grid, peaks.tfr.timeline
     if peaks.tfr.source.power == 0:
         return peaks.select(np.zeros(len(peaks.log_mag), bool))
@@ -157,9 +156,9 @@ def _drop_blanks(peaks: ChannelPeaks) -> ChannelPeaks:
     return peaks.select(peaks.spread(~is_blank))
 
 
-def find_maxima(
+def _write_maxima(
     block: np.ndarray,
-    rows: np.ndarray,
+    axis: np.ndarray,
     rounding: float,
     interpolate: bool,
     counts: np.ndarray,
@@ -167,36 +166,42 @@ def find_maxima(
     log_mag: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
-    """Find the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
+    """Write the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
     tops, powers = np.empty(len(log_mag), np.int32), np.empty(3 * len(log_mag), np.float32)
-    power, scratch = np.empty(len(rows), np.float32), np.empty(len(rows), np.int32)
+    power, scratch = np.empty(len(axis), np.float32), np.empty(len(axis), np.int32)
     parts = block.view(np.float32)
-    n = _collect(parts, rows, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned)
-    _place(rows, tops[:n], np.log(powers[: 3 * n]), norm_freq, log_mag)
+    n = _write_tops(
+        parts, axis, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned
+    )
+    _write_vertices(axis, tops[:n], np.log(powers[: 3 * n]), norm_freq, log_mag)
     return n
 
 
 @kernel
-def _collect(
+def _write_tops(
     parts: np.ndarray,
-    rows: np.ndarray,
+    axis: np.ndarray,
     rounding: float,
     interpolate: bool,
     power: np.ndarray,
-    own: np.ndarray,
+    interior: np.ndarray,
     counts: np.ndarray,
     tops: np.ndarray,
     powers: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
-    """List the row of each maximum, and three ``powers``: its own, and the two ratios beside."""
-    last, n, one = len(rows) - 1, 0, np.float32(1)
+    """Write the bin of each maximum to ``tops``, and return their number.
+
+    ``parts`` interleaves real and imaginary parts; ``power`` and ``interior`` are scratch space.
+    For a maximum in bin k, ``powers`` gets p[k], p[k] / p[k - 1] and p[k + 1] / p[k].
+    """
+    last, n, one = len(axis) - 1, 0, np.float32(1)
     for t in range(len(parts)):
         for k in range(last + 1):
             power[k] = parts[t, 2 * k] * parts[t, 2 * k] + parts[t, 2 * k + 1] * parts[t, 2 * k + 1]
-        n_own, highest, first = _local_maxima(power, own), np.float32(0), n
-        for i in range(n_own):
-            value = power[np.uint32(own[i])]
+        n_interior, highest, first = _write_interior_maxima(power, interior), np.float32(0), n
+        for i in range(n_interior):
+            value = power[np.uint32(interior[i])]
             highest = value if value > highest else highest
         edge, beside = (0, 1) if power[0] >= power[last] else (last, last - 1)
         floor = max(rounding**2, _RELATIVE_ROUNDING**2 * max(highest, power[edge]))
@@ -206,12 +211,12 @@ def _collect(
         n_pinned[1 if edge else 0] += pinned
         if pinned and highest > floor and interpolate:
             up, down = power[beside] / power[beside - 1], power[beside + 1] / power[beside]
-            shift = _vertex(rows, beside, np.log(up), np.log(down))[0]
-            pinned = abs(rows[beside] + shift - rows[edge]) < 0.25
+            shift = _vertex(axis, beside, np.log(up), np.log(down))[0]
+            pinned = abs(axis[beside] + shift - axis[edge]) < 0.25
 
         start = -1 if pinned and edge == 0 else 0  # an edge comes before the others, or after
-        for i in range(start, n_own + (1 if pinned and edge == last else 0)):
-            k = own[i] if 0 <= i < n_own else edge
+        for i in range(start, n_interior + (1 if pinned and edge == last else 0)):
+            k = interior[i] if 0 <= i < n_interior else edge
             here, up, down = power[k], one, one
             if interpolate and k != edge:
                 below, above = power[k - 1], power[k + 1]
@@ -224,18 +229,19 @@ def _collect(
 
 
 @kernel
-def _place(
-    rows: np.ndarray, tops: np.ndarray, logs: np.ndarray, norm_freq: np.ndarray, log_mag: np.ndarray
+def _write_vertices(
+    axis: np.ndarray, tops: np.ndarray, logs: np.ndarray, norm_freq: np.ndarray, log_mag: np.ndarray
 ) -> None:
+    """Write each maximum's frequency and log magnitude, refined by a parabola through ``logs``."""
     for m in range(len(tops)):
         k, up, down = tops[m] + 0, logs[3 * m + 1], logs[3 * m + 2]
-        shift, rise = _vertex(rows, k, up, down) if up > down else (np.float32(0), np.float32(0))
-        norm_freq[m], log_mag[m] = rows[k] + shift, np.float32(0.5) * logs[3 * m] + rise
+        shift, rise = _vertex(axis, k, up, down) if up > down else (np.float32(0), np.float32(0))
+        norm_freq[m], log_mag[m] = axis[k] + shift, np.float32(0.5) * logs[3 * m] + rise
 
 
 @subkernel
-def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
-    """List the interior maxima, with no branch for noise to mislead."""
+def _write_interior_maxima(power: np.ndarray, tops: np.ndarray) -> int:
+    """Write the bins of the maxima to ``tops``, with no branch to mispredict; return how many."""
     below, here, above = power[:-2], power[1:-1], power[2:]
     n = np.uint64(0)
     for k in range(len(here)):
@@ -246,14 +252,14 @@ def _local_maxima(power: np.ndarray, tops: np.ndarray) -> int:
 
 @subkernel
 def _vertex(
-    rows: np.ndarray, k: int, up: np.float32, down: np.float32
+    axis: np.ndarray, k: int, up: np.float32, down: np.float32
 ) -> tuple[np.float32, np.float32]:
-    """Return how far the parabola through three log magnitudes peaks from row ``k``, and above it.
+    """Return the shift and rise from bin ``k`` to the vertex of a parabola in log magnitude.
 
-    ``up`` and ``down`` are the steps of the log power. The peak of a Gaussian window is such a
-    parabola exactly, so a coarse grid loses nothing.
+    ``up`` and ``down`` are the steps of the log power into and out of that bin. The peak of a
+    Gaussian window is such a parabola exactly, so a coarse grid loses nothing.
     """
-    left, right = rows[k] - rows[k - 1], rows[k + 1] - rows[k]
+    left, right = axis[k] - axis[k - 1], axis[k + 1] - axis[k]
     bend = up * right - down * left  # both of these are times left * right * (left + right)
     slope = up * right * right + down * left * left
     if not bend > 0:
@@ -263,9 +269,9 @@ def _vertex(
 
 
 @kernel
-def integrate_regions(
+def _write_regions(
     block: np.ndarray,
-    rows: np.ndarray,
+    axis: np.ndarray,
     rounding: float,
     squeezed: bool,
     counts: np.ndarray,
@@ -273,27 +279,27 @@ def integrate_regions(
     log_mag: np.ndarray,
     n_pinned: np.ndarray,
 ) -> int:
-    """Sum each region of a frame, and find its centre of mass (V.2).
+    """Write the sum and the centre of mass of each region of a frame, as its peaks (V.2).
 
-    Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum
-    is scaled to the height of a Gaussian peak.
+    Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum is
+    scaled to the magnitude of a Gaussian peak.
     """
-    n_rows = len(rows)
-    weight = 1.0 if squeezed else (rows[-1] - rows[0]) / (n_rows - 1) / _GAUSSIAN_AREA
-    power = np.zeros(n_rows + 2, np.float32)  # with an empty row at each end
-    ends, sums = np.empty(n_rows + 1, np.int32), np.zeros((n_rows + 2, 4))
+    n_bins = len(axis)
+    weight = 1.0 if squeezed else (axis[-1] - axis[0]) / (n_bins - 1) / _GAUSSIAN_AREA
+    power = np.zeros(n_bins + 2, np.float32)  # with an empty bin at each end
+    ends, sums = np.empty(n_bins + 1, np.int32), np.zeros((n_bins + 2, 4))
     n = 0
     for t in range(len(block)):
         frame = block[t]
-        for k in range(n_rows):
+        for k in range(n_bins):
             power[k + 1] = frame[k].real * frame[k].real + frame[k].imag * frame[k].imag
-        # Keep the running sums at the last row of each region, with no branch to mispredict.
+        # Keep the running sums at the last bin of each region, with no branch to mispredict.
         count = np.uint64(0)
         re = im = re_moment = im_moment = 0.0
-        for k in range(n_rows):
+        for k in range(n_bins):
             re, im = re + frame[k].real, im + frame[k].imag
-            re_moment += np.float64(frame[k].real) * rows[k]
-            im_moment += np.float64(frame[k].imag) * rows[k]
+            re_moment += np.float64(frame[k].real) * axis[k]
+            im_moment += np.float64(frame[k].imag) * axis[k]
             ends[count] = k
             total = sums[count + np.uint64(1)]
             total[0], total[1], total[2], total[3] = re, im, re_moment, im_moment
@@ -301,15 +307,15 @@ def integrate_regions(
             is_trough = (here < below) & (here < above) & (not squeezed)
             count += np.uint64((here > 0) & ((above == 0) | is_trough))
 
-        first, start, highest, summit = n, 0, 0.0, rows[1]
+        first, start, highest, strongest = n, 0, 0.0, axis[1]
         for i in range(np.int64(count)):
             re, im = sums[i + 1, 0] - sums[i, 0], sums[i + 1, 1] - sums[i, 1]
             moment = (sums[i + 1, 2] - sums[i, 2]) * re + (sums[i + 1, 3] - sums[i, 3]) * im
             mass = re * re + im * im
-            norm_freq[n] = min(max(moment / mass, rows[start]), rows[ends[i]])
+            norm_freq[n] = min(max(moment / mass, axis[start]), axis[ends[i]])
             log_mag[n] = mass * weight**2
             if log_mag[n] > highest:
-                highest, summit = log_mag[n], norm_freq[n]
+                highest, strongest = log_mag[n], norm_freq[n]
             n, start = n + 1, ends[i] + 1
         stop, n, floor = n, first, max(rounding**2, _RELATIVE_ROUNDING**2 * highest)
         for i in range(first, stop):
@@ -318,6 +324,6 @@ def integrate_regions(
                 n += 1
         counts[t] = n - first
         if n > first:
-            n_pinned[0] += summit <= rows[0]
-            n_pinned[1] += summit >= rows[-1]
+            n_pinned[0] += strongest <= axis[0]
+            n_pinned[1] += strongest >= axis[-1]
     return n

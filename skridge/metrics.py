@@ -92,6 +92,7 @@ def frequency_scorer(estimator: Any, X: Any, y: ArrayLike) -> float:
 
 
 def _check_curves(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the true and the found frequencies, both as (n_signals, n_times)."""
     true = np.atleast_2d(as_samples(y_true, "y_true")).astype(float)
     found = np.atleast_2d(as_samples(y_pred, "y_pred")).astype(float)
     if found.ndim != 2 or true.shape not in (found.shape, (1, found.shape[1])):

@@ -20,7 +20,7 @@ class SchemeI(PeakScheme):
     Parameters
     ----------
     alpha : float, default=1.0
-        The cost, in log amplitude a frame, of moving at one frequency resolution per time
+        The cost, in log magnitude a frame, of moving at one frequency resolution per time
         resolution. 0 takes the highest peak of each frame. ``np.inf`` takes the path that varies
         least or, with ``optimizer="one-step"``, the nearest neighbour.
     optimizer : {"path", "one-step"}, default="path"
@@ -86,7 +86,7 @@ class SchemeI(PeakScheme):
     def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         find = partial(
-            scheme_i,
+            _find_ridges,
             alpha=float(self.alpha),
             optimizer=self.optimizer,
             frequency=self.reference_frequency,
@@ -95,13 +95,13 @@ class SchemeI(PeakScheme):
         return results(peaks, self._map(find, peaks.channels))
 
 
-def scheme_i(
+def _find_ridges(
     peaks: ChannelPeaks, alpha: float, optimizer: str, frequency: float | str, n_ridges: int
 ) -> list[Track]:
-    """Find ridges one after another, each by III.4 and III.5."""
+    """Return ``n_ridges`` tracks, strongest first, found one after another by III.4 and III.5."""
 
     def find(peaks: ChannelPeaks) -> Track:
-        # Positions are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration).
+        # Steps are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration) in Hz.
         step_cost = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
         path = search(peaks.offsets, peaks.norm_freq, peaks.log_mag, step_cost, optimizer=optimizer)
         return Track.along(peaks, path)

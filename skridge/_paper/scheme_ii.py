@@ -21,9 +21,9 @@ from .fixed_point import Iteration, Outcome, to_physical
 class SchemeII(PeakScheme):
     """The paper's Scheme II: the path of high peaks that is most consistent with itself.
 
-    A path pays for straying from its own median frequency and median slope, each in units of its
-    own interquartile range. `fit` alternates between the path and those statistics until they
-    repeat exactly.
+    A path is penalised for its distance from its own median frequency and median slope, each in
+    units of its own interquartile range. `fit` alternates between the path and those statistics
+    until they repeat exactly.
 
     This is the method as published. It loses a component that rests and then moves, however
     strong, because the ranges learned at rest forbid the move. `RidgeTracker` does not.
