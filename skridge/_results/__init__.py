@@ -1,1 +1,1 @@
-"""From tracks to what the user reads: curves, tables and pictures."""
+"""From tracks to what the user reads: curves, tables and plots."""

@@ -1,4 +1,4 @@
-"""The ridges of one channel as they are stored, and their values at even times."""
+"""The ridges of one channel as they are stored, and their curves at evenly spaced times."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,17 +17,21 @@ from .uncertainty import peak_error
 
 @dataclass(frozen=True, eq=False)
 class ChannelRidges(Record):
-    """The ridges of one channel, frame by frame."""
+    """The ridges of one channel, frame by frame.
+
+    Each ``write_*`` method interpolates one curve of the ridge number ``ridge`` to the times
+    ``at``. Where the ridge was refined, its fits take the place of what was read off the transform.
+    """
 
     tfr: ChannelTFR
     tracks: Sequence[Track]
     snr: np.ndarray  # (n_ridges, n_frames), in dB
-    hop: int  # of the next two, which may be finer than the layer's
+    hop: int  # samples between the values of the next two; may be less than the transform's
     amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
-    phase: np.ndarray
-    main: ChannelTFR | None = None  # under the usual window, if there was a choice
+    phase: np.ndarray  # of the same shape, in radians, unwrapped
+    main: ChannelTFR | None = None  # the transform under the main window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured
-    member: int = 0  # which of a joint layer's channels this is
+    member: int = 0  # which channel this is, if the transform joins several
 
     @property
     def source(self) -> ChannelTFR:
@@ -41,7 +45,7 @@ class ChannelRidges(Record):
         return cls(**state)
 
     def choose_orders(self, orders: Any) -> list[float]:
-        """Check the argument of `Ridges.reconstruct`. "all" are those that were named."""
+        """Return the checked ``orders`` of `Ridges.reconstruct`; "all" are the named ones."""
         if isinstance(orders, str) and orders == "all":
             return [k for k in self.tfr.named_orders if k in self.orders] or [1.0]
         wanted = np.ravel(orders).tolist()
@@ -53,15 +57,15 @@ class ChannelRidges(Record):
         return sorted(set(wanted))
 
     def write_frequency(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the frequency in Hz."""
+        """Write to ``out`` the frequency in Hz."""
         self.tracks[ridge].write_frequency(self.tfr, at, out)
 
     def write_snr(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the dB over the noise."""
+        """Write to ``out`` the SNR in dB."""
         self.tfr.timeline.frames.write_linear(self.snr[ridge].copy(), at, out)
 
     def write_error(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the frequency's standard error."""
+        """Write to ``out`` the frequency's standard error in Hz, competing paths included."""
         track, frames = self.tracks[ridge], self.tfr.timeline.frames
         error = peak_error(track, self.tfr, self.snr[ridge] * (np.log(10) / 20))
         frames.write_linear(error, at, out)
@@ -73,7 +77,7 @@ class ChannelRidges(Record):
             np.hypot(out, posterior_radius / 2, out=out)
 
     def write_edge(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
-        """Write 1 where padding matters, and 0 elsewhere."""
+        """Write to ``out`` 1 where the window reaches past an end or into a gap, else 0."""
         grid, timeline, track = self.tfr.grid, self.tfr.timeline, self.tracks[ridge]
         samples = at.samples().astype(int)
         self.write_frequency(ridge, at, out)
@@ -81,7 +85,7 @@ class ChannelRidges(Record):
         out[:] = timeline.in_cone(samples, duration * track.scales[samples // timeline.hop])
 
     def write_amplitude(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the amplitude of one order, in units of the gain."""
+        """Write to ``out`` the amplitude of one order, in units of the source's gain."""
         k = self.orders.index(order)
         frames = EvenTimes(0.0, self.hop, self.amplitude.shape[-1])
         frames.write_linear(self.amplitude[ridge, k].astype(float), at, out)
@@ -90,7 +94,7 @@ class ChannelRidges(Record):
         np.maximum(out, 0, out=out)
 
     def write_phase(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
-        """Write the unwrapped phase of one order. It stands still where the ridge is absent."""
+        """Write to ``out`` one order's unwrapped phase, which is constant while it is absent."""
         from scipy.interpolate import make_interp_spline
 
         k = self.orders.index(order)
@@ -98,22 +102,22 @@ class ChannelRidges(Record):
         frames = np.arange(len(phase)) * self.hop
         spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
         out[:] = spline(at.samples())
-        seams: dict[int, float] = {}
+        shifts: dict[int, float] = {}
         for fit in self.tracks[ridge].fits:
             ends, fitted = EvenTimes(fit.start, fit.stop - 1.0 - fit.start, 2), np.empty(2)
             fit.nodes.write_cubic(fit.phase[self.member, k], ends, fitted)
             fit.write(fit.phase[self.member, k], at, out)
             shift = spline(ends.samples()) - fitted
-            seams[fit.start], seams[fit.stop] = seams.get(fit.start, 0) + shift[0], -shift[1]
-        _join_seams(seams, self.tfr.timeline.n_times, at, out)
+            shifts[fit.start], shifts[fit.stop] = shifts.get(fit.start, 0) + shift[0], -shift[1]
+        _add_whole_turns(shifts, self.tfr.timeline.n_times, at, out)
 
 
-#: Writes one curve of a channel's ridge at some points.
+#: A function (channel, ridge, at, out) that writes one curve, as the methods above do.
 Writer = Callable[[ChannelRidges, int, EvenTimes, np.ndarray], object]
 
 
 def write_all(channels: Sequence[ChannelRidges], write: Writer, at: EvenTimes) -> np.ndarray:
-    """Return a curve as (channels, ridges, points)."""
+    """Return the curve that ``write`` gives for every ridge, as (channels, ridges, times)."""
     values = np.empty((len(channels), len(channels[0].tracks), at.count))
     for channel, rows in zip(channels, values):
         for k, row in enumerate(rows):
@@ -124,15 +128,20 @@ def write_all(channels: Sequence[ChannelRidges], write: Writer, at: EvenTimes) -
 def mark_gaps(
     channels: Sequence[ChannelRidges], at: EvenTimes, shared: bool, out: np.ndarray
 ) -> None:
-    """Write NaN in the gaps. A curve that channels have ``shared`` has only their common ones."""
+    """Write NaN to ``out`` in each channel's gaps; in the joint gaps, for a ``shared`` curve."""
     for channel, rows in zip(channels, out):
         for start, stop in (channel.tfr if shared else channel.source).timeline.gaps.tolist():
             rows[:, at.nearest_to(start, stop)] = np.nan
 
 
-def _join_seams(seams: dict[int, float], n_times: int, at: EvenTimes, phase: np.ndarray) -> None:
-    """From each seam on, add the whole turns that come nearest to its shift."""
+def _add_whole_turns(
+    shifts: dict[int, float], n_times: int, at: EvenTimes, out: np.ndarray
+) -> None:
+    """Add whole turns to the phase ``out``, so that it is continuous at the boundaries of fits.
+
+    ``shifts`` maps the sample of each boundary to the radians by which the phase falls there.
+    """
     total = 0.0
-    for (start, shift), (stop, _) in pairwise([*seams.items(), (n_times, 0.0)]):
+    for (start, shift), (stop, _) in pairwise([*shifts.items(), (n_times, 0.0)]):
         total += 2 * np.pi * round(shift / (2 * np.pi))
-        phase[at.nearest_to(start, stop)] += total
+        out[at.nearest_to(start, stop)] += total

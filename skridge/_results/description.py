@@ -1,4 +1,4 @@
-"""The repr of some ridges, in the units that people use."""
+"""The repr of `Ridges`, and the units of time and frequency that it shares with the plot."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from .channel import ChannelRidges
 
 _FRACTION = re.compile(r"\.\d+")  # of a second
 
-#: Seconds in each, ascending.
+#: The seconds in each unit, ascending.
 TIME_UNITS = {
     "ms": 1e-3,
     "s": 1.0,
@@ -20,7 +20,7 @@ TIME_UNITS = {
     "days": 86_400.0,
     "years": 365.25 * 86_400,
 }
-#: The label of each, and its cycles in one second.
+#: The axis label of each unit, and its size in Hz.
 FREQUENCY_UNITS = {
     "Hz": ("Hz", 1.0),
     "kHz": ("kHz", 1e3),
@@ -32,20 +32,14 @@ FREQUENCY_UNITS = {
     "per day": ("cycles a day", 1 / TIME_UNITS["days"]),
     "per year": ("cycles a year", 1 / TIME_UNITS["years"]),
 }
-#: In Hz. Dated oscillations that are slower are known by their period, and faster ones by a rate.
+#: In Hz. With time stamps, a slower oscillation is described by its period, not its frequency.
 SLOW = 1 / 20
-
-
-def median_frequencies(channel: ChannelRidges) -> np.ndarray:
-    """Return that of each ridge in Hz, or NaN if it is never present."""
-    found = (track.norm_freq[~np.isnan(track.norm_freq)] for track in channel.tracks)
-    return channel.tfr.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
 
 
 def describe(
     channels: Sequence[ChannelRidges], has_channel_axis: bool, stamps: Stamps | None
 ) -> str:
-    """Say what was found, in what, and with which window."""
+    """Return the text of the repr: the ridges, the extent of the signal, and the window."""
     first, medians = channels[0], median_frequencies(channels[0])
     parts = [count(len(medians), "ridge")]
     if len(medians) and (first.tfr.is_joint or not has_channel_axis):
@@ -55,28 +49,33 @@ def describe(
         if n_absent := len(medians) - len(found):
             parts.append(f"({n_absent} never present)" if len(found) else "(never present)")
     if has_channel_axis:
-        parts.append(
-            f"in {'' if first.tfr.is_joint else 'each of '}{count(len(channels), 'channel')}"
-        )
+        each_of = "" if first.tfr.is_joint else "each of "
+        parts.append(f"in {each_of}{count(len(channels), 'channel')}")
     return f"{' '.join(parts)}, {_describe_span(first, stamps)}, {_describe_windows(first, stamps)}"
 
 
+def median_frequencies(channel: ChannelRidges) -> np.ndarray:
+    """Return the median frequency of each ridge in Hz, or NaN for one that is never present."""
+    found = (track.norm_freq[~np.isnan(track.norm_freq)] for track in channel.tracks)
+    return channel.tfr.grid.frequency([np.median(one) if len(one) else np.nan for one in found])
+
+
 def _describe_frequencies(medians: np.ndarray, stamps: Stamps | None) -> str:
+    """Return a phrase such as "near 5, 8 Hz" or "with a period near 7 days"."""
     near = f"near {', '.join(f'{median:.4g}' for median in medians)}"
     if stamps is not None and stamps.is_plain:
         return f"{near} cycles a unit"
     hertz = f"{near} Hz"
     if stamps is None or (medians <= 0).any():
         return hertz
-    periods = f"{'periods' if len(medians) > 1 else 'a period'} near {describe_times(1 / medians)}"
-    return (
-        f"with {periods}"
-        if medians.max() < SLOW
-        else f"{hertz} ({periods.replace(' near', ' of')})"
-    )
+    periods = f"{'periods' if len(medians) > 1 else 'a period'} near {_describe_times(1 / medians)}"
+    if medians.max() < SLOW:
+        return f"with {periods}"
+    return f"{hertz} ({periods.replace(' near', ' of')})"
 
 
 def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
+    """Return a phrase such as "1000 samples over 10 s"."""
     timeline = channel.tfr.timeline
     if stamps is None:
         return f"{count(timeline.n_times, 'sample')} over {timeline.n_times / timeline.fs:.4g} s"
@@ -86,23 +85,32 @@ def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
     if stamps.is_dated:
         span = " to ".join(stamps.index[[0, -1]].astype(str))
         return f"{samples} from {_FRACTION.sub('', span) if stamps.seconds[-1] > 10 else span}"
-    return f"{samples} over {describe_times(stamps.seconds[-1])}"
+    return f"{samples} over {_describe_times(stamps.seconds[-1])}"
 
 
 def _describe_windows(channel: ChannelRidges, stamps: Stamps | None) -> str:
+    """Return a phrase such as "f0=0.64 s (0.32 to 1.28)": the main window, and the range used."""
     scales = [t.scale[~np.isnan(t.norm_freq)] for t in channel.tracks if t.scale is not None]
     widths = channel.tfr.source.f0 * np.unique(np.concatenate([[], *scales]))
     f0 = (channel.main or channel.tfr).source.f0
     if stamps is not None and not stamps.is_plain:
-        others = f" ({describe_times(widths[[0, -1]], ' to ')})" if len(widths) > 1 else ""
-        return f"f0={describe_times(f0)}{others}"
+        others = f" ({_describe_times(widths[[0, -1]], ' to ')})" if len(widths) > 1 else ""
+        return f"f0={_describe_times(f0)}{others}"
     others = f" ({widths[0]:.4g} to {widths[-1]:.4g})" if len(widths) > 1 else ""
     unit = " cycles" if channel.tfr.grid.log else " s" if stamps is None else ""
     return f"f0={f0:.4g}{unit}{others}"
 
 
+def _describe_times(seconds: np.ndarray | float, between: str = ", ") -> str:
+    """Return times as text, each in its `fitting_unit`, with ``between`` as the separator."""
+    units = map(fitting_unit, np.ravel(seconds))
+    return between.join(
+        f"{t / TIME_UNITS[unit]:.4g} {unit}" for t, unit in zip(np.ravel(seconds), units)
+    )
+
+
 def fitting_unit(seconds: float) -> str:
-    """Return the largest unit of which a time is over one and a half."""
+    """Return the largest unit of which ``seconds`` is at least 1.5; "s" already from 0.1 s."""
     return [
         "ms",
         *(
@@ -111,11 +119,3 @@ def fitting_unit(seconds: float) -> str:
             if abs(seconds) >= 1.5 * size or (size == 1 and abs(seconds) >= 0.1)
         ),
     ][-1]
-
-
-def describe_times(seconds: np.ndarray | float, between: str = ", ") -> str:
-    """Write some times, each in its fitting unit."""
-    units = map(fitting_unit, np.ravel(seconds))
-    return between.join(
-        f"{t / TIME_UNITS[unit]:.4g} {unit}" for t, unit in zip(np.ravel(seconds), units)
-    )

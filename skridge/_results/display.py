@@ -20,16 +20,15 @@ from .channel import ChannelRidges
 from .description import FREQUENCY_UNITS, SLOW, TIME_UNITS, fitting_unit, median_frequencies
 from .sampling import SampledRidges
 
-_FOOT = 1 / 20  # of the axis: some fifteen pixels
-
-_RANGE = 50  # dB
-_TINT = 0.08  # the opacity of all error bands together, as each may be as high as the picture
+_SQUASHED = 1 / 20  # of a linear axis: ridges under this lie in its lowest fifteen pixels or so
+_RANGE_DB = 50  # the least range of the colour scale
+_BAND_OPACITY = 0.08  # of all error bands together, as each may cover the whole plot
 _COLOURS = "#ff3b30", "#ffffff", "#ff9f0a", "#ff7ad9", "#000000"  # these stand out on viridis
 
 
 @dataclass(frozen=True)
-class Vertical:
-    """Frequency or period, in some unit."""
+class _VerticalAxis:
+    """The vertical axis of the plot: frequency or period, in one unit."""
 
     label: str
     size: float  # of the unit, in Hz or in seconds
@@ -37,8 +36,8 @@ class Vertical:
     is_log: bool
 
     @classmethod
-    def choose(cls, unit: str, channel: ChannelRidges, stamps: Stamps | None) -> "Vertical":
-        """Return the axis of a ``unit`` parameter."""
+    def choose(cls, unit: str, channel: ChannelRidges, stamps: Stamps | None) -> "_VerticalAxis":
+        """Return the axis that the ``unit`` parameter of `RidgeDisplay` asks for."""
         check_choice("unit", unit, ["auto", "period", *FREQUENCY_UNITS, *TIME_UNITS])
         grid, medians = channel.tfr.grid, median_frequencies(channel)
         typical = next(iter(medians[~np.isnan(medians)]), np.median(grid.freqs))
@@ -62,15 +61,13 @@ class Vertical:
         return cls(f"Period ({unit})", TIME_UNITS[unit], True, True)
 
     def __call__(self, frequency: np.ndarray) -> np.ndarray:
-        """Convert from Hz."""
-        return (
-            1 / (np.maximum(frequency, 1e-300) * self.size)
-            if self.is_period
-            else frequency / self.size
-        )
+        """Return frequencies in Hz as coordinates on this axis."""
+        if self.is_period:
+            return 1 / (np.maximum(frequency, 1e-300) * self.size)
+        return frequency / self.size
 
-    def apply(self, ax: Any, low: float, high: float) -> None:
-        """Label and scale the axis, to show a band in Hz."""
+    def set_on(self, ax: Any, low: float, high: float) -> None:
+        """Set the label, scale and ticks of ``ax``, to show from ``low`` to ``high`` Hz."""
         bottom, top = np.sort(self(np.array([low, high])))
         ax.set(ylabel=self.label, yscale="log" if self.is_log else "linear", ylim=(bottom, top))
         if self.is_log:  # 2 and 5, not 2x10^0
@@ -83,48 +80,6 @@ class Vertical:
             )
             ax.yaxis.set_major_formatter("{x:g}")
             ax.yaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _is_squashed(tfr: ChannelTFR, medians: np.ndarray) -> bool:
-    """Tell whether a band that nobody chose would leave all the ridges at the foot of the axis."""
-    low, high = tfr.grid.freqs[[0, -1]]
-    is_whole = low > 0 and high > 0.99 * tfr.timeline.fs / 2
-    return bool(is_whole and 0 < np.nanmax(medians, initial=0) < _FOOT * high)
-
-
-def set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.ndarray]:
-    """Label the horizontal axis. Return what places the seconds since the first sample on it."""
-    if stamps is not None and (places := _places_of_pandas(ax, stamps)) is not None:
-        places, first = np.unique(places, return_index=True)
-        return lambda seconds: np.interp(seconds, stamps.seconds[first], places)
-    origin, unit = 0.0, "s"
-    if stamps is not None and stamps.is_plain:
-        origin = stamps.origin
-    elif stamps is not None and stamps.is_dated:
-        dates, zone = optional("matplotlib.dates", "Plotting"), stamps.first.tz
-        ax.xaxis_date(zone)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
-        origin, unit = float(dates.date2num(stamps.first)), "days"
-    else:
-        unit = "s" if stamps is None else fitting_unit(stamps.seconds[-1] / 2)
-        ax.set_xlabel(f"Time ({unit})")
-    return lambda seconds: origin + seconds / TIME_UNITS[unit]
-
-
-def _places_of_pandas(ax: Any, stamps: Stamps) -> np.ndarray | None:
-    """Return where the stamps lie on an axis that pandas has drawn a regular series on.
-
-    It then counts periods, not days, and notes their ``freq`` on the Axes.
-    """
-    index, shared = instants(stamps.index), ax.get_shared_x_axes().get_siblings(ax)
-    freq = next((one.freq for one in shared if getattr(one, "freq", None) is not None), None)
-    if freq is None or index.dtype.kind not in "Mm":
-        return None
-    if index.dtype.kind == "m":
-        return np.asarray(index.asi8)
-    with warnings.catch_warnings():  # that periods of business days are to go
-        warnings.simplefilter("ignore", FutureWarning)
-        return np.asarray(index.tz_localize(None).to_period(freq).asi8)
 
 
 @public
@@ -216,13 +171,13 @@ class RidgeDisplay:
         check_index("channel", self.channel, len(self.ridges.channels))
         channel = self.ridges.channels[self.channel]
         main = channel.main or channel.tfr
-        vertical = Vertical.choose(self.unit, channel, self.ridges.stamps)
+        vertical = _VerticalAxis.choose(self.unit, channel, self.ridges.stamps)
         if ax is None:
             pyplot = optional("matplotlib.pyplot", "Plotting")
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         timeline, freqs = main.timeline, main.grid.freqs
-        horizontal = set_time_axis(ax, self.ridges.stamps)
+        horizontal = _set_time_axis(ax, self.ridges.stamps)
 
         def place(samples: np.ndarray) -> np.ndarray:
             return horizontal(timeline.start + samples / timeline.fs)
@@ -231,13 +186,15 @@ class RidgeDisplay:
         samples = np.linspace(0, timeline.n_times - 1, min(timeline.n_times, 8 * MAX_COLUMNS))
         curves = self._draw_ridges(channel, place(samples), vertical)
         lowest = np.nanmin([freqs[int(vertical.is_period and freqs[0] == 0)], *np.ravel(curves)])
-        vertical.apply(ax, max(lowest, freqs[1] / 100) if vertical.is_period else lowest, freqs[-1])
+        lowest = max(lowest, freqs[1] / 100) if vertical.is_period else lowest
+        vertical.set_on(ax, lowest, freqs[-1])
         ax.set_xlim(*place(samples[[0, -1]]))
         return self
 
     def _draw_transform(
-        self, channel: ChannelRidges, place: Callable[..., np.ndarray], vertical: Vertical
+        self, channel: ChannelRidges, place: Callable[..., np.ndarray], vertical: _VerticalAxis
     ) -> None:
+        """Draw the transform and the veil over its cone. ``place`` maps samples to the axis."""
         backdrop = backdrop_of(channel, vertical.is_log and not channel.tfr.grid.log)
         samples, freqs = backdrop.samples, backdrop.freqs
         is_veiled = channel.tfr.timeline.in_cone(samples, backdrop.duration)
@@ -248,33 +205,29 @@ class RidgeDisplay:
         draw = partial(self.ax_.pcolormesh, place(columns), vertical(rows), rasterized=True)
         decibels = backdrop.decibels()
         usual = np.median(decibels.max(axis=0))  # one loud event must not leave the rest dark
-        self.mesh_ = draw(decibels, vmin=np.clip(usual - _RANGE / 2, -2 * _RANGE, -_RANGE), vmax=0)
+        darkest = np.clip(usual - _RANGE_DB / 2, -2 * _RANGE_DB, -_RANGE_DB)
+        self.mesh_ = draw(decibels, vmin=darkest, vmax=0)
         self.cone_ = draw(veil, cmap="gray", vmin=0, vmax=1, alpha=0.4)
 
     def _draw_ridges(
-        self, channel: ChannelRidges, times: np.ndarray, vertical: Vertical
+        self, channel: ChannelRidges, times: np.ndarray, vertical: _VerticalAxis
     ) -> np.ndarray:
+        """Draw each ridge and its error band. Return the frequencies in Hz, as (ridges, times)."""
         curves, error = np.empty((len(channel.tracks), len(times))), np.empty(len(times))
         self.lines_, self.bands_, tfr = [], [], channel.tfr
-        if self.ridges.stamps is not None:  # a line from row to row breaks only at a real hole
+        if self.ridges.stamps is not None:  # a line between stamps breaks only at a long gap
             gaps = tfr.timeline.longer_gaps(window_samples(channel.main or tfr))
             tfr = replace(tfr, timeline=replace(tfr.timeline, gaps=gaps))
         at = EvenTimes.spanning(tfr.timeline.n_times, len(times))
         is_dense = tfr.timeline.n_frames > 4 * MAX_COLUMNS
-        limits = (
-            min(tfr.grid.freqs[0], (channel.main or tfr).grid.freqs[0]),
-            tfr.grid.freqs[-1],
-        )
+        limits = min(tfr.grid.freqs[0], (channel.main or tfr).grid.freqs[0]), tfr.grid.freqs[-1]
         for k, (track, curve) in enumerate(zip(channel.tracks, curves)):
             track.write_frequency(tfr, at, curve)
             channel.write_error(k, at, error)
             colour = _COLOURS[k % len(_COLOURS)]
-            low, high = vertical(np.clip(_band(curve, error, is_dense), *limits))
-            style = {
-                "facecolor": (colour, _TINT / len(curves)),
-                "edgecolor": (colour, 0.7),
-                "lw": 0.6,
-            }
+            low, high = vertical(np.clip(_error_band(curve, error, is_dense), *limits))
+            opacity = _BAND_OPACITY / len(curves)
+            style = {"facecolor": (colour, opacity), "edgecolor": (colour, 0.7), "lw": 0.6}
             self.bands_.append(self.ax_.fill_between(times, low, high, **style))
             self.lines_ += self.ax_.plot(
                 times, vertical(curve), color=colour, lw=1.2, label=f"ridge {k}"
@@ -282,14 +235,57 @@ class RidgeDisplay:
         return curves
 
 
-def _band(curve: np.ndarray, error: np.ndarray, is_dense: bool) -> np.ndarray:
-    """Return two deviations below and above. Of many frames to a pixel, only the outermost show."""
+def _is_squashed(tfr: ChannelTFR, medians: np.ndarray) -> bool:
+    """Return whether the band is the default one, and all ridges lie at the bottom of it."""
+    low, high = tfr.grid.freqs[[0, -1]]
+    is_whole = low > 0 and high > 0.99 * tfr.timeline.fs / 2
+    return bool(is_whole and 0 < np.nanmax(medians, initial=0) < _SQUASHED * high)
+
+
+def _set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.ndarray]:
+    """Label the time axis of ``ax``. Return the map from seconds since the first sample to it."""
+    if stamps is not None and (places := _pandas_coordinates(ax, stamps)) is not None:
+        places, first = np.unique(places, return_index=True)
+        return lambda seconds: np.interp(seconds, stamps.seconds[first], places)
+    origin, unit = 0.0, "s"
+    if stamps is not None and stamps.is_plain:
+        origin = stamps.origin
+    elif stamps is not None and stamps.is_dated:
+        dates, zone = optional("matplotlib.dates", "Plotting"), stamps.first.tz
+        ax.xaxis_date(zone)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
+        origin, unit = float(dates.date2num(stamps.first)), "days"
+    else:
+        unit = "s" if stamps is None else fitting_unit(stamps.seconds[-1] / 2)
+        ax.set_xlabel(f"Time ({unit})")
+    return lambda seconds: origin + seconds / TIME_UNITS[unit]
+
+
+def _pandas_coordinates(ax: Any, stamps: Stamps) -> np.ndarray | None:
+    """Return the stamps' coordinates if pandas has drawn a regular series on ``ax``, else None.
+
+    The axis then counts periods, not days, and pandas has noted their ``freq`` on the Axes.
+    """
+    index, shared = instants(stamps.index), ax.get_shared_x_axes().get_siblings(ax)
+    freq = next((one.freq for one in shared if getattr(one, "freq", None) is not None), None)
+    if freq is None or index.dtype.kind not in "Mm":
+        return None
+    if index.dtype.kind == "m":
+        return np.asarray(index.asi8)
+    with warnings.catch_warnings():  # that periods of business days are to go
+        warnings.simplefilter("ignore", FutureWarning)
+        return np.asarray(index.tz_localize(None).to_period(freq).asi8)
+
+
+def _error_band(curve: np.ndarray, error: np.ndarray, is_dense: bool) -> np.ndarray:
+    """Return ``curve`` -/+ twice ``error``; if ``is_dense``, the extremes over a few pixels."""
     span = 4 * len(curve) // MAX_COLUMNS + 1 if is_dense else 1
-    reach = [sign * running_maximum(sign * curve + 2 * error, span) for sign in (-1, 1)]
-    return np.where(np.isnan(curve + error), np.nan, reach)
+    limits = [sign * running_maximum(sign * curve + 2 * error, span) for sign in (-1, 1)]
+    return np.where(np.isnan(curve + error), np.nan, limits)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
+    """Return the ``n + 1`` edges of the mesh's rows or columns, given their ``n`` centres."""
     steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
     return np.concatenate(
         [

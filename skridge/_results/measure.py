@@ -15,14 +15,46 @@ from .._data.track import SearchResult, Track
 from .._filtering.filterbank import Filtered
 from .._filtering.windows import natural_hop
 from .channel import ChannelRidges
-from .uncertainty import with_snr, without_fill
+from .uncertainty import gap_corrected_snr, with_snr
 
-_ROW_STEP = 1 / 3  # bandwidths; a sum over such rows is the integral
-_SKIRT = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
-_LOWEST_LOG = 1.2  # log Hz
-_CLIMB = 3  # rows that the support's summit may lie from the ridge
+_BIN_STEP = 1 / 3  # bandwidths; a sum over bins this close equals the integral over frequency
+_MARGIN = 3.5  # bandwidths kept beyond the band, so that a ridge at its edge has all its support
+_MAX_LOG_MARGIN = 1.2  # log Hz: the most of that below a wavelet's band, where filters get long
+_MAX_CLIMB = 3  # bins by which the maximum of the support may lie off the ridge
+#: Standard deviations, in durations, of the filters of `coherence`: of the ridge, of the envelope.
+_SMOOTHING, _AVERAGING = 1.75, 1.25
 
-_SMOOTHING, _AVERAGING = 1.75, 1.25  # standard deviations, in time resolutions
+
+def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
+    """Return the SNR, amplitude and phase along the tracks of each channel, joined or not.
+
+    Amplitude and phase are read from the signal's plain transform, on bins and frames chosen here,
+    so neither the steps that helped to find a ridge nor the user's grid and hop affect them.
+    """
+    results = with_snr(results)
+    channels = [(found, k) for found in results for k in range(len(found.tfr.members))]
+    measured: list[ChannelRidges] = []
+    for batch in batches(channels, _batch_key, lambda pair: batch_size(pair[0].tfr)):
+        batched, members = zip(*batch)
+        tfrs = [found.tfr for found in batched]
+        orders = measured_orders(tfrs[0])
+        own = tfrs[0].timeline
+        timeline = replace(own, hop=min(own.hop, natural_hop(tfrs[0].source.grid, own.fs)))
+        frequency = _frequencies(batched, timeline)[:, :, None] * np.array(orders)[:, None]
+        values, phase = _complex_amplitudes(batched, members, frequency, timeline)
+        if tfrs[0].source.has_phase:  # only the rest is unwrapped, so frames may be cycles apart
+            phase += np.unwrap(np.angle(values))
+        phase[[tfr.source.has_foreign_phase for tfr in tfrs]] = np.nan
+        low, high = tfrs[0].source.usable_band()
+        is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
+        amplitude = np.where(is_outside, np.nan, abs(values))
+        snr = np.where(np.isnan(_track_field(batched, "log_mag")), 0, _track_field(batched, "snr"))
+        decibels = [20 / np.log(10) * one for one in map(gap_corrected_snr, snr, tfrs)]
+        for k, (found, member) in enumerate(zip(batched, members)):
+            main = found.windows[0] if found.windows else None
+            curves = decibels[k], timeline.hop, amplitude[k], phase[k]
+            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, member))
+    return measured
 
 
 def measured_orders(tfr: ChannelTFR) -> tuple[float, ...]:
@@ -30,158 +62,122 @@ def measured_orders(tfr: ChannelTFR) -> tuple[float, ...]:
     return tuple(sorted({1.0, *tfr.named_orders}))
 
 
-def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
-    """Measure the components along the tracks of each layer, or of each member of a joint one.
-
-    They are read from the signal's plain transform, on rows and frames of its own, so neither the
-    steps that helped to find a ridge nor the user's grid and hop affect them.
-    """
-    results = with_snr(results)
-    channels = [(found, k) for found in results for k in range(len(found.tfr.members))]
-    measured: list[ChannelRidges] = []
-    for batch in batches(channels, _shared_in_a_batch, lambda pair: batch_size(pair[0].tfr)):
-        alike, members = zip(*batch)
-        group = [found.tfr for found in alike]
-        orders = measured_orders(group[0])
-        line = group[0].timeline
-        line = replace(line, hop=min(line.hop, natural_hop(group[0].source.grid, line.fs)))
-        frequency = _frequencies(alike, line)[:, :, None] * np.array(orders)[:, None]
-        values, phase = _complex_amplitudes(alike, members, frequency, line)
-        if group[0].source.has_phase:  # unwrapping about that lets frames be many cycles apart
-            phase += np.unwrap(np.angle(values))
-        phase[[tfr.source.has_foreign_phase for tfr in group]] = np.nan
-        low, high = group[0].source.usable_band()
-        is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
-        amplitude = np.where(is_outside, np.nan, abs(values))
-        snr = np.where(np.isnan(_track_field(alike, "log_mag")), 0, _track_field(alike, "snr"))
-        decibels = [20 / np.log(10) * one for one in map(without_fill, snr, group)]
-        for k, (found, member) in enumerate(zip(alike, members)):
-            main = found.windows[0] if found.windows else None
-            curves = decibels[k], line.hop, amplitude[k], phase[k]
-            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, member))
-    return measured
-
-
-def _shared_in_a_batch(channel: tuple[SearchResult, int]) -> object:
+def _batch_key(channel: tuple[SearchResult, int]) -> object:
     """Return what channels must have in common to be measured as one array."""
     found, _ = channel
     return found.tfr.layout, len(found.tracks), {window.layout for window in found.windows}
 
 
 def _track_field(results: Sequence[SearchResult], field: str) -> np.ndarray:
-    """Return one field of all tracks, as (layers, ridges, frames)."""
+    """Return one field of all tracks, as (channels, ridges, frames)."""
     rows = [getattr(track, field) for found in results for track in found.tracks]
-    return np.reshape(
-        rows, (len(results), len(results[0].tracks), results[0].tfr.timeline.n_frames)
-    )
+    n_ridges, n_frames = len(results[0].tracks), results[0].tfr.timeline.n_frames
+    return np.reshape(rows, (len(results), n_ridges, n_frames))
 
 
-def _frequencies(results: Sequence[SearchResult], line: Timeline) -> np.ndarray:
-    """Return the frequencies on the frames of a timeline, as (layers, ridges, frames)."""
+def _frequencies(results: Sequence[SearchResult], timeline: Timeline) -> np.ndarray:
+    """Return the frequencies in Hz on the frames of ``timeline``, as (channels, ridges, frames)."""
     tfr = results[0].tfr
     own = tfr.grid.frequency(_track_field(results, "norm_freq"))
-    if line.hop == tfr.timeline.hop:
+    if timeline.hop == tfr.timeline.hop:
         return own
-    frequency = np.empty((*own.shape[:2], line.n_frames))
+    frequency = np.empty((*own.shape[:2], timeline.n_frames))
     for index in np.ndindex(own.shape[:2]):
-        tfr.timeline.frames.write_linear(own[index], line.frames, frequency[index])
+        tfr.timeline.frames.write_linear(own[index], timeline.frames, frequency[index])
     return frequency
 
 
 def _complex_amplitudes(
-    results: Sequence[SearchResult], members: Sequence[int], frequency: np.ndarray, line: Timeline
+    results: Sequence[SearchResult], members: Sequence[int], frequency: np.ndarray, on: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each partial over ``exp(i phase)``, and that phase: the integral of its frequency.
 
-    The axes are layers, ridges, orders and frames. Each stretch is read under the window that it
-    was found with.
+    A partial is one order of one ridge. The axes are channels, ridges, orders and the frames of
+    ``on``. Each is read under the window that the ridge was found with there.
     """
-    phase = _integrate_frequency(frequency / line.frame_rate)
+    phase = _integrate_frequency(frequency / on.frame_rate)
     scale = np.ones(frequency[:, :, :1].shape)
     if any(len(found.windows) > 1 for found in results):
-        frames = nearest_frames(line, results[0].tfr.timeline)
+        frames = nearest_frames(on, results[0].tfr.timeline)
         scale = _track_field(results, "scale")[:, :, None, frames]
     values = np.zeros(frequency.shape, complex)
     is_needed = np.array([not _is_all_fitted(found) for found in results])[:, None, None, None]
     for width in np.unique(scale) if is_needed.any() else ():
         step = round(width)
-        plain = probes([found.under(width) for found in results], members, line.hop * step)
+        plain = _plain_tfrs([found.under(width) for found in results], members, on.hop * step)
         # As "*", NumPy would swap the factors of a large array, and round it another way.
         coarse = np.multiply(
-            read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
+            _read_along(plain, frequency[..., ::step]), np.exp(-1j * phase[..., ::step])
         )
         if step > 1:  # beside a 0, where a ridge is absent, the weights leave only the other value
-            index = np.arange(line.n_frames) / step
+            index = np.arange(on.n_frames) / step
             coarse = interp(coarse, index) / np.maximum(interp(1.0 * (coarse != 0), index), 1e-9)
         values = np.where(is_needed & (scale == width), coarse, values)
     return values, phase
 
 
-def _is_all_fitted(found: SearchResult) -> bool:
-    """Tell whether fits take the place of all that could be read off the transform."""
-    lengths = (sum(fit.stop - fit.start for fit in track.fits) for track in found.tracks)
-    return all(length == found.tfr.timeline.n_times for length in lengths)
-
-
 def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
-    """Return the phase that so many cycles a frame add up to."""
+    """Return the phase in radians, by the trapezoid rule, of a frequency in cycles a frame."""
     cycles = fill_nan(cycles)
     return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)
 
 
-def probes(group: Sequence[ChannelTFR], members: Sequence[int], hop: int) -> list[ChannelTFR]:
-    """Return the plain transforms to read the components from."""
-    source = group[0].source
+def _is_all_fitted(found: SearchResult) -> bool:
+    """Return whether fits cover every sample of every track, so that none needs the transform."""
+    lengths = (sum(fit.stop - fit.start for fit in track.fits) for track in found.tracks)
+    return all(length == found.tfr.timeline.n_times for length in lengths)
+
+
+def _plain_tfrs(tfrs: Sequence[ChannelTFR], members: Sequence[int], hop: int) -> list[ChannelTFR]:
+    """Return the plain transform of each channel, on bins that cover the support of all orders."""
+    source = tfrs[0].source
     grid = source.grid
-    span = np.outer(group[0].grid.freqs[[0, -1]], [1, *group[0].named_orders])
+    span = np.outer(tfrs[0].grid.freqs[[0, -1]], [1, *tfrs[0].named_orders])
     low, high = grid.normalise(np.clip([span.min(), span.max()], *source.usable_band()))
-    # A wavelet's rows get longer as they get lower, so a broad one's skirt is cut short below.
-    below = min(_SKIRT, _LOWEST_LOG / grid.bandwidth) if grid.log else _SKIRT
-    grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _SKIRT, _ROW_STEP)))
-    return [tfr.members[k].resampled(grid, hop) for tfr, k in zip(group, members)]
+    below = min(_MARGIN, _MAX_LOG_MARGIN / grid.bandwidth) if grid.log else _MARGIN
+    grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _MARGIN, _BIN_STEP)))
+    return [tfr.members[k].resampled(grid, hop) for tfr, k in zip(tfrs, members)]
 
 
-def read_along(tfrs: Sequence[ChannelTFR], frequency: np.ndarray) -> np.ndarray:
-    """Return ``A exp(i phase)`` along each partial, as (layers, ridges, orders, frames)."""
+def _read_along(tfrs: Sequence[ChannelTFR], frequency: np.ndarray) -> np.ndarray:
+    """Return ``A exp(i phase)`` along each partial, as (channels, ridges, orders, frames)."""
     first, shape = tfrs[0], frequency.shape
     frequency = frequency.reshape(len(tfrs), -1, shape[-1])
-    row = np.interp(
+    ridge_bins = np.interp(
         first.grid.normalise(frequency), first.grid.norm_freqs, range(len(first.grid.norm_freqs))
     )
     values, source = np.zeros(frequency.shape, np.complex64), first.source
     for part, frames, block in all_blocks(tfrs):
-        rows = row[part, :, frames]
+        bins = ridge_bins[part, :, frames]
         if isinstance(source, Filtered):
-            sums = np.zeros(rows.shape, np.complex64)
-            _integrate(block, rows.copy(), sums)
-            values[part, :, frames] = sums * (2 * _ROW_STEP / source.atom.response.main_lobe_area)
-        else:  # the window and the phase convention are unknown, so rows cannot be summed
+            sums = np.zeros(bins.shape, np.complex64)
+            _sum_over_support(block, bins.copy(), sums)
+            values[part, :, frames] = sums * (2 * _BIN_STEP / source.atom.response.main_lobe_area)
+        else:  # the window and the phase convention are unknown, so bins cannot be summed
             nearest = np.take_along_axis(
-                block.swapaxes(1, 2), np.rint(fill_nan(rows)).astype(int), 1
+                block.swapaxes(1, 2), np.rint(fill_nan(bins)).astype(int), 1
             )
             values[part, :, frames] = nearest * (1 if source.squeezed and not source.is_iq else 2)
     return np.where(np.isnan(frequency), 0, values).reshape(shape)
 
 
 @kernel
-def _integrate(block: np.ndarray, row: np.ndarray, sums: np.ndarray) -> None:
-    """Sum each frame over each ridge's support: the widest unimodal region around it.
+def _sum_over_support(block: np.ndarray, ridge_bins: np.ndarray, out: np.ndarray) -> None:
+    """Add to ``out`` each frame's sum over each ridge's support: the unimodal region around it.
 
-    Ridges that share a region, as at a crossing, split it halfway between them.
+    ``block`` is (channels, frames, bins), and ``ridge_bins`` and ``out`` (channels, ridges,
+    frames). Ridges that share a region, as at a crossing, split it halfway between them.
     """
-    _, n_ridges, n_frames = row.shape
-    for index in range(row.size):
-        tfr, ridge, t = (
-            index // (n_ridges * n_frames),
-            index // n_frames % n_ridges,
-            index % n_frames,
-        )
-        here, frame = row[tfr, ridge, t], block[tfr, t]
+    _, n_ridges, n_frames = ridge_bins.shape
+    for index in range(ridge_bins.size):
+        signal = index // (n_ridges * n_frames)
+        ridge, t = index // n_frames % n_ridges, index % n_frames
+        here, frame = ridge_bins[signal, ridge, t], block[signal, t]
         if np.isnan(here):
             continue
         first, last = 0, len(frame) - 1
         for other in range(n_ridges):
-            there = row[tfr, other, t]
+            there = ridge_bins[signal, other, t]
             if there < here or (there == here and other < ridge):
                 first = max(first, int((here + there) / 2) + 1)
             elif there >= here and other != ridge:
@@ -189,7 +185,7 @@ def _integrate(block: np.ndarray, row: np.ndarray, sums: np.ndarray) -> None:
         if first > last:
             continue
         top = min(max(int(here + 0.5), first), last)
-        for _ in range(_CLIMB):
+        for _ in range(_MAX_CLIMB):
             if top < last and _power(frame[top + 1]) > _power(frame[top]):
                 top += 1
             elif top > first and _power(frame[top - 1]) > _power(frame[top]):
@@ -200,7 +196,7 @@ def _integrate(block: np.ndarray, row: np.ndarray, sums: np.ndarray) -> None:
         while high < last and _power(frame[high + 1]) <= _power(frame[high]):
             high += 1
         for k in range(low, high + 1):
-            sums[tfr, ridge, t] += frame[k]
+            out[signal, ridge, t] += frame[k]
 
 
 @subkernel
@@ -209,7 +205,10 @@ def _power(value: complex) -> float:
 
 
 def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
-    """Demodulate by the smoothed ridge, average, and return the mean log of what remains."""
+    """Return a ridge's score: the mean log of the signal's amplitude that keeps phase with it.
+
+    The signal, scaled to unit variance, is demodulated by the smoothed ridge and then averaged.
+    """
     tfr, track = ridge
     timeline = tfr.timeline
     if not isinstance(tfr.source, Filtered):
@@ -223,9 +222,8 @@ def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
     frequency = tfr.grid.frequency(track.norm_freq[frames])
     duration = tfr.grid.duration_at(np.median(frequency)) * timeline.fs
     frequency = np.interp(np.arange(timeline.n_frames), frames, frequency)
-    frequency = gaussian_filter(
-        frequency, min(_SMOOTHING * duration / timeline.hop, len(frequency))
-    )
+    ridge_width = min(_SMOOTHING * duration / timeline.hop, len(frequency))
+    frequency = gaussian_filter(frequency, ridge_width)
 
     sources = [one.source for one in tfr.members]
     bands = [one.baseband for one in sources if isinstance(one, Filtered) and one.power > 0]
@@ -236,7 +234,6 @@ def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
     channels = [one.one_sided(timeline.n_times) / one.deviation for one in bands]
     envelopes = np.array(channels) * np.exp(-1j * phase)
     width = min(_AVERAGING * duration / baseband.factor, len(samples))
-    power = (
-        gaussian_filter(envelopes.real, width) ** 2 + gaussian_filter(envelopes.imag, width) ** 2
-    )
+    real, imag = gaussian_filter(envelopes.real, width), gaussian_filter(envelopes.imag, width)
+    power = real**2 + imag**2
     return float(np.mean(np.log(2 * np.sqrt(power.mean(axis=0)) + ROUNDING)))

@@ -17,7 +17,7 @@ from .display import RidgeDisplay
 from .sampling import SampledRidges
 from .tables import event_table, sample_table
 
-_COLUMNS = 9  # of a table
+_COLUMNS = 9  # of the table of `to_frame`, for the check of its size
 
 
 @public
@@ -54,7 +54,7 @@ class Ridges(SampledRidges):
         return sample_table(self)
 
     def events(self, min_gap: float | None = None, min_duration: float | None = None) -> Any:
-        """Return a pandas DataFrame with one row for each stretch of presence, in order of time.
+        """Return a pandas DataFrame with one row for each run of presence, in order of time.
 
         It is meant for ``transient=True``.
 
@@ -70,10 +70,10 @@ class Ridges(SampledRidges):
         Parameters
         ----------
         min_gap : float, optional
-            Stretches that are less far apart, in the unit of `times`, are one event. By default, a
+            Runs that are closer than this, in the unit of `times`, are one event. By default, a
             short dip or an echo does not split an event, and a jump does.
         min_duration : float, optional
-            Shorter events are left out. By default, those are that are both brief and faint.
+            Shorter events are left out. By default, those that are both brief and faint.
 
         Returns
         -------
@@ -122,7 +122,7 @@ class Ridges(SampledRidges):
         ((39, 6), array([ 1.4,  0.3, -0.7, -0.6, -0.7,  0.3]))
         """
         check_number("n", n, integer=True)
-        channels, index = self._owners(ridge)
+        channels, index = self._channels_with(ridge)
         timeline = channels[0].tfr.timeline
         n_rows = len(self.stamps.seconds) if self.stamps else timeline.n_times
         signal = on_time_base(x, n_rows, self.stamps)
@@ -150,7 +150,7 @@ class Ridges(SampledRidges):
         """
         return RidgeDisplay(self, channel=channel, unit=unit).plot(ax)
 
-    def _owners(self, ridge: Any) -> tuple[Sequence[ChannelRidges], int]:
+    def _channels_with(self, ridge: Any) -> tuple[Sequence[ChannelRidges], int]:
         """Check the argument ``ridge``. Return the channels that have it, and its number there."""
         channels = self.channels
         if self.has_channel_axis and isinstance(ridge, tuple) and len(ridge) == 2:

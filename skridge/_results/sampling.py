@@ -16,7 +16,7 @@ from .channel import ChannelRidges, Writer, mark_gaps, write_all
 
 
 class SampledRidges:
-    """All of `Ridges` that its tables and its plot are made from."""
+    """The base of `Ridges`: its curves, from which its tables and its plot are made."""
 
     stamps: Stamps | None = None
 
@@ -48,17 +48,17 @@ class SampledRidges:
     @cached_property
     def frequency(self) -> np.ndarray:
         """The frequency of the ridge in Hz: what the scheme's ``transform`` returns."""
-        return self._fill(ChannelRidges.write_frequency, shared=True)
+        return self._sample(ChannelRidges.write_frequency, shared=True)
 
     @cached_property
     def frequency_std(self) -> np.ndarray:
         """One standard deviation of the error of `frequency`, in Hz.
 
         It covers the noise, what the window or the fit has smoothed away, and the chance that
-        another path through the transform is the component. So it is wide where the ridge is lost,
-        or has a rival that is about as good, whether or not the ridge was refined.
+        another path through the transform is the component. So it is wide where the SNR is low,
+        or a competing path is about as good, whether or not the ridge was refined.
         """
-        return self._where_present(abs(self._fill(ChannelRidges.write_error, shared=True)))
+        return self._mask_absent_in_place(abs(self._sample(ChannelRidges.write_error, shared=True)))
 
     @cached_property
     def amplitude(self) -> np.ndarray:
@@ -89,12 +89,12 @@ class SampledRidges:
 
     @cached_property
     def snr(self) -> np.ndarray:
-        """The height of the ridge over the noise around it, in dB.
+        """The magnitude of the ridge over that of the noise around it, in dB.
 
         Peaks of noise alone reach about 8 dB, so do not trust the curve below that. It is 0 where
         the ridge has no peak of its own and is bridged.
         """
-        return self._where_present(self._fill(ChannelRidges.write_snr, shared=True))
+        return self._mask_absent_in_place(self._sample(ChannelRidges.write_snr, shared=True))
 
     @cached_property
     def edge(self) -> np.ndarray:
@@ -102,14 +102,14 @@ class SampledRidges:
 
         A few missing samples are bridged, and only they are marked.
         """
-        return self._fill(ChannelRidges.write_edge, shared=True) != 0
+        return self._sample(ChannelRidges.write_edge, shared=True) != 0
 
     @property
     def f0(self) -> Any:
         """The width of the window, to pass as ``f0`` again; an array if there are channels.
 
         With ``f0="auto"`` a ridge may change its window on the way. This is then the median over
-        its time, and the repr shows the range.
+        its time, and among several ridges the shortest of their medians. The repr shows the range.
         """
         widths = [(channel.main or channel.tfr).source.f0 for channel in self.channels]
         return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]
@@ -139,7 +139,7 @@ class SampledRidges:
         wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
         if orders is None:
             return self.amplitude * wave(np.nan_to_num(self.phase))
-        total = self._fill(lambda channel, k, at, out: out.fill(0))
+        total = self._sample(lambda channel, k, at, out: out.fill(0))
         for order in self.channels[0].choose_orders(orders):
             amplitude = self._amplitude(order)
             total = total + np.nan_to_num(
@@ -152,46 +152,51 @@ class SampledRidges:
         return self.channels[0].tfr.is_joint
 
     def _amplitude(self, order: float) -> np.ndarray:
+        """Return one order's amplitude in the signal's units; 0 where the ridge is absent."""
+
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_amplitude(k, order, at, out)
             out *= channel.source.amplitude_unit
 
-        amplitude = self._fill(write)
+        amplitude = self._sample(write)
         amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
         return amplitude
 
     def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
+        """Return one order's phase; NaN where the ridge is absent or ``amplitude`` is NaN."""
+
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_phase(k, order, at, out)
 
-        # A row beside a gap needs the phase on both its sides. The nearest is far off.
-        phase = self._fill(write, with_gaps=False)
+        # A stamp beside a gap needs the phase on both sides of it: the nearest sample's is far off.
+        phase = self._sample(write, with_gaps=False)
         phase[np.isnan(amplitude)] = np.nan
-        return self._where_present(phase)
+        return self._mask_absent_in_place(phase)
 
     @property
     def _points(self) -> EvenTimes:
         return EvenTimes(0.0, 1.0, self.channels[0].tfr.timeline.n_times)
 
-    def _fill(self, write: Writer, shared: bool = False, with_gaps: bool = True) -> np.ndarray:
-        """Write a curve at every sample or stamp; once, if joined channels have it ``shared``."""
-        is_once = shared and self._is_joint
-        self._check_size(1 / len(self.channels) if is_once else 1, "One curve")
-        channels = self.channels[:1] if is_once else self.channels
+    def _sample(self, write: Writer, shared: bool = False, with_gaps: bool = True) -> np.ndarray:
+        """Return a curve at each sample or stamp; only once if joined channels ``shared`` it."""
+        is_one_curve = shared and self._is_joint
+        self._check_size(1 / len(self.channels) if is_one_curve else 1, "One curve")
+        channels = self.channels[:1] if is_one_curve else self.channels
         values = write_all(channels, write, self._points)
         if with_gaps:
             mark_gaps(channels, self._points, shared, values)
         if self.stamps is not None:
             values = self.stamps.at_rows(values, len(self.channels))
-        return values if self.has_channel_axis and not is_once else values[0]
+        return values if self.has_channel_axis and not is_one_curve else values[0]
 
     def _check_size(self, n_curves: float, what: str) -> None:
-        """Refuse so many values for each sample of each ridge and channel, if they cannot fit."""
+        """Raise if ``n_curves`` curves for each ridge of each channel would not fit in memory."""
         first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
         shape = len(self.channels), len(first.tracks), max(self._points.count, n_rows)
         remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
         check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
 
-    def _where_present(self, values: np.ndarray) -> np.ndarray:
+    def _mask_absent_in_place(self, values: np.ndarray) -> np.ndarray:
+        """Set ``values`` to NaN where the ridge is absent, and return them."""
         np.copyto(values, np.nan, where=np.isnan(self.frequency))
         return values

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.checks import optional
 from .._data.axes import GAUSSIAN_DURATION
-from .events import COLUMNS, Course, describe_event, group_runs
+from .events import COLUMNS, RidgeCurves, describe_event, group_runs
 from .sampling import SampledRidges
 from .uncertainty import window_widths
 
@@ -24,7 +24,7 @@ def sample_table(ridges: SampledRidges) -> Any:
 
 
 def long_columns(curves: Any, names: Sequence[str]) -> dict[str, Any]:
-    """Return some attributes with a row for each amplitude, after its channel and its ridge."""
+    """Return the attributes ``names`` of ``curves`` as long-form columns, after their indices."""
     shape = curves.amplitude.shape
     indices = (index.ravel() for index in np.indices(shape))
     columns: dict[str, Any] = dict(zip(["channel", "ridge"][3 - len(shape) :], indices))
@@ -49,7 +49,7 @@ def event_table(ridges: SampledRidges, min_gap: float | None, min_duration: floa
         )
         curves = ridges.frequency[index], amplitude[index], ridges.snr[index]
         band = np.ptp(channel.tfr.grid.freqs)
-        ridge = Course(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
+        ridge = RidgeCurves(ridges.times, *curves, duration, 1 / timeline.frame_rate, band)
         for first, last in group_runs(ridge, min_gap, min_duration):
             labels.append(index)
             ends.append((first, last))

@@ -1,4 +1,7 @@
-"""How far a ridge stands over the noise, and how far its frequency may be off."""
+"""The SNR along a ridge, and the standard error of its frequency.
+
+``snr`` is a log SNR: the natural log of the ridge's magnitude over that of the noise.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,20 +20,21 @@ from .._enhancers.salience import Summed
 from .._noise.estimate import estimate_noise
 from .._noise.model import snr_along
 
-_CONTINUED = 1.5  # nepers, or 13 dB: a line must stand about so high to be continued
+_CONTINUED = 1.5  # log SNR (13 dB) that a spectral line needs to be continued through a gap
 
 
 def with_snr(results: Sequence[SearchResult]) -> list[SearchResult]:
-    """Measure the noise along the tracks, unless the scheme has done so."""
+    """Return the results with the ``snr`` of each track, measuring it unless the scheme has."""
     if all(track.snr is not None for found in results for track in found.tracks):
         return list(results)
     return [
         replace(found, tracks=[replace(t, snr=row) for t, row in zip(found.tracks, rows)])
-        for found, rows in zip(results, _snr(results))
+        for found, rows in zip(results, _snr_of_tracks(results))
     ]
 
 
-def _snr(results: Sequence[SearchResult]) -> Iterator[list[np.ndarray]]:
+def _snr_of_tracks(results: Sequence[SearchResult]) -> Iterator[list[np.ndarray]]:
+    """Yield for each result the log SNR of each track in each frame."""
     tfrs = [found.tfr for found in results]
     if isinstance(tfrs[0], Summed):
         for found, tfr in zip(results, cast(list[Summed], tfrs)):
@@ -41,10 +45,10 @@ def _snr(results: Sequence[SearchResult]) -> Iterator[list[np.ndarray]]:
             yield [snr_along(track, found.tfr, noise) for track in found.tracks]
 
 
-def without_fill(snr: np.ndarray, tfr: ChannelTFR) -> np.ndarray:
-    """Return the nepers over the noise that the recorded samples bear out.
+def gap_corrected_snr(snr: np.ndarray, tfr: ChannelTFR) -> np.ndarray:
+    """Return the log SNR in each frame that the recorded samples alone support.
 
-    Gaps take from the noise, but a clear line was continued through them at its full height.
+    Filled gaps lower the noise, but a strong line was continued through them at its full magnitude.
     """
     if not len(tfr.timeline.gaps):
         return snr
@@ -59,24 +63,24 @@ def window_widths(track: Track, tfr: ChannelTFR) -> np.ndarray:
     return duration * tfr.timeline.fs / GAUSSIAN_DURATION
 
 
-def usual_snr(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
-    """Return the running median of a ridge's nepers over the noise; NaN where it is absent."""
-    height, present = np.full(len(snr), np.nan), ~np.isnan(track.norm_freq)
+def running_snr(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
+    """Return the running median of a ridge's log SNR; NaN where the ridge is absent."""
+    median_snr, present = np.full(len(snr), np.nan), ~np.isnan(track.norm_freq)
     if present.any():
         (width,) = quantiles(window_widths(track, tfr)[present], [0.5])
         duration = GAUSSIAN_DURATION * width
-        height[present] = running_quantile(
+        median_snr[present] = running_quantile(
             snr[present], tuning.CONTEXT * duration / tfr.timeline.hop
         )
-    return height
+    return median_snr
 
 
 def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     """Return the standard error in Hz of a frequency that is read off the peaks, in each frame.
 
-    Noise moves a peak by ``1 / (4 pi f0 sqrt(snr))``, and further on a sweep. The window also cuts
-    each bend short, and lags behind a sweep at the ends. A ridge that is lost may be anywhere,
-    unless its scheme has said how far its rivals reach.
+    Noise moves a peak by ``1 / (4 pi f0 exp(snr))``, and further on a sweep. The window also cuts
+    each bend short, and lags behind a sweep at the ends. At a low SNR the ridge may be anywhere in
+    the band, unless its scheme has given a posterior radius, which the caller then adds.
     """
     timeline, freqs = tfr.timeline, tfr.grid.freqs
     frames, present = np.arange(timeline.n_frames), ~np.isnan(track.norm_freq)
@@ -89,12 +93,14 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
     sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
 
-    height = usual_snr(track, tfr, snr)
-    scatter = (1 + (2 * np.pi * width * sweep) ** 2) / (4 * np.pi * width * np.exp(height)) ** 2
-    scatter *= (tfr.grid.bandwidth / tfr.source.grid.bandwidth) ** 2  # high orders are finer
+    median_snr = running_snr(track, tfr, snr)
+    variance = (1 + (2 * np.pi * width * sweep) ** 2) / (
+        4 * np.pi * width * np.exp(median_snr)
+    ) ** 2
+    variance *= (tfr.grid.bandwidth / tfr.source.grid.bandwidth) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
-    bias = running_mean(bend**2 + is_edge * sweep**2, context / 2)
+    squared_bias = running_mean(bend**2 + is_edge * sweep**2, context / 2)
     if track.posterior_radius is not None:
-        return np.sqrt(scatter + abs(bias))
-    is_lost = (height < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)
-    return np.sqrt(scatter + abs(bias) + is_lost * (freqs[-1] - freqs[0]) ** 2 / 12)
+        return np.sqrt(variance + abs(squared_bias))
+    is_low_snr = (median_snr < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)
+    return np.sqrt(variance + abs(squared_bias) + is_low_snr * (freqs[-1] - freqs[0]) ** 2 / 12)
