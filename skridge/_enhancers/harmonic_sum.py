@@ -1,4 +1,4 @@
-"""The step that gathers several orders at their fundamental."""
+"""`HarmonicSum`: the step that gathers several orders at their fundamental; see `salience`."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,35 +25,14 @@ ORDERS_NEED_ONE_SIGN = (
 )
 
 
-def check_orders(orders: Any) -> tuple[float, ...]:
-    """Check the ``orders`` parameter, and return it sorted."""
-    values = as_samples(orders, "orders")
-    if values.ndim != 1 or not 0 < len(values) <= _MAX_ORDERS or not (values > 0).all():
-        raise ValueError(
-            f"orders={orders!r} is not valid: give a list of 1 to {_MAX_ORDERS} positive multiples "
-            "of the fundamental, such as [1, 2, 3]."
-        )
-    return tuple(np.unique(values).tolist())
-
-
-def _sum_group(
-    tfrs: Sequence[ChannelTFR], fundamentals: dict[Grid, Grid], orders: tuple[float, ...]
-) -> list[ChannelTFR]:
-    return [
-        sum_orders(find_peaks([tfr.unsqueezed])[0][0], fundamentals[tfr.grid], orders, noise)
-        for group in tfr_batches(tfrs)
-        for tfr, noise in zip(group, estimate_noise(group))
-    ]
-
-
 @public
 class HarmonicSum(RevisedStep):
-    """Gather the evidence of several orders at their fundamental, which may itself be missing.
+    """Add up several orders at their fundamental, which may itself be missing.
 
-    Each order adds the evidence of its peak against the noise, and one that is absent adds nothing.
-    So the ridge holds when the loudest order changes or a loud tone crosses one. The result is a
-    TFR of unitless magnitudes whose rows are fundamentals. `Ridges` reports the amplitude and phase
-    that the signal has at the fundamental itself.
+    Each order adds the log-likelihood ratio of its peak against the noise, and an absent one adds
+    nothing. So the ridge holds when the loudest order changes or a loud tone crosses one. The
+    result is a TFR of unitless magnitudes whose bins are fundamentals. `Ridges` reports the
+    amplitude and phase that the signal has at the fundamental itself.
 
     The window must resolve the orders: ``f0`` should be at least half a cycle of ``fmin``.
 
@@ -63,7 +42,7 @@ class HarmonicSum(RevisedStep):
         The multiples of the fundamental to expect, such as ``[1, 2, 4, 6, 8]``.
     fmin, fmax : float, optional
         The band of the fundamental. By default, that for which the input holds the lowest order.
-        Orders outside the input's band abstain.
+        Orders outside the input's band add nothing.
     n_jobs : int, optional
         Workers to spread the signals over.
 
@@ -101,7 +80,7 @@ class HarmonicSum(RevisedStep):
             tfrs = [legacy_sum(one, orders, *bands[one.grid]) for one in X.channels]
             return X.with_layers(tfrs, self.n_jobs)
         fundamentals = {grid: fundamental_grid(grid, orders, *bands[grid]) for grid in bands}
-        work = partial(_sum_group, fundamentals=fundamentals, orders=orders)
+        work = partial(_sum_each, fundamentals=fundamentals, orders=orders)
         return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)
 
     def _check(self, X: Any) -> None:
@@ -111,6 +90,7 @@ class HarmonicSum(RevisedStep):
         super()._check(X)
 
     def _band(self, grid: Grid, orders: tuple[float, ...]) -> tuple[float, float]:
+        """Return the band of the fundamental in Hz. Raise if ``grid`` does not hold its orders."""
         if grid.freqs[0] < 0:
             raise ValueError(ORDERS_NEED_ONE_SIGN)
         low, high = grid.freqs[grid.freqs > 0][[0, -1]]
@@ -125,3 +105,25 @@ class HarmonicSum(RevisedStep):
                 f"fundamental from fmin={fmin:g} to fmax={fmax:g}. Widen the transformer's band."
             )
         return fmin, fmax
+
+
+def check_orders(orders: Any) -> tuple[float, ...]:
+    """Check the ``orders`` parameter, and return it sorted."""
+    values = as_samples(orders, "orders")
+    if values.ndim != 1 or not 0 < len(values) <= _MAX_ORDERS or not (values > 0).all():
+        raise ValueError(
+            f"orders={orders!r} is not valid: give a list of 1 to {_MAX_ORDERS} positive multiples "
+            "of the fundamental, such as [1, 2, 3]."
+        )
+    return tuple(np.unique(values).tolist())
+
+
+def _sum_each(
+    tfrs: Sequence[ChannelTFR], fundamentals: dict[Grid, Grid], orders: tuple[float, ...]
+) -> list[ChannelTFR]:
+    """Return the harmonic salience of each transform, on the grid ``fundamentals[tfr.grid]``."""
+    return [
+        sum_orders(find_peaks([tfr.unsqueezed])[0][0], fundamentals[tfr.grid], orders, noise)
+        for batch in tfr_batches(tfrs)
+        for tfr, noise in zip(batch, estimate_noise(batch))
+    ]

@@ -1,4 +1,4 @@
-"""Division by the background spectrum."""
+"""`Whitener`: division of a transform by its noise spectrum."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,58 +12,15 @@ from .._data.tfr import TFR, RevisedStep
 from .._legacy.noise import legacy_levels
 from .._noise.estimate import estimate_noise
 
-_MAX_BOOST = 1e3  # a quiet row is raised no further, or its rounding errors would pass for peaks
-
-
-@dataclass(frozen=True, eq=False)
-class Whitened(Derived):
-    """The inner layer with a weight on each row."""
-
-    weights: np.ndarray
-
-    @staticmethod
-    def blocks(group: Sequence["Whitened"], stride: int = 1) -> Iterator[np.ndarray]:
-        weights = np.array([tfr.weights for tfr in group])[:, None, :]
-        for block in blocks([tfr.inner for tfr in group], stride):
-            block *= weights
-            yield block
-
-    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
-        own = np.interp(norm_freq, self.grid.norm_freqs, np.log(self.weights))
-        return self.inner.emphasis(norm_freq) + own
-
-    @property
-    def unsqueezed(self) -> ChannelTFR:
-        inner = self.inner.unsqueezed
-        if inner is self.inner:
-            return self
-        return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
-
-
-def _noise_levels(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
-    """Yield the log level of each row of each layer."""
-    for group in tfr_batches(tfrs):
-        for tfr, noise in zip(group, estimate_noise(group)):
-            yield noise.spectrum_at(tfr.grid.norm_freqs) + tfr.unsqueezed.emphasis(
-                tfr.grid.norm_freqs
-            )
-
-
-def _whiten(tfrs: Sequence[ChannelTFR], is_legacy: bool) -> list[ChannelTFR]:
-    whitened: list[ChannelTFR] = []
-    for tfr, level in zip(tfrs, (legacy_levels if is_legacy else _noise_levels)(tfrs)):
-        rms = np.maximum(np.exp(level), np.exp(level.max()) / _MAX_BOOST)
-        weights = (rms.min() / rms).astype(np.float32)
-        whitened.append(Whitened(tfr.grid, tfr.timeline, 1 / rms.min(), tfr, weights))
-    return whitened
+_MAX_BOOST = 1e3  # a quiet bin is raised no further, or its rounding errors would pass for peaks
 
 
 @public
 class Whitener(RevisedStep):
-    """Flatten a coloured background, so that the clearest component wins, not the loudest.
+    """Flatten coloured noise, so that the component with the best SNR wins, not the loudest.
 
-    Each row of each signal is divided by the RMS magnitude of its noise. That is estimated from
-    the quieter times, with steady tones shaved off, so components are kept. `Ridges` still
+    Each frequency bin of each signal is divided by the RMS magnitude of its noise. That is
+    estimated from the quieter times, without steady tones, so components are kept. `Ridges` still
     reports amplitudes in the signal's units.
 
     Parameters
@@ -94,3 +51,46 @@ class Whitener(RevisedStep):
         self._check(X)
         work = partial(_whiten, is_legacy=self._is_legacy)
         return X.with_layers(self._fan_out(work, X.channels), self.n_jobs)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened(Derived):
+    """The inner transform with a weight on each frequency bin."""
+
+    weights: np.ndarray
+
+    @staticmethod
+    def blocks(group: Sequence["Whitened"], stride: int = 1) -> Iterator[np.ndarray]:
+        weights = np.array([tfr.weights for tfr in group])[:, None, :]
+        for block in blocks([tfr.inner for tfr in group], stride):
+            block *= weights
+            yield block
+
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
+        own = np.interp(norm_freq, self.grid.norm_freqs, np.log(self.weights))
+        return self.inner.emphasis(norm_freq) + own
+
+    @property
+    def unsqueezed(self) -> ChannelTFR:
+        inner = self.inner.unsqueezed
+        if inner is self.inner:
+            return self
+        return Whitened(self.grid, self.timeline, self.gain, inner, self.weights)
+
+
+def _whiten(tfrs: Sequence[ChannelTFR], is_legacy: bool) -> list[ChannelTFR]:
+    """Return each transform divided by its noise; with ``is_legacy``, as 0.1.0 estimated that."""
+    whitened: list[ChannelTFR] = []
+    for tfr, log_noise in zip(tfrs, (legacy_levels if is_legacy else _noise_spectra)(tfrs)):
+        rms = np.maximum(np.exp(log_noise), np.exp(log_noise.max()) / _MAX_BOOST)
+        weights = (rms.min() / rms).astype(np.float32)
+        whitened.append(Whitened(tfr.grid, tfr.timeline, 1 / rms.min(), tfr, weights))
+    return whitened
+
+
+def _noise_spectra(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
+    """Yield for each transform the log magnitude of the noise in each bin."""
+    for batch in tfr_batches(tfrs):
+        for tfr, noise in zip(batch, estimate_noise(batch)):
+            norm_freqs = tfr.grid.norm_freqs
+            yield noise.spectrum_at(norm_freqs) + tfr.unsqueezed.emphasis(norm_freqs)
