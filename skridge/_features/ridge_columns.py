@@ -17,16 +17,16 @@ NAMES = (
 
 
 def describe_ridges(batch: Sequence[ChannelRidges]) -> np.ndarray:
-    """Return the columns of each ridge of some like channels, in the order of their names."""
+    """Return the columns `NAMES` of same-shaped channels, as (channels, ridges, columns)."""
     if not batch[0].tracks:
         return np.empty((len(batch), 0, len(NAMES)))
     grid, timeline = batch[0].tfr.grid, batch[0].tfr.timeline
     frequency, amplitude, recorded = _curves(batch)
     present = recorded & ~np.isnan(frequency)
     # With the frames that are present in front, neighbours in the array are neighbours in time.
-    order = np.argsort(~present, kind="stable")
+    present_first = np.argsort(~present, kind="stable")
     times, frequency, amplitude, snr = (
-        np.take_along_axis(np.where(present, values, np.nan), order, -1)
+        np.take_along_axis(np.where(present, values, np.nan), present_first, -1)
         for values in (
             timeline.frame_samples() / timeline.fs,
             frequency,
@@ -34,9 +34,8 @@ def describe_ridges(batch: Sequence[ChannelRidges]) -> np.ndarray:
             [one.snr for one in batch],
         )
     )
-    gain, power = np.array([(one.source.amplitude_unit, one.source.power) for one in batch]).T[
-        ..., None, None
-    ]
+    units = np.array([(one.source.amplitude_unit, one.source.power) for one in batch])
+    gain, power = units.T[..., None, None]
     presence = _ratio(_sum(present), _sum(recorded))
     resolution = grid.bandwidth * (_mean(frequency) if grid.log else 1)
     *sizes, modulation = _summary(times, amplitude, _mean(amplitude))
@@ -68,13 +67,13 @@ def _curves(batch: Sequence[ChannelRidges]) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _summary(times: np.ndarray, values: np.ndarray, scale: np.ndarray | float) -> list[np.ndarray]:
-    """Return the median, the interquartile range, the slope, and the rate of the modulation."""
+    """Return the median, interquartile range, slope, and rate in Hz of the modulation about it."""
     low, median, high = quantiles(values, [0.25, 0.5, 0.75])
     is_enough = _sum(~np.isnan(values)) > 2
     times, values = times - _mean(times), values - _mean(values)
     slope = _ratio(_sum(times * values), _sum(times**2))
     residual = _ratio(values - slope * times, scale)
-    # Rice's formula for the mean frequency. It fades to 0 for a modulation too small to measure.
+    # Rice's formula for the mean frequency. It fades to 0 for a modulation far below ``scale``.
     speed = _mean((np.diff(residual) / np.diff(times)) ** 2)
     rate = np.sqrt(speed / (_mean(residual**2) + 1e-5)) / (2 * np.pi)
     return [median, high - low, slope * is_enough, rate * is_enough]
@@ -88,6 +87,6 @@ def _mean(values: np.ndarray) -> np.ndarray:
     return _ratio(_sum(values), _sum(~np.isnan(values)))
 
 
-def _ratio(above: np.ndarray, below: np.ndarray | float) -> np.ndarray:
-    """Divide, with 0 for anything over 0."""
-    return above / np.where(below == 0, np.inf, below)
+def _ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
+    """Return the quotient, or 0 where the denominator is 0."""
+    return numerator / np.where(denominator == 0, np.inf, denominator)

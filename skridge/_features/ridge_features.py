@@ -1,4 +1,4 @@
-"""A short row of numbers for each signal."""
+"""`RidgeFeatures`: a short row of numbers for each signal."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from .._results.ridges import Ridges
 from .._schemes.base import Scheme, column_names
 from .._schemes.ridge_refiner import own_copy
 from .ridge_columns import NAMES, describe_ridges
-from .spectral_columns import Bands, describe_rest, plain_tfr
+from .spectral_columns import Bands, describe_spectra, plain_tfr
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
@@ -28,47 +28,42 @@ _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
 
 @dataclass(frozen=True, eq=False)
 class Columns(Record):
-    """By default, those of the ridges alone."""
+    """The columns of each channel that ``fit`` chose; by default, those of the ridges alone."""
 
     of_ridge: tuple[str, ...] = NAMES
-    others: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()  # the names of those from `describe_spectra`
     bands: Bands | None = None
 
     @classmethod
     def all_of(cls, examples: Sequence[ChannelRidges], transient: bool) -> "Columns":
-        """Return all that suit some channels. Only a transient ridge has a presence."""
-        tfrs = sorted(map(_picture, examples), key=lambda tfr: tfr.grid.bandwidth)
+        """Return the columns of ``features="all"``, in bands that suit the median example."""
+        tfrs = sorted(map(_plain_channel, examples), key=lambda tfr: tfr.grid.bandwidth)
         typical = tfrs[len(tfrs) // 2]
         bands = Bands.across(typical.grid)
-        return cls(
-            NAMES if transient else NAMES[:-1], tuple(describe_rest([typical], bands)), bands
-        )
+        of_ridge = NAMES if transient else NAMES[:-1]  # only a transient ridge has a presence
+        return cls(of_ridge, tuple(describe_spectra([typical], bands)), bands)
 
     def rows(self, channels: Sequence[ChannelRidges]) -> list[np.ndarray]:
-        """Return the values of each channel."""
+        """Return the values of the columns, as one row for each channel."""
         rows: list[np.ndarray] = []
         for batch in batches(channels, lambda c: c.tfr.layout, lambda c: batch_size(c.tfr)):
             values = describe_ridges(batch)[..., : len(self.of_ridge)].reshape(len(batch), -1)
             if self.bands is not None:
-                values = np.nan_to_num(np.hstack([values, self._others(batch, self.bands)]))
+                values = np.nan_to_num(np.hstack([values, self._other_columns(batch, self.bands)]))
             rows += list(values)
         return rows
 
-    def _others(self, channels: Sequence[ChannelRidges], bands: Bands) -> np.ndarray:
+    def _other_columns(self, channels: Sequence[ChannelRidges], bands: Bands) -> np.ndarray:
         parts = []
-        for batch in tfr_batches(list(map(_picture, channels))):
+        for batch in tfr_batches(list(map(_plain_channel, channels))):
             bands.check_seen_by(batch[0].grid)
-            parts.append(describe_rest(batch, bands))
+            parts.append(describe_spectra(batch, bands))
         if any(name not in part for part in parts for name in self.others):
             raise ValueError(
                 "features='all' was fitted with the waveform of each signal, but X holds only a "
                 "transform. Pass the signals through the same transformer as in fit."
             )
         return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
-
-
-def _picture(channel: ChannelRidges) -> ChannelTFR:
-    return plain_tfr(channel.main or channel.tfr).members[channel.member]
 
 
 @public
@@ -169,19 +164,19 @@ class RidgeFeatures(Step):
         -------
         self
         """
-        scheme, X = self._start(X)
+        scheme, X = self._prepare_fit(X)
         if scheme is None:
             self._fit_columns(X)
         else:
             scheme.fit(X)
-            with warnings.catch_warnings():  # transform will say it of the right signals
+            with warnings.catch_warnings():  # transform will warn, of the right signals
                 warnings.simplefilter("ignore", UserWarning)
                 self._fit_columns(scheme.extract(_examples(X) if self.features == "all" else X[:1]))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit to ``X`` and return its features, finding the ridges once."""
-        scheme, X = self._start(X)
+        scheme, X = self._prepare_fit(X)
         results = X if scheme is None else _without_noise_warning(scheme.fit_extract, X)
         self._fit_columns(results)
         return self._describe(results, getattr(X, "row_index", None))
@@ -211,8 +206,8 @@ class RidgeFeatures(Step):
         self._check_input_features(input_features)
         return column_names(*self._layout, self._columns.of_ridge, self._columns.others)
 
-    def _start(self, X: Any) -> tuple[Scheme | None, Any]:
-        """Check all, and return the scheme to fit, if there is one, and its input."""
+    def _prepare_fit(self, X: Any) -> tuple[Scheme | None, Any]:
+        """Check the parameters and ``X``. Return the scheme to fit (None for Ridges), and ``X``."""
         check_choice("features", self.features, ("ridge", "all"))
         check_workers(self.n_jobs, self.verbose)
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
@@ -234,9 +229,8 @@ class RidgeFeatures(Step):
             transient = any(np.isnan(track.norm_freq).any() for track in tracks)
         else:
             transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
-        self._columns = Columns.all_of(
-            [c for one in _examples(results) for c in one.channels], transient
-        )
+        examples = [channel for one in _examples(results) for channel in one.channels]
+        self._columns = Columns.all_of(examples, transient)
 
     def _describe(self, results: Sequence[Ridges], index: Any) -> np.ndarray:
         if (layouts := set(map(_layout, results))) != {self._layout}:
@@ -246,6 +240,10 @@ class RidgeFeatures(Step):
             )
         rows = self._fan_out(self._columns.rows, [c for one in results for c in one.channels])
         return self._table(np.reshape(rows, (len(results), -1)), index)
+
+
+def _holds_ridges(X: Any) -> bool:
+    return isinstance(X, list | tuple) and len(X) > 0 and all(isinstance(x, Ridges) for x in X)
 
 
 def _examples(signals: Any) -> Any:
@@ -259,9 +257,11 @@ def _without_noise_warning(extract: Callable[[Any], list[Ridges]], X: Any) -> li
         return extract(X)
 
 
-def _holds_ridges(X: Any) -> bool:
-    return isinstance(X, list | tuple) and len(X) > 0 and all(isinstance(x, Ridges) for x in X)
-
-
 def _layout(ridges: Ridges) -> tuple[int | None, int]:
+    """Return the numbers of channels (None without that axis) and of ridges."""
     return len(ridges.channels) if ridges.has_channel_axis else None, len(ridges.channels[0].tracks)
+
+
+def _plain_channel(channel: ChannelRidges) -> ChannelTFR:
+    """Return a channel's own transform under its main window, without any sum of orders."""
+    return plain_tfr(channel.main or channel.tfr).members[channel.member]

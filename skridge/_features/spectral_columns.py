@@ -1,4 +1,4 @@
-"""The columns for all that is off the ridge, in bands that the training signals fix.
+"""The columns that describe the whole transform of a signal, in bands that ``fit`` has fixed.
 
 Most are taken after the white part of the noise is subtracted, and over a floor that is set by the
 signal's own mean density. So they hardly change when a recording is noisier than those in training.
@@ -21,15 +21,15 @@ from .._noise.spectrogram import coarse_spectrogram
 
 #: Of the mean density: the floor under a band's mean, and under its single frames, which scatter.
 _FLOOR, _FRAME_FLOOR = 0.1, 0.3
-_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+_ROLLOFFS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 _THIRDS = "early", "middle", "late"
 _TINY = 1e-30
-NamedColumns = Iterator[tuple[str, np.ndarray]]
+_NamedColumns = Iterator[tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
 class Bands(Record):
-    """The edges of four ways to split the band, each about even in log frequency."""
+    """The edges in Hz of four ways to split the band, each about even in log frequency."""
 
     fine: np.ndarray
     coarse: np.ndarray
@@ -38,11 +38,11 @@ class Bands(Record):
 
     @classmethod
     def across(cls, grid: Grid) -> "Bands":
-        """Split a grid into bands that it resolves. A peak needs three bandwidths to move in."""
+        """Return bands that ``grid`` resolves. A peak needs three bandwidths to move in."""
         return cls(_edges(grid, 20, 1), _edges(grid, 8, 1), _edges(grid, 6, 3), _edges(grid, 4, 1))
 
     def check_seen_by(self, grid: Grid) -> None:
-        """Refuse a transform that holds under half of the bands, whose edge would stand for all."""
+        """Raise if ``grid`` holds under half of the bands: its edge would stand for the rest."""
         low, high = self.fine[[0, -1]]
         if min(high, grid.freqs[-1]) - max(low, grid.freqs[0]) < (high - low) / 2:
             raise ValueError(
@@ -53,19 +53,67 @@ class Bands(Record):
 
 
 def _edges(grid: Grid, most: int, narrowest: float) -> np.ndarray:
-    """Return the edges of bands that widen geometrically, from so many bandwidths."""
+    """Return the edges of up to ``most`` bands that widen from ``narrowest`` bandwidths or more."""
     span = grid.norm_freqs[-1]
     n_bands = int(np.clip(span / narrowest, 1, most))
-    growth = np.geomspace(1, 1 if grid.log or grid.freqs[0] < 0 else 100, 400)[
-        :, None
-    ] ** np.arange(n_bands)
+    ratios = np.geomspace(1, 1 if grid.log or grid.freqs[0] < 0 else 100, 400)  # to choose from
+    growth = ratios[:, None] ** np.arange(n_bands)
     widths = growth * (span / growth.sum(axis=1, keepdims=True))
     steepest = max(np.sum(widths[:, 0] >= narrowest) - 1, 0)
     return grid.frequency(np.append(0, np.cumsum(widths[steepest])))
 
 
-def band_names(edges: np.ndarray) -> list[str]:
-    """Name each band by its edges, with as few digits as tell them apart."""
+class _PowerDensity(NamedTuple):
+    """The power spectral density of a batch of channels, in units of their squared gains."""
+
+    density: np.ndarray  # (channels, frames, bins)
+    freqs: np.ndarray
+    widths: np.ndarray  # of the bins, as shares of the band
+    frame_rate: float
+    decibels: np.ndarray  # (channels,), that bring a density to the signal's units
+
+    def in_bands(self, edges: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield the name of each band, and its density in each frame."""
+        for name, bins in zip(_band_names(edges), _bins_of(edges, self.freqs)):
+            yield name, self.density[..., bins].mean(axis=2)
+
+
+def plain_tfr(tfr: ChannelTFR) -> ChannelTFR:
+    """Return the transform beneath any sum of orders, whose bins are the signal's frequencies."""
+    while isinstance(tfr, Derived) and tfr.combines_bins:
+        tfr = tfr.inner
+    return tfr
+
+
+def describe_spectra(batch: Sequence[ChannelTFR], bands: Bands) -> dict[str, np.ndarray]:
+    """Return each column by its name, with one value for each of the same-shaped transforms."""
+    psd = _power_density(batch)
+    parts = np.array_split(psd.density, min(8, len(psd.freqs)), axis=2)
+    noise = np.min([nanmedian(part.mean(axis=2)) for part in parts], axis=0)[:, None]
+    excess = np.maximum(psd.density.mean(axis=1) - noise, 0) + _TINY
+    mean_density = np.sum(excess * psd.widths, axis=1, keepdims=True) + noise / 100
+    return {
+        **dict(_waveform_columns(batch)),
+        **dict(_power_columns(psd, bands, noise, mean_density)),
+        **dict(_frequency_columns(psd, bands, excess)),
+        **dict(_time_columns(psd, bands, noise)),
+    }
+
+
+def _power_density(batch: Sequence[ChannelTFR]) -> _PowerDensity:
+    """Return the density in the band, from the coarse spectrogram."""
+    grid, coarse = batch[0].grid, coarse_spectrogram(batch)
+    inside = coarse.inside(grid)
+    freqs = grid.frequency(coarse.norm_freqs[inside])
+    hertz = grid.bandwidth * (freqs if grid.log else np.ones(len(freqs)))
+    density = np.exp(2 * coarse.log_mags.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
+    decibels = 20 * np.log10([tfr.source.gain for tfr in batch]) - 10 * np.log10(hertz[0])
+    frame_rate = batch[0].timeline.frame_rate / coarse.stride
+    return _PowerDensity(density, freqs, hertz / hertz.sum(), frame_rate, decibels)
+
+
+def _band_names(edges: np.ndarray) -> list[str]:
+    """Return names such as "2-4Hz", with as few digits as tell the edges apart, from three up."""
     for digits in range(3, 18):
         texts = [
             np.format_float_positional(edge, digits, fractional=False, trim="-") for edge in edges
@@ -75,63 +123,15 @@ def band_names(edges: np.ndarray) -> list[str]:
     return [f"{low}-{high}Hz" for low, high in pairwise(texts)]
 
 
-def rows_of(edges: np.ndarray, freqs: np.ndarray) -> Sequence[slice]:
-    """Return the rows in each band; one that has none gets the next."""
+def _bins_of(edges: np.ndarray, freqs: np.ndarray) -> Sequence[slice]:
+    """Return the bins in each band; a band that has none gets the next bin."""
     bounds = np.searchsorted(freqs, edges).tolist()
     bounds[0], bounds[-1] = 0, len(freqs)
     starts = [min(start, len(freqs) - 1) for start in bounds[:-1]]
     return [slice(start, max(stop, start + 1)) for start, stop in zip(starts, bounds[1:])]
 
 
-class _PowerDensity(NamedTuple):
-    """The power spectral density of some channels, in units of their squared gains."""
-
-    density: np.ndarray  # (channels, frames, rows)
-    freqs: np.ndarray
-    widths: np.ndarray  # of the rows, as shares of the band
-    frame_rate: float
-    decibels: np.ndarray  # (channels,), that bring a density to the signal's units
-
-    def in_bands(self, edges: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Yield the name of each band, and its density in each frame."""
-        for name, rows in zip(band_names(edges), rows_of(edges, self.freqs)):
-            yield name, self.density[..., rows].mean(axis=2)
-
-
-def plain_tfr(tfr: ChannelTFR) -> ChannelTFR:
-    """Return the layer whose rows are the signal's frequencies, not fundamentals."""
-    while isinstance(tfr, Derived) and tfr.combines_bins:
-        tfr = tfr.inner
-    return tfr
-
-
-def describe_rest(batch: Sequence[ChannelTFR], bands: Bands) -> dict[str, np.ndarray]:
-    """Return one value of each column for each of some like layers."""
-    picture = _picture(batch)
-    parts = np.array_split(picture.density, min(8, len(picture.freqs)), axis=2)
-    noise = np.min([nanmedian(part.mean(axis=2)) for part in parts], axis=0)[:, None]
-    excess = np.maximum(picture.density.mean(axis=1) - noise, 0) + _TINY
-    usual = np.sum(excess * picture.widths, axis=1, keepdims=True) + noise / 100
-    return {
-        **dict(_waveform(batch)),
-        **dict(_levels(picture, bands, noise, usual)),
-        **dict(_frequencies(picture, bands, excess)),
-        **dict(_course(picture, bands, noise)),
-    }
-
-
-def _picture(batch: Sequence[ChannelTFR]) -> _PowerDensity:
-    grid, seen = batch[0].grid, coarse_spectrogram(batch)
-    inside = seen.inside(grid)
-    freqs = grid.frequency(seen.norm_freqs[inside])
-    hertz = grid.bandwidth * (freqs if grid.log else np.ones(len(freqs)))
-    density = np.exp(2 * seen.log_mags.compress(inside, axis=2), dtype=float) * (hertz[0] / hertz)
-    decibels = 20 * np.log10([tfr.source.gain for tfr in batch]) - 10 * np.log10(hertz[0])
-    frame_rate = batch[0].timeline.frame_rate / seen.stride
-    return _PowerDensity(density, freqs, hertz / hertz.sum(), frame_rate, decibels)
-
-
-def _waveform(batch: Sequence[ChannelTFR]) -> NamedColumns:
+def _waveform_columns(batch: Sequence[ChannelTFR]) -> _NamedColumns:
     sources = [tfr.source for tfr in batch]
     size = [np.log10(one.gain) + np.log10(one.power + ROUNDING**2) / 2 for one in sources]
     yield "signal_power", 20 * np.array(size) - 10 * np.log10(1 + sources[0].is_iq)
@@ -140,55 +140,58 @@ def _waveform(batch: Sequence[ChannelTFR]) -> NamedColumns:
         yield from zip((f"signal_{name}" for name in SUMMARY), np.array(summaries).T)
 
 
-def _levels(
-    picture: _PowerDensity, bands: Bands, noise: np.ndarray, usual: np.ndarray
-) -> NamedColumns:
-    for name, density in picture.in_bands(bands.fine):
-        net = np.maximum(density.mean(axis=1, keepdims=True) - noise, 0) + _FLOOR * usual
-        yield f"power_{name}", 10 * np.log10(net[:, 0]) + picture.decibels
-    for name, density in picture.in_bands(bands.coarse):
-        yield f"level_{name}", 10 * np.log10(density).mean(axis=1) + picture.decibels
-        net = np.maximum(density - noise, 0) + _FRAME_FLOOR * usual
+def _power_columns(
+    psd: _PowerDensity, bands: Bands, noise: np.ndarray, mean_density: np.ndarray
+) -> _NamedColumns:
+    """Yield the ``power``, ``level`` and ``spread`` columns, given the white noise's density."""
+    for name, density in psd.in_bands(bands.fine):
+        net = np.maximum(density.mean(axis=1, keepdims=True) - noise, 0) + _FLOOR * mean_density
+        yield f"power_{name}", 10 * np.log10(net[:, 0]) + psd.decibels
+    for name, density in psd.in_bands(bands.coarse):
+        yield f"level_{name}", 10 * np.log10(density).mean(axis=1) + psd.decibels
+        net = np.maximum(density - noise, 0) + _FRAME_FLOOR * mean_density
         yield f"spread_{name}", 10 * np.log10(net).std(axis=1)
 
 
-def _frequencies(picture: _PowerDensity, bands: Bands, excess: np.ndarray) -> NamedColumns:
-    freqs, spectrum = picture.freqs, picture.density.mean(axis=1)
-    for name, rows in zip(band_names(bands.octaves), rows_of(bands.octaves, freqs)):
-        yield f"peak_{name}", _centre(freqs[rows], spectrum[:, rows] ** 2)
-    energy = excess * picture.widths
+def _frequency_columns(psd: _PowerDensity, bands: Bands, excess: np.ndarray) -> _NamedColumns:
+    """Yield the ``peak`` and ``rolloff`` columns. ``excess`` is the mean density less the noise."""
+    freqs, spectrum = psd.freqs, psd.density.mean(axis=1)
+    for name, bins in zip(_band_names(bands.octaves), _bins_of(bands.octaves, freqs)):
+        yield f"peak_{name}", _centroid(freqs[bins], spectrum[:, bins] ** 2)
+    energy = excess * psd.widths
     energy /= energy.sum(axis=1, keepdims=True)
     below, steps = np.cumsum(energy, axis=1) - energy, np.gradient(freqs)
-    for share in _SHARES:
+    for share in _ROLLOFFS:
         passed = ((share - below) / energy).clip(0, 1)
         yield f"rolloff_{100 * share:.0f}", freqs[0] - steps[0] / 2 + (passed * steps).sum(axis=1)
 
 
-def _course(picture: _PowerDensity, bands: Bands, noise: np.ndarray) -> NamedColumns:
-    """Describe how the signal changes in time."""
-    envelope = np.sqrt((picture.density * picture.widths).sum(axis=2))
+def _time_columns(psd: _PowerDensity, bands: Bands, noise: np.ndarray) -> _NamedColumns:
+    """Yield the columns that describe how the signal changes in time."""
+    envelope = np.sqrt((psd.density * psd.widths).sum(axis=2))
     envelope /= envelope.mean(axis=1, keepdims=True)
     spread = envelope.std(axis=1)
     yield "envelope_spread", spread
     yield "envelope_skew", np.mean((envelope - 1) ** 3, axis=1) / (spread**3 + ROUNDING**2)
-    yield "envelope_rhythm", _rate(envelope, picture, 2)
-    yield "envelope_speed", _rate(envelope, picture, 1)
-    for name, density in picture.in_bands(bands.broad) if len(bands.broad) > 2 else ():
-        yield f"rhythm_{name}", _rate(np.sqrt(density), picture, 2)
+    yield "envelope_rhythm", _modulation_rate(envelope, psd, 2)
+    yield "envelope_speed", _modulation_rate(envelope, psd, 1)
+    for name, density in psd.in_bands(bands.broad) if len(bands.broad) > 2 else ():
+        yield f"rhythm_{name}", _modulation_rate(np.sqrt(density), psd, 2)
     n_frames = envelope.shape[1]
     for k, name in enumerate(_THIRDS):
         frames = slice(k * n_frames // 3, -(-(k + 1) * n_frames // 3))
-        net = np.maximum(picture.density[:, frames] - noise[..., None], 0).mean(axis=1)
+        net = np.maximum(psd.density[:, frames] - noise[..., None], 0).mean(axis=1)
         yield f"{name}_amplitude", envelope[:, frames].mean(axis=1)
-        yield f"{name}_frequency", _centre(picture.freqs, net * picture.widths)
+        yield f"{name}_frequency", _centroid(psd.freqs, net * psd.widths)
 
 
-def _rate(envelope: np.ndarray, picture: _PowerDensity, sharpness: int) -> np.ndarray:
+def _modulation_rate(envelope: np.ndarray, psd: _PowerDensity, sharpness: int) -> np.ndarray:
     """Return the mean frequency of a modulation in Hz; with a sharpness of 2, about its peak."""
     power = abs(np.fft.rfft(envelope / envelope.mean(axis=1, keepdims=True) - 1)) ** 2
-    return _centre(np.fft.rfftfreq(envelope.shape[1], 1 / picture.frame_rate), power**sharpness)
+    return _centroid(np.fft.rfftfreq(envelope.shape[1], 1 / psd.frame_rate), power**sharpness)
 
 
-def _centre(freqs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _centroid(freqs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the mean of ``freqs`` under each row of ``weights``; the plain mean if they are 0."""
     weights = weights + _TINY**2
     return (weights * freqs).sum(axis=1) / weights.sum(axis=1)
