@@ -24,7 +24,7 @@ from .._results.measure import coherence, measure
 from .._results.ridges import Ridges
 from .._transformers.fourier import WFTransformer
 
-S = TypeVar("S", bound="Scheme")
+_S = TypeVar("_S", bound="Scheme")
 
 
 class Scheme(Step):
@@ -36,16 +36,16 @@ class Scheme(Step):
     _is_legacy = False  # fitted by 0.1.0, whose numbers the steps after it have learned
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Since 0.2.0, fit records that it is not. One that is fitted again no longer is.
+        # Since 0.2.0, fit sets ``_is_legacy`` to False. A fitted scheme without it is of 0.1.0.
         is_legacy = state.get("_is_legacy", "n_channels_" in state)
         super().__setstate__({**state, "_is_legacy": True} if is_legacy else state)
 
-    def _keeps_first_method(self, tfr: ChannelTFR) -> bool:
-        """Tell whether to judge a layer as 0.1.0 did. A sum of orders settles that itself."""
+    def _uses_legacy_method(self, tfr: ChannelTFR) -> bool:
+        """Return whether to treat ``tfr`` as 0.1.0 did. A sum of orders settles that itself."""
         return has_legacy_sum(tfr) if tfr.combines_bins else self._is_legacy
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
-        """Check the parameters and the input; with ``reset``, also learn from it what is cheap."""
+        """Return ``X`` as a batch, after all checks; with ``reset``, also fit what is cheap."""
         raise NotImplementedError
 
     def _find(self, batch: Batch[Any]) -> list[SearchResult]:
@@ -53,13 +53,13 @@ class Scheme(Step):
         raise NotImplementedError
 
     def _learn(self, batch: Batch[Any]) -> None:
-        """Learn what there is to learn from the ridges themselves; by default, nothing."""
+        """Fit whatever depends on the ridges themselves; by default, nothing."""
 
     def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
-        """Learn, and return the ridges found on the way."""
+        """Do what `_learn` does, and return the ridges that were found on the way."""
         return self._find(batch)
 
-    def fit(self: S, X: Any, y: Any = None) -> S:
+    def fit(self: _S, X: Any, y: Any = None) -> _S:
         """Check the parameters and the input. `SchemeII` also runs its fixed-point iteration.
 
         Parameters
@@ -99,7 +99,7 @@ class Scheme(Step):
         batch = self._check_input(X, reset=False)
         width = self._width(batch)
         fitted = self.n_channels_ or 1, self._n_columns or width
-        check_layout((batch.n_channels or 1, width), fitted, self._output_format() != "default")
+        _check_layout((batch.n_channels or 1, width), fitted, self._output_format() != "default")
         return self._frequencies(batch, self._find(batch), width)
 
     def extract(self, X: Any) -> list[Ridges]:
@@ -116,15 +116,16 @@ class Scheme(Step):
             One for each signal, with one value a sample whatever ``n_points`` is.
         """
         batch = self._check_input(X, reset=False)
-        return self._components(batch, self._find(batch))
+        return self._as_ridges(batch, self._find(batch))
 
     def fit_extract(self, X: Any, y: Any = None) -> list[Ridges]:
         """Learn from ``X`` and return its components, doing the work once."""
         batch = self._fit_input(X)
-        return self._components(batch, self._fit_find(batch))
+        return self._as_ridges(batch, self._fit_find(batch))
 
-    def _components(self, batch: Batch[Any], results: list[SearchResult]) -> list[Ridges]:
-        if self._keeps_first_method(results[0].tfr):
+    def _as_ridges(self, batch: Batch[Any], results: list[SearchResult]) -> list[Ridges]:
+        """Return the `Ridges` of each signal, by measuring along the tracks of its channels."""
+        if self._uses_legacy_method(results[0].tfr):
             results = self._fan_out(with_legacy_snr, results)
         channels = self._fan_out(measure, results)
         is_joint, rest = results[0].tfr.is_joint, iter(channels)
@@ -137,7 +138,7 @@ class Scheme(Step):
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.
 
         Each signal is demodulated by its smoothed ridge and averaged over a few windows. A wrong
-        stretch, or a ridge that jumps, cancels itself out. Compare scores on one transform only.
+        part, or a ridge that jumps, cancels itself out. Compare scores on one transform only.
 
         Parameters
         ----------
@@ -169,21 +170,21 @@ class Scheme(Step):
         check_workers(self.n_jobs, self.verbose)
 
     def _fit_input(self, X: Any) -> Batch[Any]:
-        """Check the training input, and note the columns of its ridges."""
+        """Return the checked training input, and store its numbers of channels and columns."""
         batch = self._check_input(X, reset=True)
         if self.n_ridges == "auto":
             raise ValueError(
                 "n_ridges='auto' gives each signal its own number of ridges, which makes no table. "
                 "Give a number, or call extract, which needs no fit."
             )
-        found = lengths(batch)
+        found = _lengths(batch)
         self.n_channels_, self._is_legacy = batch.n_channels, False
         self._n_columns = self.n_points or (found.pop() if len(found) == 1 else None)
         return batch
 
     def _width(self, batch: Batch[Any]) -> int:
-        """Return the columns of one ridge."""
-        width = ridge_width(batch, self.n_points)
+        """Return the number of columns of one ridge. Raise if the result cannot fit in memory."""
+        width = _ridge_width(batch, self.n_points)
         n_bytes = 8.0 * len(batch.channels) * int(self.n_ridges) * width
         check_fits(n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points.")
         return width
@@ -191,6 +192,7 @@ class Scheme(Step):
     def _frequencies(
         self, batch: Batch[Any], results: Sequence[SearchResult], width: int
     ) -> np.ndarray:
+        """Return the result of `transform`, with ``width`` values for each ridge."""
         values = np.empty((len(results), int(self.n_ridges), width))
         for found, rows in zip(results, values):
             at = EvenTimes.spanning(found.tfr.timeline.n_times, width)
@@ -225,7 +227,7 @@ class PeakScheme(Scheme):
         return WFTransformer(n_jobs=self.n_jobs, verbose=self.verbose)
 
     def _peaks(self, batch: Any) -> Peaks:
-        """Take checked input the rest of the way to Peaks."""
+        """Return the Peaks of checked input, through whichever steps it has not yet passed."""
         if isinstance(batch, Signals):
             if not hasattr(self, "transformer_"):
                 batch = self._default_transformer().fit_transform(batch)
@@ -242,11 +244,11 @@ class PeakScheme(Scheme):
 
 
 def results(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[SearchResult]:
-    """Pair the tracks of each channel with its transform."""
+    """Return a search result for each channel, which pairs its tracks with its transform."""
     return [SearchResult(channel.tfr, found) for channel, found in zip(peaks.channels, tracks)]
 
 
-def lengths(batch: Batch[Any]) -> set[int]:
+def _lengths(batch: Batch[Any]) -> set[int]:
     """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
     if isinstance(batch, Signals):
         return {x.shape[-1] for x in batch.channels}
@@ -254,9 +256,9 @@ def lengths(batch: Batch[Any]) -> set[int]:
     return {tfr.timeline.n_times for tfr in tfrs}
 
 
-def ridge_width(batch: Batch[Any], n_points: int | None) -> int:
-    """Return the columns of one ridge."""
-    found = lengths(batch)
+def _ridge_width(batch: Batch[Any], n_points: int | None) -> int:
+    """Return the number of columns of one ridge: ``n_points``, or the signals' common length."""
+    found = _lengths(batch)
     if n_points is None and len(found) > 1:
         raise ValueError(
             f"The signals have from {min(found)} to {max(found)} samples, so their ridges "
@@ -265,10 +267,10 @@ def ridge_width(batch: Batch[Any], n_points: int | None) -> int:
     return int(n_points or found.pop())
 
 
-def check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool) -> None:
-    """Refuse other channels and widths wherever their columns would pass for those of ``fit``.
+def _check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool) -> None:
+    """Raise if (channels, width) differ from those of ``fit``, but could be mistaken for them.
 
-    They would in a table, which has their names, and in an array that is just as wide.
+    They could in a table, which has the fitted column names, and in an array that is just as wide.
     """
     if found != fitted and (is_table or np.prod(found) == np.prod(fitted)):
         remedy = "Set n_points" if found[0] == fitted[0] else "Pass the same channels"
@@ -281,7 +283,7 @@ def check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool
 def column_names(
     n_channels: int | None, n_ridges: int, of_ridge: Sequence[str], others: Sequence[str] = ()
 ) -> np.ndarray:
-    """Repeat one ridge's names for each ridge, and those with any others for each channel."""
+    """Return the names ``[channel<c>_]ridge<r>_<of_ridge>``, and each channel's ``others``."""
     own = [f"ridge{k}_{name}" for k in range(n_ridges) for name in of_ridge]
     channels = [""] if n_channels is None else [f"channel{k}_" for k in range(n_channels)]
     return np.array([channel + name for channel in channels for name in (*own, *others)], object)

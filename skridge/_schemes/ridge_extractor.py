@@ -1,4 +1,4 @@
-"""The whole method as one estimator: signals in, ridges out."""
+"""`RidgeExtractor`: the whole method as one estimator, with signals in and ridges out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
@@ -24,16 +24,17 @@ from .._transformers.base import warn_if_too_short
 from .._transformers.fourier import WFTransformer
 from .base import Scheme
 
-#: Signals that repay the start of worker processes. Threads would queue for the GIL.
-_MANY = 16
+#: From this many signals on, worker processes repay their start. Threads would queue for the GIL.
+_MANY_SIGNALS = 16
 
 
 @public
 class RidgeExtractor(Scheme):
     """Follow the strongest oscillations of each signal, with a window chosen for that signal.
 
-    This is the whole method in one step, and `extract_ridges` is one call of it. It takes plain
-    signals, and has the ``transform``, ``extract`` and ``score`` of a scheme.
+    This is the whole method in one step. It takes plain signals, and has the ``transform``,
+    ``extract`` and ``score`` of a scheme. `extract_ridges` runs it on one signal, and adds
+    ``guide``, ``times`` and ``reference``, which this estimator does not take.
 
     Parameters
     ----------
@@ -134,13 +135,12 @@ class RidgeExtractor(Scheme):
         return Joined.of(signals) if self.joint else signals
 
     def _check_window(self, signals: Signals) -> None:
-        """Have a transformer object to a window, or a band, that does not suit the signals."""
+        """Raise or warn, as a transformer would, of a window or band that does not suit."""
         search = search_for(self)
         fs, fmin, fmax, _, iq = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
-        widths = check_widths(self.f0, alias=["auto"]) or [
-            search.candidate_widths(len(shortest))[-1] / fs
-        ]
+        given = check_widths(self.f0, alias=["auto"])
+        widths = given or [search.candidate_widths(len(shortest))[-1] / fs]
         n_apart = 1 if self.joint else signals.n_channels or 1
         if len(set(widths)) > 1 and len(widths) != n_apart:
             raise ValueError(
@@ -172,14 +172,14 @@ class RidgeExtractor(Scheme):
         n_sensors = batch.n_sensors if self.joint else None
         search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
         work = partial(find_ridges, search, batch.guides)
-        prefer = "threads" if len(batch.channels) < _MANY else "processes"
+        prefer = "threads" if len(batch.channels) < _MANY_SIGNALS else "processes"
         found = self._fan_out(work, list(zip(batch.channels, cycle(widths or [None]))), prefer)
         warn_once(batch, [one.problem for one in found])
-        return [one for channels in batch.by_signal(found) for one in _equally_many(channels)]
+        return [one for channels in batch.by_signal(found) for one in _with_equal_counts(channels)]
 
 
-def _equally_many(channels: Sequence[SearchResult]) -> Iterator[SearchResult]:
-    """Give the channels of a signal the same number of ridges, by adding absent ones."""
+def _with_equal_counts(channels: Sequence[SearchResult]) -> Iterator[SearchResult]:
+    """Yield the results of a signal's channels, padded with absent ridges to the same number."""
     most = max(len(found.tracks) for found in channels)
     for found in channels:
         blank = np.full(found.tfr.timeline.n_frames, np.nan)
@@ -188,7 +188,7 @@ def _equally_many(channels: Sequence[SearchResult]) -> Iterator[SearchResult]:
 
 
 class Task(Protocol):
-    """What a user asks for, as it was given."""
+    """The unchecked parameters that `RidgeExtractor` and `RidgeStream` have in common."""
 
     fs: Any
     fmin: Any
@@ -202,7 +202,7 @@ class Task(Protocol):
 
 
 def check_task(task: Task) -> None:
-    """Check all but the number of ridges."""
+    """Check all the parameters of a `Task` but ``n_ridges``."""
     check_sampled_band(task.fs, task.fmin, task.fmax, task.iq)
     check_choice("joint", task.joint, (False, True))
     check_choice("transient", task.transient, (False, True))
@@ -214,7 +214,7 @@ def check_task(task: Task) -> None:
 
 
 def search_for(task: Task) -> Search:
-    """Return the search of one channel, under any window and with no fit."""
+    """Return the `Search` of one channel that a task asks for, with no window set and no fit."""
     fs, iq = float(task.fs), bool(task.iq)
     fmin = (-fs / 2 if iq else None) if task.fmin is None else float(task.fmin)
     fmax = fs / 2 if task.fmax is None else float(task.fmax)

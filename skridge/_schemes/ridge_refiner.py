@@ -1,4 +1,4 @@
-"""The fit of the model, as an estimator around any scheme."""
+"""`RidgeRefiner`: the fit of the model to the signal, as an estimator around any scheme."""
 
 from typing import Any, Literal
 
@@ -73,13 +73,13 @@ class RidgeRefiner(Scheme):
 
     @property
     def n_ridges(self) -> int | Literal["auto"]:  # type: ignore[override]
-        return self._finder().n_ridges
+        return self._scheme().n_ridges
 
     @property
     def n_points(self) -> int | None:  # type: ignore[override]
-        return self._finder().n_points
+        return self._scheme().n_points
 
-    def _finder(self) -> Scheme:
+    def _scheme(self) -> Scheme:
         fitted = getattr(self, "scheme_", None)
         return own_copy(self.scheme, self.n_jobs, self.verbose) if fitted is None else fitted
 
@@ -89,7 +89,7 @@ class RidgeRefiner(Scheme):
             forget_width(self)
         batch = X if isinstance(X, Batch) else check_signals(self, X, reset=reset)
         if not reset:
-            return self._finder()._check_input(batch, reset=False)
+            return self._scheme()._check_input(batch, reset=False)
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         batch, self.scheme_ = scheme._fit_input(batch), scheme
         return batch
@@ -98,7 +98,7 @@ class RidgeRefiner(Scheme):
         self.scheme_._learn(batch)
 
     def _find(self, batch: Batch[Any]) -> list[SearchResult]:
-        return self._refine(self._finder()._find(batch))
+        return self._refine(self._scheme()._find(batch))
 
     def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
         return self._refine(self.scheme_._fit_find(batch))
@@ -109,4 +109,4 @@ class RidgeRefiner(Scheme):
                 "RidgeRefiner needs the signal, which a TFR.from_array does not hold. Start from a "
                 "WFTransformer, or use the scheme alone."
             )
-        return self._finder()._fan_out(refine_each, results)
+        return self._scheme()._fan_out(refine_each, results)

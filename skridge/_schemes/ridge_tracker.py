@@ -1,4 +1,4 @@
-"""The recommended scheme as an estimator."""
+"""`RidgeTracker`: the recommended scheme, as an estimator on one transform."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -27,11 +27,11 @@ from .base import PeakScheme
 class RidgeTracker(PeakScheme):
     """The recommended scheme: it needs no tuning, and goes past the limits of the paper's two.
 
-    It follows the strongest oscillation, judged against the noise around it, so a slope or a hump
-    of noise does not win by being loud. It follows components that rest and then move, keeps the
-    identity of ones that cross (with ``n_ridges`` of 2 or more), and can tell when they are absent.
-    Its ridge is smoothed in proportion to the noise, so it may lie between peaks. It warns if the
-    best ridge is no better than noise.
+    It follows the strongest oscillation, judged against the noise around it, so a slope or a broad
+    peak of noise does not win by being loud. It follows components that rest and then move, keeps
+    the identity of ones that cross (with ``n_ridges`` of 2 or more), and can tell when they are
+    absent. Its ridge is smoothed in proportion to the noise, so it may lie between peaks. It warns
+    if the best ridge is no better than noise.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ class RidgeTracker(PeakScheme):
     def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
         settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
-        if self._keeps_first_method(peaks.channels[0].tfr):
+        if self._uses_legacy_method(peaks.channels[0].tfr):
             work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
             return self._fan_out(work, peaks.channels)
         found = self._fan_out(partial(_track_each, settings=settings), peaks.channels)
@@ -106,7 +106,7 @@ class RidgeTracker(PeakScheme):
 
 
 def _track_each(channels: Sequence[ChannelPeaks], settings: Settings) -> list[SearchResult]:
-    """Return the ridges of each of some channels, under the one window that each has."""
+    """Return the ridges of each channel, under the one window that its transform has."""
     found: list[SearchResult] = []
     for batch in batches(channels, _layout_and_gaps, lambda peaks: batch_size(peaks.tfr)):
         for candidates in _score_peaks(batch, settings):
@@ -115,7 +115,7 @@ def _track_each(channels: Sequence[ChannelPeaks], settings: Settings) -> list[Se
 
 
 def _score_peaks(batch: Sequence[ChannelPeaks], settings: Settings) -> Sequence[Candidates]:
-    """Return the candidates of some like channels: as one, if they can share a search."""
+    """Return the candidates of same-shaped channels; as one batch, if they can share a search."""
     if batch[0].tfr.combines_bins:
         return list(map(SalienceCandidates.from_peaks, batch))
     noises = estimate_noise([peaks.tfr for peaks in batch])
