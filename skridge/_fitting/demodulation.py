@@ -1,6 +1,8 @@
-"""The way between a signal's samples and its partials at nodes, which span the same time.
+"""Demodulation of a signal's samples to the envelopes of its partials at nodes, and the way back.
 
-Each loop runs over neighbouring samples in single precision, so that it fills the vector unit.
+A partial is one order in one channel. Nodes are even times from the first sample to the last, and
+``cycles`` is the fundamental's phase at them. Each loop runs over neighbouring samples in single
+precision, so that it fills the vector unit.
 """
 
 import math
@@ -11,10 +13,10 @@ import numpy as np
 from .._core.jit import kernel, subkernel
 from .._data.even_times import cubic
 
-_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)], np.float32)
+_TAYLOR = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)], np.float32)
 
 #: The four pieces of a cubic B-spline, as factors of the powers of the time since a node.
-_BELL = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], float)
+_B_SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], float)
 
 
 def demodulate(z: np.ndarray, cycles: np.ndarray, orders: np.ndarray) -> np.ndarray:
@@ -33,11 +35,11 @@ def demodulate(z: np.ndarray, cycles: np.ndarray, orders: np.ndarray) -> np.ndar
     return sums[..., 1:-2] * _inverse_totals(n_samples, n_nodes)
 
 
-def modulate(envelope: np.ndarray, cycles: np.ndarray, orders: np.ndarray, z: np.ndarray) -> None:
-    """Write to ``z`` the sum over the orders of ``envelope * exp(2 pi i order cycles)``."""
-    cycles, slow = cubic(cycles, z.shape[1]), np.empty((2, z.shape[1]), np.float32)
-    z[:] = 0
-    for samples, partials in zip(z, envelope):
+def modulate(envelope: np.ndarray, cycles: np.ndarray, orders: np.ndarray, out: np.ndarray) -> None:
+    """Write to ``out`` the sum over the orders of ``envelope * exp(2 pi i order cycles)``."""
+    cycles, slow = cubic(cycles, out.shape[1]), np.empty((2, out.shape[1]), np.float32)
+    out[:] = 0
+    for samples, partials in zip(out, envelope):
         for order, partial in zip(orders.tolist(), partials):
             _spread_from_nodes(partial, slow)
             _mix_up(slow, cycles, order, samples.view(np.float32))
@@ -45,44 +47,46 @@ def modulate(envelope: np.ndarray, cycles: np.ndarray, orders: np.ndarray, z: np
 
 @lru_cache(maxsize=2)
 def _inverse_totals(n_samples: int, n_nodes: int) -> np.ndarray:
+    """Return the reciprocal of each node's total weight, which turns its sum into a mean."""
     totals = np.zeros(n_nodes + 3, complex)
     _sum_at_nodes(np.ones((2, n_samples), np.float32), totals)
     return 1 / totals.real[1:-2]
 
 
+@kernel
+def _mix_down(z: np.ndarray, cycles: np.ndarray, order: float, out: np.ndarray) -> None:
+    """Write ``z * exp(-2 pi i order cycles)`` to ``out``, from interleaved to rows of re and im."""
+    for i in range(len(cycles)):
+        cosine, sine = _phasor(order * cycles[i])
+        real, imag = z[2 * i], z[2 * i + 1]
+        out[0, i], out[1, i] = real * cosine + imag * sine, imag * cosine - real * sine
+
+
+@kernel
+def _mix_up(slow: np.ndarray, cycles: np.ndarray, order: float, out: np.ndarray) -> None:
+    """Add ``slow * exp(2 pi i order cycles)`` to ``out``, from rows of re and im to interleaved."""
+    for i in range(len(cycles)):
+        cosine, sine = _phasor(order * cycles[i])
+        real, imag = slow[0, i], slow[1, i]
+        out[2 * i] += real * cosine - imag * sine
+        out[2 * i + 1] += imag * cosine + real * sine
+
+
 @subkernel
 def _phasor(cycles: float) -> tuple[np.float32, np.float32]:
-    """Return the cosine and the sine, by the series of half the angle, which is quicker."""
+    """Return the cosine and sine of ``2 pi cycles``, by the quicker series of half the angle."""
     angle = np.float32(np.pi * (cycles - np.rint(cycles)))
     square, sine, cosine = angle * angle, np.float32(0), np.float32(0)
     for k in range(6, -1, -1):
-        sine, cosine = sine * square + _SERIES[2 * k + 1], cosine * square + _SERIES[2 * k]
+        sine, cosine = sine * square + _TAYLOR[2 * k + 1], cosine * square + _TAYLOR[2 * k]
     sine *= angle
     return cosine * cosine - sine * sine, (sine + sine) * cosine
 
 
 @kernel
-def _mix_down(z: np.ndarray, cycles: np.ndarray, order: float, mixed: np.ndarray) -> None:
-    """``z`` is re, im, re, ..., and ``mixed`` has a row for each of the two."""
-    for i in range(len(cycles)):
-        cosine, sine = _phasor(order * cycles[i])
-        real, imag = z[2 * i], z[2 * i + 1]
-        mixed[0, i], mixed[1, i] = real * cosine + imag * sine, imag * cosine - real * sine
-
-
-@kernel
-def _mix_up(slow: np.ndarray, cycles: np.ndarray, order: float, z: np.ndarray) -> None:
-    for i in range(len(cycles)):
-        cosine, sine = _phasor(order * cycles[i])
-        real, imag = slow[0, i], slow[1, i]
-        z[2 * i] += real * cosine - imag * sine
-        z[2 * i + 1] += imag * cosine + real * sine
-
-
-@kernel
-def _sum_at_nodes(mixed: np.ndarray, sums: np.ndarray) -> None:
-    """Add the samples between two nodes to the four around, from their moments in time."""
-    n_samples, n_steps = mixed.shape[1], len(sums) - 4
+def _sum_at_nodes(mixed: np.ndarray, out: np.ndarray) -> None:
+    """Add to ``out`` the B-spline sums of ``mixed`` at the nodes, from its moments between them."""
+    n_samples, n_steps = mixed.shape[1], len(out) - 4
     step, start = n_steps / (n_samples - 1), 0
     for j in range(n_steps):
         stop = n_samples if j == n_steps - 1 else int((j + 1) / step) + 1
@@ -93,24 +97,24 @@ def _sum_at_nodes(mixed: np.ndarray, sums: np.ndarray) -> None:
             a0, a1, a2, a3 = a0 + a, a1 + a * u, a2 + a * u * u, a3 + a * u * u * u
             b0, b1, b2, b3 = b0 + b, b1 + b * u, b2 + b * u * u, b3 + b * u * u * u
         for k in range(4):
-            w0, w1, w2, w3 = _BELL[k, 0], _BELL[k, 1], _BELL[k, 2], _BELL[k, 3]
-            sums[j + k] += complex(
+            w0, w1, w2, w3 = _B_SPLINE[k, 0], _B_SPLINE[k, 1], _B_SPLINE[k, 2], _B_SPLINE[k, 3]
+            out[j + k] += complex(
                 w0 * a0 + w1 * a1 + w2 * a2 + w3 * a3, w0 * b0 + w1 * b1 + w2 * b2 + w3 * b3
             )
         start = stop
 
 
 @kernel
-def _spread_from_nodes(values: np.ndarray, slow: np.ndarray) -> None:
-    """Write complex values at the samples, by Newton's form of the cubic through four nodes."""
-    n_samples, last = slow.shape[1], len(values) - 4
+def _spread_from_nodes(values: np.ndarray, out: np.ndarray) -> None:
+    """Write to ``out`` the ``values`` at each sample, by Newton's cubic through four nodes."""
+    n_samples, last = out.shape[1], len(values) - 4
     step, start = (last + 3) / (n_samples - 1), 0
     for j in range(last + 1):
         stop = n_samples if j == last else int((j + 2) / step) + 1
         a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
         b, c, d = b - a, (c - b - (b - a)) * 0.5, (d - a - 3 * (c - b)) * (1 / 6)
         a, b, c, d = np.complex64(a), np.complex64(b), np.complex64(c), np.complex64(d)
-        origin, real, imag = np.float32(start * step - j), slow[0, start:], slow[1, start:]
+        origin, real, imag = np.float32(start * step - j), out[0, start:], out[1, start:]
         for i in range(stop - start):
             u = origin + np.float32(np.int32(i)) * np.float32(step)
             v, w = u - np.float32(1), u - np.float32(2)

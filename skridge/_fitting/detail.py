@@ -4,10 +4,10 @@ The signal is demodulated by the fit, and low-passed. For the envelope ``u`` tha
 ``u' / (2 pi u)`` is in Hz: its imaginary part is the offset in frequency, and its real part the
 amplitude's rate of growth. Orders and channels are averaged by their precision.
 
-Noise, echoes and neighbours shake a component's log amplitude as much as its phase. A modulation
-of the frequency shakes the phase alone. So the amplitude is a yardstick that needs no model of the
-noise: in each wider band, what the curve leaves of the frequency enters it at the moments when
-that is far more than the amplitude's rate of growth has.
+Noise, echoes and neighbours perturb a component's log amplitude as much as its phase. A modulation
+of the frequency moves the phase alone. So the variance of the growth is a *reference* that needs no
+model of the noise. In each wider band, the *misfit* (what the curve leaves of the frequency) enters
+the curve at the moments when its variance is far over that reference.
 """
 
 import math
@@ -31,28 +31,28 @@ from .model import Model
 _WIDEST = 0.35  # cycles a sample, which leaves the filter room to fall before the Nyquist frequency
 _TAPER = 16  # of the finest nodes, at each end. A neighbour that was cut off would leak in.
 
-_SPANS = 1.5, 6, 24  # cells over which the two are compared: a step, a dip, and a ringing
+_SPANS = 1.5, 6, 24  # resolution cells to compare the variances over: a step, a dip, a ringing
 _LEAST_SPAN = 4  # cells. The amplitude may well be calm for fewer, as it is at the crest of a beat.
 _LONG_SPAN = 2 * _SPANS[-1]
-#: The values behind the usual yardstick. In a short stretch or a burst of noise it rests on fewer.
-_KNOWN = 2 * _LONG_SPAN
+#: The independent values behind the usual reference. A short run or a burst of noise has fewer.
+_REFERENCE_VALUES = 2 * _LONG_SPAN
 _GEOMETRIC_BIAS = 1.4  # the mean of a few cells' power over its geometric mean
-#: The ratio of the two that is no evidence. Once a component is less than 10 dB over the noise in a
-#: band, its phase moves somewhat more than its log amplitude.
-_EVEN = 1.5
-_TREND = 12  # windows. A growth that lasts so long is a decay or a swell, and no shaking.
+#: The ratio of the two variances that needs no modulation. Once a component is less than 10 dB over
+#: the noise in a band, its phase moves somewhat more than its log amplitude.
+_NULL_RATIO = 1.5
+_TREND = 12  # windows. A growth that lasts so long is a decay or a swell, and no perturbation.
 _RESOLVED = 3.5  # windows: the span of a mean that resolves as much as the window does
 #: The variance of the amplitude, over the component's power, from which a band holds something else
 #: too. Two tones that beat get there if one has half the other's amplitude.
 _CROWDED = 0.15
-#: The share of the misfit's power that may be in its mean. A modulation by chance has a twelfth.
-_LASTING = 0.25
+#: The share of the misfit's power that may be in its mean. A modulation has a twelfth by chance.
+_MEAN_SHARE = 0.25
 _EDGE = 4  # cells from each end, for which the filter rings
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Curves at even nodes, from the first node of a `RunLayout` to its last."""
+    """The estimates of one run at evenly spaced nodes, from its first node to its last."""
 
     cycles: np.ndarray
     envelope: np.ndarray  # (channels, orders, nodes), relative to the cycles
@@ -61,7 +61,7 @@ class Reading:
     is_precise: np.ndarray  # where these two differ from the ones read off the peaks
 
     def as_fit(self, run: RunLayout, band: tuple[float, float]) -> Fit:
-        """Return the form that is stored. Its frequency keeps to a band."""
+        """Return the `Fit` that is stored, whose frequency is kept within ``band``."""
         count, coarse = len(self.cycles), run.nodes
         nearest = np.rint(np.linspace(0, coarse.count - 1, count)).astype(int)
         turns = run.orders[:, None] * self.cycles
@@ -80,24 +80,60 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class FilteredBand:
-    """Curves at nodes that are dense enough for one cutoff."""
+class _FilteredBand:
+    """The demodulated signal, low-passed at one cutoff, at nodes that are dense enough for it."""
 
     cell: float  # the nodes from one independent value to the next
     window: float  # in nodes
     envelope: np.ndarray  # (channels, orders, nodes)
-    powers: np.ndarray  # of the same shape, each by what it tells of the frequency
+    powers: np.ndarray  # of the same shape, each weighted by its precision in frequency
     power: np.ndarray  # their sum
     offset: np.ndarray  # Hz from the fitted frequency
-    growth: np.ndarray  # like `Model.growth`
+    growth: np.ndarray  # the log amplitude's slope over 2 pi, like `Model.growth`
 
 
-def filtered_bands(model: Model) -> Iterator[FilteredBand]:
+class _Excess(NamedTuple):
+    """How the frequency's misfit in a band compares with the reference. Variances are in Hz²."""
+
+    confidence: np.ndarray  # from 0 to 1, that it is a modulation
+    modulation: np.ndarray  # the variance of that
+    noise: np.ndarray  # and of the rest
+
+
+def with_detail(reading: Reading, model: Model) -> Reading:
+    """Return ``reading`` plus the modulation that each wider band shows, if there is any."""
+    run, fitted = model.run, model.frequency()[0]
+    trend = _trend(model.growth(), model.power(), _TREND * run.window)
+    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * run.window)) + 1e-100
+    # What fills a gap has no noise, and spoils the reference. So little of it may be near.
+    recorded = run.usable().max(axis=(0, 1)) ** 4
+    share = np.zeros(len(fitted))
+    for band in _filtered_bands(model):
+        count = len(band.power)
+        misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
+        excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
+        before, share = share, excess.confidence
+        if share.any():
+            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
+            share = _faded(share, band.cell)
+        if share.any() or before.any():
+            whole = replace(band, envelope=_with_finer_envelope(band, model))
+            reading = _moved_toward(reading, whole, misfit, excess, share, linear(before, count))
+    return reading
+
+
+def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
+    """Return the weighted running mean of ``values``, under a triangle of twice ``span``."""
+    sums = running_mean(np.array([weight * values, weight]), span, 2)
+    return sums[0] / (abs(sums[1]) + 1e-100)
+
+
+def _filtered_bands(model: Model) -> Iterator[_FilteredBand]:
     """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
     run, n_samples = model.run, model.residual.shape[1]
     n_steps = run.nodes.count - 1
     duration = n_steps * run.nodes.step / run.fs
-    # Cutoffs are in cycles over the whole stretch.
+    # Cutoffs are in cycles over the whole run.
     narrowest = n_steps / (2 * np.pi * run.resolution)
     widest = min(run.free_band * duration, _WIDEST * n_samples)
     if widest < narrowest:
@@ -106,7 +142,7 @@ def filtered_bands(model: Model) -> Iterator[FilteredBand]:
     counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
     counts = [min(max(count, run.nodes.count), n_samples) for count in counts]
     series = _cosine_series(model, counts[-1])
-    weights, orders = _weights(model), model.orders
+    weights, orders = _partial_weights(model), model.orders
     for cutoff, count in zip(cutoffs.tolist(), counts):
         envelope, slope = _low_pass(series[..., :count], cutoff)
         weight = linear(weights, count) if weights.size > 1 else weights
@@ -114,32 +150,19 @@ def filtered_bands(model: Model) -> Iterator[FilteredBand]:
         power = powers.sum(axis=(0, 1)) + 1e-100
         rate = (weight * orders * slope * envelope.conj()).sum(axis=(0, 1)) * (1 / duration / power)
         cell, window = (count - 1) / (2 * cutoff), run.window * (count - 1) / n_steps
-        yield FilteredBand(cell, window, envelope, powers, power, rate.imag, rate.real)
-
-
-def with_finer_envelope(band: FilteredBand, model: Model) -> np.ndarray:
-    """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
-    count, own = len(band.power), scipy.fft.dct(model.envelope, 1, norm="forward")
-    cutoff = (count - 1) / (2 * band.cell)
-    beyond = own * (1 - _response(np.arange(own.shape[-1]) / (2 * cutoff)))
-    return band.envelope + scipy.fft.idct(beyond, 1, count, norm="forward")
-
-
-def _response(offset: np.ndarray) -> np.ndarray:
-    """Return the gain at so many cutoffs. At 1.4 it is 96 dB down, to keep neighbours out."""
-    return np.exp2(-np.square(np.square(np.square(offset))))
+        yield _FilteredBand(cell, window, envelope, powers, power, rate.imag, rate.real)
 
 
 def _cosine_series(model: Model, count: int) -> np.ndarray:
-    """Return so many terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    left = demodulate(model.residual, cubic(model.cycles, count), model.run.orders)
+    """Return ``count`` DCT terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
+    residual = demodulate(model.residual, cubic(model.cycles, count), model.run.orders)
     taper, droop = _taper_and_droop(count, count == model.residual.shape[1])
-    series = scipy.fft.dct(left * taper, 1, norm="forward") / droop
+    series = scipy.fft.dct(residual * taper, 1, norm="forward") / droop
     series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
     return series
 
 
-@lru_cache(maxsize=1)  # like signals ask for the same
+@lru_cache(maxsize=1)  # same-shaped signals ask for the same
 def _taper_and_droop(count: int, is_one_sample_a_node: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the weight of each node, and the demodulator's gain for each term of the series."""
     ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
@@ -150,24 +173,7 @@ def _taper_and_droop(count: int, is_one_sample_a_node: bool) -> tuple[np.ndarray
     return np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2, droop
 
 
-def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the filtered curves, and their derivative over ``2 pi``, if the stretch lasts 1."""
-    count = series.shape[-1]
-    offset = np.arange(min(count, math.ceil(3 * cutoff) + 1)) / (
-        2 * cutoff
-    )  # beyond, it passes nothing
-    passed = series[..., : len(offset)] * _response(offset)
-    # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
-    both = np.zeros((*series.shape[:-1], 2 * count - 1), complex)
-    both[..., : -len(offset) - 1 : -1] = passed * (1 - offset)
-    both[..., : len(offset)] = passed * (1 + offset)
-    both[..., :-1] = scipy.fft.ifft(both[..., :-1], norm="forward")
-    both[..., -1] = both[..., 0]
-    forward, backward = both[..., :count], both[..., : -count - 1 : -1]
-    return (forward + backward) * 0.5, (forward - backward) * (0.5j * cutoff)
-
-
-def _weights(model: Model) -> np.ndarray:
+def _partial_weights(model: Model) -> np.ndarray:
     """Return each partial's usual weight, less where it is missing or disturbed and others are not.
 
     What disturbs them all alike may be the very detail that is sought.
@@ -179,39 +185,60 @@ def _weights(model: Model) -> np.ndarray:
     return usual * shares / shares.max(axis=(0, 1))
 
 
-class _Excess(NamedTuple):
-    """How the frequency's misfit in a band compares with the yardstick. Variances are in Hz²."""
-
-    credence: np.ndarray  # from 0 to 1, that it is a modulation
-    modulation: np.ndarray  # the variance of that
-    noise: np.ndarray  # and of the rest
-
-
-def with_detail(reading: Reading, model: Model) -> Reading:
-    """Add what each wider band shows of a modulation. A reading with none is returned as it is."""
-    run, fitted = model.run, model.frequency()[0]
-    trend = _trend(model.growth(), model.power(), _TREND * run.window)
-    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * run.window)) + 1e-100
-    # What fills a gap has no noise, and spoils the yardstick. So little of it may be near.
-    recorded = run.usable().max(axis=(0, 1)) ** 4
-    share = np.zeros(len(fitted))
-    for band in filtered_bands(model):
-        count = len(band.power)
-        misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
-        excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
-        before, share = share, excess.credence
-        if share.any():
-            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
-            share = _faded(share, band.cell)
-        if share.any() or before.any():
-            whole = replace(band, envelope=with_finer_envelope(band, model))
-            reading = _add(reading, whole, misfit, excess, share, linear(before, count))
-    return reading
+def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the filtered curves, and their derivative over ``2 pi``, if the run lasts 1."""
+    count = series.shape[-1]
+    n_passed = min(count, math.ceil(3 * cutoff) + 1)  # the filter passes nothing beyond
+    offset = np.arange(n_passed) / (2 * cutoff)
+    passed = series[..., : len(offset)] * _response(offset)
+    # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
+    both = np.zeros((*series.shape[:-1], 2 * count - 1), complex)
+    both[..., : -len(offset) - 1 : -1] = passed * (1 - offset)
+    both[..., : len(offset)] = passed * (1 + offset)
+    both[..., :-1] = scipy.fft.ifft(both[..., :-1], norm="forward")
+    both[..., -1] = both[..., 0]
+    forward, backward = both[..., :count], both[..., : -count - 1 : -1]
+    return (forward + backward) * 0.5, (forward - backward) * (0.5j * cutoff)
 
 
-def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
-    sums = running_mean(np.array([weight * values, weight]), span, 2)
-    return sums[0] / (abs(sums[1]) + 1e-100)
+def _response(offset: np.ndarray) -> np.ndarray:
+    """Return the gain at ``offset`` cutoffs. At 1.4 it is 96 dB down, to keep neighbours out."""
+    return np.exp2(-np.square(np.square(np.square(offset))))
+
+
+def _excess(
+    misfit: np.ndarray, growth: np.ndarray, recorded: np.ndarray, band: _FilteredBand
+) -> _Excess:
+    """Return where ``misfit`` varies more than ``growth``, by the LLR over each of `_SPANS`.
+
+    Times the power, both variances are as steady as the noise is, however the component fades.
+    """
+    of_phase, of_amplitude = band.power * misfit**2, band.power * growth**2
+    local = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
+    mean_log = _weighted_mean(np.log(local), recorded, _LONG_SPAN * band.cell)
+    usual = _GEOMETRIC_BIAS * np.exp(mean_log)
+    best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
+    # A wide band has more moments in each window for chance to pick from.
+    threshold = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
+    most_values = min(_REFERENCE_VALUES, len(usual) / band.cell)
+    for span in _SPANS:
+        observed = running_mean(of_phase, span * band.cell)
+        n_cells = min(span, len(usual) / band.cell)
+        greatest_ratio = max((observed / usual).max() / _NULL_RATIO, 1)
+        if _variance_llr(greatest_ratio, n_cells, most_values) <= threshold:
+            continue
+        reference = local if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
+        reference = np.maximum(reference, usual)
+        n_values = np.clip(most_values * usual / reference, 2 * max(span, _LEAST_SPAN), most_values)
+        # Toward an end, up to half the values in a mean are mirrored, and so are no new data.
+        unmirrored = np.minimum(0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN, 1)
+        ratio = np.maximum(observed / (_NULL_RATIO * reference), 1)
+        nats = _variance_llr(ratio, n_cells, n_values) * unmirrored - threshold
+        best, noise = np.maximum(best, nats), np.where(nats > best, reference, noise)
+        power = abs(running_mean(band.power, span * band.cell)) + 1e-100
+        modulation = np.maximum(modulation, (nats > 0) * (observed - reference) / power)
+    confidence = recorded * np.minimum(best / tuning.DETAIL, 1)
+    return _Excess(confidence, modulation, noise / band.power)
 
 
 def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
@@ -220,82 +247,57 @@ def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: float) -> np.nd
     return running_mean((weight + 1e-6) * values, span) / running_mean(weight + 1e-6, span)
 
 
-def _excess(
-    misfit: np.ndarray, shake: np.ndarray, recorded: np.ndarray, band: FilteredBand
-) -> _Excess:
-    """Test the ratio of two variances over each span, by its likelihood.
-
-    Times the power, both are as even as the noise is, however the component fades.
-    """
-    of_phase, of_amplitude = band.power * misfit**2, band.power * shake**2
-    brief = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
-    usual = _GEOMETRIC_BIAS * np.exp(
-        _weighted_mean(np.log(brief), recorded, _LONG_SPAN * band.cell)
-    )
-    best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
-    # A wide band has more moments in each window for chance to pick from.
-    least = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
-    most_known = min(_KNOWN, len(usual) / band.cell)
-    for span in _SPANS:
-        seen, n_cells = running_mean(of_phase, span * band.cell), min(span, len(usual) / band.cell)
-        if _evidence(max((seen / usual).max() / _EVEN, 1), n_cells, most_known) <= least:
-            continue
-        allowed = brief if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
-        allowed = np.maximum(allowed, usual)
-        n_known = np.clip(most_known * usual / allowed, 2 * max(span, _LEAST_SPAN), most_known)
-        # Toward an end, up to half the values in a mean are mirrored, and so no more evidence.
-        own = np.minimum(0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN, 1)
-        nats = _evidence(np.maximum(seen / (_EVEN * allowed), 1), n_cells, n_known) * own - least
-        best, noise = np.maximum(best, nats), np.where(nats > best, allowed, noise)
-        power = abs(running_mean(band.power, span * band.cell)) + 1e-100
-        modulation = np.maximum(modulation, (nats > 0) * (seen - allowed) / power)
-    credence = recorded * np.minimum(best / tuning.DETAIL, 1)
-    return _Excess(credence, modulation, noise / band.power)
-
-
-def _evidence(ratio: np.ndarray | float, n: float, m: np.ndarray | float) -> np.ndarray:
-    """Return the log likelihood ratio that two variances differ, of ``n`` and of ``m`` values."""
+def _variance_llr(ratio: np.ndarray | float, n: float, m: np.ndarray | float) -> np.ndarray:
+    """Return the log-likelihood ratio that the variances of ``n`` and ``m`` values differ."""
     return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
-
-
-def _is_alone(band: FilteredBand, own_powers: np.ndarray) -> np.ndarray:
-    """Return 1 where a band holds the component alone, falling to 0 where its partials beat."""
-    amplitude, span = abs(band.envelope), _RESOLVED * band.window
-    beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_powers
-    say = abs(running_mean(band.powers, span)) + 1e-100
-    beating = np.sum(say * np.minimum(beating, 1), axis=(0, 1)) / say.sum(axis=(0, 1))
-    return (2 - beating / _CROWDED).clip(0, 1)
-
-
-def _is_brief(band: FilteredBand, misfit: np.ndarray) -> np.ndarray:
-    """Return 1 where the misfit comes and goes, falling to 0 where it stays on one side.
-
-    There a louder neighbour has captured the band. It is the window that says which ridge is meant.
-    """
-    span = max(_RESOLVED * band.window, 2 * _SPANS[1] * band.cell)
-    total, first, second = running_mean(band.power * misfit ** np.arange(3)[:, None], span)
-    return (2 - first**2 / (abs(total * second) + 1e-100) / _LASTING).clip(0, 1)
-
-
-def _faded(share: np.ndarray, cell: float) -> np.ndarray:
-    """Let a share come and go within a cell, and keep it from the ends."""
-    share = running_mean(share * (_cells_from_an_end(len(share), cell) - _EDGE).clip(0, 1), cell)
-    return np.where(share > 1e-6, np.minimum(share, 1), 0)  # a running sum leaves rounding errors
 
 
 def _cells_from_an_end(count: int, cell: float) -> np.ndarray:
     return np.minimum(np.arange(count), np.arange(count)[::-1]) / cell
 
 
-def _add(
+def _is_alone(band: _FilteredBand, own_powers: np.ndarray) -> np.ndarray:
+    """Return 1 where a band holds the component alone, falling to 0 where its partials beat."""
+    amplitude, span = abs(band.envelope), _RESOLVED * band.window
+    beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_powers
+    weight = abs(running_mean(band.powers, span)) + 1e-100
+    beating = np.sum(weight * np.minimum(beating, 1), axis=(0, 1)) / weight.sum(axis=(0, 1))
+    return (2 - beating / _CROWDED).clip(0, 1)
+
+
+def _is_brief(band: _FilteredBand, misfit: np.ndarray) -> np.ndarray:
+    """Return 1 where the misfit comes and goes, falling to 0 where it stays on one side.
+
+    There a louder neighbour has captured the band. Which ridge is meant is left to the window.
+    """
+    span = max(_RESOLVED * band.window, 2 * _SPANS[1] * band.cell)
+    total, first, second = running_mean(band.power * misfit ** np.arange(3)[:, None], span)
+    return (2 - first**2 / (abs(total * second) + 1e-100) / _MEAN_SHARE).clip(0, 1)
+
+
+def _faded(share: np.ndarray, cell: float) -> np.ndarray:
+    """Return ``share`` smoothed over a cell, and 0 near the ends."""
+    share = running_mean(share * (_cells_from_an_end(len(share), cell) - _EDGE).clip(0, 1), cell)
+    return np.where(share > 1e-6, np.minimum(share, 1), 0)  # a running sum leaves rounding errors
+
+
+def _with_finer_envelope(band: _FilteredBand, model: Model) -> np.ndarray:
+    """Return a band's envelope, plus what the fitted one has beyond the cutoff."""
+    count, own = len(band.power), scipy.fft.dct(model.envelope, 1, norm="forward")
+    cutoff = (count - 1) / (2 * band.cell)
+    beyond = own * (1 - _response(np.arange(own.shape[-1]) / (2 * cutoff)))
+    return band.envelope + scipy.fft.idct(beyond, 1, count, norm="forward")
+
+
+def _moved_toward(
     reading: Reading,
-    band: FilteredBand,
+    band: _FilteredBand,
     misfit: np.ndarray,
     excess: _Excess,
     share: np.ndarray,
     before: np.ndarray,
 ) -> Reading:
-    """Move a reading toward a band's by Wiener's gain, for a share of each moment.
+    """Return ``reading`` moved toward a band's curves by ``share`` times the Wiener gain.
 
     Beside a moment with detail, or where the band ``before`` showed some, more is likely. There the
     misfit that does not enter the curve widens its error bar.
@@ -306,9 +308,9 @@ def _add(
 
     span = _SPANS[1] * band.cell
     nearby = running_mean(scipy.ndimage.maximum_filter1d(share, int(span) | 1), span / 2)
-    left = running_mean(band.power * misfit**2, band.cell) - band.power * excess.noise / 2
-    left = left.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
-    variance += np.maximum(before, nearby) * (1 - share) * left
+    unexplained = running_mean(band.power * misfit**2, band.cell) - band.power * excess.noise / 2
+    unexplained = unexplained.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
+    variance += np.maximum(before, nearby) * (1 - share) * unexplained
 
     envelope = cubic(reading.envelope, count)
     return Reading(

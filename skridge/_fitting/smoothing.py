@@ -1,17 +1,17 @@
-"""A smooth curve through noisy values, whose smoothness is learned from them.
+"""Penalised splines through noisy values, whose smoothing parameter is learned from them.
 
-The curve ``g`` minimises ``sum(weight * (y - g)**2) + stiffness * sum(diff(c, order)**2)`` over the
-coefficients ``c`` of a spline. That is the posterior mean if the derivative of that order is white
-noise, so the stiffness is chosen by the marginal likelihood. The knots thin out as it grows, which
-keeps each solve well conditioned, and the whole search linear in the length.
+The curve ``g`` minimises ``sum(weight * (y - g)**2) + sum(smoothing * d**2)``, where ``d`` are the
+differences of one order of its coefficients. That is the posterior mean if the derivative of that
+order is white noise, so the marginal likelihood chooses ``smoothing``. The knots thin out as it
+grows, which keeps each solve well conditioned, and the whole search linear in the length.
 
-Each difference ``d`` of the spline's coefficients has the stiffness ``base * share``. The shares
-are at most 1 and follow a gamma law, which makes the differences heavy-tailed, as Cauchy's are.
-Both minimise -2 times the log of the marginal likelihood and of that prior:
+In an *adaptive* fit, each difference has its own ``smoothing = base * share``. The shares are at
+most 1 and have a gamma prior, which makes the differences heavy-tailed, as Cauchy's are. ``base``
+and the shares minimise -2 times the log of the marginal likelihood and of that prior:
 
-    misfit + sum(stiffness * d**2 - log(stiffness)) + log det + sum(share - 1 - log(share)) / span
+    misfit + sum(smoothing * d**2 - log(smoothing)) + log det + sum(share - 1 - log(share)) / span
 
-Fellner and Schall's update sets a stiffness to its degrees of freedom over its squared differences.
+Fellner and Schall's update sets each to its effective degrees of freedom (edf) over its ``d**2``.
 """
 
 import math
@@ -25,22 +25,22 @@ from .._core.filters import gaussian_filter
 from . import banded, splines
 from .banded import DIFFERENCES, MARGIN
 
-#: Of the mean weight. Less would leave the equations singular in a long stretch with no data. It
+#: Of the mean weight. Less would leave the equations singular in a long run with no data. It
 #: lets a decay fall by 100 dB.
 _LEAST_WEIGHT = 1e-10
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
 #: wanders, is straight or bends, or is very smooth.
 DERIVATIVES = 1, 2, 4
-#: Those of a phase that may be sudden: the frequency may then step, or turn a corner.
+#: Those of a phase that get an adaptive fit: the frequency may then step, or turn a corner.
 _SUDDEN = 2, 3
 
 #: Cutoffs, in radians a knot, half an octave apart. At these the knots are still too dense to
 #: matter. The finest knots go on toward no penalty, and the coarsest toward a polynomial.
 _CUTOFFS, _FINEST, _COARSEST = (1.2, 0.85), (4.8, 2.4, 1.7), (0.5, 0.2, 0.02)
-#: Twice the nats by which a stiffer curve must be less likely for the search to end.
+#: Twice the nats by which a smoother curve must be less likely for the search to end.
 _HOPELESS = 40.0
-#: Times the weight of a segment. The curve is then a polynomial, and more would only cost digits.
+#: The most smoothing, over a segment's weight. It gives a polynomial; more would only cost digits.
 _SMOOTHEST = 1e7
 #: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
 #: Akaike's 2 and 0, chance would bend a straight line one time in six.
@@ -48,34 +48,21 @@ _EDF_COST, _SIMPLICITY = 3.0, 6.0
 #: The same for a phase. Chance then gives a tone a slope one time in 500.
 _PHASE_SIMPLICITY = 15.0
 
-#: The knots that share a stiffness, as a standard deviation: those of one B-spline.
+#: The knots that pool their shares, as a standard deviation: those of one B-spline.
 _SPREAD = 1.5
 _SPAN = math.sqrt(2 * math.pi) * _SPREAD
 _LEAST_DIFFERENCES = 12  # fewer have no calm part to compare a moment with
 #: A first update that leaves every share above this has found no moment that is rougher than most.
-_EVEN_ENOUGH = 0.5
+_UNIFORM_ENOUGH = 0.5
 _MAX_UPDATES = 11  # each may raise the base tenfold
-#: Twice the nats that an uneven stiffness must gain. Picking the roughest moments of an even curve
-#: gains a few.
-_WORTHWHILE = 10.0
-_SMOOTHEST_UNEVEN = 1e10  # times the weight of a segment, which leaves the solution some digits
-
-
-def floored(weight: np.ndarray) -> np.ndarray:
-    """Return weights that are nowhere too small to solve with."""
-    return np.maximum(weight, _LEAST_WEIGHT * weight.sum() / weight.size + 1e-100)
-
-
-@lru_cache(maxsize=8)
-def knot_levels(n_segments: int) -> np.ndarray:
-    """Return the rows of each level in the arrays of `banded`, down to one segment."""
-    counts = np.array([-(-n_segments >> k) for k in range((n_segments - 1).bit_length() + 1)])
-    stops = np.cumsum(counts + splines.WIDTH - 1 + MARGIN)
-    return np.column_stack([stops - counts - splines.WIDTH + 1, stops])
+#: Twice the nats that an adaptive fit must gain. Picking the roughest moments of a uniformly smooth
+#: curve gains a few.
+_ADAPTIVE_COST = 10.0
+_SMOOTHEST_ADAPTIVE = 1e10  # times the weight of a segment, which leaves the solution some digits
 
 
 class Equations:
-    """The normal equations of even values of known precision; see `banded`.
+    """The normal equations for evenly spaced ``y`` of the precision ``weight``; see `banded`.
 
     The finest knots are about ``spacing`` points apart. Only they are there until `coarsen`.
     """
@@ -85,27 +72,27 @@ class Equations:
         self.n_segments = max(round((len(y) - 1) / spacing), 1)
         self.segment_weight = float(weight.sum()) / self.n_segments
         self.basis = splines.shared_basis(len(y), self.n_segments)
-        self.levels = knot_levels(self.n_segments)
+        self.levels = _knot_levels(self.n_segments)
         n_rows = self.levels[-1, 1] + MARGIN
         self.gram, self.misfits = np.zeros((n_rows, splines.WIDTH)), np.zeros(len(self.levels))
         self.reference, self.gradient = np.zeros(n_rows), np.zeros(n_rows)
         splines.write_gram(*self.basis, weight, self.gram[MARGIN:])
-        self._refer()
+        self._write_gradient()
 
     def coarsen(self, order: int) -> None:
-        """Add the coarser levels. Each refers to a fit that passes about what its knots can."""
+        """Add the coarser levels, each with a reference that has the detail its knots allow."""
         nearest = self.solve(0, order, self.segment_weight).coefficients
         self.reference[: len(nearest)], self.gradient[:] = nearest, 0
-        self._refer()
-        banded.coarsen(*self.arrays, order, self.segment_weight)
+        self._write_gradient()
+        banded.write_coarse_levels(*self.arrays, order, self.segment_weight)
 
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """What the kernels of `banded` take first."""
+        """The first five arguments of `banded.scan` and `banded.write_coarse_levels`."""
         return self.gram, self.reference, self.gradient, self.misfits, self.levels
 
     def solve(self, level: int, order: int, smoothing: float | np.ndarray) -> "Curve":
-        """Return the fit whose differences of one order have one stiffness, or each its own."""
+        """Return the fit on one level, with one ``smoothing`` or one for each difference."""
         start, stop = self.levels[level].tolist()
         rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - order)
         each[:], reference = smoothing, self.reference[rows]
@@ -115,7 +102,7 @@ class Equations:
         misfit, edf = misfit + self.misfits[level], max(edf, 1)  # but for rounding
         return Curve(self, level, reference + change, covariance, misfit, edf, log_determinant)
 
-    def _refer(self) -> None:
+    def _write_gradient(self) -> None:
         self.misfits[0] = splines.write_gradient(
             *self.basis, self.y, self.weight, self.reference[MARGIN:], self.gradient[MARGIN:]
         )
@@ -130,7 +117,7 @@ class Curve:
     coefficients: np.ndarray
     covariance: np.ndarray  # its band
     misfit: float  # the weighted sum of squares
-    edf: float  # the effective number of parameters
+    edf: float  # the effective degrees of freedom
     log_determinant: float
 
     def values(self) -> np.ndarray:
@@ -154,6 +141,29 @@ class Curve:
         return splines.basis(len(self.equations.y), n_segments, slopes)
 
 
+def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
+    """Return the best spline under a penalty of one of ``orders``; see `Equations` for the rest."""
+    equations = Equations(y, floored(weight), spacing)
+    equations.coarsen(orders[-1])
+    curves = (_solve_stably(equations, *next(_likeliest(equations, order))) for order in orders)
+    return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
+
+
+def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) -> Curve:
+    """Return the best spline through a phase. With ``is_even``, no adaptive fit is tried."""
+    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
+    equations.coarsen(orders[-1])
+    curves, polynomials = [], []
+    for order in orders:
+        (level, _, smoothing), *smoothest = _likeliest(equations, order)
+        curve = _solve_stably(equations, level, order, smoothing)
+        is_uniform = is_even or order not in _SUDDEN
+        curves.append(curve if is_uniform else _adaptive_fit(curve, order, smoothing))
+        polynomials += [_solve_stably(equations, *one) for one in smoothest]  # a tone, or a chirp
+    curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
+    return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
+
+
 def least_squares(values: np.ndarray, spacing: float) -> np.ndarray:
     """Return the spline that is nearest to each row of complex values, with next to no penalty."""
     weight, fitted = np.ones(values.shape[-1]), np.empty(values.shape, complex)
@@ -164,42 +174,42 @@ def least_squares(values: np.ndarray, spacing: float) -> np.ndarray:
     return fitted
 
 
-def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
-    """Smooth even values of known precision. The knots are at least ``spacing`` points apart."""
-    equations = Equations(y, floored(weight), spacing)
-    equations.coarsen(orders[-1])
-    curves = (_soundly(equations, *next(_likeliest(equations, order))) for order in orders)
-    return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
+def floored(weight: np.ndarray) -> np.ndarray:
+    """Return the weights, raised where they are too small to solve with."""
+    return np.maximum(weight, _LEAST_WEIGHT * weight.sum() / weight.size + 1e-100)
 
 
-def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) -> Curve:
-    """Smooth a phase, which may be rough at some moments, or exactly a tone's or a chirp's."""
-    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
-    equations.coarsen(orders[-1])
-    curves, polynomials = [], []
-    for order in orders:
-        (level, _, smoothing), *smoothest = _likeliest(equations, order)
-        curve = _soundly(equations, level, order, smoothing)
-        curves.append(
-            curve if is_even or order not in _SUDDEN else relaxed(curve, order, smoothing)
-        )
-        polynomials += [_soundly(equations, *one) for one in smoothest]
-    curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
-    return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
+@lru_cache(maxsize=8)
+def _knot_levels(n_segments: int) -> np.ndarray:
+    """Return each level's (start, stop) rows in the arrays of `banded`, down to one segment."""
+    counts = np.array([-(-n_segments >> k) for k in range((n_segments - 1).bit_length() + 1)])
+    stops = np.cumsum(counts + splines.WIDTH - 1 + MARGIN)
+    return np.column_stack([stops - counts - splines.WIDTH + 1, stops])
 
 
 def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
-    """Yield the likeliest level, order and stiffness; then the stiffest, unless it is hopeless."""
+    """Yield the likeliest (level, order, smoothing); then the smoothest, unless it is hopeless."""
     levels, smoothing = _smoothing_grid(equations.n_segments, order)
     smoothing = smoothing * equations.segment_weight
-    best, is_open = banded.scan(*equations.arrays, order, levels, smoothing, _HOPELESS)
+    best, is_complete = banded.scan(*equations.arrays, order, levels, smoothing, _HOPELESS)
     yield levels[best], order, smoothing[best]
-    if is_open and best < len(levels) - 1:
+    if is_complete and best < len(levels) - 1:
         yield levels[-1], order, smoothing[-1]
 
 
-def _soundly(equations: Equations, level: int, order: int, smoothing: float) -> Curve:
-    """Solve, with less stiffness if rounding spoils the polynomial that no penalty touches.
+@lru_cache(maxsize=256)
+def _smoothing_grid(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level of each candidate, and its smoothing over a finest segment's weight."""
+    last = len(_knot_levels(n_segments)) - 1
+    cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
+    levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
+    # The points fill only a part of the last level's one segment, and so hold it less firmly.
+    smoothest = _SMOOTHEST * (n_segments / 2**last) ** (2 * order)
+    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), smoothest)
+
+
+def _solve_stably(equations: Equations, level: int, order: int, smoothing: float) -> Curve:
+    """Return the fit, with less smoothing if rounding spoils its unpenalised polynomial part.
 
     That happens where all the weight lies in a small part of the time, as after a deep decay.
     """
@@ -211,46 +221,36 @@ def _soundly(equations: Equations, level: int, order: int, smoothing: float) -> 
 
 
 def _cost(curve: Curve, simplicity: float) -> float:
+    """Return the criterion, like Akaike's, by which fits of different orders are compared."""
     return curve.misfit + _EDF_COST * curve.edf + simplicity * math.log(curve.edf)
 
 
-@lru_cache(maxsize=256)
-def _smoothing_grid(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the level of each penalty to try, and its stiffness over a finest segment's weight."""
-    last = len(knot_levels(n_segments)) - 1
-    cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
-    levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
-    # The points fill only a part of the last level's one segment, and so hold it less firmly.
-    smoothest = _SMOOTHEST * (n_segments / 2**last) ** (2 * order)
-    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), smoothest)
-
-
-def relaxed(even: Curve, order: int, base: float) -> Curve:
-    """Return the curve under the best uneven stiffness, or as it is if that gains little."""
-    equations, n = even.equations, len(even.coefficients) - 2 * MARGIN - order
+def _adaptive_fit(uniform: Curve, order: int, base: float) -> Curve:
+    """Return the best adaptive fit, or the ``uniform`` one under ``base`` if that is as good."""
+    equations, n = uniform.equations, len(uniform.coefficients) - 2 * MARGIN - order
     if n < _LEAST_DIFFERENCES:
-        return even
-    smoothest = _SMOOTHEST_UNEVEN * equations.segment_weight * equations.n_segments / n
+        return uniform
+    smoothest = _SMOOTHEST_ADAPTIVE * equations.segment_weight * equations.n_segments / n
     differences = splines.Basis(np.arange(MARGIN, MARGIN + n), DIFFERENCES[[order]].repeat(n, 0))
-    best, curve, share, scores = even, even, np.ones(n), []
+    best, curve, share, scores = uniform, uniform, np.ones(n), []
     for n_updates in range(_MAX_UPDATES + 1):
         squares = splines.evaluate(differences, curve.coefficients) ** 2
-        scores.append(_score(curve, squares, base, share))
-        if scores[-1] < min([scores[0] - _WORTHWHILE, *scores[:-1]]):
+        scores.append(_adaptive_objective(curve, squares, base, share))
+        if scores[-1] < min([scores[0] - _ADAPTIVE_COST, *scores[:-1]]):
             best = curve
         if not math.isfinite(scores[-1]) or (n_updates > 1 and scores[-1] > scores[-2] - 1):
             break
         # How far each difference is set by the data, from 0 to 1.
         edf = 1 - base * share * splines.variance(differences, curve.covariance)
         base, share = _update(base, share, squares, np.maximum(edf, 1e-9), smoothest)
-        if not n_updates and share.min() > _EVEN_ENOUGH:
+        if not n_updates and share.min() > _UNIFORM_ENOUGH:
             break
-        curve = equations.solve(even.level, order, base * share)
+        curve = equations.solve(uniform.level, order, base * share)
     return best
 
 
-def _score(curve: Curve, squares: np.ndarray, base: float, share: np.ndarray) -> float:
-    """Return the objective; NaN if rounding has spoiled the factors."""
+def _adaptive_objective(curve: Curve, squares: np.ndarray, base: float, share: np.ndarray) -> float:
+    """Return the module's objective, less a constant; NaN if rounding has spoiled the factors."""
     terms = share * (base * squares + 1 / _SPAN) - np.log(share) * (1 + 1 / _SPAN)
     return curve.misfit + curve.log_determinant + terms.sum() - len(share) * math.log(base)
 

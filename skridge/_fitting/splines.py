@@ -11,7 +11,7 @@ from .._core.jit import kernel
 #: The coefficients that bear on one point, which is the degree plus 1.
 WIDTH = 6
 
-#: ``[k, d]`` is the factor of ``u ** d`` in the ``k``-th B-spline that is alive between two knots.
+#: ``[k, d]`` is the factor of ``u ** d`` in the ``k``-th B-spline that is not 0 between two knots.
 _VALUES = np.array(
     [
         [
@@ -28,7 +28,7 @@ _SLOPES = np.roll(_VALUES * np.arange(WIDTH), -1, axis=1)
 
 
 class Basis(NamedTuple):
-    """The B-splines that are alive at each of some even points."""
+    """The design matrix ``B``: the B-splines that are not 0 at each of evenly spaced points."""
 
     first: np.ndarray  # the index of the first of them
     values: np.ndarray  # (n_points, WIDTH)
@@ -37,7 +37,7 @@ class Basis(NamedTuple):
 def basis(n_points: int, n_segments: float, slopes: bool = False) -> Basis:
     """Return the B-splines, or their change from one point to the next.
 
-    The points span so many segments, of which they may fill only a part of the last.
+    The points span ``n_segments``, of which they may fill only a part of the last.
     """
     table = _SLOPES * (n_segments / (n_points - 1)) if slopes else _VALUES
     found = Basis(np.empty(n_points, np.int64), np.empty((n_points, WIDTH)))
@@ -50,16 +50,16 @@ shared_basis = lru_cache(maxsize=1)(basis)
 
 
 def evaluate(at: Basis, coefficients: np.ndarray) -> np.ndarray:
-    """Return ``B c``."""
+    """Return ``B c``: the spline with these coefficients at each point."""
     curve = np.empty(len(at.first))
-    _evaluate(*at, coefficients, curve)
+    _write_values(*at, coefficients, curve)
     return curve
 
 
 def variance(at: Basis, covariance: np.ndarray) -> np.ndarray:
     """Return the diagonal of ``B C B'``, given ``C[i, i + k]`` as ``covariance[i, k]``."""
     result = np.empty(len(at.first))
-    _variance(*at, covariance, result)
+    _write_variance(*at, covariance, result)
     return result
 
 
@@ -79,17 +79,17 @@ def _write_basis(
 
 
 @kernel
-def _evaluate(first: np.ndarray, values: np.ndarray, c: np.ndarray, curve: np.ndarray) -> None:
+def _write_values(first: np.ndarray, values: np.ndarray, c: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(first)):
         total, start = 0.0, first[i]
         for k in range(WIDTH):
             total += values[i, k] * c[start + k]
-        curve[i] = total
+        out[i] = total
 
 
 @kernel
-def _variance(
-    first: np.ndarray, values: np.ndarray, covariance: np.ndarray, result: np.ndarray
+def _write_variance(
+    first: np.ndarray, values: np.ndarray, covariance: np.ndarray, out: np.ndarray
 ) -> None:
     for i in range(len(first)):
         total, start = 0.0, first[i]
@@ -98,12 +98,12 @@ def _variance(
             for k in range(j + 1, WIDTH):
                 row += 2 * values[i, k] * covariance[start + j, k - j]
             total += values[i, j] * row
-        result[i] = abs(total)  # which is negative only by rounding
+        out[i] = abs(total)  # which is negative only by rounding
 
 
 @kernel
 def write_gram(first: np.ndarray, values: np.ndarray, weight: np.ndarray, band: np.ndarray) -> None:
-    """Add ``B' W B`` to a band whose ``[i, k]`` is the matrix's ``[i, i + k]``."""
+    """Add ``B' W B`` to ``band``, whose ``[i, k]`` is the matrix's ``[i, i + k]``."""
     for i in range(len(first)):
         start = first[i]
         for j in range(WIDTH):
