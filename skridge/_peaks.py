@@ -124,10 +124,10 @@ def peaks_in(
 
 def _choose_kernel(tfr: ChannelTFR, method: str) -> tuple[Callable[..., int], bool]:
     """Return the function for ``method``, and its ``squeezed`` or ``interpolate`` argument."""
-    is_squeezed_here = tfr.squeezed and isinstance(tfr.source, Filtered)
+    is_squeezed_here = tfr.traits.is_squeezed and isinstance(tfr.source, Filtered)
     if method == "integrated" or (method == "auto" and is_squeezed_here):
-        return _write_regions, tfr.squeezed
-    return _write_maxima, not tfr.squeezed
+        return _write_regions, tfr.traits.is_squeezed
+    return _write_maxima, not tfr.traits.is_squeezed
 
 
 def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:

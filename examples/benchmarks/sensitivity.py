@@ -42,8 +42,12 @@ def first(*arguments: Any) -> Any:
     return arguments[0]
 
 
-def last(*arguments: Any) -> Any:
-    return arguments[-1]
+def second(*arguments: Any) -> Any:
+    return arguments[1]
+
+
+def third(*arguments: Any) -> Any:
+    return arguments[2]
 
 
 def as_it_is(comparison: Any) -> np.ndarray:
@@ -54,32 +58,32 @@ def level_noise(*_: Any) -> tuple[None, bool]:
     return None, False
 
 
-def no_credit(proposals: Any, *_: Any) -> np.ndarray:
-    return np.zeros(len(proposals))
+def no_bonus(tracks: Any, *_: Any) -> np.ndarray:
+    return np.zeros(len(tracks))
 
 
 #: The group of each rule, the name in skridge that holds it, and what switches it off.
 RULES: dict[str, tuple[str, str, Any]] = {
-    "The strongest path": ("one ridge", "_tracking.persistent._merge", lambda *a: a[2]),
-    "The clearest path": ("one ridge", "_tracking.persistent._merge", lambda *a: a[1]),
+    "The strongest path": ("one ridge", "_tracking.persistent._better_in_each_run", third),
+    "The likeliest path": ("one ridge", "_tracking.persistent._better_in_each_run", second),
     "A second look halfway down": (
         "one ridge",
         "_tracking.persistent._flattened_halfway",
         level_noise,
     ),
-    "The pull of a lost ridge": ("one ridge", "_tracking.persistent._raise_peaks", first),
-    "No excursions": ("one ridge", "_tracking.persistent._without_excursions", last),
+    "The pull at low SNR": ("one ridge", "_tracking.persistent._add_pull", first),
+    "No excursions": ("one ridge", "_tracking.persistent._without_excursions", second),
     "Longer windows for few cycles": ("one ridge", "_search.widths._LEAST_CELLS", 4),
-    "The prior among unclear windows": ("one ridge", "_tracking.window_choice._OCTAVE_COST", 0),
-    "Lost frames say little": ("one ridge", "_tracking.window_choice._frame_weight", np.ones_like),
-    "Slight evidence is not believed": ("one ridge", "_tracking.window_choice._SLIGHT", -np.inf),
+    "The prior in noise": ("one ridge", "_tracking.window_choice._OCTAVE_COST", 0),
+    "Faint frames say little": ("one ridge", "_tracking.window_choice._frame_weight", np.ones_like),
+    "A slight score is not believed": ("one ridge", "_tracking.window_choice._SLIGHT", -np.inf),
     "No window beside a far commoner": ("one ridge", "_search.widths._FAR_MORE", np.inf),
-    "No bonus once steady": ("fit", "_tracking.magnitude.length_credit", no_credit),
+    "No bonus once steady": ("fit", "_tracking.magnitude.length_bonus", no_bonus),
     "Lone tones are held back": ("orders", "_tracking.salience._without_lone_tones", as_it_is),
-    "Credit for close sources": ("several", "_tracking.magnitude.length_credit", no_credit),
+    "Bonus for close sources": ("several", "_tracking.magnitude.length_bonus", no_bonus),
     "A crowd is no noise": ("several", "_noise.estimate._CROWD", np.inf),
-    "Bridges keep to clear peaks": ("several", "_tracking.crossings._BEATS", np.inf),
-    "Credit for echoes": ("bursts", "_tracking.magnitude.length_credit", no_credit),
+    "Bridges keep to strong peaks": ("several", "_tracking.crossings._BEATS", np.inf),
+    "Bonus for echoes": ("bursts", "_tracking.magnitude.length_bonus", no_bonus),
     "Bursts keep to their main windows": ("bursts", "_search.widths._MAIN_SHARE", 0),
     "Echoes join their event": ("bursts", "_results.events._ECHO", 0),
     "Strays are no events": ("bursts", "_results.events._STRAY", 0),

@@ -18,7 +18,7 @@ def fill_nan(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
     """Return one array (..., 1) for each quantile in ``shares``, ignoring NaN unless all are."""
-    ranked = ranked_copy(values)
+    ranked = sorted_copy(values)
     if not np.isnan(ranked[..., -1]).any():  # then all rows have the same ranks
         return [at_rank(ranked, share * (ranked.shape[-1] - 1)) for share in shares]
     last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
@@ -27,7 +27,7 @@ def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
 
 def nanmedian(values: np.ndarray, keepdims: bool = False) -> np.ndarray:
     """Return the median, ignoring NaN unless all are. Of two middle values it takes the lower."""
-    ranked = ranked_copy(values)
+    ranked = sorted_copy(values)
     if np.isnan(ranked[..., -1]).any():
         ranks = ((~np.isnan(ranked)).sum(axis=-1, keepdims=True) - 1) // 2
         median = np.take_along_axis(ranked, ranks, axis=-1)
@@ -36,7 +36,18 @@ def nanmedian(values: np.ndarray, keepdims: bool = False) -> np.ndarray:
     return median if keepdims else median[..., 0]
 
 
-def ranked_copy(values: np.ndarray) -> np.ndarray:
+def size_weighted_median(sizes: np.ndarray) -> float:
+    """Return the size at or under which half of the sum of some positive ``sizes`` lies."""
+    ranked = np.sort(sizes)
+    return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
+
+
+def integrate(steps: np.ndarray) -> np.ndarray:
+    """Return the running sum of ``steps`` at the middle of each, as a phase from its frequency."""
+    return np.cumsum(steps) - steps / 2
+
+
+def sorted_copy(values: np.ndarray) -> np.ndarray:
     """Return a sorted copy. Making its last axis contiguous first is several times as fast."""
     values = np.array(values, order="C")
     values.sort()
@@ -93,7 +104,7 @@ def is_within(spans: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return np.searchsorted(spans.ravel(), indices, side="right") % 2 == 1
 
 
-def covered(spans: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def mask_of_runs(spans: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Return the mask of the given ``shape`` whose `runs` are ``spans``."""
     edges = np.concatenate([[0], spans.ravel(), [math.prod(shape)]])
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, edges[1:] - edges[:-1]).reshape(shape)

@@ -126,7 +126,7 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
     check_band(-nyquist * iq if fmin is None else fmin, nyquist if fmax is None else fmax)
 
 
-def optional(module: str, purpose: str) -> ModuleType:
+def import_optional(module: str, purpose: str) -> ModuleType:
     """Return an optional module, or raise an ImportError that says how to install it."""
     try:
         return importlib.import_module(module)
@@ -139,7 +139,7 @@ class TooLargeError(MemoryError, ValueError):
     """The parameters imply more memory than there is."""
 
 
-def check_fits(n_bytes: float, what: str, remedy: str) -> None:
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise `TooLargeError` if ``n_bytes`` is over both 256 MiB and the `memory_limit`."""
     if n_bytes > 1 << 28 and n_bytes > (limit := memory_limit()):
         raise TooLargeError(

@@ -10,7 +10,7 @@ import sklearn
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .checks import optional
+from .checks import import_optional
 from .parallel import Item, Result, each, fan_out
 
 S = TypeVar("S", bound="MiddleStep")
@@ -64,7 +64,7 @@ class Step(TransformerMixin, BaseEstimator):
         """Return ``values``; for pandas output with ``index``, which scikit-learn cannot find."""
         if self._output_format() != "pandas":
             return values
-        return optional("pandas", "pandas output").DataFrame(values, index=index, copy=False)
+        return import_optional("pandas", "pandas output").DataFrame(values, index=index, copy=False)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

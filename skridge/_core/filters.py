@@ -60,11 +60,9 @@ def _write_running_quantile(
             old = values[start + step * abs(t - half - 1)] if t > 0 else np.inf
             before, after = t & 1, 1 - (t & 1)
             for k in range(2 * half + 1):  # remove `old` and insert `new` with no branch
-                below, here, above = (
-                    windows[before, k],
-                    windows[before, k + 1],
-                    windows[before, k + 2],
-                )
+                below = windows[before, k]
+                here = windows[before, k + 1]
+                above = windows[before, k + 2]
                 below, here = below if below < old else here, here if here < old else above
                 here = new if new < here else here
                 windows[after, k + 1] = below if below > here else here

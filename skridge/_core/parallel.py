@@ -1,4 +1,4 @@
-"""All parallel work: `fan_out` over signals, and `in_turn` over the pieces of one signal."""
+"""All parallel work: `fan_out` over signals, and `map_pieces` over the pieces of one signal."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import joblib
 from sklearn.utils.parallel import Parallel, delayed
 
-from .checks import optional
+from .checks import import_optional
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,7 +20,7 @@ _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch c
 _PROGRESS_STEPS = 100
 _MIN_PIECES = 4  # fewer are not worth starting threads for
 
-#: The threads and the progress bar that `fan_out` leaves to `in_turn` when it has one task.
+#: The threads and the progress bar that `fan_out` leaves to `map_pieces` when it has one task.
 _SPARE: ContextVar[tuple[int, Any]] = ContextVar("spare", default=(1, None))
 
 
@@ -36,12 +36,12 @@ def fan_out(
     Threads suit work that is mostly in kernels, which release the GIL. Under another backend a task
     carries ``work`` and its own chunk, so ``work`` must not hold on to the data of the others.
     ``progress`` is the label of a progress bar, if one is wanted. A single item leaves the workers
-    and the bar to `in_turn`.
+    and the bar to `map_pieces`.
     """
     n_workers = joblib.effective_n_jobs(n_jobs)
     n_tasks = 1 if n_workers == 1 else n_workers * _TASKS_PER_WORKER
     n_tasks = max(1, min(len(items), max(n_tasks, _PROGRESS_STEPS if progress else 1)))
-    tqdm = optional("tqdm.auto", "verbose=True").tqdm if progress else None
+    tqdm = import_optional("tqdm.auto", "verbose=True").tqdm if progress else None
     with tqdm(desc=progress, total=n_tasks, unit="chunk") if tqdm else nullcontext() as bar:
         if n_tasks == 1:
             token = _SPARE.set((min(n_workers, joblib.cpu_count()) if n_workers > 1 else 1, bar))
@@ -84,7 +84,7 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     return [function(item) for item in items]
 
 
-def in_turn(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Iterator[Result]:
+def map_pieces(function: Callable[[Item], Result], pieces: Sequence[Item]) -> Iterator[Result]:
     """Yield ``function(piece)`` in order, while any threads that `fan_out` spared work ahead."""
     n_threads, bar = _SPARE.get()
     if len(pieces) < _MIN_PIECES or (n_threads == 1 and bar is None):

@@ -26,7 +26,7 @@ _RENAMED_ATTRIBUTES = {
 _RENAMED_FIELDS = {
     "ChannelPeaks": {"layer": "tfr", "position": "norm_freq", "level": "log_mag"},
     "ChannelRidges": {"layer": "tfr"},
-    "Joint": {"freedom": "edf"},
+    "Joint": {"voters": "used_channels", "freedom": "edf"},
     "StreamState": {
         "backlog": "buffer",
         "habit": "mean_window",

@@ -1,4 +1,9 @@
-"""The lazy transform of one channel."""
+"""The transform of one channel, as a recipe that computes it block by block when it is read.
+
+At the bottom of each recipe is a `Source`: a filter bank on a signal, or an imported array. Each
+enhancing step wraps the recipe before it in a `Derived`, which changes the blocks as they pass.
+So no stage ever holds a whole transform.
+"""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +15,31 @@ from .._core.batch import batches
 from .._core.storage import Record
 from .axes import GAUSSIAN_DURATION, Grid, Timeline
 
-L = TypeVar("L", bound="ChannelTFR")
+T = TypeVar("T", bound="ChannelTFR")
 
-#: Cells in a block: 2 MB in single precision, so that a block stays near the processor.
+#: Values in a block: 2 MB in single precision, so that a block stays near the processor.
 BLOCK_SIZE = 1 << 18
-
-_BLOCKS_PER_BATCH = 24  # there is about one peak to so many cells
+_BLOCKS_PER_BATCH = 24  # there is about one peak to 24 values, so a batch's peaks fill one block
 #: Values in a block that are smaller than this are rounding errors and cut-off tails.
 ROUNDING = 2e-6
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What the values of a transform mean. Each step passes on those that it does not change."""
+
+    is_squeezed: bool = False  # the energy of a component lies in a few isolated bins
+    is_salience: bool = False  # a value is the harmonic salience of its bin, not an amplitude
+    orders: tuple[float, ...] = (1.0,)  # the multiples of a bin's frequency that it stands for
+    joined: Sequence["ChannelTFR"] = ()  # the channels, if a value is their joint magnitude
+
+
+_PLAIN = Traits()
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelTFR(Record):
-    """A recipe that yields a transform block by block. Steps wrap one layer in another."""
+    """What every transform offers, whichever steps have made it."""
 
     grid: Grid
     timeline: Timeline
@@ -30,54 +47,88 @@ class ChannelTFR(Record):
 
     @staticmethod
     def blocks(group: Sequence[Any], stride: int = 1) -> Iterator[np.ndarray]:
-        """Yield every ``stride``-th frame of like layers, in arrays (layers, frames, rows).
+        """Yield every ``stride``-th frame of transforms of one `layout`: (signals, frames, bins).
 
-        The arrays are complex64 and belong to the caller. Layers come in groups so that short
+        The arrays are complex64 and belong to the caller. Transforms come in groups so that short
         signals share the cost of each call.
         """
         raise NotImplementedError
 
-    def derivative(self) -> "ChannelTFR":
-        """Return this layer as made by the window's time derivative.
-
-        Its values over this layer's are the phase velocity's offset from each row, per sample.
-        """
+    @property
+    def source(self) -> "Source":
+        """The plain transform beneath all steps."""
         raise NotImplementedError
 
     @property
     def layout(self) -> Hashable:
-        """What layers must have in common to share a block."""
+        """What transforms must have in common to share a block."""
         return self.grid, self.timeline.n_times
 
     @property
-    def source(self) -> "ChannelTFR":
-        """The plain transform beneath all steps."""
+    def traits(self) -> Traits:
+        return _PLAIN
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the values join several channels, and so have no phase of their own."""
+        return bool(self.traits.joined)
+
+    @property
+    def members(self) -> Sequence["ChannelTFR"]:
+        """The channels that it joins, or else itself alone."""
+        return self.traits.joined or [self]
+
+    @property
+    def unsqueezed(self) -> "ChannelTFR":
+        """A transform of the same magnitudes whose noise is spread out, and so can be measured."""
+        return self
+
+    def frames_per_duration(self, frequency: float) -> float:
+        """Return the time resolution in frames; a wavelet's depends on the frequency."""
+        return float(self.grid.duration_at(frequency) * self.timeline.frame_rate)
+
+    def derivative(self) -> "ChannelTFR":
+        """Return this transform as made by the window's time derivative.
+
+        Its values over this one's are the phase velocity's offset from each bin, per sample.
+        """
+        raise NotImplementedError
+
+    def resampled(self, grid: Grid, hop: int) -> "ChannelTFR":
+        """Return the signal's plain transform on another grid and hop, if it can be redone."""
+        return self
+
+    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
+        """Return the log of a peak's magnitude here over that in the `resampled` transform."""
+        return 0.0
+
+    def cancelled_share(self, frequency: np.ndarray) -> float:
+        """Return the share of the power along a curve, one value a frame, that was subtracted."""
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Source(ChannelTFR):
+    """A plain transform, which also knows about its signal and its window."""
+
+    @property
+    def source(self) -> "Source":
         return self
 
     @property
     def power(self) -> float:
-        """The variance of the signal behind a `source`, in units of the squared gain."""
+        """The variance of the signal, in units of the squared gain."""
         raise NotImplementedError
 
     @property
     def is_iq(self) -> bool:
-        """Whether the signal behind a `source` is complex, so that frequencies have a sign."""
-        return False
+        """Whether the signal is complex, so that frequencies have a sign."""
+        raise NotImplementedError
 
     @property
     def amplitude_unit(self) -> float:
-        """The amplitude of what gives a `source` a peak of height 1/2, as a unit cosine does."""
+        """The amplitude of a component whose peak has the magnitude 1/2, as a unit cosine's has."""
         return self.gain / 2 if self.is_iq else self.gain
-
-    @property
-    def squeezed(self) -> bool:
-        """Whether the energy of a component lies in a few isolated rows."""
-        return False
-
-    @property
-    def unsqueezed(self) -> "ChannelTFR":
-        """A layer of the same heights whose noise is spread out, and so can be measured."""
-        return self
 
     @property
     def has_phase(self) -> bool:
@@ -86,95 +137,43 @@ class ChannelTFR(Record):
 
     @property
     def has_foreign_phase(self) -> bool:
-        """Whether the phase of a `source` is some other than that of the oscillation itself."""
+        """Whether their phase is some other than that of the oscillation itself."""
         return False
-
-    @property
-    def combines_bins(self) -> bool:
-        """Whether a value is a vote of several frequencies, not an amplitude."""
-        return False
-
-    @property
-    def members(self) -> Sequence["ChannelTFR"]:
-        """The channels whose evidence this layer joins; by default it is the only one."""
-        return [self]
-
-    @property
-    def is_joint(self) -> bool:
-        """Whether the values are the evidence of its `members`, with no phase of their own."""
-        return False
-
-    @property
-    def named_orders(self) -> tuple[float, ...]:
-        """The multiples of a row's frequency that its value stands for."""
-        return (1.0,)
 
     @property
     def f0(self) -> float:
-        """The width of a `source`'s window, in the unit of the transformers' ``f0``."""
+        """The width of the window, in the unit of the transformers' ``f0``."""
         return self.grid.duration / GAUSSIAN_DURATION
 
-    def frames_per_duration(self, frequency: float) -> float:
-        """Return the time resolution in frames; a wavelet's depends on the frequency."""
-        return float(self.grid.duration_at(frequency) * self.timeline.frame_rate)
-
-    def resampled(self, grid: Grid, hop: int) -> "ChannelTFR":
-        """Return the signal's plain transform on another grid and hop, if it can be redone."""
-        return self
-
     def usable_band(self) -> tuple[float, float]:
-        """Return the lowest and highest frequency at which a `source` can be `resampled`."""
+        """Return the lowest and the highest frequency in Hz at which it can be `resampled`."""
         return self.grid.freqs[0], self.grid.freqs[-1]
 
-    def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
-        """Return the log of a peak's height here over its height in the `resampled` layer."""
-        return 0.0
-
-    def cancelled_share(self, frequency: np.ndarray) -> float:
-        """Return the share of the power along a curve, one value a frame, that was subtracted."""
-        return 0.0
-
-    def envelope(self, distance: np.ndarray) -> np.ndarray:
-        """Return the share of a peak's height that it can leak so many bandwidths away."""
-        return np.exp(-0.5 * (GAUSSIAN_DURATION * distance) ** 2)  # a bandwidth is so many sigmas
+    def leakage(self, distance: np.ndarray) -> np.ndarray:
+        """Return the share of a peak's magnitude that can leak ``distance`` bandwidths away."""
+        return np.exp(-0.5 * (GAUSSIAN_DURATION * distance) ** 2)  # a bandwidth is 1.349 sigma
 
 
 @dataclass(frozen=True, eq=False)
 class Derived(ChannelTFR):
-    """A layer computed from another."""
+    """A transform computed from an ``inner`` one, for which it answers unless a subclass does."""
 
     inner: ChannelTFR
 
-    def derivative(self) -> ChannelTFR:
-        return replace(self, inner=self.inner.derivative())
+    @property
+    def source(self) -> Source:
+        return self.inner.source
 
     @property
     def layout(self) -> Hashable:
         return type(self).__name__, self.grid, self.inner.layout
 
     @property
-    def source(self) -> ChannelTFR:
-        return self.inner.source
+    def traits(self) -> Traits:
+        return self.inner.traits
 
-    @property
-    def squeezed(self) -> bool:
-        return self.inner.squeezed
-
-    @property
-    def combines_bins(self) -> bool:
-        return self.inner.combines_bins
-
-    @property
-    def members(self) -> Sequence[ChannelTFR]:
-        return self.inner.members if self.is_joint else [self]
-
-    @property
-    def is_joint(self) -> bool:
-        return self.inner.is_joint
-
-    @property
-    def named_orders(self) -> tuple[float, ...]:
-        return self.inner.named_orders
+    def derivative(self) -> ChannelTFR:
+        return replace(self, inner=self.inner.derivative())
 
     def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         return self.inner.resampled(grid, hop)
@@ -185,33 +184,30 @@ class Derived(ChannelTFR):
     def cancelled_share(self, frequency: np.ndarray) -> float:
         return self.inner.cancelled_share(frequency)
 
-    def envelope(self, distance: np.ndarray) -> np.ndarray:
-        return self.inner.envelope(distance)
-
 
 def blocks(group: Sequence[ChannelTFR], stride: int = 1) -> Iterator[np.ndarray]:
-    """Yield the blocks of a group of like layers."""
+    """Yield the blocks of transforms of one layout, which are few enough to share each block."""
     return group[0].blocks(group, stride)
-
-
-def batch_size(tfr: ChannelTFR, n_blocks: int = _BLOCKS_PER_BATCH) -> int:
-    """Return how many such layers fill ``n_blocks``; by default, how many to track as one array."""
-    n_values = (tfr.timeline.n_frames + 64) * len(tfr.source.grid.freqs)  # with margins
-    return n_blocks * BLOCK_SIZE // n_values
-
-
-def tfr_batches(tfrs: Sequence[L], n_blocks: int = _BLOCKS_PER_BATCH) -> Iterator[list[L]]:
-    """Yield the `batches` of layers that have one layout, each within `batch_size`."""
-    return batches(tfrs, lambda tfr: tfr.layout, lambda tfr: batch_size(tfr, n_blocks))
 
 
 def all_blocks(
     batch: Sequence[ChannelTFR], stride: int = 1
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
-    """Yield the blocks of any number of like layers, after the layers and frames that each has."""
-    part = slice(0, 0)
+    """Yield ``(signals, frames, block)`` for any number of transforms of one layout."""
+    signals = slice(0, 0)
     for group in tfr_batches(batch, n_blocks=1):
-        part, frames = slice(part.stop, part.stop + len(group)), slice(0, 0)
+        signals, frames = slice(signals.stop, signals.stop + len(group)), slice(0, 0)
         for block in blocks(group, stride):
             frames = slice(frames.stop, frames.stop + block.shape[1])
-            yield part, frames, block
+            yield signals, frames, block
+
+
+def tfr_batches(tfrs: Sequence[T], n_blocks: int = _BLOCKS_PER_BATCH) -> Iterator[list[T]]:
+    """Yield the `batches` of transforms that have one layout, each within `batch_size`."""
+    return batches(tfrs, lambda tfr: tfr.layout, lambda tfr: batch_size(tfr, n_blocks))
+
+
+def batch_size(tfr: ChannelTFR, n_blocks: int = _BLOCKS_PER_BATCH) -> int:
+    """Return how many such transforms fill ``n_blocks``; by default, how many to track at once."""
+    n_values = (tfr.timeline.n_frames + 64) * len(tfr.source.grid.freqs)  # with margins
+    return n_blocks * BLOCK_SIZE // n_values

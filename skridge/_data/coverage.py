@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.special
 
-from .._core.arrays import fill_between
+from .._core.arrays import fill_between, size_weighted_median
 from .axes import GAUSSIAN_DURATION, Timeline
 from .channel_tfr import ChannelTFR
 
@@ -39,16 +39,10 @@ def frame_coverage(tfr: ChannelTFR) -> np.ndarray:
     return coverage(tfr.timeline, tfr.timeline.frame_samples(), window_samples(tfr))
 
 
-def usual_coverage(shares: np.ndarray) -> float:
-    """Return the coverage that half of the recorded samples lie under."""
-    ranked = np.sort(shares)
-    return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
-
-
 def relative_coverage(tfr: ChannelTFR) -> np.ndarray:
     """Return the coverage of each frame, over the usual one."""
     shares = frame_coverage(tfr)
-    return shares / usual_coverage(shares)
+    return shares / size_weighted_median(shares)
 
 
 def in_gaps(timeline: Timeline) -> np.ndarray:

@@ -12,7 +12,7 @@ from .._core.checks import check_choice, check_number
 from .._input.conditioning import power_of_two
 from .._input.signals import as_samples, unmasked
 from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
-from .channel_tfr import BLOCK_SIZE, ChannelTFR
+from .channel_tfr import BLOCK_SIZE, ChannelTFR, Source, Traits
 
 #: The least agreement in phase of neighbouring bins. It is 1 for a tone if phase is counted from
 #: the centre of the window, near -1 if from its start, and near 0 if from the start of the signal.
@@ -21,7 +21,7 @@ _SPARSE_SHARE = 0.1  # of the values; a plain transform has no exact zeros among
 
 
 @dataclass(frozen=True, eq=False)
-class Imported(ChannelTFR):
+class Imported(Source):
     """A transform held whole."""
 
     values: np.ndarray  # (frames, bins); float32 if only magnitudes were given
@@ -36,8 +36,8 @@ class Imported(ChannelTFR):
             yield np.array(parts, dtype=np.complex64)
 
     @property
-    def squeezed(self) -> bool:
-        return self.sparse
+    def traits(self) -> Traits:
+        return Traits(is_squeezed=self.sparse)
 
     @property
     def is_iq(self) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from sklearn.utils import Tags
 
 from .._core.batch import Batch, count
-from .._core.checks import check_fits, check_workers
+from .._core.checks import check_memory, check_workers
 from .._core.estimator import MiddleStep
 from .._core.parallel import fan_out
 from .._core.storage import is_of_first_release, public
@@ -158,7 +158,7 @@ class TFR(Batch[ChannelTFR]):
                 f"A TFR is complex and cannot be read as {np.dtype(dtype)}. Take "
                 "abs(np.asarray(tfr)); in a pipeline, a scheme or RidgeFeatures is missing."
             )
-        check_fits(
+        check_memory(
             np.prod(self.shape, dtype=float) * self.dtype.itemsize * min(len(self.channels), 2),
             f"Computing a TFR of shape {self.shape} whole",
             "Select signals by tfr[k], raise hop, narrow the band, or pass the TFR to "

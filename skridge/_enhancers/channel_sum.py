@@ -15,7 +15,7 @@ import numpy as np
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import NO_GAPS, covered, runs
+from .._core.arrays import NO_GAPS, mask_of_runs, runs
 from .._core.storage import public
 from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR, blocks
@@ -175,7 +175,7 @@ def _cover_gaps(
         return np.flatnonzero(is_used), replace(first, gaps=NO_GAPS)
     missing = np.ones(first.n_times, bool)
     for k in np.lexsort([-excess, ~is_used]).tolist():
-        own = covered(timelines[k].gaps, missing.shape)
+        own = mask_of_runs(timelines[k].gaps, missing.shape)
         is_used[k] |= (missing & ~own).any()
         missing &= own
     return np.flatnonzero(is_used), replace(first, gaps=runs(missing))

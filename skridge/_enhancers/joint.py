@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 
 from .._data.axes import Grid
-from .._data.channel_tfr import ChannelTFR, Derived, blocks
+from .._data.channel_tfr import ChannelTFR, Derived, Traits, blocks
 from .._data.coverage import ENOUGH, relative_coverage
 
 _LOG_POWERS = np.linspace(-8, 6, 448)  # the axis of the table in `_neg_log_p`
@@ -25,7 +25,7 @@ class Joint(Derived):
     """
 
     channels: Sequence[ChannelTFR]
-    voters: tuple[int, ...]  # the used channels, which hold more than noise; ``inner`` is the first
+    used_channels: tuple[int, ...]  # which hold more than noise; ``inner`` is the first
     freqs: np.ndarray  # at which the next two are known
     noise: np.ndarray  # (used channels, freqs): the log magnitude of each one's noise
     common: np.ndarray  # the log magnitude that the result's noise is given
@@ -45,7 +45,7 @@ class Joint(Derived):
             np.interp(self.grid.freqs, self.freqs, v) for v in (*self.noise, self.common)
         )
         weights = np.exp(np.negative(noises), dtype=np.float32)[:, None]
-        used = self.mixtures or [self.channels[k] for k in self.voters]
+        used = self.mixtures or [self.channels[k] for k in self.used_channels]
         is_live = live_channels(used)[:, ::stride]
         for block in blocks(used, stride):
             live, is_live = np.split(is_live, [block.shape[1]], axis=1)
@@ -58,20 +58,16 @@ class Joint(Derived):
             yield (np.sqrt(neg_log_p.clip(0)) * np.exp(common)).astype(np.complex64)
 
     @property
-    def members(self) -> Sequence[ChannelTFR]:
-        return self.channels
-
-    @property
-    def is_joint(self) -> bool:
-        return True
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, joined=self.channels)
 
     def cancelled_share(self, frequency: np.ndarray) -> float:
-        by_references = (self.channels[k].cancelled_share(frequency) for k in self.voters)
+        by_references = (self.channels[k].cancelled_share(frequency) for k in self.used_channels)
         return max(self.cancelled, *by_references)
 
     def resampled(self, grid: Grid, hop: int) -> ChannelTFR:
         channels = [one.resampled(grid, hop) for one in self.channels]
-        inner = channels[self.voters[0]]
+        inner = channels[self.used_channels[0]]
         timeline = self.timeline.with_hop(inner.timeline.hop)
         mixtures = self.mixtures and [one.resampled(grid, hop) for one in self.mixtures]
         return replace(

@@ -77,7 +77,7 @@ class ReferenceSuppressor(TFRStep):
                 f"channel={self.channel} and a reference need X of the shape (n_signals, "
                 f"n_channels, n_times) with more channels than its {X.n_channels or 1}."
             )
-        if X.channels[0].source is not X.channels[0] or not X.channels[0].has_phase:
+        if X.channels[0].source is not X.channels[0] or not X.channels[0].source.has_phase:
             raise ValueError(
                 "ReferenceSuppressor needs a plain complex transform: put it straight after the "
                 "WFTransformer or WaveletTransformer."

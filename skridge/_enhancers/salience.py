@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import tuning
-from .._core.checks import check_fits
+from .._core.checks import check_memory
 from .._core.jit import kernel
 from .._core.simd import N_LANES, aligned, load, repeat, store, where_greater
 from .._data.axes import CELL, Grid
-from .._data.channel_tfr import BLOCK_SIZE, ROUNDING, Derived
+from .._data.channel_tfr import BLOCK_SIZE, ROUNDING, Derived, Traits
 from .._data.coverage import over_gaps
 from .._data.peaks import ChannelPeaks
 from .._filtering.windows import MIN_AUTO_BINS
@@ -103,12 +103,8 @@ class Summed(Derived):
             yield block
 
     @property
-    def combines_bins(self) -> bool:
-        return True
-
-    @property
-    def named_orders(self) -> tuple[float, ...]:
-        return self.orders
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, is_salience=True, orders=self.orders)
 
     @property
     def order_weights(self) -> np.ndarray:
@@ -137,7 +133,7 @@ class Summed(Derived):
             1 - (_order_scores(snr) @ weights + 1e-9) / (scores @ weights + 1e-9),
         )
 
-    def usual_earnings(self, frequency: np.ndarray) -> np.ndarray:
+    def median_scores(self, frequency: np.ndarray) -> np.ndarray:
         """Return the median score of each order along the fundamental ``frequency``."""
         scores = _order_scores(self._orders_of(frequency)[3])[~np.isnan(frequency)]
         return np.median(scores, axis=0) if len(scores) else np.zeros(len(self.orders))
@@ -169,12 +165,8 @@ class Unsummed(Derived):
         return Summed.blocks(sums, stride)
 
     @property
-    def combines_bins(self) -> bool:
-        return True
-
-    @property
-    def named_orders(self) -> tuple[float, ...]:
-        return self.orders
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, is_salience=True, orders=self.orders)
 
 
 def sum_orders(
@@ -216,7 +208,7 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
     finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
     start, stop = grid.normalise(np.array([fmin, fmax]))
     n_steps = max(2 * finest * (stop - start), MIN_AUTO_BINS)
-    check_fits(50.0 * n_steps * len(orders), "The bins of the fundamental", "Narrow its band.")
+    check_memory(50.0 * n_steps * len(orders), "The bins of the fundamental", "Narrow its band.")
     freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
     return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))
 

@@ -1,14 +1,14 @@
 """`Synchrosqueezer`, and the lazy transform that it returns (the paper's V.1)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
 from .._core.jit import kernel
 from .._core.storage import public
-from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, blocks
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, Traits, blocks
 from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
 
@@ -50,7 +50,12 @@ class Synchrosqueezer(TFRStep):
         super()._check(X)
         tfr = X.channels[0]
         source = tfr.source
-        if tfr.squeezed or not isinstance(source, Filtered) or tfr.combines_bins or tfr.is_joint:
+        if (
+            tfr.traits.is_squeezed
+            or not isinstance(source, Filtered)
+            or tfr.traits.is_salience
+            or tfr.is_joint
+        ):
             raise ValueError(
                 "Synchrosqueezer needs the phases of a WFTransformer or WaveletTransformer. It "
                 "cannot follow TFR.from_array, HarmonicSum, ChannelSum or another Synchrosqueezer."
@@ -84,8 +89,8 @@ class Squeezed(Derived):
             yield derivative
 
     @property
-    def squeezed(self) -> bool:
-        return True
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, is_squeezed=True)
 
     def emphasis(self, norm_freq: np.ndarray) -> np.ndarray | float:
         boost = 0 if self.source.is_iq else np.log(2)  # a peak of 1/2 sums to the amplitude 1

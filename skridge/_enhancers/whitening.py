@@ -9,7 +9,7 @@ import numpy as np
 from .._core.storage import public
 from .._data.channel_tfr import ChannelTFR, Derived, blocks, tfr_batches
 from .._data.tfr import TFR, RevisedStep
-from .._legacy.noise import legacy_levels
+from .._legacy.noise import legacy_noise_levels
 from .._noise.estimate import estimate_noise
 
 _MAX_BOOST = 1e3  # a quiet bin is raised no further, or its rounding errors would pass for peaks
@@ -81,7 +81,7 @@ class Whitened(Derived):
 def _whiten(tfrs: Sequence[ChannelTFR], is_legacy: bool) -> list[ChannelTFR]:
     """Return each transform divided by its noise; with ``is_legacy``, as 0.1.0 estimated that."""
     whitened: list[ChannelTFR] = []
-    for tfr, log_noise in zip(tfrs, (legacy_levels if is_legacy else _noise_spectra)(tfrs)):
+    for tfr, log_noise in zip(tfrs, (legacy_noise_levels if is_legacy else _noise_spectra)(tfrs)):
         rms = np.maximum(np.exp(log_noise), np.exp(log_noise.max()) / _MAX_BOOST)
         weights = (rms.min() / rms).astype(np.float32)
         whitened.append(Whitened(tfr.grid, tfr.timeline, 1 / rms.min(), tfr, weights))

@@ -80,7 +80,7 @@ class _PowerDensity(NamedTuple):
 
 def plain_tfr(tfr: ChannelTFR) -> ChannelTFR:
     """Return the transform beneath any sum of orders, whose bins are the signal's frequencies."""
-    while isinstance(tfr, Derived) and tfr.combines_bins:
+    while isinstance(tfr, Derived) and tfr.traits.is_salience:
         tfr = tfr.inner
     return tfr
 

@@ -11,19 +11,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core.checks import check_fits
+from .._core.checks import check_memory
 from .._core.jit import kernel
-from .._core.parallel import in_turn
+from .._core.parallel import map_pieces
 from .._core.simd import N_LANES
 from .._data.axes import Grid
-from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR
+from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR, Source
 from .atom import Atom
 from .baseband import Baseband, fourier_coefficients
 from .synthesis import Bank, fft_tables, synthesise
 
 
 @dataclass(frozen=True, eq=False)
-class Filtered(ChannelTFR):
+class Filtered(Source):
     """The lazy transform of one channel by the filter bank, before any enhancing step."""
 
     atom: Atom
@@ -52,7 +52,7 @@ class Filtered(ChannelTFR):
                 fourier_coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
             )
 
-        return in_turn(block, range(0, timeline.n_times, length - 2 * margin))
+        return map_pieces(block, range(0, timeline.n_times, length - 2 * margin))
 
     def derivative(self) -> ChannelTFR:
         return replace(self, is_derivative=True)
@@ -98,7 +98,7 @@ class Filtered(ChannelTFR):
     def f0(self) -> float:
         return self.atom.f0
 
-    def envelope(self, distance: np.ndarray) -> np.ndarray:
+    def leakage(self, distance: np.ndarray) -> np.ndarray:
         return np.interp(distance, *self.atom.response.envelope, right=0)
 
 
@@ -114,7 +114,7 @@ def _segments(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) 
         return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
     length = min((1 << (2 * margin).bit_length() + k for k in range(12)), key=cost)
-    check_fits(
+    check_memory(
         8.0 * 3 * length * n_values,
         f"One block of {n_freqs} frequency bins by {length * unit // hop} frames",
         "Raise hop or fmin, lower f0, or ask for fewer bins.",
@@ -159,7 +159,7 @@ def _bank(
     last_centres = np.append(ends[1], centres[-1])[: len(first_bins)]
     counts = np.searchsorted(fft_bins, last_centres + (len(response.gains) - 1)) - first_bins
     starts = np.append(0, np.cumsum(counts))
-    check_fits(
+    check_memory(
         12.0 * N_LANES * starts[-1], "The filters", "Lower hop or f0, or ask for fewer bins."
     )
     weights = np.zeros((starts[-1], N_LANES), np.float32)

@@ -19,7 +19,7 @@ _BETA, _N_ZEROS = 7.86, 48
 _FINE = 512  # points from one zero to the next, so that linear interpolation errs by 2e-6
 
 
-def read_without_aliases(rows: np.ndarray, at: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def resample_at(rows: np.ndarray, at: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """Return ``rows`` (channels, samples) at the ascending times ``at``, which are in samples.
 
     ``rate`` has, for each input sample, the local number of output samples per input sample.

@@ -51,7 +51,7 @@ _EDGE = 4  # cells from each end, for which the filter rings
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class RunEstimate:
     """The estimates of one run at evenly spaced nodes, from its first node to its last."""
 
     cycles: np.ndarray
@@ -100,8 +100,8 @@ class _Excess(NamedTuple):
     noise: np.ndarray  # and of the rest
 
 
-def with_detail(reading: Reading, model: Model, residual: np.ndarray) -> Reading:
-    """Return ``reading`` plus the modulation that each wider band shows, if there is any."""
+def with_detail(estimate: RunEstimate, model: Model, residual: np.ndarray) -> RunEstimate:
+    """Return ``estimate`` plus the modulation that each wider band shows, if there is any."""
     run, fitted = model.run, model.frequency()[0]
     trend = _trend(model.growth(), model.power(), _TREND * run.window)
     own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * run.window)) + 1e-100
@@ -110,7 +110,7 @@ def with_detail(reading: Reading, model: Model, residual: np.ndarray) -> Reading
     share = np.zeros(len(fitted))
     for band in _filtered_bands(model, residual):
         count = len(band.power)
-        misfit = cubic(fitted, count) + band.offset - cubic(reading.frequency, count)
+        misfit = cubic(fitted, count) + band.offset - cubic(estimate.frequency, count)
         excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
         before, share = share, excess.confidence
         if share.any():
@@ -118,8 +118,8 @@ def with_detail(reading: Reading, model: Model, residual: np.ndarray) -> Reading
             share = _faded(share, band.cell)
         if share.any() or before.any():
             whole = replace(band, envelope=_with_finer_envelope(band, model))
-            reading = _moved_toward(reading, whole, misfit, excess, share, linear(before, count))
-    return reading
+            estimate = _moved_toward(estimate, whole, misfit, excess, share, linear(before, count))
+    return estimate
 
 
 def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
@@ -290,20 +290,20 @@ def _with_finer_envelope(band: _FilteredBand, model: Model) -> np.ndarray:
 
 
 def _moved_toward(
-    reading: Reading,
+    estimate: RunEstimate,
     band: _FilteredBand,
     misfit: np.ndarray,
     excess: _Excess,
     share: np.ndarray,
     before: np.ndarray,
-) -> Reading:
-    """Return ``reading`` moved toward a band's curves by ``share`` times the Wiener gain.
+) -> RunEstimate:
+    """Return ``estimate`` moved toward a band's curves by ``share`` times the Wiener gain.
 
     Beside a moment with detail, or where the band ``before`` showed some, more is likely. There the
     misfit that does not enter the curve widens its error bar.
     """
     count, gain = len(misfit), excess.modulation / (excess.modulation + excess.noise)
-    step, variance = gain * misfit, linear(reading.variance, count)
+    step, variance = gain * misfit, linear(estimate.variance, count)
     variance = variance + share * (gain * (excess.noise - variance) + (1 - share) * step**2)
 
     span = _SPANS[1] * band.cell
@@ -312,11 +312,11 @@ def _moved_toward(
     unexplained = unexplained.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
     variance += np.maximum(before, nearby) * (1 - share) * unexplained
 
-    envelope = cubic(reading.envelope, count)
-    return Reading(
-        cubic(reading.cycles, count),
+    envelope = cubic(estimate.envelope, count)
+    return RunEstimate(
+        cubic(estimate.cycles, count),
         envelope + share * gain * (band.envelope - envelope),
-        cubic(reading.frequency, count) + share * step,
+        cubic(estimate.frequency, count) + share * step,
         abs(variance),
-        (linear(reading.is_precise, count) > 0) | (nearby > 1e-6),
+        (linear(estimate.is_precise, count) > 0) | (nearby > 1e-6),
     )

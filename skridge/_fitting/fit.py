@@ -18,7 +18,7 @@ from .._core.filters import gaussian_filter
 from .._data.track import Fit, SearchResult
 from .._filtering.filterbank import Filtered
 from .._results.uncertainty import with_snr
-from .detail import Reading, with_detail
+from .detail import RunEstimate, with_detail
 from .layout import BandSamples, RunLayout, lay_out_runs
 from .model import Model, first_model, improved, shifted, with_misfit
 from .smoothing import DERIVATIVES, fit_curve
@@ -65,8 +65,8 @@ def _refine(found: SearchResult) -> SearchResult:
     fits: list[list[Fit]] = [[] for _ in ridges]
     for run in sorted(runs, key=lambda one: one.samples.start):
         model, variance = mixture.finish(run)
-        reading = with_detail(_blend(model, variance, band), model, mixture.residual(run))
-        fits[run.ridge].append(reading.as_fit(run, band))
+        estimate = with_detail(_blend(model, variance, band), model, mixture.residual(run))
+        fits[run.ridge].append(estimate.as_fit(run, band))
     tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
     return replace(found, tracks=tracks)
 
@@ -141,7 +141,9 @@ def _only_trades(model: Model, step: float, last_step: float) -> bool:
 def _recording(found: SearchResult) -> BandSamples | None:
     """Return a copy of the signal beneath the ridges, unless interference was cancelled at them."""
     tfr = found.tfr
-    partials = [k * tfr.grid.frequency(t.norm_freq) for t in found.tracks for k in tfr.named_orders]
+    partials = [
+        k * tfr.grid.frequency(t.norm_freq) for t in found.tracks for k in tfr.traits.orders
+    ]
     if any(tfr.cancelled_share(frequency) > _BY_CHANCE for frequency in partials):
         return None
     plain = [cast(Filtered, member.source) for member in tfr.members]
@@ -154,7 +156,7 @@ def _best_start(run: RunLayout, signal: np.ndarray) -> Model:
 
     A ridge that strays makes the phase slip cycles, which no small step can mend.
     """
-    if not run.stray.any():
+    if not run.low_snr_error.any():
         return first_model(run, signal, run.frequency)
     firsts = [first_model(run, signal, start) for start in (run.frequency, _smooth_course(run))]
     trials = [improved(first, signal - first.waveform)[0] for first in firsts]
@@ -170,14 +172,14 @@ def _best_start(run: RunLayout, signal: np.ndarray) -> Model:
 def _smooth_course(run: RunLayout) -> np.ndarray:
     """Return the scheme's ridge, smoothed robustly. Its errors are correlated for 1.5 windows."""
     frequency, spacing = run.frequency, max(1.5 * run.window, 2)
-    error = np.hypot(run.error, run.stray)
+    error = np.hypot(run.error, run.low_snr_error)
     weight = 1 / (spacing * error**2)
     course = fit_curve(frequency, weight, spacing, DERIVATIVES).values()
     weight /= 1 + ((frequency - course) / (2 * error)) ** 2  # as for Student's t
     return fit_curve(frequency, weight, spacing, DERIVATIVES).values()
 
 
-def _blend(model: Model, variance: np.ndarray, band: tuple[float, float]) -> Reading:
+def _blend(model: Model, variance: np.ndarray, band: tuple[float, float]) -> RunEstimate:
     """Return a weighted mean of the fitted frequency and that of the peaks, node by node.
 
     Where the two are far apart and the fit is sure, the peaks are taken to be biased.
@@ -194,7 +196,7 @@ def _blend(model: Model, variance: np.ndarray, band: tuple[float, float]) -> Rea
     variance = np.minimum(variance, of_peaks + apart**2)
     of_mixture = share * variance + (1 - share) * (run.error**2 + share * apart**2)
     frequency = run.frequency + share * apart
-    return Reading(model.cycles, model.envelope, frequency, of_mixture, share > _LEAST_SHARE)
+    return RunEstimate(model.cycles, model.envelope, frequency, of_mixture, share > _LEAST_SHARE)
 
 
 def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import fill_nan, nanmedian, runs
+from .._core.arrays import fill_nan, integrate, nanmedian, runs
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_BANDWIDTH, Timeline
 from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import coverage
@@ -62,13 +62,17 @@ class RunLayout:
     free_band: float  # Hz on either side that its side bands may reach
     frequency: np.ndarray  # that the scheme found, in Hz
     error: np.ndarray  # and its standard error
-    stray: np.ndarray  # at a low SNR, the standard error of a peak anywhere in the band; else 0
+    low_snr_error: (
+        np.ndarray
+    )  # at a low SNR, the standard error of a peak anywhere in the band; else 0
     is_burst: bool  # whether the ridge is absent just before or after it
     is_crossed: bool  # whether the window merges it with another ridge at some moment
     orders: np.ndarray
-    steers: np.ndarray  # for each order, whether it is used to estimate the phase
+    sets_phase: np.ndarray  # for each order, whether it is used to estimate the phase
     is_inside: np.ndarray  # whether a partial lies in the recording's band
-    room: np.ndarray  # the share of the offsets beside it, up to `MAX_OFFSET`, that do so too
+    in_band_share: (
+        np.ndarray
+    )  # the share of the offsets beside it, up to `MAX_OFFSET`, that do so too
     coverage: np.ndarray  # (channels, 1, nodes): the share of a node's samples that were recorded
     is_bridged: np.ndarray  # likewise: false in a gap of one channel that is longer than the window
 
@@ -124,7 +128,7 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
             bool(np.any(distances < timeline.fs / (np.pi * width))),
             orders,
-            np.array([order in tfr.named_orders for order in orders]),
+            np.array([order in tfr.traits.orders for order in orders]),
             *_visibility(orders[:, None] * at_nodes, nodes, recording, timeline),
             *_coverage([member.source.timeline for member in tfr.members], nodes, width),
         )
@@ -188,7 +192,7 @@ def _free_band(tfr: ChannelTFR, own: np.ndarray, distances: np.ndarray) -> float
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
     gap = min(high - low for low, high in pairwise((0, *measured_orders(tfr))))
     to_next_order = gap * nanmedian(abs(own))
-    if tfr.source.is_iq and len(tfr.named_orders) == 1:  # 0 Hz is no obstacle
+    if tfr.source.is_iq and len(tfr.traits.orders) == 1:  # 0 Hz is no obstacle
         to_next_order = np.inf
     # Where ridges cross, the fit itself tells them apart.
     to_others = np.sort(distances)[:, len(own) // 10]
@@ -219,7 +223,7 @@ def _finest_knots(
         frame_samples = timeline.hop * np.arange(frames.start, frames.stop)
         turns = np.interp(at, frame_samples, frequency[frames])
         turns *= step * factor / timeline.fs
-        envelopes = demodulate(excerpt, turns.cumsum() - turns / 2, np.array(tfr.named_orders[:1]))
+        envelopes = demodulate(excerpt, integrate(turns), np.array(tfr.traits.orders[:1]))
         limits = [modulation_limit(one, lowest * step, highest * step) for (one,) in envelopes]
         lowest = max(limits) / step
     return 0.5 * factor / lowest
@@ -236,7 +240,7 @@ def _nodes(part: slice, factor: int, spacing: float) -> EvenTimes:
 def _visibility(
     partials: np.ndarray, nodes: EvenTimes, recording: BandSamples, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``is_inside`` and ``room`` of a `RunLayout`, given the frequency of each partial."""
+    """Return ``is_inside`` and ``in_band_share`` of a `RunLayout`, given each partial's Hz."""
     margins = np.array([partials - recording.low, recording.high - partials])
     margins /= MAX_OFFSET * timeline.fs / nodes.step
     return margins.min(axis=0) > -1e-3, margins.clip(0, 1).mean(axis=0).clip(0.5)

@@ -19,6 +19,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 from .._core import tuning
+from .._core.arrays import integrate
 from .demodulation import demodulate, modulate
 from .layout import RunLayout
 from .residual import Residual, residual_noise, split_lines
@@ -66,7 +67,7 @@ class Model:
 
     def usual_weight(self) -> np.ndarray:
         """Return the mean weight of each partial that bears on the phase, and 0 for the others."""
-        return self.weight.mean(axis=2, keepdims=True) * self.run.steers[:, None]
+        return self.weight.mean(axis=2, keepdims=True) * self.run.sets_phase[:, None]
 
     def power(self) -> np.ndarray:
         """Return the power of all partials at each node, each by what it tells of the frequency."""
@@ -90,7 +91,7 @@ class _Observation(NamedTuple):
 
 def first_model(run: RunLayout, signal: np.ndarray, frequency: np.ndarray) -> Model:
     """Return the envelopes along a given frequency in Hz, as Vold and Kalman fit them."""
-    cycles = _integrate(run, frequency)
+    cycles = _cycles_of(run, frequency)
     partials = _demodulate(run, signal, cycles)
     # Without a first envelope, the leakage of a steep decay would be taken for lines.
     rough = least_squares(partials, 2 * run.spacing)
@@ -117,7 +118,7 @@ def improved(model: Model, residual: np.ndarray) -> tuple[Model, float]:
 
 def shifted(model: Model, hertz: np.ndarray) -> Model:
     """Return the same waveform as a model with another frequency; its envelopes turn back."""
-    step = _integrate(model.run, hertz)
+    step = _cycles_of(model.run, hertz)
     cycles = model.cycles + step
     envelope = np.multiply(model.envelope, np.exp(-2j * np.pi * model.orders * step))
     waveform = _waveform(model.run, envelope, cycles)
@@ -153,7 +154,7 @@ def _observe(run: RunLayout, envelope: np.ndarray, misfit: np.ndarray) -> _Obser
     misfit = misfit.copy()
     misfit[..., 0] = misfit[..., -1] = 0
     residual = split_lines(misfit, run.spacing)
-    variance, with_outbursts = residual_noise(residual, run.coverage) / run.room + floor
+    variance, with_outbursts = residual_noise(residual, run.coverage) / run.in_band_share + floor
     weight = 2 * run.coverage * run.is_inside / with_outbursts
     weight[..., 0] = weight[..., -1] = 0
     return _Observation(residual, variance, weight)
@@ -166,7 +167,7 @@ def _observe_phase(model: Model, seen: _Observation) -> tuple[np.ndarray, np.nda
     to them. An amplitude that passes through zero does not turn.
     """
     rate, envelope = 2 * np.pi * model.orders, model.envelope
-    weight = seen.weight * model.run.steers[:, None]
+    weight = seen.weight * model.run.sets_phase[:, None]
     by_chance = _REAL * model.envelope_edf / len(model.cycles) + 1e-100
     odds = (weight * abs(envelope) ** 2 / by_chance) ** 2
     weight *= odds / (1 + odds)
@@ -203,10 +204,9 @@ def _fit_envelopes(
     return envelope, edf
 
 
-def _integrate(run: RunLayout, frequency: np.ndarray) -> np.ndarray:
+def _cycles_of(run: RunLayout, frequency: np.ndarray) -> np.ndarray:
     """Return the cycles that a frequency in Hz has made at each node."""
-    turns = frequency * (run.nodes.step / run.fs)
-    return np.cumsum(turns) - turns / 2
+    return integrate(frequency * (run.nodes.step / run.fs))
 
 
 def _demodulate(run: RunLayout, samples: np.ndarray, cycles: np.ndarray) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 
 from .._core import tuning
-from .._core.arrays import fill_between, nanmedian
+from .._core.arrays import fill_between, nanmedian, size_weighted_median
 from .._core.filters import running_mean, running_quantile
-from .._data.coverage import ENOUGH, usual_coverage
+from .._data.coverage import ENOUGH
 
 #: From the ridge, in cycles a node. Beyond it the demodulator passes under a seventh of the power.
 MAX_OFFSET = 3 / 8
@@ -87,7 +87,7 @@ def _rescale_in_place_and_median(local: np.ndarray, coverage: np.ndarray) -> np.
     if coverage.min() == 1:
         return running_quantile(local, 4 * tuning.POOL)
     share = running_mean(coverage, _BRIEF)
-    least = ENOUGH * usual_coverage(share)
+    least = ENOUGH * size_weighted_median(share)
     local /= np.maximum(share, least)
     known = np.flatnonzero(share >= least)
     return fill_between(running_quantile(local[:, known], 4 * tuning.POOL), known, len(share))

@@ -149,16 +149,16 @@ def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequenc
     return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
 
 
-def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_even: bool) -> Curve:
-    """Return the best spline through a phase. With ``is_even``, no adaptive fit is tried."""
+def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_uniform: bool) -> Curve:
+    """Return the best spline through a phase. With ``is_uniform``, no adaptive fit is tried."""
     equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
     equations.coarsen(orders[-1])
     curves, polynomials = [], []
     for order in orders:
         (level, _, smoothing), *smoothest = _likeliest(equations, order)
         curve = _solve_stably(equations, level, order, smoothing)
-        is_uniform = is_even or order not in _SUDDEN
-        curves.append(curve if is_uniform else _adaptive_fit(curve, order, smoothing))
+        may_adapt = order in _SUDDEN and not is_uniform
+        curves.append(_adaptive_fit(curve, order, smoothing) if may_adapt else curve)
         polynomials += [_solve_stably(equations, *one) for one in smoothest]  # a tone, or a chirp
     curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
     return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))

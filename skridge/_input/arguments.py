@@ -87,7 +87,7 @@ def reference_rows(reference: np.ndarray, n_times: int) -> np.ndarray:
     return rows
 
 
-def on_time_base(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
+def check_companion_signal(x: Any, n_times: int, stamps: Stamps | None) -> np.ndarray:
     """Return ``x`` with time last, after checking that it has the times of a `Ridges` result."""
     signal, own = np.atleast_1d(as_samples(x, "x", iq=True)), time_axis(x)
     signal = np.moveaxis(signal, own.axis if own else 0 if hasattr(x, "columns") else -1, -1)

@@ -3,7 +3,7 @@
 Zeros would give every oscillation side bands, at the rates at which the gaps recur. So the gaps get
 their expected values: spectral *lines* that are detected over the noise continue through them, and
 the rest is predicted as coloured noise. White noise is predicted as 0. If there are gaps,
-`fill_gaps` and `with_lines` return a masked array, whose mask is True where nothing was recorded.
+both public functions return a masked array, whose mask is True where nothing was recorded.
 
 The lines are found by Högbom's CLEAN on short-time spectra. Each round takes the strongest peaks of
 the residual, but none that may be the side band of another, and adds to the lines what the residual
@@ -59,15 +59,15 @@ _PATIENCE, _MIN_GAIN = 2, 0.05
 
 
 def fill_gaps(x: np.ndarray, duration: float) -> np.ndarray:
-    """Return ``x``, raw or from `with_lines`, with all gaps filled for a window of ``duration``."""
-    x = with_lines(x, duration)
+    """Return ``x``, raw or with its lines filled in, with gaps filled for a window's ``duration``."""
+    x = fill_gaps_with_lines(x, duration)
     if not isinstance(x, np.ma.MaskedArray):
         return x
     filled = _fill(x.data, _LONGEST_FRAME * duration, partial(predict_gaps, duration=duration))
     return np.ma.masked_array(np.nan_to_num(filled), x.mask)
 
 
-def with_lines(x: np.ndarray, duration: float) -> np.ndarray:
+def fill_gaps_with_lines(x: np.ndarray, duration: float) -> np.ndarray:
     """Return ``x`` with just the gaps that lines cross filled, for windows up to ``duration``."""
     if np.ma.isMaskedArray(x) or not (missing := np.isnan(x)).any():
         return x

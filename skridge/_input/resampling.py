@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from .._core.arrays import covered, is_within
+from .._core.arrays import is_within, mask_of_runs
 from .clocks import Ambiguity, batch_ends, duty, exact_slots, native_step, read_clock
 from .gaps import fill_gaps
 from .stamps import Stamps
@@ -63,9 +63,7 @@ def resample(rows: np.ndarray, stamps: Stamps, highest: float | None) -> Resampl
     return Resampled(samples, n_steps / times[-1], placed, ambiguity)
 
 
-def resample_alike(
-    rows: np.ndarray, stamps: Stamps, n_samples: int, gaps: np.ndarray
-) -> np.ndarray:
+def resample_like(rows: np.ndarray, stamps: Stamps, n_samples: int, gaps: np.ndarray) -> np.ndarray:
     """Return other ``rows`` resampled like the signal with these ``stamps`` and ``gaps``."""
     if (positions := stamps.positions) is None:
         return rows
@@ -170,7 +168,7 @@ def _covered_slots(positions: np.ndarray, bridged: float) -> np.ndarray:
     nearest = np.unique(np.rint(positions)).astype(int)
     ahead = np.diff(nearest, append=nearest[-1:] + 1)
     spans = np.column_stack([nearest, nearest + np.where(ahead <= bridged, ahead, 1)])
-    return np.flatnonzero(covered(spans, (spans.max(initial=0),)))
+    return np.flatnonzero(mask_of_runs(spans, (spans.max(initial=0),)))
 
 
 def _spline(

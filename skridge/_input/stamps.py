@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import interp
-from .._core.checks import optional
+from .._core.checks import import_optional
 from .._core.storage import Record
 from .signals import unmasked
 
@@ -89,7 +89,9 @@ class Stamps(Record):
             )
         if values.dtype.kind in "iuf":
             return cls.of(values.copy(), is_trusted=True)
-        index = optional("pandas", "Time stamps").Index(times if hasattr(times, "iloc") else values)
+        index = import_optional("pandas", "Time stamps").Index(
+            times if hasattr(times, "iloc") else values
+        )
         if not _is_time(index):
             raise ValueError(
                 f"times holds {values[0]!r}, but must hold numbers, dates or spans of time. "
@@ -128,7 +130,7 @@ class Stamps(Record):
 
     def seconds_at(self, stamps: Any) -> np.ndarray:
         """Return a guide's ``stamps`` as seconds since the first of these stamps."""
-        pandas = optional("pandas", "Time stamps")
+        pandas = import_optional("pandas", "Time stamps")
         try:
             origin, index = instants(self.index[:1]), instants(pandas.Index(stamps))
             if origin.dtype.kind != "O":
@@ -199,7 +201,7 @@ def instants(index: Any) -> Any:
         return index.to_timestamp()
     if isinstance(index, np.ndarray) or type(index).__name__ != "Index" or not _is_time(index):
         return index
-    pandas = optional("pandas", "Time stamps")
+    pandas = import_optional("pandas", "Time stamps")
     if index.dtype.kind == "m" or index.inferred_type == "timedelta":
         return pandas.TimedeltaIndex(index)
     if index.dtype.kind == "O" and getattr(index[0], "tzinfo", None):  # offsets may differ

@@ -47,7 +47,7 @@ def with_legacy_snr(results: Sequence[SearchResult]) -> list[SearchResult]:
     ]
 
 
-def legacy_levels(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
+def legacy_noise_levels(tfrs: Sequence[ChannelTFR]) -> Iterator[np.ndarray]:
     """Yield for each transform the log noise level of each bin, which `Whitener` divided by."""
     for tfr, noise in zip(tfrs, legacy_noises(tfrs)):
         yield noise.spectrum_at(tfr.grid.norm_freqs) + np.median(noise.frame_level)

@@ -10,7 +10,7 @@ import scipy.ndimage
 import scipy.sparse
 
 from .._data.axes import Grid
-from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, blocks
+from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, Traits, blocks
 
 _SURROUNDINGS = 40  # bandwidths over which the level that an order must exceed is averaged
 _MAX_CONTRAST = 3.0  # in log magnitude (26 dB), so that one loud tone cannot dominate the sum
@@ -58,8 +58,8 @@ class LegacySummed(Derived):
             )
 
     @property
-    def combines_bins(self) -> bool:
-        return True
+    def traits(self) -> Traits:
+        return replace(self.inner.traits, is_salience=True)
 
 
 def _contrast(magnitude: np.ndarray, width: int) -> np.ndarray:

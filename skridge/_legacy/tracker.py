@@ -13,7 +13,7 @@ from .._data.peaks import ChannelPeaks
 from .._data.track import SearchResult, Track, as_arrays
 from .._paths.identity import one_by_one, strongest_first
 from .._paths.quartiles import path_statistics
-from .._paths.viterbi import frames_per_duration, highest_peaks, search
+from .._paths.viterbi import best_path, frames_per_duration, highest_peaks
 from .noise import LegacyNoise, legacy_noises
 
 _ALPHA, _LEAP = 0.3, 8.0  # Scheme I's weight, and the most that a jump costs
@@ -59,8 +59,8 @@ def legacy_tracks(
 def _persistent(peaks: ChannelPeaks, noise: LegacyNoise, duration: float) -> Track:
     """Return the best path, drawn toward its usual frequency wherever its SNR is low."""
     step_cost, switch = _ALPHA * duration, _LEAP / 2 * duration
-    best_path = partial(search, peaks.offsets, peaks.norm_freq, step_cost=step_cost, switch=switch)
-    free = Track.along(peaks, best_path(peaks.log_mag))
+    path_of = partial(best_path, peaks.offsets, peaks.norm_freq, step_cost=step_cost, switch=switch)
+    free = Track.along(peaks, path_of(peaks.log_mag))
     amplitude_snr = np.exp(running_quantile(noise.snr(free), _SNR_SPAN * duration))
     weakness = np.interp(amplitude_snr, [_LOW_SNR, _HIGH_SNR], [1, 0])
     if not (weakness.any() and len(peaks.log_mag)):
@@ -72,7 +72,7 @@ def _persistent(peaks: ChannelPeaks, noise: LegacyNoise, duration: float) -> Tra
         noise_rms = np.exp(noise.frame_level + noise.spectrum_at(centre))
         boost = peaks.spread(_BOOST * weakness * noise_rms)
         gain = np.log1p(boost * np.exp(-peaks.log_mag)) * np.exp(-0.5 * distance**2)
-        path = best_path((peaks.log_mag + gain).astype(np.float32))
+        path = path_of((peaks.log_mag + gain).astype(np.float32))
     return Track.along(peaks, path)
 
 
@@ -82,8 +82,8 @@ def _bursts(peaks: ChannelPeaks, noise: LegacyNoise, duration: float) -> Track:
     snr -= peaks.spread(noise.frame_level.astype(np.float32))
     absent = 0.5 * np.log(max(np.log(noise.norm_freqs[-1] / _FALSE_ALARMS), _PRESENT))
     step_cost, switch = _ALPHA / 2 * duration, _ONSET * duration
-    path = search(peaks.offsets, peaks.norm_freq, snr, step_cost, switch=switch, away=absent)
-    if not peaks.tfr.combines_bins:
+    path = best_path(peaks.offsets, peaks.norm_freq, snr, step_cost, switch=switch, away=absent)
+    if not peaks.tfr.traits.is_salience:
         log_mag = Track.along(peaks, path).log_mag
         path[log_mag < running_maximum(log_mag, int(2 * _BLUR * duration) | 1) - np.log(2)] = -1
     return Track.along(peaks, path)

@@ -18,7 +18,7 @@ import scipy.ndimage
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import at_rank, fill_between, nanmedian, ranked_copy
+from .._core.arrays import at_rank, fill_between, nanmedian, sorted_copy
 from .._core.batch import batches
 from .._core.filters import running_maximum, running_quantile
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
@@ -203,7 +203,7 @@ def _frame_levels(rest: CoarseSpectrogram, usable: np.ndarray) -> np.ndarray:
     n_signals, n_frames, n_bins = rest.log_mags.shape
     n_cells = max(n_bins / rest.bins_per_cell, 1)
     # A frame is only quieter than the spectrum if most bins are. Some may have lost a component.
-    ranked = ranked_copy(rest.log_mags)
+    ranked = sorted_copy(rest.log_mags)
     low, high = (_level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
     own = np.maximum(low, np.minimum(high, 0))
     usual = running_quantile(own[:, usable], tuning.POOL / n_cells * rest.frames_per_cell)
@@ -211,7 +211,7 @@ def _frame_levels(rest: CoarseSpectrogram, usable: np.ndarray) -> np.ndarray:
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
     # without those over a log magnitude of 1 (8.7 dB), which noise is in one cell of 1,600.
     frames = usable[:: n_frames * n_bins // _ENOUGH_VALUES + 1]
-    ranked = ranked_copy((rest.log_mags[:, frames] - usual[:, frames, None]).reshape(n_signals, -1))
+    ranked = sorted_copy((rest.log_mags[:, frames] - usual[:, frames, None]).reshape(n_signals, -1))
     count = (ranked < 1).sum(axis=1)
     usual += (_level_from_quantile(ranked, tuning.QUIET, count) * (count > 0))[:, None]
     return np.where(own - usual > _chance_excess(n_cells), own, usual)
@@ -285,7 +285,7 @@ def _on_bins(tiles: np.ndarray, width: int, rest: CoarseSpectrogram) -> np.ndarr
 
 def _noise_level(log_mags: np.ndarray) -> np.ndarray:
     """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
-    return _level_from_quantile(ranked_copy(log_mags), tuning.QUIET)
+    return _level_from_quantile(sorted_copy(log_mags), tuning.QUIET)
 
 
 def _level_from_quantile(

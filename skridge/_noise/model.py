@@ -68,10 +68,8 @@ class NoiseModel:
         which: np.ndarray,
         frame_level: np.ndarray,
     ) -> np.ndarray:
-        level, axis = (
-            np.empty(len(norm_freq), np.float32),
-            (self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0]),
-        )
+        level = np.empty(len(norm_freq), np.float32)
+        axis = (self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0])
         _write_levels(offsets, norm_freq, *axis, spectra, which.ravel(), frame_level.ravel(), level)
         return level
 

@@ -96,6 +96,6 @@ def _magnitude_at(norm_freqs: np.ndarray, tfr: ChannelTFR, block: np.ndarray) ->
     """Return the magnitudes of a block of an imported transform, at other frequencies."""
     own = tfr.grid.norm_freqs
     magnitude = abs(block)
-    if tfr.squeezed:  # spread each value over the bins that it was gathered from
+    if tfr.traits.is_squeezed:  # spread each value over the bins that it was gathered from
         magnitude = scipy.ndimage.maximum_filter1d(magnitude, int(2 * len(own) / own[-1]) | 1)
     return magnitude[..., np.rint(np.interp(norm_freqs, own, np.arange(len(own)))).astype(int)]

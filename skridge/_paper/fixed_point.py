@@ -13,7 +13,7 @@ from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 from .._paths.identity import remaining_peaks, strongest_first, undo_swaps
 from .._paths.quartiles import Statistics, path_statistics
-from .._paths.viterbi import MAX_WEIGHT, highest_peaks, search
+from .._paths.viterbi import MAX_WEIGHT, best_path, highest_peaks
 
 _FindPath = Callable[[ChannelPeaks], np.ndarray]
 #: The built-in ``map``, or one that uses workers.
@@ -58,7 +58,7 @@ class Iteration:
         distance_cost = min(self.beta / max(statistics.range, min_range), MAX_WEIGHT)
         step_cost = min(self.alpha / max(statistics.step_range, min_step_range), MAX_WEIGHT)
         reward = _reward(peaks.norm_freq, peaks.log_mag, statistics.median, distance_cost)
-        return search(
+        return best_path(
             peaks.offsets,
             peaks.norm_freq,
             reward,
@@ -134,7 +134,7 @@ def _min_ranges(tfr: ChannelTFR, median: float) -> tuple[float, float]:
     grid = tfr.grid
     duration = grid.duration_at(grid.frequency(median)) if grid.log else grid.duration
     min_step = _MIN_STEP_RANGE / (duration * tfr.timeline.frame_rate)
-    if tfr.squeezed:  # its peaks sit on bins, so nothing finer than a bin is measured
+    if tfr.traits.is_squeezed:  # its peaks sit on bins, so nothing finer than a bin is measured
         bin_step = grid.norm_freqs[-1] / (len(grid.norm_freqs) - 1)
         return max(_MIN_RANGE, bin_step), max(min_step, bin_step)
     return _MIN_RANGE, min_step

@@ -9,7 +9,7 @@ from .._core.storage import public
 from .._data.peaks import ChannelPeaks
 from .._data.track import SearchResult, Track
 from .._paths.identity import one_by_one, strongest_first
-from .._paths.viterbi import MAX_WEIGHT, frames_per_duration, search
+from .._paths.viterbi import MAX_WEIGHT, best_path, frames_per_duration
 from .._schemes.base import PeakScheme, results
 
 
@@ -103,7 +103,8 @@ def _find_ridges(
     def find(peaks: ChannelPeaks) -> Track:
         # Steps are in bandwidths, so this is alpha * frame_rate / (bandwidth / duration) in Hz.
         step_cost = min(alpha * frames_per_duration(peaks, frequency), MAX_WEIGHT)
-        path = search(peaks.offsets, peaks.norm_freq, peaks.log_mag, step_cost, optimizer=optimizer)
+        moves = peaks.offsets, peaks.norm_freq, peaks.log_mag, step_cost
+        path = best_path(*moves, optimizer=optimizer)
         return Track.along(peaks, path)
 
     tracks = one_by_one(find, peaks, n_ridges)

@@ -36,7 +36,7 @@ def can_leak(tfr: ChannelTFR, distance: np.ndarray, relative_log_mag: np.ndarray
 
     A peak up to twice as high as the leak is a side lobe, or a spike of a squeezed transform.
     """
-    return np.exp(relative_log_mag) <= 2 * tfr.envelope(distance)
+    return np.exp(relative_log_mag) <= 2 * tfr.source.leakage(distance)
 
 
 def strongest_first(tracks: Sequence[Track]) -> list[int]:

@@ -29,7 +29,7 @@ _BEFORE, _AFTER, _EXACT = 2, 3, 2.0**40
 _ONE_SIGNAL = np.ones(1, bool)
 
 
-def search(
+def best_path(
     offsets: np.ndarray,
     norm_freq: np.ndarray,
     reward: np.ndarray,
@@ -141,14 +141,10 @@ def _write_splits(
         marks[k, _BEFORE] = norm_freq[first + k] * _EXACT
         rising = scores[k, _SCORE] + step_cost * norm_freq[first + k]
         falling = scores[j, _SCORE] - step_cost * norm_freq[first + j]
-        from_below, low = (
-            np.int32(k) if rising > low else from_below,
-            rising if rising > low else low,
-        )
-        from_above, high = (
-            np.int32(j) if falling > high else from_above,
-            falling if falling > high else high,
-        )
+        from_below = np.int32(k) if rising > low else from_below
+        low = rising if rising > low else low
+        from_above = np.int32(j) if falling > high else from_above
+        high = falling if falling > high else high
     scores[n, _BELOW], marks[n, _BELOW] = low - lead, from_below
     scores[0, _ABOVE], marks[0, _ABOVE] = high - lead, from_above
     for m in range(n_after):

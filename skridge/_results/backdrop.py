@@ -63,9 +63,9 @@ def _tfr_at_scale(channel: ChannelRidges, scale: float) -> ChannelTFR:
         return tfr if scale == 1 else main
     lowest = tfr.grid.frequency(np.nanmin([track.norm_freq for track in channel.tracks]))
     low = min(float(lowest), main.grid.freqs[0])
-    if not (isinstance(tfr, Derived) and tfr.combines_bins):
+    if not (isinstance(tfr, Derived) and tfr.traits.is_salience):
         return _with_longer_window(tfr, scale, low)
-    inner, orders = _with_longer_window(tfr.inner, scale, low), tfr.named_orders
+    inner, orders = _with_longer_window(tfr.inner, scale, low), tfr.traits.orders
     grid = fundamental_grid(inner.grid, orders, low, tfr.grid.freqs[-1])
     return Unsummed(grid, inner.timeline, 1.0, inner, orders)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arrays import fill_nan
 from .._core.storage import Record
-from .._data.channel_tfr import ChannelTFR
+from .._data.channel_tfr import ChannelTFR, Source
 from .._data.even_times import EvenTimes
 from .._data.track import Track
 from .uncertainty import peak_error
@@ -34,7 +34,7 @@ class ChannelRidges(Record):
     member: int = 0  # which channel this is, if the transform joins several
 
     @property
-    def source(self) -> ChannelTFR:
+    def source(self) -> Source:
         """The plain transform of this channel."""
         return self.tfr.members[self.member].source
 
@@ -47,7 +47,7 @@ class ChannelRidges(Record):
     def choose_orders(self, orders: Any) -> list[float]:
         """Return the checked ``orders`` of `Ridges.reconstruct`; "all" are the named ones."""
         if isinstance(orders, str) and orders == "all":
-            return [k for k in self.tfr.named_orders if k in self.orders] or [1.0]
+            return [k for k in self.tfr.traits.orders if k in self.orders] or [1.0]
         wanted = np.ravel(orders).tolist()
         if not wanted or not all(order in self.orders for order in wanted):
             raise ValueError(

@@ -4,10 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import covered, fill_nan, is_within, nanmedian, runs
-from .._core.checks import check_fits
+from .._core.arrays import (
+    fill_nan,
+    integrate,
+    is_within,
+    mask_of_runs,
+    nanmedian,
+    runs,
+)
+from .._core.checks import check_memory
 from .._data.even_times import EvenTimes
-from .._filtering.warping import read_without_aliases
+from .._filtering.warping import resample_at
 from .._input.gaps import fill_gaps
 from .channel import ChannelRidges
 
@@ -28,11 +35,11 @@ def in_cycles(
     if np.isnan(frequency).all():
         return np.empty((len(rows), 0, n), np.result_type(rows, float))
     turns = _phase_in_turns(channels, ridge, frequency)
-    in_long_gap = covered(_long_gaps(timeline.gaps, frequency), frequency.shape)
+    in_long_gap = mask_of_runs(_long_gaps(timeline.gaps, frequency), frequency.shape)
     is_known = ~np.isnan(frequency) & ~in_long_gap
     spans = [one for sign in (1, -1) for one in runs(is_known & (sign * frequency > 0))]
     size = 16.0 * (len(rows) + 1) * n * np.nansum(abs(frequency))
-    check_fits(size, f"The cycles at n={n}", "Lower n, or give fewer channels at a time.")
+    check_memory(size, f"The cycles at n={n}", "Lower n, or give fewer channels at a time.")
 
     steps, rate = [np.empty((0, n))], np.full(len(turns), np.nan)
     for start, stop in sorted(map(tuple, spans)):
@@ -48,7 +55,7 @@ def _cycles_per_sample(channel: ChannelRidges, ridge: int) -> np.ndarray:
     timeline = channel.tfr.timeline
     frequency = np.empty(timeline.n_times)
     channel.write_frequency(ridge, EvenTimes(0.0, 1.0, len(frequency)), frequency)
-    if len(timeline.gaps) and (is_gap := covered(timeline.gaps, frequency.shape)).mean() < 1:
+    if len(timeline.gaps) and (is_gap := mask_of_runs(timeline.gaps, frequency.shape)).mean() < 1:
         recorded = np.flatnonzero(~is_gap)
         frequency[is_gap] = np.interp(np.flatnonzero(is_gap), recorded, frequency[recorded])
     return frequency / timeline.fs
@@ -68,7 +75,7 @@ def _phase_in_turns(
     median = fill_nan(nanmedian(np.where(is_present, amplitude, np.nan)))
     channel, order = partials[np.argmax(median >= _STRONG_ENOUGH * median.max())]
     if channel.source.has_foreign_phase:
-        return np.cumsum(fill_nan(frequency)) - fill_nan(frequency) / 2
+        return integrate(fill_nan(frequency))
 
     turns, (own, first) = np.empty(len(frequency)), np.empty((2, compared.count))
     channel.write_phase(ridge, order, EvenTimes(0.0, 1.0, len(turns)), turns)
@@ -107,7 +114,7 @@ def _read_at_steps(
     rate = np.interp(np.arange(len(rate)), known, rate[known])
     period = float(np.median(np.ptp(steps, axis=1))) + 1
     whole = np.array([np.asarray(fill_gaps(row, period)) for row in rows])
-    values = read_without_aliases(whole, steps.ravel(), rate).reshape(len(rows), *steps.shape)
+    values = resample_at(whole, steps.ravel(), rate).reshape(len(rows), *steps.shape)
     for row, out in zip(rows, values):
         if len(gaps := _long_gaps(runs(np.isnan(row)), frequency)):
             out[is_within(gaps, np.rint(steps))] = np.nan

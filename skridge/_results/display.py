@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_choice, check_index, optional
+from .._core.checks import check_choice, check_index, import_optional
 from .._core.filters import running_maximum
 from .._core.storage import public
 from .._data.channel_tfr import ChannelTFR
@@ -71,7 +71,7 @@ class _VerticalAxis:
         bottom, top = np.sort(self(np.array([low, high])))
         ax.set(ylabel=self.label, yscale="log" if self.is_log else "linear", ylim=(bottom, top))
         if self.is_log:  # 2 and 5, not 2x10^0
-            ticker = optional("matplotlib.ticker", "Plotting")
+            ticker = import_optional("matplotlib.ticker", "Plotting")
             is_wide = top > 3 * bottom
             ax.yaxis.set_major_locator(
                 ticker.LogLocator(subs=(1, 2, 5) if top < 1000 * bottom else (1,))
@@ -173,7 +173,7 @@ class RidgeDisplay:
         main = channel.main or channel.tfr
         vertical = _VerticalAxis.choose(self.unit, channel, self.ridges.stamps)
         if ax is None:
-            pyplot = optional("matplotlib.pyplot", "Plotting")
+            pyplot = import_optional("matplotlib.pyplot", "Plotting")
             _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
         self.ax_, self.figure_ = ax, ax.figure
         timeline, freqs = main.timeline, main.grid.freqs
@@ -251,7 +251,7 @@ def _set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.
     if stamps is not None and stamps.is_plain:
         origin = stamps.origin
     elif stamps is not None and stamps.is_dated:
-        dates, zone = optional("matplotlib.dates", "Plotting"), stamps.first.tz
+        dates, zone = import_optional("matplotlib.dates", "Plotting"), stamps.first.tz
         ax.xaxis_date(zone)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
         origin, unit = float(dates.date2num(stamps.first)), "days"

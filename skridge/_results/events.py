@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import runs
+from .._core.arrays import runs, size_weighted_median
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION
 from .._paths.identity import JUMP
 
@@ -141,8 +141,7 @@ def _without_noise(ridge: RidgeCurves, events: list[_Event]) -> list[_Event]:
     duration = np.array([np.median(ridge.duration[part]) for part in parts])
     peak = np.array([np.nanmax(ridge.snr[part]) for part in parts])
     noise_limit = 10 * math.log10(math.log(max((t[-1] - t[0]) * ridge.band, 1) / _FALSE_EVENT))
-    ranked = np.sort(length)
-    usual = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]  # median, weighted by time
+    usual = size_weighted_median(length)
     is_chance = (length < _NOISE_PEAK * duration) & (peak < noise_limit)
     is_stray = (length < _STRAY * usual) & (peak < noise_limit + _CLICK_DB)
     return [one for one, is_noise in zip(events, is_chance | is_stray) if not is_noise]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import fill_nan, interp
+from .._core.arrays import fill_nan, integrate, interp
 from .._core.batch import batches
 from .._core.filters import gaussian_filter
 from .._core.jit import kernel, subkernel
@@ -59,7 +59,7 @@ def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
 
 def measured_orders(tfr: ChannelTFR) -> tuple[float, ...]:
     """Return the orders that are named, and the fundamental, whose amplitude is always given."""
-    return tuple(sorted({1.0, *tfr.named_orders}))
+    return tuple(sorted({1.0, *tfr.traits.orders}))
 
 
 def _batch_key(channel: tuple[SearchResult, int]) -> object:
@@ -132,7 +132,7 @@ def _plain_tfrs(tfrs: Sequence[ChannelTFR], members: Sequence[int], hop: int) ->
     """Return the plain transform of each channel, on bins that cover the support of all orders."""
     source = tfrs[0].source
     grid = source.grid
-    span = np.outer(tfrs[0].grid.freqs[[0, -1]], [1, *tfrs[0].named_orders])
+    span = np.outer(tfrs[0].grid.freqs[[0, -1]], [1, *tfrs[0].traits.orders])
     low, high = grid.normalise(np.clip([span.min(), span.max()], *source.usable_band()))
     below = min(_MARGIN, _MAX_LOG_MARGIN / grid.bandwidth) if grid.log else _MARGIN
     grid = replace(grid, freqs=grid.frequency(np.arange(low - below, high + _MARGIN, _BIN_STEP)))
@@ -157,7 +157,9 @@ def _read_along(tfrs: Sequence[ChannelTFR], frequency: np.ndarray) -> np.ndarray
             nearest = np.take_along_axis(
                 block.swapaxes(1, 2), np.rint(fill_nan(bins)).astype(int), 1
             )
-            values[part, :, frames] = nearest * (1 if source.squeezed and not source.is_iq else 2)
+            values[part, :, frames] = nearest * (
+                1 if source.traits.is_squeezed and not source.is_iq else 2
+            )
     return np.where(np.isnan(frequency), 0, values).reshape(shape)
 
 
@@ -230,7 +232,7 @@ def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
     baseband = tfr.source.baseband
     samples = np.arange(0, timeline.n_times, baseband.factor)
     rate = np.interp(samples / timeline.hop, np.arange(timeline.n_frames), frequency) / timeline.fs
-    phase = 2 * np.pi * baseband.factor * (np.cumsum(rate) - rate / 2)
+    phase = 2 * np.pi * baseband.factor * integrate(rate)
     channels = [one.one_sided(timeline.n_times) / one.deviation for one in bands]
     envelopes = np.array(channels) * np.exp(-1j * phase)
     width = min(_AVERAGING * duration / baseband.factor, len(samples))

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_index, check_number
 from .._core.storage import public
-from .._input.arguments import on_time_base
-from .._input.resampling import resample_alike
+from .._input.arguments import check_companion_signal
+from .._input.resampling import resample_like
 from .channel import ChannelRidges
 from .cycles import in_cycles
 from .description import describe
@@ -125,10 +125,10 @@ class Ridges(SampledRidges):
         channels, index = self._channels_with(ridge)
         timeline = channels[0].tfr.timeline
         n_rows = len(self.stamps.seconds) if self.stamps else timeline.n_times
-        signal = on_time_base(x, n_rows, self.stamps)
+        signal = check_companion_signal(x, n_rows, self.stamps)
         rows = signal.reshape(-1, n_rows)
         if self.stamps:
-            rows = resample_alike(rows, self.stamps, timeline.n_times, timeline.gaps)
+            rows = resample_like(rows, self.stamps, timeline.n_times, timeline.gaps)
         values = in_cycles(rows, channels, index, int(n))
         return values.reshape(*signal.shape[:-1], *values.shape[1:])
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_fits
+from .._core.checks import check_memory
 from .._core.storage import current_names
 from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps
@@ -194,7 +194,7 @@ class SampledRidges:
         first, n_rows = self.channels[0], 0 if self.stamps is None else len(self.stamps.seconds)
         shape = len(self.channels), len(first.tracks), max(self._points.count, n_rows)
         remedy = "Ask for fewer ridges, analyse the signal in parts, or use n_points in transform."
-        check_fits(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
+        check_memory(8.0 * n_curves * math.prod(shape), f"{what} of {shape} values", remedy)
 
     def _mask_absent_in_place(self, values: np.ndarray) -> np.ndarray:
         """Set ``values`` to NaN where the ridge is absent, and return them."""

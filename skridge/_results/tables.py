@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import optional
+from .._core.checks import import_optional
 from .._data.axes import GAUSSIAN_DURATION
 from .events import COLUMNS, RidgeCurves, describe_event, group_runs
 from .sampling import SampledRidges
@@ -20,7 +20,7 @@ def sample_table(ridges: SampledRidges) -> Any:
         rows = np.arange(ridges.amplitude.size) % len(ridges.times)
         with np.errstate(divide="ignore"):
             columns.update(stamp=ridges.stamps.index[rows], period=1 / columns["frequency"])
-    return optional("pandas", "to_frame").DataFrame(columns)
+    return import_optional("pandas", "to_frame").DataFrame(columns)
 
 
 def long_columns(curves: Any, names: Sequence[str]) -> dict[str, Any]:
@@ -60,5 +60,5 @@ def event_table(ridges: SampledRidges, min_gap: float | None, min_duration: floa
     if ridges.stamps is not None:
         first, last = np.array(ends, int).reshape(-1, 2).T
         columns.update(start_stamp=ridges.stamps.index[first], stop_stamp=ridges.stamps.index[last])
-    table = optional("pandas", "events").DataFrame(columns)
+    table = import_optional("pandas", "events").DataFrame(columns)
     return table.sort_values([*names[:-1], "start"], kind="stable", ignore_index=True)

@@ -10,11 +10,11 @@ from typing import cast
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import fill_nan, quantiles
+from .._core.arrays import fill_nan, quantiles, size_weighted_median
 from .._core.filters import running_mean, running_quantile
 from .._data.axes import GAUSSIAN_DURATION
 from .._data.channel_tfr import ChannelTFR, tfr_batches
-from .._data.coverage import frame_coverage, over_gaps, usual_coverage
+from .._data.coverage import frame_coverage, over_gaps
 from .._data.track import SearchResult, Track
 from .._enhancers.salience import Summed
 from .._noise.estimate import estimate_noise
@@ -52,7 +52,7 @@ def gap_corrected_snr(snr: np.ndarray, tfr: ChannelTFR) -> np.ndarray:
     """
     if not len(tfr.timeline.gaps):
         return snr
-    lower = snr + np.log(usual_coverage(frame_coverage(tfr)))
+    lower = snr + np.log(size_weighted_median(frame_coverage(tfr)))
     return over_gaps(np.maximum(lower, np.minimum(snr, _CONTINUED)), tfr.timeline)
 
 

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.batch import Batch, count
-from .._core.checks import check_fits, check_n_ridges, check_number, check_workers
+from .._core.checks import check_memory, check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
 from .._data.channel_tfr import ChannelTFR
 from .._data.even_times import EvenTimes
@@ -42,7 +42,7 @@ class Scheme(Step):
 
     def _uses_legacy_method(self, tfr: ChannelTFR) -> bool:
         """Return whether to treat ``tfr`` as 0.1.0 did. A sum of orders settles that itself."""
-        return has_legacy_sum(tfr) if tfr.combines_bins else self._is_legacy
+        return has_legacy_sum(tfr) if tfr.traits.is_salience else self._is_legacy
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         """Return ``X`` as a batch, after all checks; with ``reset``, also fit what is cheap."""
@@ -186,7 +186,9 @@ class Scheme(Step):
         """Return the number of columns of one ridge. Raise if the result cannot fit in memory."""
         width = _ridge_width(batch, self.n_points)
         n_bytes = 8.0 * len(batch.channels) * int(self.n_ridges) * width
-        check_fits(n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points.")
+        check_memory(
+            n_bytes, f"The result, with n_points={self.n_points},", "Set a lower n_points."
+        )
         return width
 
     def _frequencies(

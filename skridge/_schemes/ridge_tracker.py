@@ -116,7 +116,7 @@ def _track_each(channels: Sequence[ChannelPeaks], settings: Settings) -> list[Se
 
 def _score_peaks(batch: Sequence[ChannelPeaks], settings: Settings) -> Sequence[Candidates]:
     """Return the candidates of same-shaped channels; as one batch, if they can share a search."""
-    if batch[0].tfr.combines_bins:
+    if batch[0].tfr.traits.is_salience:
         return list(map(SalienceCandidates.from_peaks, batch))
     noises = estimate_noise([peaks.tfr for peaks in batch])
     if settings.n_ridges == 1:

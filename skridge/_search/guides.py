@@ -127,10 +127,8 @@ def near_guide(candidates: Candidates, points: np.ndarray, band: Band) -> Candid
 def _corridor(points: np.ndarray, band: Band, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the line through the points, and a width that grows with the time from them."""
     known, frequency = points.T
-    centre, width = (
-        np.interp(times, known, frequency),
-        np.interp(times, known, _error(points, band)),
-    )
+    centre = np.interp(times, known, frequency)
+    width = np.interp(times, known, _error(points, band))
     after = np.searchsorted(known, times).clip(max=len(known) - 1)
     apart = np.minimum(abs(known[after] - times), abs(known[np.maximum(after - 1, 0)] - times))
     return centre, width + (width + np.ptp(frequency) / 2) * apart / max(times[-1], 1e-300)

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._enhancers.salience import fundamental_grid
 from .._filtering.windows import Band
-from .._input.gaps import with_lines
+from .._input.gaps import fill_gaps_with_lines
 from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_runs
 from .._tracking.detection import Settings
 from .widths import candidate_widths
@@ -78,7 +78,8 @@ def versions_of(search: Search, recording: Recording) -> Versions:
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
     fill = partial(
-        with_lines, duration=GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1]
+        fill_gaps_with_lines,
+        duration=GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1],
     )
     others = list(map(fill, references))
     return [[*map(fill, version), *others] for version in versions]

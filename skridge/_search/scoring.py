@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.parallel import in_turn
+from .._core.parallel import map_pieces
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.channel_tfr import ChannelTFR, blocks, tfr_batches
 from .._data.peaks import ChannelPeaks
@@ -40,7 +40,7 @@ def score_coarse_grid(
     """Return the scored peaks under each width on a coarse grid, from one transform each."""
     bank = coarse_bank([row for rows in batch for row in rows], search.transform_band(), widths)
     scored: list[ScoredWindow] = []
-    passes = in_turn(lambda rows: _one_pass(combine(search, rows, len(batch))), bank[::-1])
+    passes = map_pieces(lambda rows: _one_pass(combine(search, rows, len(batch))), bank[::-1])
     for found, spectrogram in passes:  # long windows tell short ones of broad peaks in the noise
         tfrs, finer = [peaks.tfr for peaks in found], scored[-1].noises if scored else ()
         noises = estimate_noise(tfrs, finer, search.settings.n_known, spectrogram)
@@ -68,10 +68,8 @@ def combine(search: Search, rows: Sequence[ChannelTFR], n_recordings: int) -> li
     """Return one transform for each recording: its sensors, less its references, joined."""
     n_rows, n_sensors, tfrs = len(rows) // n_recordings, search.n_sensors or 1, []
     for start in range(0, len(rows), n_rows):
-        sensors, references = (
-            rows[start : start + n_sensors],
-            rows[start + n_sensors : start + n_rows],
-        )
+        sensors = rows[start : start + n_sensors]
+        references = rows[start + n_sensors : start + n_rows]
         if references:
             sensors = [suppress([one, *references], 0) for one in sensors]
         tfrs.append(join(sensors) if search.n_sensors else sensors[0])

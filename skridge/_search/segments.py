@@ -78,10 +78,8 @@ def segments(search: Search, recording: Recording) -> Iterator[Segment]:
         if not (segment.found.is_detected or search.settings.transient) and tried_until < kept.stop:
             segment, tried_until = _with_longest_windows(search, recording, segment)
         yield segment
-        start, previous = (
-            segment.kept.stop,
-            previous.after(segment.found, search.settings.transient),
-        )
+        start = segment.kept.stop
+        previous = previous.after(segment.found, search.settings.transient)
 
 
 def find_in_segment(
@@ -256,10 +254,8 @@ def _joined(parts: Sequence[_Part], chain: np.ndarray, tfr: ChannelTFR) -> Track
             continue
         track, gains = part.tracks[k], part.gains / _gains(tfr)
         frames = slice(-(-part.kept.start // hop), -(-part.kept.stop // hop))
-        samples, own_hop = (
-            np.arange(frames.start, frames.stop) * hop - part.first,
-            part.timeline.hop,
-        )
+        samples = np.arange(frames.start, frames.stop) * hop - part.first
+        own_hop = part.timeline.hop
         nearest = np.minimum((samples + own_hop // 2) // own_hop, len(track.log_mag) - 1)
         frequency, at = np.empty(len(samples)), EvenTimes(float(samples[0]), hop, len(samples))
         part.timeline.frames.write_linear(part.grid.frequency(track.norm_freq), at, frequency)

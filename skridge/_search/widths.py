@@ -61,7 +61,7 @@ def _longest(n_times: int, band: Band, outer: Band) -> float:
 def within_reach(candidates: Candidates) -> Candidates:
     """Return the candidates; if the window nearly spans the signal, only those of few cycles."""
     tfr = candidates.tfr
-    f0, timeline = tfr.f0, tfr.timeline
+    f0, timeline = tfr.source.f0, tfr.timeline
     if timeline.n_times * _CELL_WIDTH >= _FEW_CELLS * f0 * timeline.fs:
         return candidates
     return candidates.select(abs(tfr.grid.frequency(candidates.peaks.norm_freq)) * f0 < _FEW_CYCLES)

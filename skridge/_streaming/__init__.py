@@ -1,1 +1,1 @@
-"""Ridges while a signal arrives: the segments of a long recording, cut to suit a latency."""
+"""Ridges while a signal arrives: the whole method on blocks that are cut to suit a latency."""

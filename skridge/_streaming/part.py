@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.batch import count
-from .._core.checks import optional
+from .._core.checks import import_optional
 from .._core.storage import Record
 from .._data.even_times import EvenTimes
 from .._results.channel import ChannelRidges
@@ -47,7 +47,7 @@ class StreamPart(Record):
         The columns are ``[channel,] ridge, time, frequency, amplitude, phase, snr, frequency_std``.
         """
         columns = long_columns(self, [field.name for field in fields(self)])
-        return optional("pandas", "to_frame").DataFrame(columns)
+        return import_optional("pandas", "to_frame").DataFrame(columns)
 
     def __repr__(self) -> str:
         span = f" from {self.times[0]:.6g} to {self.times[-1]:.6g} s" if len(self.times) else ""

@@ -44,7 +44,7 @@ class RidgeStream:
         The sampling rate.
     latency : float
         The seconds of signal that may arrive before a value is returned. More makes the values
-        both better and cheaper. Six times the `Ridges.f0` of a like recording loses little.
+        both better and cheaper. Six times the `Ridges.f0` of a similar recording loses little.
     step : float, optional
         The seconds between values. By default, a thousandth of the latency, as 1 to 256 samples.
     fmin, fmax : float, optional

@@ -18,7 +18,7 @@ from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.channel_tfr import ChannelTFR
 from .._data.peaks import ChannelPeaks
 from .._data.track import Track
-from .._paths.viterbi import along, search
+from .._paths.viterbi import along, best_path
 
 C = TypeVar("C", bound="Candidates")
 
@@ -213,14 +213,14 @@ class Candidates(ABC):
         away: float = -np.inf,
         signals: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Return the path with the most reward, less the cost of moving; see `search`.
+        """Return the path with the most reward, less the cost of moving; see `viterbi`.
 
         ``signals`` is a mask of those in a batch that need one.
         """
         signals = np.ones(len(self.tfrs), bool) if signals is None else signals.reshape(-1)
         peaks, reward = self.peaks, reward.astype(np.float32, copy=False)
         moves = peaks.offsets, peaks.norm_freq, reward, tuning.MOVE_COST
-        path = search(*moves, switch=switch, away=away, signals=signals)
+        path = best_path(*moves, switch=switch, away=away, signals=signals)
         return path.reshape(self.shape)
 
 

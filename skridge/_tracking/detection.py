@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import covered, fill_nan, nanmedian, runs, sum_over
+from .._core.arrays import fill_nan, mask_of_runs, nanmedian, runs, sum_over
 from .._core.filters import running_maximum
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_DURATION
@@ -135,7 +135,7 @@ def _burst_presence(
     best = np.full(frame_score.size // frame_score.shape[-1], -start_cost)
     np.maximum.at(best, signal, score)
     total = np.where(best > 0, np.bincount(signal, score.clip(0), len(best)), best)
-    return covered(parts[score > 0], frame_score.shape), total.reshape(frame_score.shape[:-1])
+    return mask_of_runs(parts[score > 0], frame_score.shape), total.reshape(frame_score.shape[:-1])
 
 
 def _is_blur(log_mag: np.ndarray, frames_per_duration: np.ndarray, drop: float) -> np.ndarray:

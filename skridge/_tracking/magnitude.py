@@ -36,11 +36,9 @@ class MagnitudeCandidates(Candidates):
         cls, batch: Sequence[ChannelPeaks], noises: Sequence[NoiseModel]
     ) -> "MagnitudeCandidates":
         """Return the candidates of one signal, or of a batch of same-shaped ones."""
-        peaks, noise, emphasis = (
-            ChannelPeaks.end_to_end(batch),
-            NoiseModel.concatenate(noises),
-            None,
-        )
+        peaks = ChannelPeaks.end_to_end(batch)
+        noise = NoiseModel.concatenate(noises)
+        emphasis = None
         snr = peaks.log_mag - noise.under(peaks.offsets, peaks.norm_freq)
         if peaks.tfr is not peaks.tfr.source:
             parts = [np.zeros_like(one.log_mag) + one.tfr.emphasis(one.norm_freq) for one in batch]

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import covered, fill_nan, nanmedian, quantiles, runs, sum_over
+from .._core.arrays import fill_nan, mask_of_runs, nanmedian, quantiles, runs, sum_over
 from .._core.filters import running_quantile
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_DURATION
@@ -153,7 +153,7 @@ def _better_in_each_run(
     cell = candidates.frames_per_cell(along(candidates.peaks.norm_freq, likely))
     n_cells = sum_over(fill_nan(np.ones(likely.shape) / cell), apart)
     is_replaced = (own < start_cost) & (other - own > start_cost / 2 + tuning.MARGIN * n_cells)
-    return np.where(covered(apart[is_replaced], likely.shape), likely, strong)
+    return np.where(mask_of_runs(apart[is_replaced], likely.shape), likely, strong)
 
 
 def _flattened_halfway(
@@ -187,4 +187,4 @@ def _without_excursions(search: _StrongestSearch, path: np.ndarray, goes_on: boo
     may_return = goes_on & (stop - start < _PROBATION * candidates.frames_per_cell(0.0))
     is_excursion &= (start % n_frames > 0) & ((stop % n_frames > 0) | may_return)
     is_still_there = sum_over(candidates.frame_scores(steady), apart) > 0
-    return np.where(covered(apart[is_excursion & is_still_there], path.shape), steady, path)
+    return np.where(mask_of_runs(apart[is_excursion & is_still_there], path.shape), steady, path)

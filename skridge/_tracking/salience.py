@@ -60,10 +60,8 @@ class SalienceCandidates(Candidates):
         partials, orders = tfr.partials, np.array(tfr.orders)
         own = partials.spread(ridge.frequency[nearest_frames(tfr.timeline, frames)])
         ratio = partials.tfr.grid.frequency(partials.norm_freq) / own
-        named, whole = (
-            orders[np.searchsorted((orders[1:] + orders[:-1]) / 2, ratio)],
-            np.rint(ratio),
-        )
+        named = orders[np.searchsorted((orders[1:] + orders[:-1]) / 2, ratio)]
+        whole = np.rint(ratio)
         order = np.where(abs(whole - ratio) < abs(named - ratio), whole, named)
         distance, _ = distance_to(partials, ridge, frames, order)
         return _candidates_of(tfr.keeping(~(distance < 0.5)))
@@ -90,10 +88,10 @@ class SalienceCandidates(Candidates):
         main = next(tfr for tfr in tfrs if tfr.grid.duration == ridge.usual_duration)
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
         frequency = frequency[nearest_frames(main.timeline, tfrs[0].timeline)]
-        earned = _earnings_of_source(main, frequency)
-        if not _lacks_the_lowest(earned):
+        scores = _scores_of_source(main, frequency)
+        if not _lacks_the_lowest(scores):
             return []
-        timbre = tuple(np.minimum(2 * earned / earned.max(), 1).tolist())
+        timbre = tuple(np.minimum(2 * scores / scores.max(), 1).tolist())
         return [_candidates_of(replace(tfr, timbre=timbre)) for tfr in tfrs]
 
 
@@ -102,24 +100,24 @@ def _candidates_of(tfr: Summed) -> SalienceCandidates:
     return SalienceCandidates.from_peaks(find_peaks([tfr])[0][0])
 
 
-def _earnings_of_source(tfr: Summed, frequency: np.ndarray) -> np.ndarray:
+def _scores_of_source(tfr: Summed, frequency: np.ndarray) -> np.ndarray:
     """Return what each order earns along a ridge, or along a lower fundamental if that earns more.
 
     The ridge may be the second order of that one. Then it leaves some named orders unexplained.
     """
-    own = tfr.usual_earnings(frequency)
+    own = tfr.median_scores(frequency)
     if len(own) == 1 or _lacks_the_lowest(own):
         return own
     lower = frequency * (tfr.orders[0] / tfr.orders[1])
     is_in_band = lower >= tfr.grid.freqs[0]
     if 2 * is_in_band.sum() <= np.sum(~np.isnan(frequency)):
         return own
-    here, below = (tfr.usual_earnings(np.where(is_in_band, f, np.nan)) for f in (frequency, lower))
+    here, below = (tfr.median_scores(np.where(is_in_band, f, np.nan)) for f in (frequency, lower))
     return below if below.sum() > here.sum() + tuning.CELL_COST / 2 else own
 
 
-def _lacks_the_lowest(earned: np.ndarray) -> bool:
-    return bool(earned[0] < earned.max() / 4)
+def _lacks_the_lowest(scores: np.ndarray) -> bool:
+    return bool(scores[0] < scores.max() / 4)
 
 
 def _without_lone_tones(comparison: Comparison) -> np.ndarray:

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tuning
-from .._core.arrays import NO_GAPS, covered, fill_nan, nanmedian, runs, sum_over
+from .._core.arrays import NO_GAPS, fill_nan, mask_of_runs, nanmedian, runs, sum_over
 from .._core.filters import running_quantile, whittaker
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .._data.channel_tfr import ChannelTFR
@@ -111,7 +111,7 @@ def _uninterrupted(
     # Bursts raise the noise, and so half of `LOW_SNR` must do.
     is_seen = steady.present & (steady.snr > np.log(tuning.LOW_SNR / 2))
     goes_on = sum_over(is_seen, apart) > (stop - start) / 2
-    is_undone = covered(apart[is_excursion & goes_on], distance.shape)
+    is_undone = mask_of_runs(apart[is_excursion & goes_on], distance.shape)
     columns = [np.where(is_undone, *pair) for pair in zip(steady[:-1], ridge[:-1])] + [ridge.score]
     return CandidateTrack(*columns)
 
@@ -235,6 +235,6 @@ def _robust_whittaker(
     goes_on = (abs(np.diff(median)) < CELL) & (part[1:] == part[:-1])
     bending = (tuning.BENDING * duration**4)[part[2:]] * (goes_on[1:] & goes_on[:-1])
     origin = y[starts][part]  # which keeps the equations well conditioned
-    inside = np.flatnonzero(covered(spans, norm_freq.shape))
+    inside = np.flatnonzero(mask_of_runs(spans, norm_freq.shape))
     result.put(inside, np.interp(inside, frames, origin + whittaker(y - origin, weight, bending)))
     return result

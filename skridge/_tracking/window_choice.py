@@ -252,10 +252,8 @@ def length_bonus(
 
 def _is_steady(ridge: CandidateTrack) -> np.ndarray:
     """Return whether a magnitude keeps to its trend, for so long that any neighbour would beat."""
-    span, is_whole = (
-        ridge.log_mag.shape[-1] / 8,
-        (ridge.present & ~np.isnan(ridge.log_mag)).all(axis=-1),
-    )
+    span = ridge.log_mag.shape[-1] / 8
+    is_whole = (ridge.present & ~np.isnan(ridge.log_mag)).all(axis=-1)
     if span <= 2 or not is_whole.any():
         return np.zeros_like(is_whole)
     variance = running_mean((ridge.log_mag - running_mean(ridge.log_mag, span)) ** 2, span)

@@ -16,7 +16,7 @@ from skridge._data.even_times import EvenTimes
 from skridge._enhancers.salience import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
 from skridge._paths.quartiles import path_statistics
-from skridge._paths.viterbi import search
+from skridge._paths.viterbi import best_path
 from skridge._tracking.detection import persistent_presence
 
 seeds = st.integers(0, 2**32 - 1)
@@ -53,7 +53,7 @@ def test_best_path_equals_enumeration(seed, step_cost, drift, absence):
         return total
 
     best = max(map(value, product(*([-1, *range(offsets[t], offsets[t + 1])] for t in frames))))
-    path = search(offsets, position, reward, step_cost, drift, switch=switch, away=away)
+    path = best_path(offsets, position, reward, step_cost, drift, switch=switch, away=away)
     assert value(path[frames]) == pytest.approx(best, abs=1e-4)
     assert (np.delete(path, frames) == -1).all()
 
@@ -61,7 +61,7 @@ def test_best_path_equals_enumeration(seed, step_cost, drift, absence):
 @given(seeds, st.sampled_from([0.0, 0.4]))
 def test_one_step_path_is_greedy_from_the_best_peak(seed, drift):
     offsets, position, reward = random_peaks(seed)
-    path = search(offsets, position, reward, 1.0, drift, "one-step")
+    path = best_path(offsets, position, reward, 1.0, drift, "one-step")
     frames = np.flatnonzero(np.diff(offsets))
     assert_array_equal(np.flatnonzero(path >= 0), frames)
     for k, t in enumerate(frames):

@@ -26,8 +26,8 @@ def test_one_step_in_frequency_does_not_roughen_the_calm_parts():
     t = np.arange(2000)
     phase, is_calm = 0.5 * np.maximum(t - 1000, 0), abs(t - 1000) > 100
     uneven, even = (
-        fit_phase(phase + noise(2000), np.ones(2000), 4, is_even).slope[0] - 0.5 * (t > 1000)
-        for is_even in (False, True)
+        fit_phase(phase + noise(2000), np.ones(2000), 4, is_uniform).slope[0] - 0.5 * (t > 1000)
+        for is_uniform in (False, True)
     )
     assert rms(uneven[is_calm]) < rms(even[is_calm]) / 5
     assert rms(uneven[~is_calm]) < rms(even[~is_calm])

@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,12 @@ def test_no_kernel_caches_a_value_from_another_file():
     assert foreign_names_in_kernels("from .a import B\nC = B\n@kernel\ndef f(): return C") == {"C"}
     for path in SOURCES:
         assert not foreign_names_in_kernels(path.read_text()), path
+
+
+def test_no_two_classes_share_a_name():
+    nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    counts = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("name", sorted(set(skridge.__all__) - {"datasets", "metrics"}))

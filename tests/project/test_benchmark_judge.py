@@ -1,11 +1,17 @@
 """The judge of the benchmarks, on curves whose verdict is known."""
 
+from unittest.mock import patch
+
 import live
 import numpy as np
+import pytest
 import recordings
+import sensitivity
 from helpers import noise, oscillation
 from numpy.testing import assert_allclose
 from verdict import judge, means_around
+
+from skridge import extract_ridges
 
 
 def test_points_are_right_fooled_or_vague():
@@ -39,3 +45,11 @@ def test_brief_pauses_are_bridged_and_brief_events_dropped():
     frequency = np.array([1, 1, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 1])
     found = live.intervals(np.where(frequency, 1, np.nan), 1, min_gap=2, min_duration=2)
     assert_allclose(found, [[0, 4], [11, 13]])
+
+
+@pytest.mark.parametrize("rule", sensitivity.RULES)
+def test_each_rule_can_be_switched_off(rule):
+    _, target, off = sensitivity.RULES[rule]
+    x = oscillation(0.3, 1, 1000) + 2 * noise(1000).cumsum()
+    with patch(f"skridge.{target}", off):
+        assert np.isfinite(extract_ridges(x, 1).frequency).all()
