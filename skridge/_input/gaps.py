@@ -59,7 +59,7 @@ _PATIENCE, _MIN_GAIN = 2, 0.05
 
 
 def fill_gaps(x: np.ndarray, duration: float) -> np.ndarray:
-    """Return ``x``, raw or with its lines filled in, with gaps filled for a window's ``duration``."""
+    """Return ``x``, raw or with its lines filled in, with gaps filled for a ``duration``."""
     x = fill_gaps_with_lines(x, duration)
     if not isinstance(x, np.ma.MaskedArray):
         return x

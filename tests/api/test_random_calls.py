@@ -113,7 +113,7 @@ def test_bounds_checks_are_on():
     signals(),
     st.fixed_dictionaries(
         {"fs": mostly(1, 1.0, 3)},
-        import_optional={
+        optional={
             "fmin": mostly(0, 0.01, 0.1),
             "fmax": mostly(0.11, 0.3, 0.5),
             "f0": mostly(0.5, 4, 60),
@@ -138,7 +138,7 @@ def test_extract_ridges(x, options, with_reference):
     signals((2,)),
     st.fixed_dictionaries(
         {"latency": mostly(150, 600, 5000), "joint": mostly(False, True)},
-        import_optional={
+        optional={
             "step": mostly(1, 7.3),
             "fmin": mostly(0, 0.01, 0.1),
             "fmax": mostly(0.11, 0.3),
@@ -184,7 +184,7 @@ def fastest_rate(seconds):
     st.data(),
     st.fixed_dictionaries(
         {"joint": mostly(False, True)},
-        import_optional={
+        optional={
             "fmin": mostly(0.02, -0.1),
             "fmax": mostly(0.05, 0.2),
             "f0": mostly(4, 30),
