@@ -51,7 +51,7 @@ def third(*arguments: Any) -> Any:
 
 
 def as_it_is(comparison: Any) -> np.ndarray:
-    return comparison.power
+    return comparison.log_power
 
 
 def level_noise(*_: Any) -> tuple[None, bool]:

@@ -25,11 +25,11 @@ class Fit(Record):
     start: int  # the first sample
     stop: int  # and the one after the last
     nodes: EvenTimes
-    frequency: np.ndarray  # Hz
+    frequency: np.ndarray  # Hz; already a blend of the model's and that of the peaks
     frequency_std: np.ndarray
     amplitude: np.ndarray  # (channels, orders, nodes), in units of each channel's gain; or NaN
     phase: np.ndarray  # of the same shape, unwrapped
-    is_precise: np.ndarray  # where the frequency takes the place of the one read off the peaks
+    is_precise: np.ndarray  # where the model has over 1% of that blend; elsewhere peaks are read
     band: tuple[float, float] = (-np.inf, np.inf)  # that the frequency is kept within
     least_error: float = -np.inf  # and the least of `frequency_std`
 

@@ -1,6 +1,6 @@
 """The windowed Fourier and wavelet transforms (II.4), as one bank of band-pass filters.
 
-A segment of the signal gets one FFT. Each frequency bin's filter weights a few of its *FFT bins*,
+A span of the signal gets one FFT. Each frequency bin's filter weights a few of its *FFT bins*,
 aliases them to the frame rate and transforms back, so the cost is one inverse FFT of the output.
 """
 
@@ -37,19 +37,19 @@ class Filtered(Source):
         hop, factor = timeline.hop * stride, baseband.factor
         response = first.atom.response
         radius = response.radius * grid.duration_at(grid.freqs[0]) / response.duration * timeline.fs
-        margin, length = _segments(timeline.n_times, hop, factor, radius, len(grid.freqs))
+        margin, length = _fft_span(timeline.n_times, hop, factor, radius, len(grid.freqs))
         fft_bins = _fft_bins_held(baseband, length)
         bank = _bank(grid, first.atom, timeline.fs, length, hop, fft_bins, first.is_derivative)
 
         def block(start: int) -> np.ndarray:
             offset = baseband.origin + (start - margin) // factor
-            segment = np.zeros((len(group), length // factor), baseband.samples.dtype)
-            low, high = max(offset, 0), min(offset + segment.shape[1], len(baseband.samples))
-            for row, tfr in zip(segment, group):
+            span = np.zeros((len(group), length // factor), baseband.samples.dtype)
+            low, high = max(offset, 0), min(offset + span.shape[1], len(baseband.samples))
+            for row, tfr in zip(span, group):
                 row[low - offset : high - offset] = tfr.baseband.samples[low:high]
             n_frames = -(-min(length - 2 * margin, timeline.n_times - start) // hop)
             return synthesise(
-                fourier_coefficients(segment), bank, margin // hop, (n_frames, len(grid.freqs))
+                fourier_coefficients(span), bank, margin // hop, (n_frames, len(grid.freqs))
             )
 
         return map_pieces(block, range(0, timeline.n_times, length - 2 * margin))
@@ -102,14 +102,14 @@ class Filtered(Source):
         return np.interp(distance, *self.atom.response.envelope, right=0)
 
 
-def _segments(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) -> tuple[int, int]:
-    """Return the margin discarded at each end of a segment, and its fastest length, in samples."""
+def _fft_span(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) -> tuple[int, int]:
+    """Return the margin discarded at each end of a span, and its fastest length, in samples."""
     unit = math.lcm(hop, factor)  # a power of two of frames, as the factor is one
     margin, needed = math.ceil(radius / unit), -(-n_times // unit)
     n_values = n_freqs * unit // hop + unit // factor
 
     def cost(length: int) -> float:
-        # Short segments are mostly margin; long ones leave the cache and need more weights.
+        # Short spans are mostly margin; long ones leave the cache and need more weights.
         size = length * n_values / BLOCK_SIZE
         return -(-needed // (length - 2 * margin)) * (size * (1 + size / 8) + 0.04) + size
 
@@ -123,7 +123,7 @@ def _segments(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) 
 
 
 def _fft_bins_held(baseband: Baseband, length: int) -> range | None:
-    """Return the FFT bins that a segment holds; None if they wrap, as a whole I/Q spectrum does."""
+    """Return the FFT bins that a span holds; None if they wrap, as a whole I/Q spectrum does."""
     if baseband.is_uncut:
         return range(length // 2 + 1)
     if baseband.is_iq and baseband.factor == 1:
@@ -142,7 +142,7 @@ def _bank(
     held: range | None,
     derivative: bool,
 ) -> Bank:
-    """Return the weights from the FFT bins of a segment to the frequency bins of ``grid``."""
+    """Return the weights from the FFT bins of a span to the frequency bins of ``grid``."""
     response, freqs = atom.response, grid.freqs
     below, above = response.span(grid)
     first, stop = math.ceil(below / fs * length), math.floor(above / fs * length) + 1

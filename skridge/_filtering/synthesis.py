@@ -1,4 +1,4 @@
-"""The inverse FFTs that turn the spectrum of a segment into a block of the transform.
+"""The inverse FFTs that turn the spectrum of a span into a block of the transform.
 
 Every frequency bin needs the same inverse FFT, so each butterfly here works on a *chunk* of bins at
 once, one to a SIMD lane. The speed benchmark shows what that gains over ``scipy.fft``.

@@ -36,7 +36,11 @@ _Rows = tuple[int, int]
 
 @kernel
 def solve(
-    gram: np.ndarray, reference: np.ndarray, gradient: np.ndarray, order: int, smoothing: np.ndarray
+    gram: np.ndarray,
+    reference: np.ndarray,
+    gradient: np.ndarray,
+    derivative: int,
+    smoothing: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float, float, float]:
     """Minimise ``misfit + sum(smoothing * diff(c, order)**2)`` on one level, with its margins.
 
@@ -46,7 +50,7 @@ def solve(
     n, misfit, edf = len(gram), 0.0, 0.0
     rows, work = (int(MARGIN), n - MARGIN), np.zeros((n, _N_COLUMNS))
     change, covariance = np.zeros(n), np.zeros((n, _WIDTH))
-    _write_penalty(reference, rows, order, smoothing, work)
+    _write_penalty(reference, rows, derivative, smoothing, work)
     log_determinant = _write_factors(gram, gradient, rows, 1.0, work)[1]
     _write_solution(rows, work, change)
     for i in range(n - MARGIN - 1, MARGIN - 1, -1):
@@ -62,20 +66,22 @@ def solve(
 
 @subkernel
 def _write_penalty(
-    reference: np.ndarray, rows: _Rows, order: int, weights: np.ndarray, work: np.ndarray
+    reference: np.ndarray, rows: _Rows, derivative: int, weights: np.ndarray, work: np.ndarray
 ) -> float:
     """Write to ``work`` the terms of ``sum(weights * diff(reference, order)**2)``; return it."""
     (start, stop), total = rows, 0.0
     for i in range(start, stop):
-        weight, difference, slope = weights[i - start] if i < stop - order else 0.0, 0.0, 0.0
+        weight, difference, slope = weights[i - start] if i < stop - derivative else 0.0, 0.0, 0.0
         for j in range(_WIDTH):
-            difference += DIFFERENCES[order, j] * reference[i + j]
+            difference += DIFFERENCES[derivative, j] * reference[i + j]
         total += weight * difference * difference
         work[i, _WEIGHT], work[i, _DIFFERENCE] = weight, weight * difference
         for k in range(_WIDTH):
-            slope, value = slope + DIFFERENCES[order, k] * work[i - k, _DIFFERENCE], 0.0
+            slope, value = slope + DIFFERENCES[derivative, k] * work[i - k, _DIFFERENCE], 0.0
             for j in range(_WIDTH - k):
-                value += work[i - j, _WEIGHT] * (DIFFERENCES[order, j] * DIFFERENCES[order, j + k])
+                value += work[i - j, _WEIGHT] * (
+                    DIFFERENCES[derivative, j] * DIFFERENCES[derivative, j + k]
+                )
             work[i, _PENALTY + k] = value
         work[i, _PENALTY_GRADIENT] = slope
     return total
@@ -131,7 +137,7 @@ def write_coarse_levels(
     gradient: np.ndarray,
     misfits: np.ndarray,
     levels: np.ndarray,
-    order: int,
+    derivative: int,
     smoothing: float,
 ) -> None:
     """Write each level from the one before. Its reference is its fit under uniform smoothing."""
@@ -153,7 +159,7 @@ def write_coarse_levels(
                     value += _HALVES[k] * gram[2 * i + shift + min(k, m), abs(m - k)]
                 for d in range(max((m - 5) // 2, 0), m // 2 + 1):
                     gram[i, d] += _HALVES[m - 2 * d] * value
-        _write_penalty(reference, rows, order, ones, work)
+        _write_penalty(reference, rows, derivative, ones, work)
         _write_factors(gram, gradient, rows, smoothing * 2.0**level, work)
         _write_solution(rows, work, reference)
         _add_refined(reference, rows, shift, moved)
@@ -200,7 +206,7 @@ def scan(
     gradient: np.ndarray,
     misfits: np.ndarray,
     levels: np.ndarray,
-    order: int,
+    derivative: int,
     trial_levels: np.ndarray,
     smoothing: np.ndarray,
     hopeless: float,
@@ -217,11 +223,13 @@ def scan(
         level = trial_levels[trial]
         rows = levels[level, 0], levels[level, 1]
         if trial == 0 or level > trial_levels[trial - 1]:
-            penalty = _write_penalty(reference, rows, order, ones, work)
+            penalty = _write_penalty(reference, rows, derivative, ones, work)
         decrease, score = _write_factors(gram, gradient, rows, smoothing[trial], work)
         score += misfits[level] + smoothing[trial] * penalty - decrease
-        score -= (rows[1] - rows[0] - order) * math.log(smoothing[trial])
-        score += order * (order - 1) * level * math.log(2)  # for the polynomials that cost nothing
+        score -= (rows[1] - rows[0] - derivative) * math.log(smoothing[trial])
+        score += (
+            derivative * (derivative - 1) * level * math.log(2)
+        )  # for the polynomials that cost nothing
         if score < least:
             best, least = trial, score
         elif score > least + hopeless:

@@ -6,7 +6,7 @@ amplitude's rate of growth. Orders and channels are averaged by their precision.
 
 Noise, echoes and neighbours perturb a component's log amplitude as much as its phase. A modulation
 of the frequency moves the phase alone. So the variance of the growth is a *reference* that needs no
-model of the noise. In each wider band, the *misfit* (what the curve leaves of the frequency) enters
+model of the noise. In each wider band, the *deviation* (of the frequency from the curve) enters
 the curve at the moments when its variance is far over that reference.
 """
 
@@ -45,7 +45,7 @@ _RESOLVED = 3.5  # windows: the span of a mean that resolves as much as the wind
 #: The variance of the amplitude, over the component's power, from which a band holds something else
 #: too. Two tones that beat get there if one has half the other's amplitude.
 _CROWDED = 0.15
-#: The share of the misfit's power that may be in its mean. A modulation has a twelfth by chance.
+#: The share of the deviation's power that may be in its mean. A modulation has a twelfth by chance.
 _MEAN_SHARE = 0.25
 _EDGE = 4  # cells from each end, for which the filter rings
 
@@ -93,7 +93,7 @@ class _FilteredBand:
 
 
 class _Excess(NamedTuple):
-    """How the frequency's misfit in a band compares with the reference. Variances are in Hz²."""
+    """How the frequency's deviation in a band compares with the reference. Variances are in Hz²."""
 
     confidence: np.ndarray  # from 0 to 1, that it is a modulation
     modulation: np.ndarray  # the variance of that
@@ -110,15 +110,19 @@ def with_detail(estimate: RunEstimate, model: Model, residual: np.ndarray) -> Ru
     share = np.zeros(len(fitted))
     for band in _filtered_bands(model, residual):
         count = len(band.power)
-        misfit = cubic(fitted, count) + band.offset - cubic(estimate.frequency, count)
-        excess = _excess(misfit, band.growth - linear(trend, count), linear(recorded, count), band)
+        deviation = cubic(fitted, count) + band.offset - cubic(estimate.frequency, count)
+        excess = _excess(
+            deviation, band.growth - linear(trend, count), linear(recorded, count), band
+        )
         before, share = share, excess.confidence
         if share.any():
-            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, misfit)
+            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, deviation)
             share = _faded(share, band.cell)
         if share.any() or before.any():
             whole = replace(band, envelope=_with_finer_envelope(band, model))
-            estimate = _moved_toward(estimate, whole, misfit, excess, share, linear(before, count))
+            estimate = _moved_toward(
+                estimate, whole, deviation, excess, share, linear(before, count)
+            )
     return estimate
 
 
@@ -155,9 +159,9 @@ def _filtered_bands(model: Model, residual: np.ndarray) -> Iterator[_FilteredBan
 
 def _cosine_series(model: Model, residual: np.ndarray, count: int) -> np.ndarray:
     """Return ``count`` DCT terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
-    misfit = demodulate(residual, cubic(model.cycles, count), model.run.orders)
+    partials = demodulate(residual, cubic(model.cycles, count), model.run.orders)
     taper, droop = _taper_and_droop(count, count == residual.shape[1])
-    series = scipy.fft.dct(misfit * taper, 1, norm="forward") / droop
+    series = scipy.fft.dct(partials * taper, 1, norm="forward") / droop
     series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
     return series
 
@@ -207,17 +211,17 @@ def _response(offset: np.ndarray) -> np.ndarray:
 
 
 def _excess(
-    misfit: np.ndarray, growth: np.ndarray, recorded: np.ndarray, band: _FilteredBand
+    deviation: np.ndarray, growth: np.ndarray, recorded: np.ndarray, band: _FilteredBand
 ) -> _Excess:
-    """Return where ``misfit`` varies more than ``growth``, by the LLR over each of `_SPANS`.
+    """Return where ``deviation`` varies more than ``growth``, by the LLR over each of `_SPANS`.
 
     Times the power, both variances are as steady as the noise is, however the component fades.
     """
-    of_phase, of_amplitude = band.power * misfit**2, band.power * growth**2
+    of_phase, of_amplitude = band.power * deviation**2, band.power * growth**2
     local = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
     mean_log = _weighted_mean(np.log(local), recorded, _LONG_SPAN * band.cell)
     usual = _GEOMETRIC_BIAS * np.exp(mean_log)
-    best, modulation, noise = np.zeros(len(misfit)), np.zeros(len(misfit)), usual
+    best, modulation, noise = np.zeros(len(deviation)), np.zeros(len(deviation)), usual
     # A wide band has more moments in each window for chance to pick from.
     threshold = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
     most_values = min(_REFERENCE_VALUES, len(usual) / band.cell)
@@ -231,7 +235,7 @@ def _excess(
         reference = np.maximum(reference, usual)
         n_values = np.clip(most_values * usual / reference, 2 * max(span, _LEAST_SPAN), most_values)
         # Toward an end, up to half the values in a mean are mirrored, and so are no new data.
-        unmirrored = np.minimum(0.5 + _cells_from_an_end(len(misfit), band.cell) / _LONG_SPAN, 1)
+        unmirrored = np.minimum(0.5 + _cells_from_an_end(len(deviation), band.cell) / _LONG_SPAN, 1)
         ratio = np.maximum(observed / (_NULL_RATIO * reference), 1)
         nats = _variance_llr(ratio, n_cells, n_values) * unmirrored - threshold
         best, noise = np.maximum(best, nats), np.where(nats > best, reference, noise)
@@ -265,13 +269,13 @@ def _is_alone(band: _FilteredBand, own_powers: np.ndarray) -> np.ndarray:
     return (2 - beating / _CROWDED).clip(0, 1)
 
 
-def _is_brief(band: _FilteredBand, misfit: np.ndarray) -> np.ndarray:
-    """Return 1 where the misfit comes and goes, falling to 0 where it stays on one side.
+def _is_brief(band: _FilteredBand, deviation: np.ndarray) -> np.ndarray:
+    """Return 1 where the deviation comes and goes, falling to 0 where it stays on one side.
 
     There a louder neighbour has captured the band. Which ridge is meant is left to the window.
     """
     span = max(_RESOLVED * band.window, 2 * _SPANS[1] * band.cell)
-    total, first, second = running_mean(band.power * misfit ** np.arange(3)[:, None], span)
+    total, first, second = running_mean(band.power * deviation ** np.arange(3)[:, None], span)
     return (2 - first**2 / (abs(total * second) + 1e-100) / _MEAN_SHARE).clip(0, 1)
 
 
@@ -292,7 +296,7 @@ def _with_finer_envelope(band: _FilteredBand, model: Model) -> np.ndarray:
 def _moved_toward(
     estimate: RunEstimate,
     band: _FilteredBand,
-    misfit: np.ndarray,
+    deviation: np.ndarray,
     excess: _Excess,
     share: np.ndarray,
     before: np.ndarray,
@@ -300,15 +304,15 @@ def _moved_toward(
     """Return ``estimate`` moved toward a band's curves by ``share`` times the Wiener gain.
 
     Beside a moment with detail, or where the band ``before`` showed some, more is likely. There the
-    misfit that does not enter the curve widens its error bar.
+    deviation that does not enter the curve widens its error bar.
     """
-    count, gain = len(misfit), excess.modulation / (excess.modulation + excess.noise)
-    step, variance = gain * misfit, linear(estimate.variance, count)
+    count, gain = len(deviation), excess.modulation / (excess.modulation + excess.noise)
+    step, variance = gain * deviation, linear(estimate.variance, count)
     variance = variance + share * (gain * (excess.noise - variance) + (1 - share) * step**2)
 
     span = _SPANS[1] * band.cell
     nearby = running_mean(scipy.ndimage.maximum_filter1d(share, int(span) | 1), span / 2)
-    unexplained = running_mean(band.power * misfit**2, band.cell) - band.power * excess.noise / 2
+    unexplained = running_mean(band.power * deviation**2, band.cell) - band.power * excess.noise / 2
     unexplained = unexplained.clip(0) / (abs(running_mean(band.power, band.cell)) + 1e-100)
     variance += np.maximum(before, nearby) * (1 - share) * unexplained
 

@@ -107,7 +107,10 @@ class _Mixture:
             moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
 
     def finish(self, run: RunLayout) -> tuple[Model, np.ndarray]:
-        """Return the last model of a run, and its frequency's variance with all that it lacks."""
+        """Put the final model of a run; return it and the variance of its frequency in Hz².
+
+        The variance is the model's own, widened for slipped cycles, for misfit and for beats.
+        """
         model = self._models[run]
         radians = 2 * np.pi * np.sqrt(model.phase.variance())
         strayed = model.frequency()[0] - run.frequency
@@ -115,11 +118,11 @@ class _Mixture:
         if (is_unlocked := radians > _UNLOCKED).any():
             model = shifted(model, -strayed * gaussian_filter(is_unlocked, run.window / 2))
             self.put(model)
-        model, misfit = with_misfit(model, self.residual(run))
+        model, excess_power = with_misfit(model, self.residual(run))
         self.put(model)
         fitted, variance = model.frequency()
         slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
-        variance *= (1 + slips) * np.maximum(misfit, 1)
+        variance *= (1 + slips) * np.maximum(excess_power, 1)
         return model, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
 
 

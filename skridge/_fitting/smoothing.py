@@ -40,7 +40,7 @@ _SUDDEN = 2, 3
 _CUTOFFS, _FINEST, _COARSEST = (1.2, 0.85), (4.8, 2.4, 1.7), (0.5, 0.2, 0.02)
 #: Twice the nats by which a smoother curve must be less likely for the search to end.
 _HOPELESS = 40.0
-#: The most smoothing, over a segment's weight. It gives a polynomial; more would only cost digits.
+#: The most smoothing, over an interval's weight. It gives a polynomial; more only costs digits.
 _SMOOTHEST = 1e7
 #: What a degree of freedom costs in choosing among orders, and what their logarithm does. At
 #: Akaike's 2 and 0, chance would bend a straight line one time in six.
@@ -58,7 +58,7 @@ _MAX_UPDATES = 11  # each may raise the base tenfold
 #: Twice the nats that an adaptive fit must gain. Picking the roughest moments of a uniformly smooth
 #: curve gains a few.
 _ADAPTIVE_COST = 10.0
-_SMOOTHEST_ADAPTIVE = 1e10  # times the weight of a segment, which leaves the solution some digits
+_SMOOTHEST_ADAPTIVE = 1e10  # times the weight of an interval, which leaves the solution some digits
 
 
 class Equations:
@@ -69,35 +69,35 @@ class Equations:
 
     def __init__(self, y: np.ndarray, weight: np.ndarray, spacing: float) -> None:
         self.y, self.weight = np.ascontiguousarray(y), weight
-        self.n_segments = max(round((len(y) - 1) / spacing), 1)
-        self.segment_weight = float(weight.sum()) / self.n_segments
-        self.basis = splines.shared_basis(len(y), self.n_segments)
-        self.levels = _knot_levels(self.n_segments)
+        self.n_intervals = max(round((len(y) - 1) / spacing), 1)
+        self.interval_weight = float(weight.sum()) / self.n_intervals
+        self.basis = splines.shared_basis(len(y), self.n_intervals)
+        self.levels = _knot_levels(self.n_intervals)
         n_rows = self.levels[-1, 1] + MARGIN
         self.gram, self.misfits = np.zeros((n_rows, splines.WIDTH)), np.zeros(len(self.levels))
         self.reference, self.gradient = np.zeros(n_rows), np.zeros(n_rows)
         splines.write_gram(*self.basis, weight, self.gram[MARGIN:])
         self._write_gradient()
 
-    def coarsen(self, order: int) -> None:
+    def coarsen(self, derivative: int) -> None:
         """Add the coarser levels, each with a reference that has the detail its knots allow."""
-        nearest = self.solve(0, order, self.segment_weight).coefficients
+        nearest = self.solve(0, derivative, self.interval_weight).coefficients
         self.reference[: len(nearest)], self.gradient[:] = nearest, 0
         self._write_gradient()
-        banded.write_coarse_levels(*self.arrays, order, self.segment_weight)
+        banded.write_coarse_levels(*self.arrays, derivative, self.interval_weight)
 
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The first five arguments of `banded.scan` and `banded.write_coarse_levels`."""
         return self.gram, self.reference, self.gradient, self.misfits, self.levels
 
-    def solve(self, level: int, order: int, smoothing: float | np.ndarray) -> "Curve":
+    def solve(self, level: int, derivative: int, smoothing: float | np.ndarray) -> "Curve":
         """Return the fit on one level, with one ``smoothing`` or one for each difference."""
         start, stop = self.levels[level].tolist()
-        rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - order)
+        rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - derivative)
         each[:], reference = smoothing, self.reference[rows]
         change, covariance, misfit, edf, log_determinant = banded.solve(
-            self.gram[rows], reference, self.gradient[rows], order, each
+            self.gram[rows], reference, self.gradient[rows], derivative, each
         )
         misfit, edf = misfit + self.misfits[level], max(edf, 1)  # but for rounding
         return Curve(self, level, reference + change, covariance, misfit, edf, log_determinant)
@@ -137,28 +137,36 @@ class Curve:
         return splines.evaluate(slopes, self.coefficients[MARGIN:]), variance
 
     def _basis(self, slopes: bool) -> splines.Basis:
-        n_segments = self.equations.n_segments / 2**self.level
-        return splines.basis(len(self.equations.y), n_segments, slopes)
+        n_intervals = self.equations.n_intervals / 2**self.level
+        return splines.basis(len(self.equations.y), n_intervals, slopes)
 
 
-def fit_curve(y: np.ndarray, weight: np.ndarray, spacing: float, orders: Sequence[int]) -> Curve:
-    """Return the best spline under a penalty of one of ``orders``; see `Equations` for the rest."""
+def fit_curve(
+    y: np.ndarray, weight: np.ndarray, spacing: float, derivatives: Sequence[int]
+) -> Curve:
+    """Return the best spline under a penalty of one of ``derivatives``; see `Equations`."""
     equations = Equations(y, floored(weight), spacing)
-    equations.coarsen(orders[-1])
-    curves = (_solve_stably(equations, *next(_likeliest(equations, order))) for order in orders)
+    equations.coarsen(derivatives[-1])
+    curves = (
+        _solve_stably(equations, *next(_likeliest(equations, derivative)))
+        for derivative in derivatives
+    )
     return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
 
 
 def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_uniform: bool) -> Curve:
     """Return the best spline through a phase. With ``is_uniform``, no adaptive fit is tried."""
-    equations, orders = Equations(y, floored(weight), spacing), [order + 1 for order in DERIVATIVES]
-    equations.coarsen(orders[-1])
+    equations, derivatives = (
+        Equations(y, floored(weight), spacing),
+        [derivative + 1 for derivative in DERIVATIVES],
+    )
+    equations.coarsen(derivatives[-1])
     curves, polynomials = [], []
-    for order in orders:
-        (level, _, smoothing), *smoothest = _likeliest(equations, order)
-        curve = _solve_stably(equations, level, order, smoothing)
-        may_adapt = order in _SUDDEN and not is_uniform
-        curves.append(_adaptive_fit(curve, order, smoothing) if may_adapt else curve)
+    for derivative in derivatives:
+        (level, _, smoothing), *smoothest = _likeliest(equations, derivative)
+        curve = _solve_stably(equations, level, derivative, smoothing)
+        may_adapt = derivative in _SUDDEN and not is_uniform
+        curves.append(_adaptive_fit(curve, derivative, smoothing) if may_adapt else curve)
         polynomials += [_solve_stably(equations, *one) for one in smoothest]  # a tone, or a chirp
     curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
     return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
@@ -180,42 +188,42 @@ def floored(weight: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _knot_levels(n_segments: int) -> np.ndarray:
-    """Return each level's (start, stop) rows in the arrays of `banded`, down to one segment."""
-    counts = np.array([-(-n_segments >> k) for k in range((n_segments - 1).bit_length() + 1)])
+def _knot_levels(n_intervals: int) -> np.ndarray:
+    """Return each level's (start, stop) rows in the arrays of `banded`, down to one interval."""
+    counts = np.array([-(-n_intervals >> k) for k in range((n_intervals - 1).bit_length() + 1)])
     stops = np.cumsum(counts + splines.WIDTH - 1 + MARGIN)
     return np.column_stack([stops - counts - splines.WIDTH + 1, stops])
 
 
-def _likeliest(equations: Equations, order: int) -> Iterator[tuple[int, int, float]]:
+def _likeliest(equations: Equations, derivative: int) -> Iterator[tuple[int, int, float]]:
     """Yield the likeliest (level, order, smoothing); then the smoothest, unless it is hopeless."""
-    levels, smoothing = _smoothing_grid(equations.n_segments, order)
-    smoothing = smoothing * equations.segment_weight
-    best, is_complete = banded.scan(*equations.arrays, order, levels, smoothing, _HOPELESS)
-    yield levels[best], order, smoothing[best]
+    levels, smoothing = _smoothing_grid(equations.n_intervals, derivative)
+    smoothing = smoothing * equations.interval_weight
+    best, is_complete = banded.scan(*equations.arrays, derivative, levels, smoothing, _HOPELESS)
+    yield levels[best], derivative, smoothing[best]
     if is_complete and best < len(levels) - 1:
-        yield levels[-1], order, smoothing[-1]
+        yield levels[-1], derivative, smoothing[-1]
 
 
 @lru_cache(maxsize=256)
-def _smoothing_grid(n_segments: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the level of each candidate, and its smoothing over a finest segment's weight."""
-    last = len(_knot_levels(n_segments)) - 1
+def _smoothing_grid(n_intervals: int, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level of each candidate, and its smoothing over a finest interval's weight."""
+    last = len(_knot_levels(n_intervals)) - 1
     cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
     levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
-    # The points fill only a part of the last level's one segment, and so hold it less firmly.
-    smoothest = _SMOOTHEST * (n_segments / 2**last) ** (2 * order)
-    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * order), smoothest)
+    # The points fill only a part of the last level's one interval, and so hold it less firmly.
+    smoothest = _SMOOTHEST * (n_intervals / 2**last) ** (2 * derivative)
+    return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * derivative), smoothest)
 
 
-def _solve_stably(equations: Equations, level: int, order: int, smoothing: float) -> Curve:
+def _solve_stably(equations: Equations, level: int, derivative: int, smoothing: float) -> Curve:
     """Return the fit, with less smoothing if rounding spoils its unpenalised polynomial part.
 
     That happens where all the weight lies in a small part of the time, as after a deep decay.
     """
     for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
-        curve = equations.solve(level, order, easing * smoothing)
-        if math.isfinite(curve.log_determinant) and curve.edf > order - 0.1:
+        curve = equations.solve(level, derivative, easing * smoothing)
+        if math.isfinite(curve.log_determinant) and curve.edf > derivative - 0.1:
             break
     return curve
 
@@ -225,13 +233,15 @@ def _cost(curve: Curve, simplicity: float) -> float:
     return curve.misfit + _EDF_COST * curve.edf + simplicity * math.log(curve.edf)
 
 
-def _adaptive_fit(uniform: Curve, order: int, base: float) -> Curve:
+def _adaptive_fit(uniform: Curve, derivative: int, base: float) -> Curve:
     """Return the best adaptive fit, or the ``uniform`` one under ``base`` if that is as good."""
-    equations, n = uniform.equations, len(uniform.coefficients) - 2 * MARGIN - order
+    equations, n = uniform.equations, len(uniform.coefficients) - 2 * MARGIN - derivative
     if n < _LEAST_DIFFERENCES:
         return uniform
-    smoothest = _SMOOTHEST_ADAPTIVE * equations.segment_weight * equations.n_segments / n
-    differences = splines.Basis(np.arange(MARGIN, MARGIN + n), DIFFERENCES[[order]].repeat(n, 0))
+    smoothest = _SMOOTHEST_ADAPTIVE * equations.interval_weight * equations.n_intervals / n
+    differences = splines.Basis(
+        np.arange(MARGIN, MARGIN + n), DIFFERENCES[[derivative]].repeat(n, 0)
+    )
     best, curve, share, scores = uniform, uniform, np.ones(n), []
     for n_updates in range(_MAX_UPDATES + 1):
         squares = splines.evaluate(differences, curve.coefficients) ** 2
@@ -245,7 +255,7 @@ def _adaptive_fit(uniform: Curve, order: int, base: float) -> Curve:
         base, share = _update(base, share, squares, np.maximum(edf, 1e-9), smoothest)
         if not n_updates and share.min() > _UNIFORM_ENOUGH:
             break
-        curve = equations.solve(uniform.level, order, base * share)
+        curve = equations.solve(uniform.level, derivative, base * share)
     return best
 
 

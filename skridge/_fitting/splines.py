@@ -34,14 +34,14 @@ class Basis(NamedTuple):
     values: np.ndarray  # (n_points, WIDTH)
 
 
-def basis(n_points: int, n_segments: float, slopes: bool = False) -> Basis:
+def basis(n_points: int, n_intervals: float, slopes: bool = False) -> Basis:
     """Return the B-splines, or their change from one point to the next.
 
-    The points span ``n_segments``, of which they may fill only a part of the last.
+    The points span ``n_intervals``, of which they may fill only a part of the last.
     """
-    table = _SLOPES * (n_segments / (n_points - 1)) if slopes else _VALUES
+    table = _SLOPES * (n_intervals / (n_points - 1)) if slopes else _VALUES
     found = Basis(np.empty(n_points, np.int64), np.empty((n_points, WIDTH)))
-    _write_basis(float(n_segments), table, *found)
+    _write_basis(float(n_intervals), table, *found)
     return found
 
 
@@ -65,11 +65,11 @@ def variance(at: Basis, covariance: np.ndarray) -> np.ndarray:
 
 @kernel
 def _write_basis(
-    n_segments: float, table: np.ndarray, first: np.ndarray, values: np.ndarray
+    n_intervals: float, table: np.ndarray, first: np.ndarray, values: np.ndarray
 ) -> None:
     for i in range(len(first)):
-        position = i * n_segments / (len(first) - 1)
-        first[i] = position * (1 - 1e-12)  # the last point belongs to the segment that it ends
+        position = i * n_intervals / (len(first) - 1)
+        first[i] = position * (1 - 1e-12)  # the last point belongs to the interval that it ends
         fraction = position - first[i]
         for k in range(WIDTH):
             value = 0.0

@@ -45,15 +45,15 @@ _UNEVEN = math.sqrt(2)
 
 def estimate_noise(
     tfrs: Sequence[ChannelTFR],
-    finer: Sequence[NoiseModel] = (),
+    earlier: Sequence[NoiseModel] = (),
     n_sources: int = 1,
     spectrogram: CoarseSpectrogram | None = None,
 ) -> list[NoiseModel]:
     """Return the noise of the plain transform beneath each of a batch of transforms.
 
-    ``finer`` is the noise of each under a longer window, which shows broad peaks that this one
-    cannot resolve. ``n_sources`` components are known to be there, and may lie side by side.
-    Pass the ``spectrogram`` if it has been made already.
+    ``earlier`` is an estimate for each, under this window or a longer one, which may show broad
+    peaks that this one cannot resolve. ``n_sources`` components are known to be there, and may lie
+    side by side. Pass the ``spectrogram`` if it has been made already.
     """
     spectrogram = spectrogram or coarse_spectrogram(tfrs)
     log_mags, is_usable = _corrected_for_gaps(spectrogram, tfrs)
@@ -61,7 +61,7 @@ def estimate_noise(
     for signals in batches(range(len(tfrs)), lambda k: is_usable[k].tobytes()):
         part, usable = slice(signals[0], signals[-1] + 1), np.flatnonzero(is_usable[signals[0]])
         own = replace(spectrogram, log_mags=log_mags[part])
-        noises += _fit(own, usable, tfrs[0], finer[part], n_sources)
+        noises += _fit(own, usable, tfrs[0], earlier[part], n_sources)
     return list(map(_raised_at_gaps, noises, tfrs))
 
 
@@ -69,11 +69,13 @@ def _fit(
     whole: CoarseSpectrogram,
     usable: np.ndarray,
     tfr: ChannelTFR,
-    finer: Sequence[NoiseModel],
+    earlier: Sequence[NoiseModel],
     n_sources: int,
 ) -> list[NoiseModel]:
     """Return the noise of each signal of a spectrogram, from its ``usable`` frames."""
-    broad = NoiseModel.concatenate(finer).as_seen_on(tfr.grid, whole.norm_freqs) if finer else None
+    broad = None
+    if earlier:
+        broad = NoiseModel.concatenate(earlier).as_seen_on(tfr.grid, whole.norm_freqs)
     spectrum = _spectrum(whole.select(usable), broad, n_sources)
     rest = replace(whole, log_mags=whole.log_mags - spectrum[:, None])
     frame_level = _frame_levels(rest, usable)
@@ -136,7 +138,7 @@ def _spectrum(
     """Return the level of each bin without its components, as (signals, bins).
 
     A peak is removed if it is as narrow as a component, unless it fluctuates as noise does and
-    shows in the ``broad`` spectrum, which a longer window has given or which is estimated here.
+    shows in the ``broad`` spectrum, which is an earlier estimate or else is made here.
     """
     observed = _bin_levels(spectrogram)
     spectrum = _grey_opening(observed, WIDEST_COMPONENT)

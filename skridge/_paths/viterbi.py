@@ -5,7 +5,8 @@ A path takes one peak from each frame that has any. It earns each peak's ``rewar
 the path with the greatest total. It is one index into the flat arrays for each frame, or -1.
 
 A path may also leave the peaks and come back anywhere, paying ``switch`` each way and earning
-``away`` for each frame in between. The paper's schemes never do.
+``away`` for each frame in between. With ``away=-inf`` it can only leave and come back within one
+step, which caps the cost of a jump at ``2 * switch``. The paper's schemes never leave.
 """
 
 import numpy as np
@@ -40,10 +41,11 @@ def best_path(
     away: float = -np.inf,
     signals: np.ndarray = _ONE_SIGNAL,
 ) -> np.ndarray:
-    """Return the best path (III.3), or the one found a step at a time (III.1).
+    """Return the path with the greatest total (the paper's III.3), or the greedy one (III.1).
 
-    The frames may be those of several equally long signals, end to end. Each then has a path of
-    its own, or none if the mask ``signals`` leaves it out.
+    The peaks of frame ``t`` are ``offsets[t]:offsets[t + 1]`` of ``norm_freq`` and ``reward``; the
+    module's docstring defines the costs. The frames may be those of several equally long signals,
+    end to end. Each then has a path of its own, or none if the mask ``signals`` leaves it out.
     """
     if optimizer != "path":
         return _one_step_path(offsets, norm_freq, reward, step_cost, drift)

@@ -27,7 +27,9 @@ class ChannelRidges(Record):
     tracks: Sequence[Track]
     snr: np.ndarray  # (n_ridges, n_frames), in dB
     hop: int  # samples between the values of the next two; may be less than the transform's
-    amplitude: np.ndarray  # (n_ridges, n_orders, n), in units of the source's gain; NaN if unknown
+    #: (n_ridges, n_orders, n), in units of the source's gain. NaN if unknown, and 0 as a
+    #: placeholder if fits cover every sample.
+    amplitude: np.ndarray
     phase: np.ndarray  # of the same shape, in radians, unwrapped
     main: ChannelTFR | None = None  # the transform under the main window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured

@@ -29,7 +29,8 @@ def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
     """Return the SNR, amplitude and phase along the tracks of each channel, joined or not.
 
     Amplitude and phase are read from the signal's plain transform, on bins and frames chosen here,
-    so neither the steps that helped to find a ridge nor the user's grid and hop affect them.
+    so neither the steps that helped to find a ridge nor the user's grid and hop affect them. If
+    fits cover every sample, they hold both, and nothing is read.
     """
     results = with_snr(results)
     channels = [(found, k) for found in results for k in range(len(found.tfr.members))]

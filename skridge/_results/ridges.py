@@ -25,9 +25,9 @@ class Ridges(SampledRidges):
     """The components ``amplitude * cos(phase)`` along the ridges of one signal, strongest first.
 
     Made by `extract_ridges` or a scheme's ``extract``. Every array has the shape
-    ``([n_channels,] n_ridges, n_times)``, and is interpolated from the frames when first read.
-    At missing samples all values are NaN. Where a ridge is absent its amplitude is 0 and its
-    other values are NaN.
+    ``([n_channels,] n_ridges, n_times)``, and is interpolated when first read: from the fit, or
+    else from the frames. At missing samples all values are NaN. Where a ridge is absent its
+    amplitude is 0 and its other values are NaN.
 
     Channels that were joined share their `frequency`, `frequency_std`, `snr` and `edge`, which
     then have no channel axis. The components of an I/Q signal are ``amplitude * exp(1j * phase)``.

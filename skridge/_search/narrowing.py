@@ -65,7 +65,7 @@ def _visited(search: Search, recording: Recording, previous_width: float) -> tup
         ridges = [ridge for ridge, _ in each_ridge([window], rough, ())]
         if all(map(_stays_high, ridges)):
             low, high = _around(ridges, search, width)
-            weakest = min(np.exp(np.nanmean(ridge.power)) for ridge in ridges)
+            weakest = min(np.exp(np.nanmean(ridge.log_power)) for ridge in ridges)
             if _power_outside(window.peaks, low, high, previous_width > 0) < weakest / 2:
                 return low, high
             break

@@ -45,8 +45,9 @@ def find_whole(
 
     If those ``are_chosen`` already, there is no coarse pass, and all of them are used.
     """
+    n_times = len(batch[0][0][0])  # by recording, version and row
     # A stream tries fewer windows, but on segments that overlap, which gives noise as many chances.
-    n_windows = len(replace(search, longest=math.inf).candidate_widths(len(batch[0][0][0])))
+    n_windows = len(replace(search, longest=math.inf).candidate_widths(n_times))
     search = replace(search, settings=replace(search.settings, n_windows=n_windows))
     if are_chosen or len(widths) == 1:
         results = _for_each_version(partial(_track_under, search, widths), batch)
@@ -86,7 +87,7 @@ def coarse_pass(
     scored = score_coarse_grid(search, batch, widths)
     windows = [scored[0].candidates, *(within_reach(one.candidates) for one in scored[1:])]
     rough = replace(search.settings, is_fine_pass=False)
-    ridges = [ridge.per_signal() for ridge, _ in each_ridge(windows, rough, _corridors(search))]
+    ridges = [ridge.per_signal() for ridge, _ in each_ridge(windows, rough, _restrictions(search))]
     return [
         CoarseResult([each[k] for each in ridges], dict(zip(widths, noises)))
         for k, noises in enumerate(zip(*(one.noises for one in scored)))
@@ -122,7 +123,7 @@ def _track_under(
 ) -> list[SearchResult]:
     """Return the ridges of each recording, from a fine grid under each of the ``widths``."""
     scored = score_fine_grid(search, batch, widths, coarse_noises or [[] for _ in widths])
-    found = track_ridges([one.candidates for one in scored], search.settings, _corridors(search))
+    found = track_ridges([one.candidates for one in scored], search.settings, _restrictions(search))
     return [replace(one, problem=problem) for one, problem in zip(found, scored[-1].problems)]
 
 
@@ -146,6 +147,6 @@ def _share_peaks(search: Search, ridges: Sequence[CandidateTrack]) -> bool:
     return bool(search.orders) and len(ridges) > 1
 
 
-def _corridors(search: Search) -> list[Restriction]:
+def _restrictions(search: Search) -> list[Restriction]:
     """Return for each guide the function that keeps candidates near it."""
     return [partial(near_guide, points=points, band=search.band) for points in search.guides]

@@ -68,7 +68,7 @@ def usable_rows(search: Search, recording: np.ndarray) -> Recording:
 
 
 def versions_of(search: Search, recording: Recording) -> Versions:
-    """Return a recording without its outliers and with them, its lines continued through gaps.
+    """Return a recording without its outliers and with them; spectral lines go on through gaps.
 
     The score of the ridges will say whether a sensor's outliers belong to it. It cannot judge a
     reference's, as what those leave uncancelled scores too.
@@ -77,9 +77,7 @@ def versions_of(search: Search, recording: Recording) -> Versions:
     sensors, references = recording[:n_sensors], map(without_loud_outliers, recording[n_sensors:])
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
-    fill = partial(
-        fill_gaps_with_lines,
-        duration=GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1],
-    )
+    duration_samples = GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1]
+    fill = partial(fill_gaps_with_lines, duration=duration_samples)
     others = list(map(fill, references))
     return [[*map(fill, version), *others] for version in versions]

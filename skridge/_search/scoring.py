@@ -40,10 +40,12 @@ def score_coarse_grid(
     """Return the scored peaks under each width on a coarse grid, from one transform each."""
     bank = coarse_bank([row for rows in batch for row in rows], search.transform_band(), widths)
     scored: list[ScoredWindow] = []
-    passes = map_pieces(lambda rows: _one_pass(combine(search, rows, len(batch))), bank[::-1])
+    passes = map_pieces(
+        lambda rows: _peaks_and_spectrogram(combine(search, rows, len(batch))), bank[::-1]
+    )
     for found, spectrogram in passes:  # long windows tell short ones of broad peaks in the noise
-        tfrs, finer = [peaks.tfr for peaks in found], scored[-1].noises if scored else ()
-        noises = estimate_noise(tfrs, finer, search.settings.n_known, spectrogram)
+        tfrs, earlier = [peaks.tfr for peaks in found], scored[-1].noises if scored else ()
+        noises = estimate_noise(tfrs, earlier, search.settings.n_known, spectrogram)
         scored.append(_score_peaks(search, [(peaks, None) for peaks in found], noises))
     return scored[::-1]
 
@@ -57,9 +59,9 @@ def score_fine_grid(
     """Return the scored peaks under each width on a fine grid, given the coarse pass's noise."""
     bank = window_bank([row for rows in batch for row in rows], search.transform_band(), widths)
     scored = []
-    for rows, rough in zip(bank, coarse_noises):
+    for rows, earlier in zip(bank, coarse_noises):
         tfrs = combine(search, rows, len(batch))
-        noises = estimate_noise(tfrs, rough, search.settings.n_known)
+        noises = estimate_noise(tfrs, earlier, search.settings.n_known)
         scored.append(_score_peaks(search, find_peaks(tfrs), noises))
     return scored
 
@@ -88,8 +90,10 @@ def _score_peaks(
     return ScoredWindow(SalienceCandidates.from_peaks(salient), noises, [problem])
 
 
-def _one_pass(tfrs: Sequence[ChannelTFR]) -> tuple[list[ChannelPeaks], CoarseSpectrogram]:
-    """Return the peaks and the coarse spectrogram, from one transform with twice its bins."""
+def _peaks_and_spectrogram(
+    tfrs: Sequence[ChannelTFR],
+) -> tuple[list[ChannelPeaks], CoarseSpectrogram]:
+    """Return the peaks and the coarse spectrogram, from one transform with twice as many bins."""
     first, bins = tfrs[0], spectrogram_bins(tfrs[0])
     low, high = first.grid.frequency(bins[[0, -1]])
     wider = replace(first.grid, freqs=np.linspace(low, high, 2 * len(bins) - 1))
@@ -111,7 +115,7 @@ def _one_pass(tfrs: Sequence[ChannelTFR]) -> tuple[list[ChannelPeaks], CoarseSpe
 
 
 def _in_band(tfr: ChannelTFR, peaks: ChannelPeaks, shift: float) -> ChannelPeaks:
-    """Return the peaks of a wider grid on that of ``tfr``, with its edges as in `find_maxima`.
+    """Return the peaks of a wider grid on that of ``tfr``, with its edges as in `PeakFinder`.
 
     A peak at an edge counts if it is twice as high as those inside. One further out leaves its
     skirt there, which counts if the frame has no other.

@@ -78,7 +78,7 @@ def _batch_size(search: Search, recording: Recording) -> int:
 
 
 def _with_problem(found: SearchResult, search: Search) -> SearchResult:
-    """Return a result with only a warning that bears on its ridges, or one that they are noise."""
+    """Return ``found`` with ``problem`` set to the one warning to show, or to None."""
     is_noise = not (found.is_detected or search.settings.may_be_empty)
     if found.problem == NO_OSCILLATION or (found.problem and (is_noise or _is_on_edge(found))):
         return found

@@ -30,7 +30,7 @@ class CandidateTrack(NamedTuple):
     log_mag: np.ndarray  # of the peak; likewise
     snr: np.ndarray  # the log of its magnitude over the noise's
     present: np.ndarray  # where the score is more than noise gives
-    power: np.ndarray  # the log of what the window captures; NaN where not present
+    log_power: np.ndarray  # the log of what the window captures; NaN where not present
     duration: np.ndarray  # of the window, as in Grid
     #: Of each signal, in nats over the cost of starting; below 0 if it is nowhere present. Over
     #: several windows it is a geometric mean, as short ones have far more resolution cells.
@@ -53,9 +53,9 @@ class CandidateTrack(NamedTuple):
     def on_frames(self, tfr: ChannelTFR, frames: Timeline) -> "CandidateTrack":
         """Return the track on ``frames``, which are finer than those of its own ``tfr``."""
         nearest = nearest_frames(frames, tfr.timeline)
-        log_mag, snr, present, power, duration = (column[..., nearest] for column in self[1:-1])
+        log_mag, snr, present, log_power, duration = (column[..., nearest] for column in self[1:-1])
         frequency = self.frequency_on(tfr, frames, nearest)
-        return CandidateTrack(frequency, log_mag, snr, present, power, duration, self.score)
+        return CandidateTrack(frequency, log_mag, snr, present, log_power, duration, self.score)
 
     def frequency_on(self, tfr: ChannelTFR, frames: Timeline, nearest: np.ndarray) -> np.ndarray:
         """Return the frequency on finer frames: linear from the ``nearest``, but not in a jump."""
@@ -73,7 +73,7 @@ class PathValues:
     frequency: np.ndarray
     log_mag: np.ndarray
     snr: np.ndarray
-    power: np.ndarray
+    log_power: np.ndarray
     llr: np.ndarray  # the log-likelihood ratio, for a whole resolution cell
     frame_score: np.ndarray  # the frame's share of that, less its costs
     cell: np.ndarray | float  # the length of a cell, in frames
@@ -85,7 +85,7 @@ class Comparison:
 
     tracks: Sequence[CandidateTrack]  # on their own frames
     frequency: np.ndarray  # NaN where one is not believed
-    power: np.ndarray  # likewise
+    log_power: np.ndarray  # likewise
     snr: np.ndarray
     score: np.ndarray  # (windows, [signals])
     bandwidths: np.ndarray  # (windows, [1])

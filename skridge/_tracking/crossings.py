@@ -22,11 +22,11 @@ _STRAY = 0.5
 _BEATS = 0.25
 
 
-def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.ndarray]:
+def reconnect(tracks: list[Track], duration_frames: float) -> tuple[list[Track], np.ndarray]:
     """Return tracks that keep their components where two merge, and a mask of those frames.
 
     The ends on either side are connected as their magnitudes and slopes say. In between, where
-    their peaks say little, the ridges run straight. ``duration`` is the window's, in frames.
+    their peaks say little, the ridges run straight. ``duration_frames`` is the window's, in frames.
     """
     merged = np.zeros((len(tracks), *tracks[0].log_mag.shape), bool)
     if len(tracks) == 1:
@@ -37,10 +37,10 @@ def reconnect(tracks: list[Track], duration: float) -> tuple[list[Track], np.nda
     for pair in map(list, combinations(range(len(tracks)), 2)):
         gap, lead = np.subtract(*norm_freq[pair]), np.subtract(*log_mag[pair])
         weaker = np.minimum(*(tracks[k].measured_snr for k in pair))
-        weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration)
+        weaker = running_quantile(weaker, 3 * tuning.CONTEXT * duration_frames)
         # A ridge that is only noise crosses nothing. Its best path has half of `LOW_SNR`.
         lower = np.where(weaker > np.log(2 / 3 * tuning.LOW_SNR), log_mag[pair].min(axis=0), np.nan)
-        for before, after in _encounters(gap, lower, duration):
+        for before, after in _encounters(gap, lower, duration_frames):
             crossed = gap[before[-1]] * gap[after[0]] < 0
             is_swapped = _should_cross(before, after, gap, lead) != crossed
             part = np.arange(before[-1], after[0] + 1)
@@ -77,23 +77,23 @@ def _straight_through(track: Track, merged: np.ndarray) -> Track:
 
 
 def _encounters(
-    gap: np.ndarray, lower: np.ndarray, duration: float
+    gap: np.ndarray, lower: np.ndarray, duration_frames: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the resolved frames before and after each run in which two ridges share a peak.
 
     ``gap`` is their distance in bandwidths, and ``lower`` the lesser of their log magnitudes.
     """
-    is_resolved = _has_own_peak(lower, duration)
+    is_resolved = _has_own_peak(lower, duration_frames)
     if not is_resolved.any():
         return
     known = np.flatnonzero(is_resolved)
-    encounters = runs(_is_close(gap, known, duration))
+    encounters = runs(_is_close(gap, known, duration_frames))
     limits = np.concatenate([[0], encounters.ravel(), [len(gap)]])
     for k, (start, stop) in enumerate(encounters):
         stayed_resolved = is_resolved[start:stop].all() and np.ptp(np.sign(gap[start:stop])) == 0
         if stayed_resolved:
             continue
-        flank = max(tuning.CONTEXT * duration, (stop - start) / 2)
+        flank = max(tuning.CONTEXT * duration_frames, (stop - start) / 2)
         earliest, latest = max(start - flank, limits[2 * k]), min(stop + flank, limits[2 * k + 3])
         bounds = np.searchsorted(known, [earliest, start, stop, latest])
         _, before, _, after, _ = np.split(known, bounds)
@@ -101,21 +101,21 @@ def _encounters(
             yield before, after
 
 
-def _has_own_peak(log_mag: np.ndarray, duration: float) -> np.ndarray:
+def _has_own_peak(log_mag: np.ndarray, duration_frames: float) -> np.ndarray:
     """Return where a ridge has not strayed to a far lower peak, as when its own is taken."""
     is_resolved = ~np.isnan(log_mag)
     if is_resolved.any():
         usual = running_quantile(
-            log_mag[is_resolved], tuning.POOL * CELL * duration, 1 - tuning.QUIET
+            log_mag[is_resolved], tuning.POOL * CELL * duration_frames, 1 - tuning.QUIET
         )
         is_resolved[is_resolved] = log_mag[is_resolved] > usual - _STRAY
     return is_resolved
 
 
-def _is_close(gap: np.ndarray, known: np.ndarray, duration: float) -> np.ndarray:
+def _is_close(gap: np.ndarray, known: np.ndarray, duration_frames: float) -> np.ndarray:
     """Return where two ridges are in an encounter, through the brief pauses that beats make."""
     close = np.interp(np.arange(len(gap)), known, abs(gap[known]), np.inf, np.inf) < _ENCOUNTER
-    pause = int(tuning.CONTEXT / 2 * duration) | 1
+    pause = int(tuning.CONTEXT / 2 * duration_frames) | 1
     return scipy.ndimage.grey_closing(close, pause, mode="constant") | close
 
 

@@ -57,11 +57,13 @@ def best_track(candidates: Candidates, settings: Settings) -> CandidateTrack:
     n_across = settings.n_windows * max(tfr.grid.norm_freqs[-1] / CELL - 1, 0.5)
     follow = _bursts if settings.transient else _persistent
     path, present, score = follow(candidates, n_across, settings)
-    power = np.where(present, path.power, np.nan)
+    log_power = np.where(present, path.log_power, np.nan)
     if len(tfr.timeline.gaps):  # a window that keeps to recorded samples is the safer
-        power += np.log(frame_coverage(tfr)) / 3
+        log_power += np.log(frame_coverage(tfr)) / 3
     score = np.where((ends[1:] > ends[:-1]).reshape(shape[:-1]), score, -np.inf)
-    return CandidateTrack(path.frequency, path.log_mag, path.snr, present, power, duration, score)
+    return CandidateTrack(
+        path.frequency, path.log_mag, path.snr, present, log_power, duration, score
+    )
 
 
 def _persistent(
@@ -114,7 +116,10 @@ def _burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]
 def persistent_presence(
     frame_score: np.ndarray, start_cost: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the frames whose runs pay for their start, and their score; with none, the best's."""
+    """Return a mask of the frames in which a ridge is present, and its total score.
+
+    If no run pays for its start, the score is that of the best run, and is negative.
+    """
     present, score = _best_runs(frame_score, start_cost)
     if (is_detected := present.any(axis=-1)).all():
         return present, score

@@ -79,7 +79,7 @@ class MagnitudeCandidates(Candidates):
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
         bonus = length_bonus(comparison.tracks, windows, n_later, transient)
-        comparison = replace(comparison, power=comparison.power + bonus[..., None])
+        comparison = replace(comparison, log_power=comparison.log_power + bonus[..., None])
         return by_energy(comparison, transient) if transient else by_log_power(comparison)
 
     def select(self, kept: np.ndarray) -> "MagnitudeCandidates":

@@ -136,9 +136,9 @@ def _add_pull(
 def _faintness(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     """Return for each frame 0 if a path's running SNR is well over `LOW_SNR`, up to 1 if under."""
     centre = fill_nan(nanmedian(along(candidates.peaks.norm_freq, path), keepdims=True))
-    duration = candidates.frames_per_cell(centre) / CELL
+    duration_frames = candidates.frames_per_cell(centre) / CELL
     snr = over_gaps(fill_nan(along(candidates.snr, path)), candidates.tfr.timeline)
-    usual_snr = running_quantile(snr, tuning.CONTEXT * duration)
+    usual_snr = running_quantile(snr, tuning.CONTEXT * duration_frames)
     return ((np.log(tuning.LOW_SNR) + _FADE - usual_snr) / (2 * _FADE)).clip(0, 1)
 
 

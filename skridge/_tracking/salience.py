@@ -41,14 +41,14 @@ class SalienceCandidates(Candidates):
     def read(self, path: np.ndarray, cell_cost: float) -> PathValues:
         plain = super().read(path, cell_cost)
         if not isinstance(self.tfr, Summed):  # a further step has reshaped the sum
-            return replace(plain, power=plain.power + np.log(np.maximum(plain.llr, 1)))
+            return replace(plain, log_power=plain.log_power + np.log(np.maximum(plain.llr, 1)))
         frequency, log_mag, snr, unconfirmed = self.tfr.read(plain.frequency)
         log_mag[path < 0] = np.nan
         surplus = fill_nan(unconfirmed * np.maximum(plain.llr - tuning.CELL_COST, 0))
         llr, frame_score = plain.llr - surplus, plain.frame_score - fill_nan(surplus / plain.cell)
         # The power of orders rises as a short window merges them, but their likelihood falls.
-        power = 2 * log_mag + np.log(np.maximum(llr, 1))
-        return PathValues(frequency, log_mag, snr, power, llr, frame_score, plain.cell)
+        log_power = 2 * log_mag + np.log(np.maximum(llr, 1))
+        return PathValues(frequency, log_mag, snr, log_power, llr, frame_score, plain.cell)
 
     def without(self, ridge: CandidateTrack, frames: Timeline) -> "SalienceCandidates":
         """Return the candidates without a source's harmonics, named or not.
@@ -75,7 +75,7 @@ class SalienceCandidates(Candidates):
     def window_objective(
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
-        return by_energy(replace(comparison, power=_without_lone_tones(comparison)), transient)
+        return by_energy(replace(comparison, log_power=_without_lone_tones(comparison)), transient)
 
     def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
         """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
@@ -126,7 +126,9 @@ def _without_lone_tones(comparison: Comparison) -> np.ndarray:
     That applies if they score less a cell. They then follow a loud tone which passes for one order,
     as the window has smeared the true source.
     """
-    power, score = comparison.power, comparison.score
+    log_power, score = comparison.log_power, comparison.score
     best, per_cell = score.argmax(axis=0), score / comparison.bandwidths
     is_lone = ~comparison.agrees_with(best) & (per_cell < per_cell[best])
-    return np.where(is_lone[:, None] & (power > power[best]), power[best] - 1, power)
+    return np.where(
+        is_lone[:, None] & (log_power > log_power[best]), log_power[best] - 1, log_power
+    )

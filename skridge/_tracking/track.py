@@ -35,26 +35,26 @@ _MAX_DENSITY = 32  # frames a duration; more say nothing new, and spoil the cond
 
 
 def track_ridges(
-    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction] = ()
+    windows: Sequence[Candidates], settings: Settings, restrictions: Sequence[Restriction] = ()
 ) -> list[SearchResult]:
     """Return the ridges of each signal as tracks on its shortest window, strongest first.
 
-    With guides, they are in the order of those.
+    With ``restrictions``, which guides make, there is one ridge for each, in their order.
     """
-    found = list(each_ridge(windows, settings, guides))
+    found = list(each_ridge(windows, settings, restrictions))
     if not found:
         return [SearchResult(tfr, [], is_detected=False) for tfr in windows[0].tfrs]
     ridges, offered = zip(*found)
-    tracks = _smooth_tracks(ridges, windows, settings.transient, is_guided=bool(guides))
+    tracks = _smooth_tracks(ridges, windows, settings.transient, is_guided=bool(restrictions))
     tfr, lowest = windows[0].tfr, windows[-1].tfr.grid.freqs[0]
     is_detected = np.any([ridge.present.any(axis=-1) for ridge in ridges], axis=0)
     # Noise has a best path too, perhaps with no close competitor. It locates no component.
     least = np.where(is_detected, 0, (tfr.grid.freqs[-1] - lowest) / 2)[..., None]
     for k, one in enumerate(tracks):
-        own, left = (offered[k], offered[k]) if guides else (offered[0], offered[-1])
+        own, left = (offered[k], offered[k]) if restrictions else (offered[0], offered[-1])
         radius = posterior_radius(one, tracks, tfr, list(zip(own, left)))
         tracks[k] = replace(one, posterior_radius=np.maximum(radius, least))
-    ranked = tracks if guides else [tracks[k] for k in windows[0].ranking(tracks)]
+    ranked = tracks if restrictions else [tracks[k] for k in windows[0].ranking(tracks)]
     by_signal = (
         zip(*(one.tfrs for one in windows)),
         zip(*(one.per_signal() for one in ranked)),
@@ -64,7 +64,7 @@ def track_ridges(
 
 
 def each_ridge(
-    windows: Sequence[Candidates], settings: Settings, guides: Sequence[Restriction]
+    windows: Sequence[Candidates], settings: Settings, restrictions: Sequence[Restriction]
 ) -> Iterator[tuple[CandidateTrack, Sequence[Candidates]]]:
     """Yield each ridge in turn, with the candidates that the ridges before it had left.
 
@@ -75,12 +75,12 @@ def each_ridge(
     for k in range(settings.most if is_open else int(settings.n_ridges)):
         if ridge is not None:
             windows = [one.without(ridge, frames) for one in windows]
-        offered = list(map(guides[k], windows)) if guides else windows
-        n_later = 0 if guides else 1 if is_open else settings.n_known - k - 1
+        offered = list(map(restrictions[k], windows)) if restrictions else windows
+        n_later = 0 if restrictions else 1 if is_open else settings.n_known - k - 1
         ridge = _best_ridge(offered, settings, n_later)
-        if not guides and (relearned := windows[0].relearned(windows, ridge)):
+        if not restrictions and (relearned := windows[0].relearned(windows, ridge)):
             offered, ridge = relearned, _best_ridge(relearned, settings, n_later)
-        if is_open and not guides and not ridge.present.any():
+        if is_open and not restrictions and not ridge.present.any():
             return
         yield ridge, offered
 
@@ -151,11 +151,11 @@ def _smooth_tracks(
     ]
     merged = np.zeros(len(tracks), bool)
     if len(tracks) > 1 and not is_guided:
-        duration = min(_frames_per_duration(one, grid, timeline).min() for one in tracks)
-        tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), duration)
+        duration_frames = min(_frames_per_duration(one, grid, timeline).min() for one in tracks)
+        tracks, merged = reconnect(undo_swaps(tracks, leap=CELL), duration_frames)
     for k, one in enumerate(tracks):
-        present = ~np.isnan(one.log_mag) | merged[k] | (not transient)
-        frequency = grid.frequency(_smoothed(one, present, grid, timeline))
+        has_value = ~np.isnan(one.log_mag) | merged[k] | (not transient)
+        frequency = grid.frequency(_smoothed(one, has_value, grid, timeline))
         norm_freq = own.normalise(frequency.clip(windows[-1].tfr.grid.freqs[0], own.freqs[-1]))
         scale = one.scales * (grid.duration / own.duration)
         tracks[k] = Track(norm_freq, one.log_mag, one.snr, scale)
@@ -192,10 +192,10 @@ def _frames_per_duration(one: Track, grid: Grid, frames: Timeline) -> np.ndarray
     return np.full(centre.shape, grid.duration_at(grid.frequency(centre)) * frames.frame_rate)
 
 
-def _smoothed(one: Track, present: np.ndarray, grid: Grid, frames: Timeline) -> np.ndarray:
+def _smoothed(one: Track, has_value: np.ndarray, grid: Grid, frames: Timeline) -> np.ndarray:
     """Return the normalised frequency, smoothed in each run under one window; NaN where absent."""
-    present = present & ~np.isnan(one.norm_freq)
-    parts = [runs(present & (one.scales == scale)) for scale in np.unique(one.scales[present])]
+    has_value = has_value & ~np.isnan(one.norm_freq)
+    parts = [runs(has_value & (one.scales == scale)) for scale in np.unique(one.scales[has_value])]
     spans = np.sort(np.concatenate([NO_GAPS, *parts]), axis=0)
     durations = (_frames_per_duration(one, grid, frames) * one.scales).take(spans[:, 0])
     share = np.where(in_gaps(frames), 1e-6, 1)  # the peaks of what was filled in say nothing new
@@ -207,7 +207,7 @@ def _robust_whittaker(
     norm_freq: np.ndarray,
     snr: np.ndarray,
     spans: np.ndarray,
-    duration: np.ndarray,
+    duration: np.ndarray,  # in frames
     share: np.ndarray,
 ) -> np.ndarray:
     """Return the curve that balances closeness to the peaks against bending; NaN between ``spans``.

@@ -1,8 +1,8 @@
 """Choosing the window at each moment. The window ``k(t)`` maximises
 
-    sum over t of  U(power[k, t] + prior[k])  -  the cost of each change of window.
+    sum over t of  U(log_power[k, t] + prior[k])  -  the cost of each change of window.
 
-``power`` is the log of what a window captures along its ridge. Noise grows as a window shortens, so
+``log_power`` is what a window captures along its ridge. Noise grows as a window shortens, so
 the *prior* gives each octave of length a bonus, and twice that up to three cycles. The best window
 is then the longest that does not yet smear the ridge. `length_bonus` adds to the bonus where the
 ridge beats, and takes it back where the ridge is steady.
@@ -68,9 +68,9 @@ def choose_windows(
     frequency = np.array(
         [one.frequency_on(tfr, frames, at) for one, tfr, at in zip(tracks, tfrs, nearest)]
     )
-    log_mag, snr, present, power = (
+    log_mag, snr, present, log_power = (
         np.array([getattr(one, name).take(at, axis=-1) for one, at in zip(tracks, nearest)])
-        for name in ("log_mag", "snr", "present", "power")
+        for name in ("log_mag", "snr", "present", "log_power")
     )
     score = np.array([one.score for one in tracks])
     durations, bandwidths = np.array([(one.grid.duration, one.grid.bandwidth) for one in tfrs]).T
@@ -79,7 +79,7 @@ def choose_windows(
     comparison = Comparison(
         tracks,
         np.where(present, frequency, np.nan),
-        np.where(present & _informative_frames(frames, settings), power, np.nan),
+        np.where(present & _informative_frames(frames, settings), log_power, np.nan),
         snr,
         score,
         bandwidths.reshape(-1, *[1] * is_detected.ndim),
@@ -95,7 +95,7 @@ def choose_windows(
         window = np.where(is_detected[..., None], window, likeliest[..., None])
         pooled = np.where(is_detected, pooled, of_window(score, likeliest))
     chosen = window * window.size + np.arange(window.size).reshape(window.shape)
-    columns = [column.take(chosen) for column in (frequency, log_mag, snr, present, power)]
+    columns = [column.take(chosen) for column in (frequency, log_mag, snr, present, log_power)]
     columns += [durations[window], pooled]
     return CandidateTrack(*columns)
 
@@ -168,7 +168,7 @@ def _write_best_windows(
 
 def by_log_power(comparison: Comparison) -> Objective:
     """Return the objective of a persistent ridge."""
-    value = _shortfall(comparison.power + _prior(comparison)[..., None])
+    value = _shortfall(comparison.log_power + _prior(comparison)[..., None])
     value *= _frame_weight(of_window(comparison.snr, value.argmax(axis=0)))
     costs = tuning.SWITCH_COST * np.sqrt(np.outer(comparison.cells, comparison.cells))
     return Objective(value, np.ones_like(value), costs)
@@ -180,7 +180,7 @@ def by_energy(comparison: Comparison, transient: bool) -> Objective:
     Power scatters more than its log, so a change costs more. A burst pays for the longer cell, as
     it keeps to one window, but a persistent source must afford a short one for a ramp.
     """
-    value = comparison.power + tuning.BURST_SHARE * _prior(comparison)[..., None]
+    value = comparison.log_power + tuning.BURST_SHARE * _prior(comparison)[..., None]
     value -= np.fmax.reduce(value, axis=(0, -1), keepdims=True)
     value, cells = np.fmax(np.exp(value, out=value), 0, out=value), comparison.cells
     longer, mean = np.maximum.outer(cells, cells), np.sqrt(np.outer(cells, cells))
@@ -202,12 +202,14 @@ def _prior(comparison: Comparison) -> np.ndarray:
     window it counts only for the same component or one as strong, lest a weak steady tone beat a
     strong one that moves.
     """
-    power, bandwidths = _shortfall(comparison.power).mean(axis=-1), comparison.bandwidths
-    best = power.argmax(axis=0)
+    log_power, bandwidths = _shortfall(comparison.log_power).mean(axis=-1), comparison.bandwidths
+    best = log_power.argmax(axis=0)
     cycles = _cycles(of_window(comparison.frequency, best), bandwidths)
     too_short = np.minimum(np.log2(cycles / tuning.CYCLES), 0)
     prior = tuning.OCTAVE_BONUS * (np.log2(bandwidths[0] / bandwidths) + too_short)
-    counts = comparison.agrees_with(best) | (power > power.max(axis=0) - tuning.OCTAVE_BONUS)
+    counts = comparison.agrees_with(best) | (
+        log_power > log_power.max(axis=0) - tuning.OCTAVE_BONUS
+    )
     return np.where(counts, prior, np.minimum(prior, of_window(prior, best)))
 
 
@@ -217,10 +219,10 @@ def _cycles(frequency: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
     return np.maximum(usual * GAUSSIAN_BANDWIDTH / bandwidths, 1e-9)
 
 
-def _shortfall(power: np.ndarray) -> np.ndarray:
+def _shortfall(log_power: np.ndarray) -> np.ndarray:
     """Return each window's power less the best of its frame."""
-    power = np.fmax(power, -1e300)  # NumPy is far quicker without NaN
-    return np.maximum(power - np.maximum(power.max(axis=0), -1e299), _BLIND)
+    log_power = np.fmax(log_power, -1e300)  # NumPy is far quicker without NaN
+    return np.maximum(log_power - np.maximum(log_power.max(axis=0), -1e299), _BLIND)
 
 
 def _frame_weight(snr: np.ndarray) -> np.ndarray:
@@ -242,8 +244,8 @@ def length_bonus(
     if transient:  # the rest of the bonus, as the energy of a burst favours taking in its echo
         steps = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * _share_beating(pairs)
     elif n_later:  # what each octave adds to the mean log power of all the ridges
-        power = [_log_power_of_others(*pair, n_later) / (n_later + 1) for pair in pairs]
-        steps = np.diff(power) * _share_beating(pairs)
+        log_power = [_log_power_of_others(*pair, n_later) / (n_later + 1) for pair in pairs]
+        steps = np.diff(log_power) * _share_beating(pairs)
     else:
         is_steady = np.logical_or.accumulate([_is_steady(one) for one in tracks[:-1]])
         steps = (_TIE_BREAK - tuning.OCTAVE_BONUS) * is_steady

@@ -80,11 +80,11 @@ def check(ridges, x, low, high):
     assert (ridges.frequency[found] >= low - margin[0]).all()
     assert (ridges.frequency[found] <= high + margin[1]).all()
     assert np.isfinite(ridges.snr[found]).all() and (ridges.frequency_std[found] >= 0).all()
-    layer = ridges.channels[0].tfr
-    may_be_unknown = layer.combines_bins or layer.is_joint
+    tfr = ridges.channels[0].tfr
+    may_be_unknown = tfr.traits.is_salience or tfr.is_joint
     measured = found & ~np.isnan(ridges.amplitude) if may_be_unknown else found
     assert np.isfinite(ridges.amplitude[measured]).all()
-    if not layer.source.has_foreign_phase:
+    if not tfr.source.has_foreign_phase:
         assert np.isfinite((ridges.phase + ridges.reconstruct("all"))[measured]).all()
     assert ridges.edge.shape == found.shape and repr(ridges)
     assert len(ridges.to_frame()) == ridges.amplitude.size

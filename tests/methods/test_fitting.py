@@ -23,17 +23,17 @@ from skridge._fitting.smoothing import (
 U = np.arange(5000) / 5000
 
 
-def dense_fit(y, weight, n_segments, order, smoothing):
+def dense_fit(y, weight, n_intervals, order, smoothing):
     """Return the values, their covariance and -2 times the log marginal likelihood."""
-    knots = np.arange(-5.0, np.ceil(n_segments) + 6)
-    design = BSpline.design_matrix(np.linspace(0, n_segments, len(y)), knots, 5).toarray()
+    knots = np.arange(-5.0, np.ceil(n_intervals) + 6)
+    design = BSpline.design_matrix(np.linspace(0, n_intervals, len(y)), knots, 5).toarray()
     differences = np.diff(np.eye(design.shape[1]), order, axis=0)
     smoothing = np.broadcast_to(smoothing, len(differences))
     precision = design.T * weight @ design + differences.T * smoothing @ differences
     covariance = design @ np.linalg.solve(precision, design.T)
     values = covariance @ (weight * y)
     score = weight * y @ (y - values) + np.linalg.slogdet(precision)[1] - np.log(smoothing).sum()
-    return values, covariance, score - order * (order - 1) * np.log(n_segments)
+    return values, covariance, score - order * (order - 1) * np.log(n_intervals)
 
 
 @pytest.mark.parametrize("level, order", [(0, 2), (1, 1), (2, 5), (4, 3)])
@@ -56,8 +56,8 @@ def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
     y, weight = 3 * np.sin(2 * np.pi * cycles * U[::25]) + noise(200), np.ones(200)
     equations = Equations(y, weight, 4)
     equations.coarsen(4)
-    levels, smoothing = _smoothing_grid(equations.n_segments, order)
-    smoothing = smoothing * equations.segment_weight
+    levels, smoothing = _smoothing_grid(equations.n_intervals, order)
+    smoothing = smoothing * equations.interval_weight
     scores = [dense_fit(y, weight, 50 / 2**k, order, s)[2] for k, s in zip(levels, smoothing)]
     best = np.argmin(scores)
     assert next(_likeliest(equations, order)) == (levels[best], order, smoothing[best])
