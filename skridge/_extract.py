@@ -1,12 +1,11 @@
 """`extract_ridges`: the ridges of one signal in a single call."""
 
-import warnings
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.checks import check_choice, check_number
+from ._core.checks import check_choice, check_number, warn_caller
 from ._enhancers.harmonic_sum import check_orders
 from ._input.arguments import (
     check_guides,
@@ -152,5 +151,5 @@ def extract_ridges(
         verbose=verbose,
     ).extract(signals)
     if ambiguity and (abs(median_frequencies(ridges.channels[0])) > ambiguity.above).any():
-        warnings.warn(ambiguity.message, stacklevel=2)
+        warn_caller(ambiguity.message)
     return Ridges(ridges.channels, ridges.has_channel_axis, stamps)

@@ -1,6 +1,5 @@
 """Many signals at once: their container, their grouping into arrays, and warnings about them."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
@@ -8,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .checks import warn_caller
 from .storage import current_names
 
 Channel = TypeVar("Channel")
@@ -94,4 +94,4 @@ def warn_once(batch: Batch[Any], problems: Sequence[str | None]) -> None:
     subject = "Signal" if batch.n_channels is None else "A channel of signal"
     for problem, (first, *rest) in affected.items():
         others = f" (like {len(rest)} more)" if rest else ""
-        warnings.warn(f"{subject} {first}{others} {problem}", stacklevel=3)
+        warn_caller(f"{subject} {first}{others} {problem}")

@@ -2,10 +2,12 @@
 
 import ctypes
 import importlib
+import inspect
 import math
 import numbers
 import os
 import sys
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -124,6 +126,14 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
                 f"fs={float(fs):g}: {'lower' if sign > 0 else 'raise'} it, or correct fs."
             )
     check_band(-nyquist * iq if fmin is None else fmin, nyquist if fmax is None else fmax)
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line. Python shows a warning only once for each line that it names."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).split(".")[0] in ("skridge", "sklearn"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def import_optional(module: str, purpose: str) -> ModuleType:

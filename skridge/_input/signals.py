@@ -1,6 +1,5 @@
 """From whatever holds the user's samples to checked floating-point arrays."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._core.batch import Batch
+from .._core.checks import warn_caller
 
 _SHAPES = (
     "(n_signals, n_times), (n_signals, n_channels, n_times), or a list of signals of any lengths"
@@ -151,10 +151,9 @@ def _warn_if_transposed(signals: Signals) -> None:
         return
     if n_times <= _SHORTEST_LIKELY or _rows_are_correlated(np.nan_to_num(np.real(rows))):
         kind = "signals" if signals.n_channels is None else "channels"
-        warnings.warn(
+        warn_caller(
             f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "
-            f"axis. If it holds {n_times} channels in columns, transpose it.",
-            stacklevel=4,
+            f"axis. If it holds {n_times} channels in columns, transpose it."
         )
 
 

@@ -1,7 +1,6 @@
 """The paper's Scheme II: penalties adapted to the ridge by a fixed-point iteration."""
 
 import math
-import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.batch import Batch
-from .._core.checks import check_choice, check_number
+from .._core.checks import check_choice, check_number, warn_caller
 from .._core.storage import public
 from .._data.peaks import Peaks
 from .._data.track import SearchResult, Track
@@ -139,11 +138,10 @@ class SchemeII(PeakScheme):
                 for k in range(len(items))
             ]
         if any(ridge.ending == "max_iter" for ridges in outcomes for ridge in ridges):
-            warnings.warn(
+            warn_caller(
                 f"SchemeII did not converge in max_iter={self.max_iter} iterations, and returns "
                 "the last ridge it found. Raise max_iter.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         return outcomes, tracks
 

@@ -1,6 +1,5 @@
 """What the estimators that turn signals into a TFR have in common."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -9,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.checks import check_choice, check_number, check_sampled_band, check_workers
+from .._core.checks import (
+    check_choice,
+    check_number,
+    check_sampled_band,
+    check_workers,
+    warn_caller,
+)
 from .._core.estimator import MiddleStep
 from .._data.axes import Grid
 from .._data.imported import check_freqs
@@ -156,7 +161,7 @@ def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | Non
 def warn_if_too_short(atom: Atom, fs: float, fmin: float, n_times: int) -> None:
     """Warn of a signal that is shorter than the window."""
     if (problem := _check_length(atom, fs, fmin, n_times)) is not None:
-        warnings.warn(problem, stacklevel=3)
+        warn_caller(problem)
 
 
 def index_bins(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:

@@ -301,3 +301,21 @@ def test_many_short_signals_get_none():
 def test_a_band_past_nyquist_is_refused_with_any_orders(orders):
     with pytest.raises(ValueError, match="fmax=30 is above the Nyquist"):
         extract_ridges(CLEAN, 50, orders=orders, fmin=1, fmax=30)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: extract_ridges(noise(500), 1),
+        lambda: make_pipeline(WFTransformer(f0=10), RidgeTracker()).fit_transform([noise(500)]),
+        lambda: SchemeII(max_iter=1).fit([noise(500)]),
+        lambda: WFTransformer(f0=400).fit_transform([noise(500)]),
+        lambda: WFTransformer().fit(noise((500, 3))),
+    ],
+)
+def test_a_warning_names_the_callers_line_so_that_one_call_does_not_silence_the_next(call):
+    with pytest.warns(UserWarning) as caught:
+        call()
+    assert {(one.filename, one.lineno) for one in caught} == {
+        (__file__, call.__code__.co_firstlineno)
+    }
