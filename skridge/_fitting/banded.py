@@ -227,9 +227,8 @@ def scan(
         decrease, score = _write_factors(gram, gradient, rows, smoothing[trial], work)
         score += misfits[level] + smoothing[trial] * penalty - decrease
         score -= (rows[1] - rows[0] - derivative) * math.log(smoothing[trial])
-        score += (
-            derivative * (derivative - 1) * level * math.log(2)
-        )  # for the polynomials that cost nothing
+        # The polynomials that the penalty leaves free:
+        score += derivative * (derivative - 1) * level * math.log(2)
         if score < least:
             best, least = trial, score
         elif score > least + hopeless:

@@ -62,17 +62,13 @@ class RunLayout:
     free_band: float  # Hz on either side that its side bands may reach
     frequency: np.ndarray  # that the scheme found, in Hz
     error: np.ndarray  # and its standard error
-    low_snr_error: (
-        np.ndarray
-    )  # at a low SNR, the standard error of a peak anywhere in the band; else 0
+    low_snr_error: np.ndarray  # at a low SNR, that of a peak anywhere in the band; else 0
     is_burst: bool  # whether the ridge is absent just before or after it
     is_crossed: bool  # whether the window merges it with another ridge at some moment
     orders: np.ndarray
     sets_phase: np.ndarray  # for each order, whether it is used to estimate the phase
     is_inside: np.ndarray  # whether a partial lies in the recording's band
-    in_band_share: (
-        np.ndarray
-    )  # the share of the offsets beside it, up to `MAX_OFFSET`, that do so too
+    in_band_share: np.ndarray  # of the offsets beside it, up to `MAX_OFFSET`, that do so too
     coverage: np.ndarray  # (channels, 1, nodes): the share of a node's samples that were recorded
     is_bridged: np.ndarray  # likewise: false in a gap of one channel that is longer than the window
 
