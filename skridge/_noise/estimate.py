@@ -193,8 +193,8 @@ def _grey_opening(spectra: np.ndarray, width: float) -> np.ndarray:
     """Return spectra without the peaks narrower than ``width`` bins. Slopes and cliffs stay."""
     width = int(width) | 1
     padded = spectra.take(np.arange(-width, spectra.shape[-1] + width), axis=-1, mode="clip")
-    eroded = scipy.ndimage.minimum_filter1d(padded, width)
-    return scipy.ndimage.maximum_filter1d(eroded, width)[..., width:-width]
+    eroded = -running_maximum(-padded, width)
+    return running_maximum(eroded, width)[..., width:-width]
 
 
 # The level of each frame
@@ -260,7 +260,7 @@ def _loud_tiles(rest: CoarseSpectrogram, n_sources: int) -> tuple[np.ndarray, in
     level, span, width = _tile_levels(rest, length, tuning.POOL / length)
     level = _grey_opening(level, n_sources * WIDEST_COMPONENT / width + 2)  # they straddle tiles
     level[level < _chance_excess(tuning.POOL)] = 0
-    level = scipy.ndimage.maximum_filter1d(level, 3, axis=1)  # it may start anywhere in a tile
+    level = running_maximum(level.swapaxes(1, 2), 3).swapaxes(1, 2)  # it may start anywhere in one
     return _on_bins(level, width, rest), span
 
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skridge._core.arrays import interp, runs
-from skridge._core.filters import running_mean, running_quantile, whittaker
+from skridge._core.arrays import interp, nanmedian, runs
+from skridge._core.filters import running_maximum, running_mean, running_quantile, whittaker
 from skridge._core.jit import kernel
 from skridge._data.even_times import EvenTimes
 from skridge._enhancers.salience import nearest_peaks
@@ -96,6 +96,22 @@ def test_running_mean_equals_a_convolution_of_the_mirrored_values(seed, n, half)
     values, span = np.random.default_rng(seed).normal(size=(2, n)), 2 * half + 1
     expected = [np.convolve(np.pad(v, half, "symmetric"), np.ones(span), "valid") for v in values]
     assert_allclose(span * running_mean(values, span), expected, atol=1e-12)
+
+
+@given(seeds, st.integers(1, 30), st.integers(1, 80))
+def test_running_maximum_equals_scipys_and_passes_over_nan(seed, n, span):
+    values = np.random.default_rng(seed).normal(size=(2, 3, n))
+    expected = scipy.ndimage.maximum_filter1d(np.where(values > 1, -np.inf, values), span)
+    assert_array_equal(running_maximum(np.where(values > 1, np.nan, values), span), expected)
+
+
+@given(seeds, st.integers(1, 9))
+def test_the_median_is_the_lower_middle_value_of_those_that_are_not_nan(seed, n):
+    values = np.random.default_rng(seed).normal(size=(4, n))
+    assert_array_equal(nanmedian(values), np.quantile(values, 0.5, axis=1, method="lower"))
+    holed = np.c_[values[:, :1], np.where(values > 0, np.nan, values)]
+    assert_array_equal(nanmedian(holed), np.nanquantile(holed, 0.5, axis=1, method="lower"))
+    assert np.isnan(nanmedian(np.full(n, np.nan)))
 
 
 @given(seeds, st.integers(3, 30))
