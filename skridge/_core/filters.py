@@ -4,7 +4,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.linalg
-import scipy.ndimage
 
 from .jit import kernel
 

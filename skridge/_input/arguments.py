@@ -46,7 +46,7 @@ def check_sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
 def sensor_rows(x: np.ndarray, name: str, joint: bool, n_channels: range) -> np.ndarray:
     """Return one signal as (1, n_times), or ``joint`` channels as (n_channels, n_times)."""
     if not joint:
-        if x.size != max(x.shape, default=1):
+        if x.size != max(x.shape):
             raise ValueError(
                 f"{name} has the shape {x.shape}, but must be one signal. Pick a channel, as in "
                 f"{name}[:, 0]; or if all record one oscillation, set joint=True, with time along "

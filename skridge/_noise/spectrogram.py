@@ -7,6 +7,7 @@ import numpy as np
 import scipy.ndimage
 import scipy.special
 
+from .._core.arrays import index_among
 from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._data.channel_tfr import ROUNDING, ChannelTFR, all_blocks
 from .._filtering.filterbank import Filtered
@@ -98,4 +99,4 @@ def _magnitude_at(norm_freqs: np.ndarray, tfr: ChannelTFR, block: np.ndarray) ->
     magnitude = abs(block)
     if tfr.traits.is_squeezed:  # spread each value over the bins that it was gathered from
         magnitude = scipy.ndimage.maximum_filter1d(magnitude, int(2 * len(own) / own[-1]) | 1)
-    return magnitude[..., np.rint(np.interp(norm_freqs, own, np.arange(len(own)))).astype(int)]
+    return magnitude[..., np.rint(index_among(own, norm_freqs)).astype(int)]

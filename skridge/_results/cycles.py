@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import (
     fill_nan,
+    index_among,
     integrate,
     is_within,
     mask_of_runs,
@@ -98,7 +99,7 @@ def _steps_of_whole_cycles(turns: np.ndarray, n: int) -> np.ndarray:
     slack = min(0.01, (turns[-1] - turns[0]) / len(turns) / 10)  # a shortfall as small is noise
     last_step = turns[-1] + slack - (n - 1) / n
     steps = np.arange(np.ceil(turns[0] - slack), last_step)[:, None] + np.arange(n) / n
-    return np.interp(steps, turns, np.arange(len(turns)))
+    return index_among(turns, steps)
 
 
 def _read_at_steps(

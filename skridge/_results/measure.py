@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import fill_nan, integrate, interp
+from .._core.arrays import fill_nan, index_among, integrate, interp
 from .._core.batch import batches
 from .._core.filters import gaussian_filter
 from .._core.jit import kernel, subkernel
@@ -144,9 +144,7 @@ def _read_along(tfrs: Sequence[ChannelTFR], frequency: np.ndarray) -> np.ndarray
     """Return ``A exp(i phase)`` along each partial, as (channels, ridges, orders, frames)."""
     first, shape = tfrs[0], frequency.shape
     frequency = frequency.reshape(len(tfrs), -1, shape[-1])
-    ridge_bins = np.interp(
-        first.grid.normalise(frequency), first.grid.norm_freqs, range(len(first.grid.norm_freqs))
-    )
+    ridge_bins = index_among(first.grid.norm_freqs, first.grid.normalise(frequency))
     values, source = np.zeros(frequency.shape, np.complex64), first.source
     for part, frames, block in all_blocks(tfrs):
         bins = ridge_bins[part, :, frames]

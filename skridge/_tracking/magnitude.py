@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -52,16 +53,14 @@ class MagnitudeCandidates(Candidates):
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
         likeliest = likeliest_path(self)
-        is_wanted = np.ones((*self.shape[:-1], 1), bool)
-        if not is_fine_pass:  # the coarse pass spends no more on a signal that shows only noise
-            present, _ = persistent_presence(self.frame_scores(likeliest), start_cost)
-            is_wanted = is_wanted & present.any(axis=-1, keepdims=True)
-        if not is_wanted.any():
+        best = partial(strongest_unless_noise, self, self.noise, self.emphasis, likeliest)
+        if is_fine_pass:
+            return best(start_cost, goes_on)
+        # The coarse pass spends no more on a signal that shows only noise.
+        present, _ = persistent_presence(self.frame_scores(likeliest), start_cost)
+        if not present.any():
             return likeliest
-        path = strongest_unless_noise(
-            self, self.noise, self.emphasis, likeliest, start_cost, goes_on
-        )
-        return np.where(is_wanted, path, likeliest)
+        return np.where(present.any(axis=-1, keepdims=True), best(start_cost, goes_on), likeliest)
 
     def without(self, ridge: CandidateTrack, frames: Timeline) -> "MagnitudeCandidates":
         distance, log_mag = distance_to(self.peaks, ridge, frames, 1.0)
