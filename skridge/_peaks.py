@@ -20,6 +20,7 @@ from ._core.jit import kernel, subkernel
 from ._core.storage import public
 from ._data.axes import Grid
 from ._data.channel_tfr import ROUNDING, ChannelTFR, blocks, tfr_batches
+from ._data.coverage import in_silence
 from ._data.peaks import ChannelPeaks, Peaks
 from ._data.tfr import TFR, TFRStep
 from ._filtering.filterbank import Filtered
@@ -144,14 +145,16 @@ def _edge_problem(grid: Grid, pinned_shares: Sequence[float]) -> str | None:
 
 
 def _without_artefacts(peaks: ChannelPeaks) -> ChannelPeaks:
-    """Return ``peaks`` without those of a constant signal, or in gaps longer than the window."""
+    """Return ``peaks`` without those of a constant signal, in silence, or in long gaps."""
     grid, timeline = peaks.tfr.grid, peaks.tfr.timeline
     if peaks.tfr.source.power == 0:
         return peaks.select(np.zeros(len(peaks.log_mag), bool))
-    if not len(timeline.gaps):
+    if not (len(timeline.gaps) or len(timeline.flat_runs)):
         return peaks
     window = grid.duration_at(grid.freqs[-1]) * timeline.fs
-    is_blank = timeline.missing(timeline.frame_samples(), longer_than=window)
+    is_blank = timeline.missing(timeline.frame_samples(), longer_than=window) | in_silence(
+        peaks.tfr
+    )
     is_blank = scipy.ndimage.binary_erosion(is_blank, border_value=1)  # frames around each sample
     return peaks.select(peaks.spread(~is_blank))
 

@@ -122,6 +122,13 @@ def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
     return np.ndarray(values.shape, values.dtype, flat, 0, padded.strides)
 
 
+def without_dips(values: np.ndarray, span: int) -> np.ndarray:
+    """Return the values with each dip narrower than ``span`` filled, unless it reaches an end."""
+    padded = np.full((*values.shape[:-1], values.shape[-1] + 2 * span), -np.inf, values.dtype)
+    padded[..., span:-span] = values
+    return -running_maximum(-running_maximum(padded, span), span)[..., span:-span]
+
+
 def whittaker(y: np.ndarray, weight: np.ndarray, bending: np.ndarray) -> np.ndarray:
     """Return the ``z`` that minimises ``sum(weight * (z - y)**2 + bending * diff(z, 2)**2)``."""
     bands = np.zeros((3, len(y)))  # the diagonal of the normal equations, and the two below it

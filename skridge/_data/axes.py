@@ -1,6 +1,6 @@
 """The frequency and time axes that travel with the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from .._core.arrays import is_within
+from .._core.arrays import NO_GAPS, is_within
 from .._core.storage import Record
 from .even_times import EvenTimes
 
@@ -81,6 +81,7 @@ class Timeline(Record):
     hop: int
     start: float  # time of the first sample
     gaps: np.ndarray  # (n_gaps, 2): the first missing sample of a run, and the next good one
+    flat_runs: np.ndarray = field(default_factory=NO_GAPS.copy)  # likewise, of equal samples
 
     @cached_property
     def n_frames(self) -> int:
@@ -143,7 +144,7 @@ class Timeline(Record):
 
 @lru_cache(maxsize=1)  # the signals of a batch share one timeline, and should share this
 def _with_hop(timeline: Timeline, hop: int) -> Timeline:
-    return Timeline(timeline.n_times, timeline.fs, hop, timeline.start, timeline.gaps)
+    return replace(timeline, hop=hop)
 
 
 def nearest_frames(wanted: Timeline, given: Timeline) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.special
 
-from .._core.arrays import fill_between, size_weighted_median
+from .._core.arrays import fill_between, is_within, size_weighted_median
 from .axes import GAUSSIAN_DURATION, Timeline
 from .channel_tfr import ChannelTFR
 
@@ -12,6 +12,9 @@ _WEIGHTS = np.diff(scipy.special.ndtr(_EDGES))
 _LEAST = 1e-6  # which has a logarithm
 #: Of the usual coverage. A frame with less holds more of what was filled in than of the signal.
 ENOUGH = 0.5
+#: Window durations. Equal samples for less may be part of an oscillation: the pause between pulses,
+#: or a clipped crest. One with a longer period lies within 0.6 bandwidths of 0 Hz.
+_SILENT_RUN = 6
 
 
 def coverage(timeline: Timeline, samples: np.ndarray, width: float) -> np.ndarray:
@@ -50,6 +53,15 @@ def in_gaps(timeline: Timeline) -> np.ndarray:
     if not len(timeline.gaps):
         return np.zeros(timeline.n_frames, bool)
     return timeline.missing(timeline.frame_samples(), longer_than=timeline.hop)
+
+
+def in_silence(tfr: ChannelTFR) -> np.ndarray:
+    """Return a mask of the frames in digital silence: a long run of zeros, or of a stuck value."""
+    spans, timeline = tfr.timeline.flat_runs, tfr.timeline
+    if not len(spans):
+        return np.zeros(timeline.n_frames, bool)
+    least = _SILENT_RUN * tfr.grid.duration_at(tfr.grid.freqs[0]) * timeline.fs
+    return is_within(spans[spans[:, 1] - spans[:, 0] > least], timeline.frame_samples())
 
 
 def over_gaps(values: np.ndarray, timeline: Timeline) -> np.ndarray:

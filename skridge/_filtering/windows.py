@@ -13,6 +13,7 @@ from .._core.arrays import NO_GAPS
 from .._core.batch import batches
 from .._data.axes import GAUSSIAN_DURATION, Grid, Timeline
 from .._data.channel_tfr import BLOCK_SIZE, ChannelTFR
+from .._input.conditioning import flat_runs
 from .atom import Atom
 from .baseband import Passband
 from .filterbank import Filtered
@@ -76,8 +77,9 @@ def filter_signals(
     margin = int(2 * band.radius)
     for batch in batches(signals, len, lambda x: BLOCK_SIZE // 4 // (len(x) + margin)):
         whole = Timeline(len(batch[0]), fs, hop, 0.0, NO_GAPS)
-        for baseband in band.extract(batch):
-            timeline = replace(whole, gaps=baseband.gaps) if len(baseband.gaps) else whole
+        for baseband, flat in zip(band.extract(batch), map(flat_runs, batch)):
+            is_whole = not (len(baseband.gaps) or len(flat))
+            timeline = whole if is_whole else replace(whole, gaps=baseband.gaps, flat_runs=flat)
             tfrs.append(Filtered(grid, timeline, baseband.gain, atom, baseband))
     return tfrs
 

@@ -10,6 +10,7 @@ from .._core.jit import kernel
 from .gaps import fill_gaps
 
 SUMMARY = "mean", "low", "median", "high", "trend", "skew", "kurtosis"
+_LEAST_FLAT = 32  # samples: six durations of the shortest window that is ever chosen
 _N_KEPT = 4093  # samples for the summary; a prime, so seldom in step with an oscillation
 
 
@@ -49,6 +50,16 @@ def condition_iq(
     gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
     out.real, out.imag = x.real / np.float64(gain), x.imag / np.float64(gain)
     return gain, math.sqrt(2 * np.mean(abs(out) ** 2, dtype=float)), gaps
+
+
+def flat_runs(x: np.ndarray) -> np.ndarray:
+    """Return the runs of at least `_LEAST_FLAT` equal samples, as (n_runs, 2)."""
+    x = np.asarray(x)
+    sparse = x[:: _LEAST_FLAT // 2]
+    if not (sparse[1:] == sparse[:-1]).any():
+        return NO_GAPS
+    spans = runs(x[1:] == x[:-1]) + np.array([0, 1])
+    return spans[spans[:, 1] - spans[:, 0] >= _LEAST_FLAT]
 
 
 def power_of_two(size: float) -> float:

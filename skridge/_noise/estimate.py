@@ -4,35 +4,43 @@ The estimate is the log of the noise's RMS magnitude, as a sum of three terms:
 
     noise(t, f) = spectrum(f) + frame_level(t) + local_level(t, f)
 
-`_fit` takes each term from what those before it leave of a coarse spectrogram. Each is a low
-quantile of the log magnitudes, which components leave alone. Arrays are (signals, frames, bins),
-so that short signals share the cost of each call.
+Each term is taken from what those before it leave of a coarse spectrogram, for one group of frames
+at a time (see `frames`). Each is a low quantile of the log magnitudes, which components leave
+alone. Arrays are (signals, frames, bins), so that short signals share the cost of each call.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import at_rank, fill_between, nanmedian, sorted_copy
+from .._core.arrays import at_rank, fill_between, index_among, nanmedian, sorted_copy
 from .._core.batch import batches
 from .._core.filters import running_maximum, running_quantile
-from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_DURATION
+from .._data.axes import GAUSSIAN_DURATION, Grid
 from .._data.channel_tfr import ChannelTFR
-from .._data.coverage import ENOUGH, frame_coverage, relative_coverage, window_samples
+from .frames import (
+    APART,
+    STEADY,
+    UNSTEADY,
+    UNUSABLE,
+    corrected_for_gaps,
+    level_groups,
+    raised_at_gaps,
+)
 from .model import NoiseModel
-from .spectrogram import SILENCE, WIDEST_COMPONENT, CoarseSpectrogram, coarse_spectrogram
+from .spectrogram import WIDEST_COMPONENT, CoarseSpectrogram, coarse_spectrogram
 
 #: The median change in log magnitude from one resolution cell to the next, of the highest of three
 #: bins. It is 0.35 for noise, and 0.675 / sqrt(snr) for a component. This is a component at 8 dB.
 _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
 #: A log magnitude (20 dB). Among several sources, a broad peak this high is made of them.
 _CROWD = 2.3
-_HANDFUL = 12  # samples in a cell: about those of the shortest window that is ever chosen
 _ENOUGH_VALUES = 1 << 16  # these give a level to 0.06 dB
 _ENOUGH_CHANGES = 256  # and these a fluctuation to a third of the way from noise to a component
 #: The cells of a small tile. A component fills at most a third of them, which leaves about the
@@ -55,78 +63,95 @@ def estimate_noise(
     peaks that this one cannot resolve. ``n_sources`` components are known to be there, and may lie
     side by side. Pass the ``spectrogram`` if it has been made already.
     """
-    spectrogram = spectrogram or coarse_spectrogram(tfrs)
-    log_mags, is_usable = _corrected_for_gaps(spectrogram, tfrs)
+    spectrogram, is_usable = corrected_for_gaps(spectrogram or coarse_spectrogram(tfrs), tfrs)
+    labels = level_groups(spectrogram, is_usable)
+    is_plain = (abs(labels) == STEADY).all(axis=1)  # a signal of several groups is fitted alone
     noises: list[NoiseModel] = []
-    for signals in batches(range(len(tfrs)), lambda k: is_usable[k].tobytes()):
-        part, usable = slice(signals[0], signals[-1] + 1), np.flatnonzero(is_usable[signals[0]])
-        own = replace(spectrogram, log_mags=log_mags[part])
-        noises += _fit(own, usable, tfrs[0], earlier[part], n_sources)
-    return list(map(_raised_at_gaps, noises, tfrs))
+    for signals in batches(range(len(tfrs)), lambda k: labels[k].tobytes() if is_plain[k] else k):
+        part, own = slice(signals[0], signals[-1] + 1), labels[signals[0]]
+        some = replace(spectrogram, log_mags=spectrogram.log_mags[part])
+        for noise in _fit(some, own, tfrs[0].grid, earlier[part], n_sources):
+            noise = noise.on_finer_frames(spectrogram.stride, tfrs[0].timeline.n_frames)
+            noises.append(noise if is_plain[signals[0]] else replace(noise, jumps=UNSTEADY in own))
+    return list(map(raised_at_gaps, noises, tfrs))
+
+
+class _Group(NamedTuple):
+    """The first two terms of the noise in some frames, and what they leave of the usable ones."""
+
+    usable: np.ndarray  # indices among those frames
+    spectrum: np.ndarray  # (signals, bins)
+    frame_level: np.ndarray  # (signals, frames)
+    rest: CoarseSpectrogram
+    small_tiles: "_Tiles"  # of that rest
+    is_uneven: np.ndarray  # for each signal: whether those tiles are its third term
 
 
 def _fit(
     whole: CoarseSpectrogram,
-    usable: np.ndarray,
-    tfr: ChannelTFR,
+    labels: np.ndarray,
+    grid: Grid,
     earlier: Sequence[NoiseModel],
     n_sources: int,
 ) -> list[NoiseModel]:
-    """Return the noise of each signal of a spectrogram, from its ``usable`` frames."""
+    """Return the noise of each signal in a spectrogram's frames, given the label of each.
+
+    Noise that is uneven even at one level, as in music or speech, has no one spectrum to a level.
+    Its small tiles follow any change, and so its frames stay together.
+    """
     broad = None
     if earlier:
-        broad = NoiseModel.concatenate(earlier).as_seen_on(tfr.grid, whole.norm_freqs)
-    spectrum = _spectrum(whole.select(usable), broad, n_sources)
-    rest = replace(whole, log_mags=whole.log_mags - spectrum[:, None])
-    frame_level = _frame_levels(rest, usable)
-    rest.log_mags[:] -= frame_level[..., None]
-    local_levels = _local_levels(rest.select(usable), n_sources)
+        broad = NoiseModel.concatenate(earlier).as_seen_on(grid, whole.norm_freqs)
+    usable = np.flatnonzero(labels != UNUSABLE)
+    names, owner = np.unique(labels[usable], return_inverse=True)
+    owner = owner[np.rint(index_among(usable, np.arange(len(labels)))).astype(int)]
+    groups = [
+        _group(whole.select(np.flatnonzero(owner == k)), labels[owner == k], broad, n_sources)
+        for k in range(len(names))
+    ]
+    steady = (one for one, name in zip(groups, names) if name != UNSTEADY)
+    if len(groups) > 1 and any(one.is_uneven.any() for one in steady):
+        groups = [_group(whole, np.where(labels == UNUSABLE, UNUSABLE, STEADY), broad, n_sources)]
+    models = [_models(one, grid, n_sources) for one in groups]
+    return [NoiseModel.interleave(parts, owner) for parts in zip(*models)]
 
-    frames, usual_level = np.arange(tfr.timeline.n_frames), nanmedian(frame_level[:, usable])
-    frame_level = fill_between(frame_level.astype(float), frames[:: whole.stride], len(frames))
-    among_usable, noises = np.searchsorted(usable, frames // whole.stride), {}
-    for signals, local_level, span in local_levels:
-        spectra = spectrum[signals, None] + local_level
+
+def _group(
+    own: CoarseSpectrogram, labels: np.ndarray, broad: np.ndarray | None, n_sources: int
+) -> _Group:
+    """Return the spectrum, the frame levels and the small tiles of one group's frames.
+
+    Where the level is on the move, no frame says anything of the next. Each has its own level and
+    its own tiles, and is raised by what so few cells may err.
+    """
+    usable, is_steady = np.flatnonzero(labels != UNUSABLE), labels.max() >= STEADY
+    spectrum = _spectrum(own.select(usable), broad, n_sources)
+    rest = replace(own, log_mags=own.log_mags - spectrum[:, None])
+    if is_steady:
+        frame_level = _frame_levels(rest, usable)
+    else:
+        frame_level = fill_between(_noise_level(rest.log_mags[:, usable]), usable, len(labels))
+    rest.log_mags[:] -= frame_level[..., None]
+    rest, height = rest.select(usable), min(_SMALL_TILE, own.cells_across)
+    tiles = _tile_levels(rest, _SMALL_TILE / height if is_steady else 0, height)
+    if is_steady:
+        return _Group(usable, spectrum, frame_level, rest, tiles, _is_uneven(tiles))
+    frame_level = frame_level + _chance_excess(_SMALL_TILE)
+    return _Group(usable, spectrum, frame_level, rest, tiles, np.ones(len(spectrum), bool))
+
+
+def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
+    """Return the noise of each signal in the frames of one group, with its local levels."""
+    frame_level, noises = group.frame_level, {}
+    usual_level = nanmedian(frame_level[:, group.usable])
+    among_usable = np.searchsorted(group.usable, np.arange(frame_level.shape[1]))
+    for signals, local_level, span in _local_levels(group, n_sources):
+        spectra = group.spectrum[signals, None] + local_level
         which = np.minimum(among_usable // span, spectra.shape[1] - 1)
         usuals = nanmedian(spectra.swapaxes(1, 2)) + usual_level[signals, None]
         for k, own, usual in zip(signals.tolist(), spectra, usuals):
-            noises[k] = NoiseModel(tfr.grid, whole.norm_freqs, own, which, frame_level[k], usual)
-    return [noises[k] for k in range(len(spectrum))]
-
-
-# Gaps
-
-
-def _corrected_for_gaps(
-    spectrogram: CoarseSpectrogram, tfrs: Sequence[ChannelTFR]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log magnitudes as if all frames held as much data, and a mask of usable frames.
-
-    Digital silence and gaps say nothing of the noise. A signal with nothing else uses all frames.
-    """
-    with_gaps = [k for k, tfr in enumerate(tfrs) if len(tfr.timeline.gaps)]
-    log_mags = spectrogram.log_mags.copy() if with_gaps else spectrogram.log_mags
-    is_usable = log_mags.max(axis=2) > SILENCE
-    for k in with_gaps:
-        share = relative_coverage(tfrs[k])[:: spectrogram.stride]
-        is_usable[k] &= share >= ENOUGH
-        log_mags[k] -= np.log(np.maximum(share, ENOUGH))[:, None] / 2
-    return log_mags, is_usable | ~is_usable.any(axis=1, keepdims=True)
-
-
-def _raised_at_gaps(noise: NoiseModel, tfr: ChannelTFR) -> NoiseModel:
-    """Return the noise with a higher level in each frame that holds more data than usual, or less.
-
-    More samples bring more noise. From fewer, a value that was filled up again is less certain.
-    And a handful show no line at all, as chance makes their spectrum as peaked as a tone's.
-    """
-    if not len(tfr.timeline.gaps):
-        return noise
-    whole = CELL_IN_WINDOWS * window_samples(tfr)
-    recorded = np.maximum(whole * frame_coverage(tfr), min(whole, 1))
-    scarcity = (1 + (_HANDFUL / recorded) ** 2) / (1 + (_HANDFUL / whole) ** 2)
-    rise = (abs(np.log(relative_coverage(tfr))) + np.log(scarcity)) / 2
-    return replace(noise, frame_level=noise.frame_level + rise)
+            noises[k] = NoiseModel(grid, group.rest.norm_freqs, own, which, frame_level[k], usual)
+    return [noises[k] for k in range(len(frame_level))]
 
 
 # The spectrum
@@ -138,11 +163,16 @@ def _spectrum(
     """Return the level of each bin without its components, as (signals, bins).
 
     A peak is removed if it is as narrow as a component, unless it fluctuates as noise does and
-    shows in the ``broad`` spectrum, which is an earlier estimate or else is made here.
+    shows in the ``broad`` spectrum, which is an earlier estimate. It is made here if there is none,
+    or if that is of noise at another level.
     """
     observed = _bin_levels(spectrogram)
     spectrum = _grey_opening(observed, WIDEST_COMPONENT)
-    broad = np.minimum(observed, _broad_part(observed) if broad is None else broad)
+    if broad is None:
+        broad = _broad_part(observed)
+    elif (is_other := abs(broad - spectrum).mean(axis=1, keepdims=True) > APART / 2).any():
+        broad = np.where(is_other, _broad_part(observed), broad)
+    broad = np.minimum(observed, broad)
     if (broad > spectrum).any():
         is_noise = _fluctuation(spectrogram) > _NOISY_FLUCTUATION
         spectrum = np.where(is_noise, np.maximum(spectrum, broad, dtype=np.float32), spectrum)
@@ -203,7 +233,7 @@ def _grey_opening(spectra: np.ndarray, width: float) -> np.ndarray:
 def _frame_levels(rest: CoarseSpectrogram, usable: np.ndarray) -> np.ndarray:
     """Return the level of each frame: a running median, but for frames that are clearly louder."""
     n_signals, n_frames, n_bins = rest.log_mags.shape
-    n_cells = max(n_bins / rest.bins_per_cell, 1)
+    n_cells = rest.cells_across
     # A frame is only quieter than the spectrum if most bins are. Some may have lost a component.
     ranked = sorted_copy(rest.log_mags)
     low, high = (_level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
@@ -222,17 +252,21 @@ def _frame_levels(rest: CoarseSpectrogram, usable: np.ndarray) -> np.ndarray:
 # Local noise
 
 
-def _local_levels(
-    rest: CoarseSpectrogram, n_sources: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+class _Tiles(NamedTuple):
+    """The level in tiles of ``span`` frames by ``width`` bins, as (signals, along, across)."""
+
+    level: np.ndarray
+    span: int
+    width: int
+
+
+def _local_levels(group: _Group, n_sources: int) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     """Yield indices of signals, their level as (signals, spans, bins), and the frames in a span.
 
     Where the noise is uneven throughout, as music is, each peak is judged against the cells beside
     it. Otherwise that would only add scatter, and large tiles count if they are clearly louder.
     """
-    n_cells = min(_SMALL_TILE, len(rest.norm_freqs) / rest.bins_per_cell)
-    tiles, span, width = _tile_levels(rest, _SMALL_TILE / n_cells, n_cells)
-    is_uneven = _is_uneven(tiles.reshape(len(tiles), -1))
+    rest, is_uneven, (tiles, span, width) = group.rest, group.is_uneven, group.small_tiles
     if is_uneven.any():
         beside = scipy.ndimage.uniform_filter1d(_on_bins(tiles[is_uneven], width, rest), width)
         yield np.flatnonzero(is_uneven), beside, span
@@ -241,9 +275,10 @@ def _local_levels(
         yield np.flatnonzero(~is_uneven), *_loud_tiles(even, n_sources)
 
 
-def _is_uneven(tiles: np.ndarray) -> np.ndarray:
+def _is_uneven(tiles: _Tiles) -> np.ndarray:
     """Return whether each signal's tiles scatter more than chance, judged by the quiet ones."""
-    ranked, n_tiles = np.sort(tiles), tiles.shape[1]
+    ranked = np.sort(tiles.level.reshape(len(tiles.level), -1))
+    n_tiles = ranked.shape[1]
     deviation = ranked[:, n_tiles // 2] - ranked[:, int(n_tiles * scipy.special.ndtr(-1))]
     by_chance = _chance_excess(_SMALL_TILE) / tuning.SIGNIFICANCE
     return (deviation > _UNEVEN * by_chance) & (n_tiles >= tuning.POOL)
@@ -264,17 +299,15 @@ def _loud_tiles(rest: CoarseSpectrogram, n_sources: int) -> tuple[np.ndarray, in
     return _on_bins(level, width, rest), span
 
 
-def _tile_levels(
-    rest: CoarseSpectrogram, length: float, height: float
-) -> tuple[np.ndarray, int, int]:
-    """Return the level in tiles of ``length`` by ``height`` cells, and a tile's frames and bins."""
+def _tile_levels(rest: CoarseSpectrogram, length: float, height: float) -> _Tiles:
+    """Return the level in tiles of ``length`` by ``height`` cells."""
     n_signals, n_frames, n_bins = rest.log_mags.shape
     span = min(max(round(length * rest.frames_per_cell), 1), n_frames)
     width = min(max(round(height * rest.bins_per_cell), 1), n_bins)
     along, across = n_frames // span, n_bins // width
     tiles = rest.log_mags[:, : along * span, : across * width]
     tiles = tiles.reshape(n_signals, along, span, across, width).swapaxes(2, 3)
-    return _noise_level(tiles.reshape(n_signals, along, across, -1)), span, width
+    return _Tiles(_noise_level(tiles.reshape(n_signals, along, across, -1)), span, width)
 
 
 def _on_bins(tiles: np.ndarray, width: int, rest: CoarseSpectrogram) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core import tuning
+from .._core.arrays import fill_between
 from .._core.jit import kernel
 from .._data.axes import Grid
 from .._data.channel_tfr import ChannelTFR
@@ -25,6 +26,7 @@ class NoiseModel:
     which: np.ndarray  # the spectrum that holds in each frame
     frame_level: np.ndarray  # added to it, in each frame
     usual: np.ndarray  # the median level of each bin, float32
+    jumps: bool = False  # whether the level leaps or slides far from the usual, anywhere
 
     @staticmethod
     def concatenate(parts: Sequence["NoiseModel"]) -> "NoiseModel":
@@ -39,6 +41,31 @@ class NoiseModel:
             frame_level=np.array([part.frame_level for part in parts]),
             usual=np.array([part.usual for part in parts]),
         )
+
+    @staticmethod
+    def interleave(parts: Sequence["NoiseModel"], owner: np.ndarray) -> "NoiseModel":
+        """Return the noise of one signal, from that of each group and the group of each frame.
+
+        Its usual spectrum has the shape of the largest group's, and the median level of all.
+        """
+        if len(parts) == 1:
+            return parts[0]
+        main = parts[int(np.bincount(owner).argmax())]
+        which, level = np.empty(len(owner), int), np.empty(len(owner))
+        spectra: list[np.ndarray] = []
+        for k, part in enumerate(parts):
+            offset = part.spectra.mean() - main.spectra.mean()
+            which[owner == k] = part.which + sum(map(len, spectra))
+            level[owner == k] = part.frame_level + offset
+            spectra.append(part.spectra - offset)
+        usual = main.usual + np.float32(np.median(level) - np.median(main.frame_level))
+        return NoiseModel(main.grid, main.norm_freqs, np.concatenate(spectra), which, level, usual)
+
+    def on_finer_frames(self, stride: int, n_frames: int) -> "NoiseModel":
+        """Return the noise on ``n_frames``, of which every ``stride``-th is one of these."""
+        frames = np.arange(n_frames)
+        level = fill_between(self.frame_level.astype(float), frames[::stride], n_frames)
+        return replace(self, which=self.which[frames // stride], frame_level=level)
 
     def under(self, offsets: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
         """Return the log level at ragged normalised frequencies."""

@@ -30,6 +30,11 @@ class CoarseSpectrogram:
     frames_per_cell: float
     bins_per_cell: float
 
+    @property
+    def cells_across(self) -> float:
+        """The resolution cells in one frame."""
+        return max(len(self.norm_freqs) / self.bins_per_cell, 1)
+
     def select(self, frames: np.ndarray) -> "CoarseSpectrogram":
         """Return the spectrogram of some ascending frames."""
         is_all = len(frames) == self.log_mags.shape[1]
@@ -77,16 +82,21 @@ def spectrogram_bins(tfr: ChannelTFR) -> np.ndarray:
     return np.linspace(low, high, max(round(high - low), 2) + 1)
 
 
+def distance_to_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
+    """Return the bandwidths to 0 Hz or Nyquist, where a real signal's spectrum was cut off."""
+    if not isinstance(tfr.source, Filtered) or tfr.source.is_iq:
+        return np.full(len(norm_freqs), np.inf)
+    grid = tfr.grid
+    room = grid.normalise(tfr.timeline.fs / 2) - norm_freqs
+    return room if grid.log else np.minimum(room, norm_freqs - grid.normalise(0.0))
+
+
 def _missing_at_the_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
     """Return the log level that noise lacks in bins that reach past 0 Hz or the Nyquist frequency.
 
     Left as it is, that dip would make a bump of any slope beside it.
     """
-    if not isinstance(tfr.source, Filtered) or tfr.source.is_iq:
-        return np.zeros(len(norm_freqs), np.float32)
-    grid = tfr.grid
-    room = grid.normalise(tfr.timeline.fs / 2) - norm_freqs
-    room = room if grid.log else np.minimum(room, norm_freqs - grid.normalise(0.0))
+    room = distance_to_cuts(tfr, norm_freqs)
     missing = np.zeros(len(norm_freqs), np.float32)
     is_near = room < 4  # bandwidths; no window is wider
     missing[is_near] = -0.5 * scipy.special.log_ndtr(np.sqrt(2) * GAUSSIAN_DURATION * room[is_near])

@@ -99,6 +99,6 @@ def for_bursts(ridge: CandidateTrack, seconds: float) -> np.ndarray:
     main = durations[share >= min(_MAIN_SHARE, share.max())]
     is_main = ridge.present & np.isin(ridge.duration, main)
     distance = scipy.ndimage.distance_transform_cdt(~is_main) * (seconds / len(is_main))
-    is_apart = distance > np.maximum(tuning.CONTEXT * main.max(), CELL * ridge.duration)  # no blur
+    is_apart = distance > CELL * ridge.duration  # so it is not their blur
     others = ridge.duration[ridge.present & is_apart & (ridge.snr > _STRONG)]
     return np.append(main, np.quantile(others, 0.5, method="higher")) if len(others) else main

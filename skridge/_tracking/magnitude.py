@@ -3,24 +3,42 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from .._data.axes import Timeline
+from .._data.axes import Timeline, nearest_frames
 from .._data.coverage import frame_coverage
 from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 from .._noise.model import NoiseModel, cell_llr
+from .._noise.spectrogram import distance_to_cuts
 from .._paths.identity import can_leak, strongest_first
+from .._paths.viterbi import highest_peaks
 from .candidates import Candidates, CandidateTrack, Comparison, Objective, distance_to
 from .detection import persistent_presence
 from .persistent import likeliest_path, strongest_unless_noise
-from .window_choice import by_energy, by_log_power, length_bonus
+from .window_choice import by_energy, by_log_power, length_bonus, without_borrowed_power
 
 #: Of a ridge's magnitude, times the share of the window that was filled in: the side bands that
 #: may be left, as a line goes on through a gap to about 30 dB. Close by they are higher, and fall
 #: as those of a kink do.
 _FILL_ERROR = 0.04
+
+
+#: Bandwidths from 0 Hz or the Nyquist frequency. What rings there peaks on the cut, or on the
+#: lowest bin of a transform, which is just one from it.
+_RINGING = 1.01
+
+
+def _without_ringing(peaks: ChannelPeaks, noise: NoiseModel) -> ChannelPeaks:
+    """Return ``peaks``; if the level jumps, without those at 0 Hz and the Nyquist frequency.
+
+    A real signal's spectrum is cut off there, so a loud part rings on as 1/t, far into quiet ones.
+    """
+    if not noise.jumps:
+        return peaks
+    return peaks.select(distance_to_cuts(peaks.tfr, peaks.norm_freq) > _RINGING)
 
 
 @dataclass(frozen=True)
@@ -29,6 +47,7 @@ class MagnitudeCandidates(Candidates):
 
     noise: NoiseModel
     emphasis: np.ndarray | None  # of each peak, if a step has weighted the bins
+    highest: np.ndarray  # the log magnitude of each frame's highest peak, before any is taken out
 
     BURST_COST, BURST_END = 0.0, np.log(2)
 
@@ -37,6 +56,7 @@ class MagnitudeCandidates(Candidates):
         cls, batch: Sequence[ChannelPeaks], noises: Sequence[NoiseModel]
     ) -> "MagnitudeCandidates":
         """Return the candidates of one signal, or of a batch of same-shaped ones."""
+        batch = list(map(_without_ringing, batch, noises))
         peaks = ChannelPeaks.end_to_end(batch)
         noise = NoiseModel.concatenate(noises)
         emphasis = None
@@ -49,7 +69,8 @@ class MagnitudeCandidates(Candidates):
         top = np.float32(peaks.tfr.grid.norm_freqs[-1])
         is_inside = (peaks.norm_freq > 0) & (peaks.norm_freq < top)
         tfrs = [one.tfr for one in batch]
-        return cls(tfrs, peaks, snr, cell_llr(snr) * is_inside, noise, emphasis)
+        highest = np.append(peaks.log_mag, np.nan)[highest_peaks(peaks.offsets, peaks.log_mag)]
+        return cls(tfrs, peaks, snr, cell_llr(snr) * is_inside, noise, emphasis, highest)
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
         likeliest = likeliest_path(self)
@@ -78,12 +99,21 @@ class MagnitudeCandidates(Candidates):
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
         bonus = length_bonus(comparison.tracks, windows, n_later, transient)
-        comparison = replace(comparison, log_power=comparison.log_power + bonus[..., None])
+        highest = [
+            one.highest_on(windows[0].tfr.timeline)
+            for one in cast("Sequence[MagnitudeCandidates]", windows)
+        ]
+        log_power = without_borrowed_power(comparison, highest) + bonus[..., None]
+        comparison = replace(comparison, log_power=log_power)
         return by_energy(comparison, transient) if transient else by_log_power(comparison)
 
     def select(self, kept: np.ndarray) -> "MagnitudeCandidates":
         emphasis = None if self.emphasis is None else self.emphasis[kept]
         return replace(super().select(kept), emphasis=emphasis)
+
+    def highest_on(self, frames: Timeline) -> np.ndarray:
+        """Return the log magnitude of the highest peak at each of some frames."""
+        return self.highest.reshape(self.shape)[..., nearest_frames(frames, self.tfr.timeline)]
 
     def _over_side_bands(self, distance: np.ndarray, log_mag: np.ndarray) -> "MagnitudeCandidates":
         """Return the candidates scored also against the side bands that filled gaps make."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import fill_nan, nanmedian
-from .._core.filters import running_mean
+from .._core.filters import running_mean, without_dips
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, Timeline, nearest_frames
 from .._data.coverage import in_gaps
@@ -30,6 +30,9 @@ from .detection import Settings
 
 #: A window that sees nothing in a frame counts as capturing 13 dB less than the best.
 _BLIND = -3.0
+
+#: In log power (8.7 dB): more than a longer window gains by parting two components that cancel.
+_BORROWED = 2.0
 
 #: The resolution cells along a signal that show a course: a rise and a fall, of four each.
 _COURSE = 8.0
@@ -164,6 +167,20 @@ def _write_best_windows(
         for frame in range(n_frames - 1, -1, -1):
             window[signal, frame] = k
             k = origin[frame, k]
+
+
+def without_borrowed_power(comparison: Comparison, highest: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the log power of each window, but NaN where it comes from another time.
+
+    A long window spreads a loud note over the quiet beside it. It then holds more than the
+    ``highest`` log magnitude of that moment under a shorter one. A pause that is briefer than its
+    cell does not count: between pulses or beats, that spreading is what the window is for.
+    """
+    log_power, ceiling = comparison.log_power.copy(), np.full(highest[0].shape, np.inf)
+    for k, shorter in enumerate(highest[:-1], 1):
+        ceiling = without_dips(np.fmin(ceiling, 2 * shorter), int(comparison.cells[k]) | 1)
+        log_power[k][log_power[k] > ceiling + _BORROWED] = np.nan
+    return log_power
 
 
 def by_log_power(comparison: Comparison) -> Objective:
