@@ -10,8 +10,9 @@ alone. Arrays are (signals, frames, bins), so that short signals share the cost 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -105,19 +106,22 @@ def _fit(
     usable = np.flatnonzero(labels != UNUSABLE)
     names, owner = np.unique(labels[usable], return_inverse=True)
     owner = owner[np.rint(index_among(usable, np.arange(len(labels)))).astype(int)]
+    spectrum = partial(_spectrum, broad=broad, n_sources=n_sources, jumps=UNSTEADY in names)
     groups = [
-        _group(whole.select(np.flatnonzero(owner == k)), labels[owner == k], broad, n_sources)
+        _group(whole.select(np.flatnonzero(owner == k)), labels[owner == k], spectrum)
         for k in range(len(names))
     ]
     steady = (one for one, name in zip(groups, names) if name != UNSTEADY)
     if len(groups) > 1 and any(one.is_uneven.any() for one in steady):
-        groups = [_group(whole, np.where(labels == UNUSABLE, UNUSABLE, STEADY), broad, n_sources)]
+        groups = [_group(whole, np.where(labels == UNUSABLE, UNUSABLE, STEADY), spectrum)]
     models = [_models(one, grid, n_sources) for one in groups]
     return [NoiseModel.interleave(parts, owner) for parts in zip(*models)]
 
 
 def _group(
-    own: CoarseSpectrogram, labels: np.ndarray, broad: np.ndarray | None, n_sources: int
+    own: CoarseSpectrogram,
+    labels: np.ndarray,
+    find_spectrum: Callable[[CoarseSpectrogram], np.ndarray],
 ) -> _Group:
     """Return the spectrum, the frame levels and the small tiles of one group's frames.
 
@@ -125,7 +129,7 @@ def _group(
     its own tiles, and is raised by what so few cells may err.
     """
     usable, is_steady = np.flatnonzero(labels != UNUSABLE), labels.max() >= STEADY
-    spectrum = _spectrum(own.select(usable), broad, n_sources)
+    spectrum = find_spectrum(own.select(usable))
     rest = replace(own, log_mags=own.log_mags - spectrum[:, None])
     if is_steady:
         frame_level = _frame_levels(rest, usable)
@@ -158,7 +162,7 @@ def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
 
 
 def _spectrum(
-    spectrogram: CoarseSpectrogram, broad: np.ndarray | None, n_sources: int
+    spectrogram: CoarseSpectrogram, broad: np.ndarray | None, n_sources: int, jumps: bool
 ) -> np.ndarray:
     """Return the level of each bin without its components, as (signals, bins).
 
@@ -167,6 +171,8 @@ def _spectrum(
     or if that is of noise at another level.
     """
     observed = _bin_levels(spectrogram)
+    if jumps:
+        observed = _without_ringing(observed, _fluctuation(spectrogram) > _NOISY_FLUCTUATION)
     spectrum = _grey_opening(observed, WIDEST_COMPONENT)
     if broad is None:
         broad = _broad_part(observed)
@@ -174,7 +180,8 @@ def _spectrum(
         broad = np.where(is_other, _broad_part(observed), broad)
     broad = np.minimum(observed, broad)
     if (broad > spectrum).any():
-        is_noise = _fluctuation(spectrogram) > _NOISY_FLUCTUATION
+        is_steady = _fluctuation(spectrogram) <= _NOISY_FLUCTUATION
+        is_noise = running_maximum(is_steady.astype(float), WIDEST_COMPONENT // 2 + 1) == 0
         spectrum = np.where(is_noise, np.maximum(spectrum, broad, dtype=np.float32), spectrum)
     return _without_crowds(spectrum, n_sources * WIDEST_COMPONENT) if n_sources > 1 else spectrum
 
@@ -195,6 +202,17 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
     return np.maximum(held[:, half:-half], mirrored).astype(np.float32)
 
 
+def _without_ringing(spectrum: np.ndarray, is_noise: np.ndarray) -> np.ndarray:
+    """Return a spectrum whose ends are no higher than the outermost bins that hold noise.
+
+    What rings at 0 Hz or the Nyquist frequency would make a component beside it part of a slope.
+    """
+    bins = np.arange(spectrum.shape[1])
+    first, last = is_noise.argmax(axis=1), bins[-1] - is_noise[:, ::-1].argmax(axis=1)
+    inner = bins.clip(first[:, None], last[:, None])
+    return np.minimum(spectrum, np.take_along_axis(spectrum, inner, axis=1))
+
+
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each peak half as sharp as a tone's."""
     sharpness = running_maximum(spectrum - _grey_opening(spectrum, 3), WIDEST_COMPONENT)
@@ -202,15 +220,14 @@ def _broad_part(spectrum: np.ndarray) -> np.ndarray:
 
 
 def _fluctuation(spectrogram: CoarseSpectrogram) -> np.ndarray:
-    """Return how much the steadiest thing near each bin changes from one cell to the next."""
+    """Return how much the highest of each three bins changes from one cell to the next."""
     log_mags, lag = spectrogram.log_mags, max(round(spectrogram.frames_per_cell), 1)
     if log_mags.shape[1] <= lag:
         return np.zeros(log_mags.shape[::2])
     step = (log_mags.shape[1] - lag - 1) // (2 * _ENOUGH_CHANGES) + 1
     before = running_maximum(log_mags[:, :-lag:step], 3)
     after = running_maximum(log_mags[:, lag::step], 3)
-    change = nanmedian(abs(after - before).swapaxes(1, 2))
-    return -running_maximum(-change, WIDEST_COMPONENT // 2 + 1)
+    return nanmedian(abs(after - before).swapaxes(1, 2))
 
 
 def _without_crowds(spectrum: np.ndarray, width: int) -> np.ndarray:
