@@ -21,8 +21,8 @@ _MAX_CYCLES = 8200  # of the band's width in one window, which then has 191,000 
 _FAR_MORE = 3  # times the time; at less, the ridge is as near to the one window as to the other
 #: Of the time or the energy of some bursts. Their own window and its two neighbours share most.
 _MAIN_SHARE = 0.2
-#: A log SNR (20 dB) that even uneven noise seldom reaches.
-_STRONG = 2.3
+#: A log SNR (16 dB) that is clear even where the noise is twice as loud as its estimate.
+_STRONG = math.log(2 * tuning.LOW_SNR)
 
 
 def candidate_widths(
