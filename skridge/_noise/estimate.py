@@ -10,9 +10,8 @@ alone. Arrays are (signals, frames, bins), so that short signals share the cost 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +41,7 @@ from .spectrogram import WIDEST_COMPONENT, CoarseSpectrogram, coarse_spectrogram
 _NOISY_FLUCTUATION = 0.675 / 10 ** (8 / 20)
 #: A log magnitude (20 dB). Among several sources, a broad peak this high is made of them.
 _CROWD = 2.3
+_SHARP = GAUSSIAN_DURATION**2 / 4  # half of what a tone's log magnitude falls in one bandwidth
 _ENOUGH_VALUES = 1 << 16  # these give a level to 0.06 dB
 _ENOUGH_CHANGES = 256  # and these a fluctuation to a third of the way from noise to a component
 #: The cells of a small tile. A component fills at most a third of them, which leaves about the
@@ -106,42 +106,48 @@ def _fit(
     usable = np.flatnonzero(labels != UNUSABLE)
     names, owner = np.unique(labels[usable], return_inverse=True)
     owner = owner[np.rint(index_among(usable, np.arange(len(labels)))).astype(int)]
-    spectrum = partial(_spectrum, broad=broad, n_sources=n_sources, jumps=UNSTEADY in names)
-    groups = [
-        _group(whole.select(np.flatnonzero(owner == k)), labels[owner == k], spectrum)
-        for k in range(len(names))
-    ]
-    steady = (one for one, name in zip(groups, names) if name != UNSTEADY)
-    if len(groups) > 1 and any(one.is_uneven.any() for one in steady):
-        groups = [_group(whole, np.where(labels == UNUSABLE, UNUSABLE, STEADY), spectrum)]
+    groups = []
+    for k, name in enumerate(names):
+        own = whole.select(np.flatnonzero(owner == k))
+        known = np.flatnonzero(labels[owner == k] != UNUSABLE)
+        if name == UNSTEADY:
+            groups.append(_unsteady_group(own, known))
+        else:
+            groups.append(_steady_group(own, known, broad, n_sources))
+    if len(groups) > 1 and any(one.is_uneven[0] for one, k in zip(groups, names) if k != UNSTEADY):
+        groups = [_steady_group(whole, usable, broad, n_sources)]
     models = [_models(one, grid, n_sources) for one in groups]
     return [NoiseModel.interleave(parts, owner) for parts in zip(*models)]
 
 
-def _group(
+def _steady_group(
     own: CoarseSpectrogram,
-    labels: np.ndarray,
-    find_spectrum: Callable[[CoarseSpectrogram], np.ndarray],
+    usable: np.ndarray,
+    broad: np.ndarray | None,
+    n_sources: int,
 ) -> _Group:
-    """Return the spectrum, the frame levels and the small tiles of one group's frames.
-
-    Where the level is on the move, no frame says anything of the next. Each has its own level and
-    its own tiles, and is raised by what so few cells may err.
-    """
-    usable, is_steady = np.flatnonzero(labels != UNUSABLE), labels.max() >= STEADY
-    spectrum = find_spectrum(own.select(usable))
+    """Return the spectrum, frame levels and small tiles of some frames, from the ``usable``."""
+    spectrum = _spectrum(own.select(usable), broad, n_sources)
     rest = replace(own, log_mags=own.log_mags - spectrum[:, None])
-    if is_steady:
-        frame_level = _frame_levels(rest, usable)
-    else:
-        frame_level = fill_between(_noise_level(rest.log_mags[:, usable]), usable, len(labels))
+    frame_level = _frame_levels(rest, usable)
     rest.log_mags[:] -= frame_level[..., None]
     rest, height = rest.select(usable), min(_SMALL_TILE, own.cells_across)
-    tiles = _tile_levels(rest, _SMALL_TILE / height if is_steady else 0, height)
-    if is_steady:
-        return _Group(usable, spectrum, frame_level, rest, tiles, _is_uneven(tiles))
-    frame_level = frame_level + _chance_excess(_SMALL_TILE)
-    return _Group(usable, spectrum, frame_level, rest, tiles, np.ones(len(spectrum), bool))
+    tiles = _tile_levels(rest, _SMALL_TILE / height, height)
+    return _Group(usable, spectrum, frame_level, rest, tiles, _is_uneven(tiles))
+
+
+def _unsteady_group(own: CoarseSpectrogram, usable: np.ndarray) -> _Group:
+    """Return the same for frames whose level is on the move, so that none tells of another.
+
+    The spectrum is flat. Each frame has its own level and its own tiles, and is
+    raised by what so few cells may err.
+    """
+    log_mags = own.log_mags[:, usable]
+    level = _noise_level(log_mags)
+    rest = replace(own, log_mags=log_mags - level[..., None])
+    frame_level = fill_between(level + _chance_excess(_SMALL_TILE), usable, own.log_mags.shape[1])
+    tiles = _tile_levels(rest, 0, min(_SMALL_TILE, own.cells_across))
+    return _Group(usable, np.zeros_like(log_mags[:, 0]), frame_level, rest, tiles, np.array([True]))
 
 
 def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
@@ -162,7 +168,7 @@ def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
 
 
 def _spectrum(
-    spectrogram: CoarseSpectrogram, broad: np.ndarray | None, n_sources: int, jumps: bool
+    spectrogram: CoarseSpectrogram, broad: np.ndarray | None, n_sources: int
 ) -> np.ndarray:
     """Return the level of each bin without its components, as (signals, bins).
 
@@ -170,9 +176,7 @@ def _spectrum(
     shows in the ``broad`` spectrum, which is an earlier estimate. It is made here if there is none,
     or if that is of noise at another level.
     """
-    observed = _bin_levels(spectrogram)
-    if jumps:
-        observed = _without_ringing(observed, _fluctuation(spectrogram) > _NOISY_FLUCTUATION)
+    observed = _without_ringing(_bin_levels(spectrogram), spectrogram)
     spectrum = _grey_opening(observed, WIDEST_COMPONENT)
     if broad is None:
         broad = _broad_part(observed)
@@ -202,21 +206,25 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
     return np.maximum(held[:, half:-half], mirrored).astype(np.float32)
 
 
-def _without_ringing(spectrum: np.ndarray, is_noise: np.ndarray) -> np.ndarray:
-    """Return a spectrum whose ends are no higher than the outermost bins that hold noise.
+def _without_ringing(spectrum: np.ndarray, spectrogram: CoarseSpectrogram) -> np.ndarray:
+    """Return a spectrum in which an end that rings is no higher than the nearest bin of noise.
 
-    What rings at 0 Hz or the Nyquist frequency would make a component beside it part of a slope.
+    A jolt or a drift leaves a steady peak at 0 Hz or the Nyquist frequency. It would make a
+    component beside it part of a slope.
     """
-    bins = np.arange(spectrum.shape[1])
-    first, last = is_noise.argmax(axis=1), bins[-1] - is_noise[:, ::-1].argmax(axis=1)
-    inner = bins.clip(first[:, None], last[:, None])
+    rings = spectrum[:, [0, -1]] - spectrum[:, [1, -2]] > _SHARP
+    if not rings.any():
+        return spectrum
+    is_noise, bins = _fluctuation(spectrogram) > _NOISY_FLUCTUATION, np.arange(spectrum.shape[1])
+    low, high = np.array([is_noise.argmax(axis=1), is_noise[:, ::-1].argmax(axis=1)]) * rings.T
+    inner = bins.clip(low[:, None], bins[-1] - high[:, None])
     return np.minimum(spectrum, np.take_along_axis(spectrum, inner, axis=1))
 
 
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:
     """Return a spectrum, but minus infinity around each peak half as sharp as a tone's."""
     sharpness = running_maximum(spectrum - _grey_opening(spectrum, 3), WIDEST_COMPONENT)
-    return np.where(sharpness > GAUSSIAN_DURATION**2 / 4, -np.inf, spectrum)
+    return np.where(sharpness > _SHARP, -np.inf, spectrum)
 
 
 def _fluctuation(spectrogram: CoarseSpectrogram) -> np.ndarray:
