@@ -176,7 +176,7 @@ def _spectrum(
     shows in the ``broad`` spectrum, which is an earlier estimate. It is made here if there is none,
     or if that is of noise at another level.
     """
-    observed = _without_ringing(_bin_levels(spectrogram), spectrogram)
+    observed = _bin_levels(spectrogram)
     spectrum = _grey_opening(observed, WIDEST_COMPONENT)
     if broad is None:
         broad = _broad_part(observed)
@@ -196,7 +196,7 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
     A running median keeps slopes and cliffs. At the ends, the louder of two guesses is the safer.
     """
     _, n_frames, n_bins = spectrogram.log_mags.shape
-    level = _noise_level(spectrogram.log_mags.swapaxes(1, 2))
+    level = _without_ringing(_noise_level(spectrogram.log_mags.swapaxes(1, 2)), spectrogram)
     n_cells = max(n_frames / spectrogram.frames_per_cell, 1)
     half = int(min(tuning.POOL / n_cells * spectrogram.bins_per_cell, n_bins) / 2)
     if not half:
