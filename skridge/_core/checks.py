@@ -3,7 +3,6 @@
 import ctypes
 import importlib
 import inspect
-import math
 import numbers
 import os
 import sys
@@ -19,6 +18,15 @@ import numpy as np
 _MAX_RIDGES = 100  # each ridge takes a search of its own
 
 
+def as_python(value: Any) -> Any:
+    """Return a number as Python's own, which does not overflow; anything else as it is."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:  # as in an .npz file
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return value
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
 def check_number(
     name: str,
     value: Any,
@@ -28,31 +36,28 @@ def check_number(
     integer: bool = False,
     signed: bool = False,
     alias: Collection[str | None] = (),
-) -> None:
-    """Require a positive finite number, or whatever else the options allow."""
+) -> Any:
+    """Return ``value`` `as_python`. It must be positive and finite, or what the options allow."""
+    value = as_python(value)
     if (value is None or isinstance(value, str)) and value in alias:
-        return
+        return value
     sign = "finite" if signed else "non-negative" if zero else "positive"
     wanted = f"a {sign} {'integer' if integer else 'number'}"
     message = f"{name}={value!r} is not valid: give {' or '.join([wanted, *map(repr, alias)])}."
-    if isinstance(value, np.ndarray) and value.ndim == 0:  # as read from an .npz file
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(
-        value, numbers.Integral if integer else numbers.Real
-    ):
+    if isinstance(value, bool) or not isinstance(value, int if integer else int | float):
         raise (ValueError if isinstance(value, str) else TypeError)(message)
-    number = float(value)
-    is_allowed = number > 0 or (zero and number == 0) or (signed and number <= 0)
-    if not is_allowed or (math.isinf(number) and not infinite):
+    is_allowed = value > 0 or (zero and value == 0) or (signed and value <= 0)
+    if not is_allowed or (abs(value) > sys.float_info.max and not infinite):
         raise ValueError(message)
+    return value
 
 
-def check_index(name: str, value: Any, n: int) -> None:
-    """Require an integer from 0 to ``n - 1``."""
-    check_number(name, value, zero=True, integer=True)
-    if value >= n:
+def check_index(name: str, value: Any, n: int) -> int:
+    """Return ``value``, which must be an integer from 0 to ``n - 1``."""
+    if (index := check_number(name, value, zero=True, integer=True)) >= n:
         remedy = f"give 0 to {n - 1}" if n else "there are none"
         raise ValueError(f"{name}={value} is out of range: {remedy}.")
+    return int(index)
 
 
 def check_n_ridges(n_ridges: Any, alias: Collection[str] = ()) -> None:
@@ -65,9 +70,9 @@ def check_n_ridges(n_ridges: Any, alias: Collection[str] = ()) -> None:
 def check_widths(f0: Any, alias: Collection[str] = ()) -> list[float]:
     """Check ``f0``, a number or one for each channel, and return it as a list; [] for an alias."""
     is_many = isinstance(f0, list | tuple | np.ndarray) and np.ndim(f0) == 1 and len(f0) > 0
-    for width in f0 if is_many else [f0]:
-        check_number("f0", width, alias=() if is_many else alias)
-    return [] if isinstance(f0, str) else [float(width) for width in np.ravel(f0)]
+    if is_many:
+        return [float(check_number("f0", width)) for width in f0]
+    return [] if isinstance(f0 := check_number("f0", f0, alias=alias), str) else [float(f0)]
 
 
 def one_width(f0: Any) -> float:
@@ -113,17 +118,17 @@ def check_band(fmin: float, fmax: float) -> None:
 def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str = "fmax") -> None:
     """Check ``fs``, and a band up to the Nyquist frequency. ``top`` names ``fmax`` in errors."""
     check_number("fs", fs)
-    if not 1e-100 < float(fs) < 1e100:
+    if not 1e-100 < fs < 1e100:
         raise ValueError(f"fs={fs!r} is beyond 1e-100 to 1e100: use another time unit.")
     check_choice("iq", iq, (False, True))
     check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
     check_number(top, fmax, signed=iq, alias=[None])
-    nyquist = float(fs) / 2
+    nyquist = fs / 2
     for name, value, sign, side in [(top, fmax, 1, "above"), ("fmin", fmin, -1, "below minus")]:
         if value is not None and sign * value > nyquist * (1 + 1e-9):
             raise ValueError(
                 f"{name}={value:g} is {side} the Nyquist frequency {nyquist:g} of "
-                f"fs={float(fs):g}: {'lower' if sign > 0 else 'raise'} it, or correct fs."
+                f"fs={fs:g}: {'lower' if sign > 0 else 'raise'} it, or correct fs."
             )
     check_band(-nyquist * iq if fmin is None else fmin, nyquist if fmax is None else fmax)
 

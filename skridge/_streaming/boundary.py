@@ -1,6 +1,5 @@
 """Across the boundary between two blocks, a ridge keeps its place and its unwrapped phase."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from .._core.arrays import fill_nan
 from .._core.storage import Record
 from .._data.coverage import window_samples
-from .._data.even_times import EvenTimes
 from .._data.track import SearchResult, as_arrays
 from .._paths.identity import JUMP
-from .._results.channel import ChannelRidges
 from .._search.segments import frequency_at, successors
 
 #: Windows. Ridges that have just crossed are told apart by where they were before, which the
@@ -27,8 +24,9 @@ class BoundaryState(Record):
     samples: np.ndarray  # of the stream, up to the boundary
     frequency: np.ndarray  # (ridges, samples)
     bandwidth: float
-    phase: np.ndarray  # (channels, ridges), at the boundary
+    phase: np.ndarray  # (channels, ridges), as expected at the boundary; see `count_turns`
     last_seen: np.ndarray  # the frequency of each ridge, however long ago; NaN if it never was
+    best_snr: np.ndarray | float = 0.0  # of each ridge in each channel, so far
 
     @classmethod
     def leaving(
@@ -37,6 +35,7 @@ class BoundaryState(Record):
         first: int,
         boundary: int,
         phase: np.ndarray,
+        best_snr: np.ndarray,
         earlier: "BoundaryState | None",
     ) -> "BoundaryState":
         """Return the state at the ``boundary`` of a block that starts at the sample ``first``."""
@@ -46,7 +45,7 @@ class BoundaryState(Record):
         last_seen = _first_seen(found, slice((boundary - first) // tfr.timeline.hop, None, -1))
         if earlier:
             last_seen = np.where(np.isnan(last_seen), earlier.last_seen, last_seen)
-        return cls(samples, frequency, tfr.grid.bandwidth, phase, last_seen)
+        return cls(samples, frequency, tfr.grid.bandwidth, phase, last_seen, best_snr)
 
     def in_order(self, found: SearchResult, first: int) -> SearchResult:
         """Return the next block's ridges in the places of those that they continue.
@@ -64,21 +63,9 @@ class BoundaryState(Record):
         order = successors(self.frequency[:, is_shared], after, bandwidth, penalty)
         return replace(found, tracks=[found.tracks[k] for k in order])
 
-    def turns(self, phase: np.ndarray) -> np.ndarray:
-        """Return the whole turns, in radians, by which the next block's phase is behind here."""
-        return 2 * np.pi * np.rint((self.phase - phase) / (2 * np.pi))
-
 
 def _first_seen(found: SearchResult, frames: slice) -> np.ndarray:
     """Return the frequency of each ridge's first peak in some frames; NaN if it has none."""
     norm_freqs = as_arrays(found.tracks)[0][:, frames]
     first = np.argmax(~np.isnan(norm_freqs), axis=1)
     return found.tfr.grid.frequency(norm_freqs[np.arange(len(first)), first])
-
-
-def phase_at_boundaries(channels: Sequence[ChannelRidges], start: int, stop: int) -> np.ndarray:
-    """Return the phase at two samples of a block, as (2, channels, ridges). It is never NaN."""
-    phase = np.empty((len(channels), len(channels[0].tracks), 2))
-    for c, k in np.ndindex(phase.shape[:2]):
-        channels[c].write_phase(k, 1, EvenTimes(start, stop - start, 2), phase[c, k])
-    return np.moveaxis(phase, -1, 0)

@@ -1,17 +1,19 @@
 """The samples that a stream is given: their checks, and the buffer that holds them."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._core.batch import count
 from .._core.storage import Record
 from .._input.arguments import reference_rows, sensor_rows
 from .._input.signals import as_samples
 
 #: A first chunk with more rows than this, and than it has columns, has its time running down.
 _MOST_CHANNELS = 256
+#: So has one of the shape of a sound card's block: from 16 frames on, of up to 7.1 channels.
+_SHORTEST_BLOCK, _MOST_SOUND_CHANNELS = 16, 8
 _PIECE = 1 << 18  # samples of a memory map that are converted at a time
 
 
@@ -45,18 +47,27 @@ class Chunk:
 
 
 def check_chunk(chunk: Any, reference: Any, joint: bool, iq: bool, layout: Layout | None) -> Chunk:
-    """Return a checked chunk, which must have the ``layout`` of any earlier ones."""
-    sensors = _sensors(_numbers(chunk, "chunk", iq), joint, layout)
-    if reference is None:
-        references = np.empty((0, sensors.shape[1]))
-    else:
-        references = reference_rows(_numbers(reference, "reference", iq), sensors.shape[1])
-    if layout is not None and sensors.size and len(references) != layout.n_references:
-        raise ValueError(
-            f"reference has {count(len(references), 'channel')}, but had {layout.n_references} in "
-            "the first chunk. Give the same with every chunk, with NaN where samples are missing."
-        )
+    """Return a checked chunk, which must have the sensors of the ``layout``, if that is known."""
+    x = _numbers(chunk, "chunk", iq)
+    others = None if reference is None else _numbers(reference, "reference", iq)
+    is_time_known = hasattr(chunk, "columns") or (others is not None and len(x) not in others.shape)
+    if joint and x.ndim == 2 and x.size and not (layout or is_time_known):
+        _check_time_is_last(*x.shape)
+    sensors = _sensors(x, joint, layout)
+    n_times = sensors.shape[1]
+    references = np.empty((0, n_times)) if others is None else reference_rows(others, n_times)
     return Chunk(sensors, references, iq)
+
+
+def _check_time_is_last(n_rows: int, n_times: int) -> None:
+    """Refuse a first chunk whose rows are more likely samples than channels."""
+    is_sound = n_rows >= _SHORTEST_BLOCK and n_times <= _MOST_SOUND_CHANNELS
+    if is_sound or n_rows > max(n_times, _MOST_CHANNELS):
+        raise ValueError(
+            f"chunk has the shape {n_rows, n_times}, but must be (n_channels, n_times). Transpose "
+            f"it, and any reference, if time runs down. If it does hold {n_rows} channels, first "
+            f"push np.empty(({n_rows}, 0))."
+        )
 
 
 def _numbers(x: Any, name: str, iq: bool) -> np.ndarray:
@@ -74,9 +85,10 @@ def _numbers(x: Any, name: str, iq: bool) -> np.ndarray:
 
 def _sensors(x: np.ndarray, joint: bool, layout: Layout | None) -> np.ndarray:
     """Return a chunk as (n_channels, n_times). After the first, the channels are known."""
-    if not x.size:
-        return np.empty((0 if joint else 1, 0))
-    least, most = [layout.n_sensors] * 2 if layout else [1, max(x.shape[-1], _MOST_CHANNELS)]
+    if not (x.shape[-1] if joint else x.size):
+        n_rows = len(x) if x.ndim == 2 else 0  # an empty list shows no channels
+        return np.empty((layout.n_sensors if layout else n_rows if joint else 1, 0))
+    least, most = [layout.n_sensors] * 2 if layout else [1, sys.maxsize - 1]
     return sensor_rows(x, "chunk", joint, n_channels=range(least, most + 1))
 
 

@@ -13,9 +13,11 @@ from .._data.even_times import EvenTimes
 from .._results.channel import ChannelRidges
 from .._results.sampling import SampledRidges
 from .._results.tables import long_columns
+from .boundary import BoundaryState
 from .schedule import BlockSchedule, StreamBlock
+from .turns import count_turns
 
-_PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but no later
+PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but no later
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,15 +71,19 @@ class _Excerpt(SampledRidges):
 
 def read_part(
     channels: Sequence[ChannelRidges],
-    turns: np.ndarray,
+    last: BoundaryState | None,
     schedule: BlockSchedule,
     block: StreamBlock,
     first: int,
-) -> StreamPart:
-    """Return the values of a block from the sample ``first``, with ``turns`` added to the phase."""
-    values = schedule.values(block.kept.start, min(block.kept.stop, block.last - _PAST_THE_LAST))
+) -> tuple[StreamPart, np.ndarray, np.ndarray]:
+    """Return the values of a block from the sample ``first``, and the state of `count_turns`."""
+    values = schedule.values(block.kept.start, min(block.kept.stop, block.last - PAST_THE_LAST))
     times = np.arange(values.start, values.stop) * schedule.step / schedule.search.band.fs
     start = max(values.start * schedule.step - first, 0.0)
     own = _Excerpt(channels, EvenTimes(start, schedule.step, len(values)))
-    phase = own.phase + turns.reshape(*own.phase.shape[:-1], 1)
-    return StreamPart(times, own.frequency, own.amplitude, phase, own.snr, own.frequency_std)
+    span = range(block.kept.start - first, block.kept.stop - first)
+    before = (last.phase, last.best_snr) if last else (None, 0.0)
+    turns, expected, best_snr = count_turns(channels, own.at, span, *before)
+    phase = own.phase + turns.reshape(own.phase.shape)
+    part = StreamPart(times, own.frequency, own.amplitude, phase, own.snr, own.frequency_std)
+    return part, expected, best_snr

@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.batch import count
+from .._core.checks import check_memory
 from .._core.storage import Record
 from .._data.axes import CELL_IN_WINDOWS
 from .._data.coverage import window_samples
@@ -24,7 +26,7 @@ from .._search.passes import find_whole
 from .._search.scope import Recording, Search, usable_rows, versions_of
 from .._search.segments import PreviousWindows, find_in_segment
 from .._tracking.detection import is_high
-from .boundary import BoundaryState, phase_at_boundaries
+from .boundary import BoundaryState
 from .chunks import Buffer, Chunk, Layout
 from .part import StreamPart, read_part
 from .schedule import BlockSchedule, StreamBlock
@@ -83,11 +85,20 @@ class StreamState(Record):
 
     def take(self, schedule: BlockSchedule, chunk: Chunk) -> list[StreamPart]:
         """Add a chunk to the buffer, and return the values of each block that it completes."""
+        if len(chunk.references) != self.layout.n_references:
+            raise ValueError(
+                f"reference has {count(len(chunk.references), 'channel')}, but had "
+                f"{self.layout.n_references} in the first chunk. Give the same with every chunk, "
+                "with NaN where samples are missing."
+            )
         parts: list[StreamPart] = []
         n_taken = 0
         while True:
             block = schedule.next_block(self.n_answered, self.previous)
             if (n_more := min(block.last - self.buffer.stop, len(chunk) - n_taken)) > 0:
+                n_held = self.buffer.stop - self.buffer.first + n_more
+                n_bytes = 2 * n_held * len(self.buffer.store) * self.buffer.store.itemsize
+                check_memory(n_bytes, "The samples of one search", "Lower latency.")  # and a copy
                 self.buffer.append(chunk.rows(n_taken, n_taken + n_more))
                 n_taken += n_more
             if self.buffer.stop < block.last:
@@ -222,8 +233,5 @@ def _continued(
 ) -> tuple[StreamPart, BoundaryState]:
     """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
     found = last.in_order(found, given.first) if last else found
-    channels = measure([found])
-    at_start, at_stop = phase_at_boundaries(channels, given.kept.start, given.kept.stop)
-    turns = last.turns(at_start) if last else np.zeros(at_start.shape)
-    part = read_part(channels, turns, schedule, block, given.first)
-    return part, BoundaryState.leaving(found, given.first, block.kept.stop, at_stop + turns, last)
+    part, phase, best_snr = read_part(measure([found]), last, schedule, block, given.first)
+    return part, BoundaryState.leaving(found, given.first, block.kept.stop, phase, best_snr, last)

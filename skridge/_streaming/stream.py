@@ -8,13 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_n_ridges, check_number
+from .._core.checks import as_python, check_n_ridges, check_number
 from .._core.storage import current_names, public
+from .._data.axes import GAUSSIAN_DURATION
+from .._input.signals import Signals
 from .._schemes.ridge_extractor import check_task, search_for
 from .._search.scope import Search
+from .._transformers.base import MAX_WINDOW_PER_SIGNAL
 from .._transformers.fourier import WFTransformer
 from .chunks import Buffer, Layout, check_chunk
-from .part import StreamPart
+from .part import PAST_THE_LAST, StreamPart
 from .schedule import BlockSchedule
 from .state import MeanWindow, StreamState
 
@@ -99,6 +102,7 @@ class RidgeStream:
         self.n_ridges, self.orders = n_ridges, orders
         self.transient, self.false_alarm_rate = transient, false_alarm_rate
         self.joint, self.iq = joint, iq
+        self.__setstate__(vars(self))  # for its conversion of numbers
         self._check_parameters()
         self.orders = search_for(self).orders  # a copy, which the caller cannot change
         self._state: StreamState | None = None
@@ -113,7 +117,7 @@ class RidgeStream:
         ----------
         chunk : array of shape ([n_channels,] n_times)
             Any number of samples, in which NaN or a mask marks missing ones. It may be a memory
-            map of a whole file.
+            map of a whole file. The first sets the channels, even if it has no samples.
         reference : array of shape ([n_channels,] n_times), optional
             Recordings of interference to cancel. Give it with every chunk, or with none.
 
@@ -125,14 +129,12 @@ class RidgeStream:
             raise ValueError("This stream was flushed, which ends it: make a new RidgeStream.")
         layout = self._state.layout if self._state else None
         checked = check_chunk(chunk, reference, bool(self.joint), bool(self.iq), layout)
-        if self._state is None:
-            if not len(checked):
-                return self._blank([])
+        if not self._n_taken and checked.layout.n_sensors:  # even with no samples, it shows them
             store = np.empty((sum(astuple(checked.layout)), 0), complex if self.iq else float)
             mean_window = MeanWindow(self._schedule_for(checked.layout).guessed_width)
             self._state = StreamState(checked.layout, Buffer(store), mean_window)
-        parts = self._state.take(self._schedule, checked)
-        return StreamPart.end_to_end(parts) if parts else self._blank([])
+        parts = self._state.take(self._schedule, checked) if self._state and len(checked) else []
+        return StreamPart.end_to_end(parts) if parts else self._blank(np.empty(0))
 
     def flush(self) -> StreamPart:
         """End the signal, and return the values up to its last sample.
@@ -141,16 +143,18 @@ class RidgeStream:
         -------
         A part; see `RidgeStream`.
         """
-        if self._is_flushed or self._state is None:
-            part = self._blank([])
-        else:
-            is_lone = self._state.buffer.stop == 1
-            part = self._blank([0.0]) if is_lone else self._state.finish(self._schedule)
+        n_taken, schedule = 0 if self._is_flushed else self._n_taken, self._schedule_for(None)
+        window = GAUSSIAN_DURATION * (schedule.search.width or 0)
+        if self._state and n_taken > 1 and window <= MAX_WINDOW_PER_SIGNAL * n_taken:
+            part = self._state.finish(self._schedule)
+        else:  # too short for a transform
+            values = schedule.values(0, n_taken - PAST_THE_LAST)
+            part = self._blank(np.arange(values.stop) * schedule.step / self.fs)
         self._is_flushed = True
         return part
 
     def __repr__(self) -> str:
-        seconds = self._state.buffer.stop / self.fs if self._state else 0
+        seconds = self._n_taken / self.fs
         state = "flushed after" if self._is_flushed else "has taken"
         return f"<RidgeStream: fs={self.fs:g}, latency={self.latency:g}, {state} {seconds:.6g} s>"
 
@@ -158,7 +162,11 @@ class RidgeStream:
         return {name: value for name, value in vars(self).items() if name != "_schedule"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(current_names(state))
+        vars(self).update({name: as_python(one) for name, one in current_names(state).items()})
+
+    @property
+    def _n_taken(self) -> int:
+        return self._state.buffer.stop if self._state else 0
 
     @cached_property
     def _schedule(self) -> BlockSchedule:
@@ -169,16 +177,16 @@ class RidgeStream:
         n_sensors = layout.n_sensors if self.joint and layout else None
         width = None if isinstance(self.f0, str) else float(self.f0 * self.fs)
         search = replace(search_for(self), n_sensors=n_sensors, width=width)
-        latency = math.floor(min(float(self.latency) * float(self.fs), _MOST_LATENCY) + 1e-9)
+        latency = math.floor(min(self.latency * self.fs, _MOST_LATENCY) + 1e-9)
         step = min(max(latency // _N_VALUES, 1), _LONGEST_STEP)
-        given = min(float(self.step or 0) * float(self.fs), _MOST_LATENCY)
-        return BlockSchedule(search, latency, given or float(step))
+        given = min((self.step or 0) * self.fs, _MOST_LATENCY)
+        return BlockSchedule(search, latency, float(given or step))
 
-    def _blank(self, times: list[float]) -> StreamPart:
+    def _blank(self, times: np.ndarray) -> StreamPart:
         """Return a part that is NaN at the given times."""
         n_channels = self._state.layout.n_sensors if self._state else 0
         shape = (n_channels, self.n_ridges) if self.joint else (self.n_ridges,)
-        return StreamPart.blank(np.array(times, float), shape)
+        return StreamPart.blank(times, shape)
 
     def _check_parameters(self) -> None:
         check_task(self)
@@ -196,11 +204,12 @@ class RidgeStream:
                 f"step={self.step!r} is in seconds, and under a sample at fs={self.fs:g}: give "
                 f"{_rounded_up(1 / self.fs):g} or more."
             )
-        search, f0 = search_for(self), None if isinstance(self.f0, str) else float(self.f0)
+        search, f0 = search_for(self), None if isinstance(self.f0, str) else self.f0
         _check_latency(self.latency, search, f0)
         if f0 is not None:  # have a transformer object to a window that does not suit the band
             fs, fmin, fmax, _, iq = astuple(search.transform_band())
-            silence = np.broadcast_to(np.float32(0), (1, max(math.ceil(f0 * fs), 2)))
+            n_times = max(math.ceil(min(f0 * fs, _MOST_LATENCY)), 2)
+            silence = Signals([np.broadcast_to(0.0, n_times)], None, None)  # takes no memory
             WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(silence)
 
 

@@ -28,7 +28,7 @@ T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
 
 _MAX_BINS = 200_000
-_MAX_WINDOW_PER_SIGNAL = 20
+MAX_WINDOW_PER_SIGNAL = 20
 
 
 class Transformer(MiddleStep):
@@ -79,7 +79,7 @@ class Transformer(MiddleStep):
         return self._fit(signals.channels).transform(signals)
 
     def _fit(self: T, signals: Sequence[np.ndarray]) -> T:
-        fs, n_times = float(self.fs), max(map(len, signals))
+        fs, n_times = self.fs, max(map(len, signals))
         freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs, self.iq))
         fmin, fmax = self._band(freqs)
         self.f0_ = self._fit_f0(signals, fmin, fmax)
@@ -91,7 +91,7 @@ class Transformer(MiddleStep):
             raise ValueError("A wavelet has no bin at 0 Hz: raise fmin, or the lowest of freqs.")
         _check_length(atom, fs, fmin, n_times)
         self.freqs_ = self._fit_freqs(atom.response, fmin, fmax) if freqs is None else freqs
-        self.hop_ = natural_hop(self._grid(), fs) if isinstance(self.hop, str) else int(self.hop)
+        self.hop_ = natural_hop(self._grid(), fs) if isinstance(self.hop, str) else self.hop
         if not isinstance(self.hop, str) and self.hop_ > n_times:
             raise ValueError(f"hop={self.hop} exceeds the {n_times} samples of a signal: lower it.")
         return self
@@ -127,8 +127,8 @@ class Transformer(MiddleStep):
     def _band(self, freqs: np.ndarray | None) -> tuple[float | None, float]:
         """Return ``fmin`` and ``fmax`` in Hz; ``fmin`` is None if it depends on the window."""
         if freqs is None:
-            fmax = float(self.fs) / 2 if self.fmax is None else float(self.fmax)
-            whole = -float(self.fs) / 2 if self.iq else None
+            fmax = self.fs / 2 if self.fmax is None else float(self.fmax)
+            whole = -self.fs / 2 if self.iq else None
             return whole if self.fmin is None else float(self.fmin), fmax
         if self.fmin is not None or self.fmax is not None:
             raise ValueError("freqs sets the band itself: leave fmin and fmax as None.")
@@ -139,7 +139,7 @@ class Transformer(MiddleStep):
         atom = self._atom(self.f0_)
         response, freqs = atom.response, self.freqs_.copy()
         lowest, highest = (self.fmin, self.fmax) if self.freqs is None else freqs[[0, -1]]
-        movable = movable_edges(float(self.fs), lowest, highest, self.iq)
+        movable = movable_edges(self.fs, lowest, highest, self.iq)
         return Grid(freqs, atom.log, response.bandwidth, response.duration, movable)
 
 
@@ -153,7 +153,7 @@ def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | Non
         f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
         f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
     )
-    if window > _MAX_WINDOW_PER_SIGNAL * n_times:
+    if window > MAX_WINDOW_PER_SIGNAL * n_times:
         raise ValueError(problem)
     return problem
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import noise
+from helpers import DROPOUTS, assert_lags_are_kept, noise, with_dropouts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -229,6 +229,24 @@ def test_joint_iq_channels():
     assert_allclose(np.exp(1j * (found.phase[1] - found.phase[0])).mean(), 1j, atol=0.03)
 
 
+@pytest.mark.parametrize("blank", ["nan", "zeros", "stuck", "noise"])
+@pytest.mark.parametrize("layout", list(DROPOUTS))
+def test_a_channel_that_returns_has_the_turns_of_its_neighbours(layout, blank):
+    x, truth, options = with_dropouts(layout, blank)
+    stream = RidgeStream(FS, latency=3, **options)
+    first = stream.push(x[:, :1111])
+    stream = pickle.loads(pickle.dumps(stream))
+    assert_lags_are_kept(joined([first, stream.push(x[:, 1111:]), stream.flush()]).phase, truth)
+
+
+@pytest.mark.parametrize("amplitude", [0.45, 5])
+def test_a_lag_that_drifts_is_followed(amplitude):
+    truth = np.unwrap(np.angle([wave(wandering(30, centre)) for centre in (15, 15.1, 14.95)]))
+    x = [[5], [amplitude], [5]] * np.cos(truth) + noise(truth.shape)
+    error = follow(x, 4, joint=True, f0=0.25).phase[:, 0] - truth
+    assert np.ptp(error, axis=1).max() < np.pi
+
+
 def test_a_part_as_a_table():
     stream = RidgeStream(FS, latency=3, step=0.5, joint=True, n_ridges=2, **BAND)
     table = pd.DataFrame({"a": X, "b": -X})
@@ -278,6 +296,71 @@ def test_joint_chunks_must_have_time_last():
     stream.push(np.zeros((3, 1)))
     with pytest.raises(ValueError, match=r"must be \(3, n_times\)"):
         stream.push(np.zeros((2, 10)))
+
+
+@pytest.mark.parametrize("n_channels", [1, 2, 4, 6, 8])
+@pytest.mark.parametrize("n_frames", [16, 32, 48, 64, 128, 256, 441, 480])
+def test_the_blocks_of_a_sound_card_are_refused_with_the_remedy(n_frames, n_channels):
+    block = noise((n_frames, n_channels))
+    calls = [(True, block, None), (True, block, block), (True, block, block[:, 0])]
+    calls += [(True, block.T, block), (False, block[:, 0], block), (True, block[:0], None)]
+    for joint, chunk, reference in calls + [(False, block, None)] * (n_channels > 1):
+        stream = RidgeStream(FS, latency=60, joint=joint)
+        for _ in range(2):  # as the first chunk, and as a later one
+            with pytest.raises(ValueError, match=r"[Tt]ranspose"):
+                stream.push(chunk, reference)
+            stream.push(block.T if joint else block[:, 0], None if reference is None else block.T)
+
+
+@pytest.mark.parametrize("shape", [(2, 1), (3, 1), (8, 4), (15, 2), (16, 16), (64, 32), (300, 300)])
+def test_few_channels_or_many_samples_need_no_announcement(shape):
+    part = RidgeStream(FS, latency=60, joint=True).push(noise(shape))
+    assert part.amplitude.shape == (shape[0], 1, 0)
+
+
+@pytest.mark.parametrize("shape", [(16, 1), (64, 8), (300, 20)])
+def test_many_channels_of_few_samples_can_be_told_from_a_block(shape):
+    x, stream = noise(shape), RidgeStream(FS, latency=60, joint=True)
+    with pytest.raises(ValueError, match=rf"first push np.empty\(\({shape[0]}, 0\)\)"):
+        stream.push(x, x)
+    stream.push(np.empty((shape[0], 0)))
+    assert len(stream.push(x, x).amplitude) == shape[0]
+    for arguments in [(pd.DataFrame(x.T),), (x, x[0])]:  # these show which axis is time
+        assert len(RidgeStream(FS, latency=60, joint=True).push(*arguments).amplitude) == shape[0]
+
+
+@pytest.mark.parametrize("n_times", [0, 1, 2, 450])
+@pytest.mark.parametrize("seed", range(8))
+def test_empty_parts_have_the_shape_of_full_ones(seed, n_times):
+    n_ridges, n_channels = 1 + seed % 3, seed % 4
+    leading, iq, has_reference = (n_channels,) * (n_channels > 0), seed > 3, seed % 3 == 1
+    x = noise((*leading, n_times), seed) * (1j if iq else 1)
+    options = {"n_ridges": n_ridges, "joint": bool(leading), "iq": iq, "f0": 0.2, **BAND}
+    stream = RidgeStream(FS, latency=4, **options)
+    parts = [stream.push(x[..., :0])]
+    stream = pickle.loads(pickle.dumps(stream))
+    for chunk in (x[..., :0], x, x[..., :0]):
+        parts.append(stream.push(chunk, noise((2, chunk.shape[-1])) if has_reference else None))
+    parts += [stream.push([]), stream.flush(), stream.flush()]
+    for name in CURVES[1:]:
+        whole = np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        assert whole.shape == (*leading * (name in ("amplitude", "phase")), n_ridges, n_times)
+    assert all(part.to_frame().dtypes.equals(parts[-2].to_frame().dtypes) for part in parts)
+
+
+def test_an_empty_first_chunk_sets_the_channels():
+    stream = RidgeStream(FS, latency=3, joint=True)
+    stream.push(np.empty((2, 0)))
+    with pytest.raises(ValueError, match=r"must be \(2, n_times\).*Transpose"):
+        stream.push(np.zeros((8, 2)))
+
+
+def test_a_signal_far_shorter_than_the_window_is_unknown():
+    stream = RidgeStream(FS, latency=np.inf, step=0.02, f0=1e7, fmin=7, fmax=7 + 1e-7)
+    stream.push(X[:9])
+    part = stream.flush()
+    assert_allclose(part.times, np.arange(5) * 0.02)
+    assert np.isnan(part.frequency).all()
 
 
 @pytest.mark.parametrize(
