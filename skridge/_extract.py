@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.checks import check_choice, check_number, warn_caller
+from ._core.checks import as_python, check_choice, check_number, warn_caller
 from ._enhancers.harmonic_sum import check_orders
 from ._input.arguments import (
     check_guides,
@@ -113,6 +113,7 @@ def extract_ridges(
            [80., 80.]])
     """
     check_choice("joint", joint, (False, True))
+    fs, fmin, fmax = map(as_python, (fs, fmin, fmax))
     axis = own_time_axis(x, fs, times)
     rows = check_sensors(x, joint, None if axis is None else axis.axis)
     n_sensors, n_rows, iq = *rows.shape, np.iscomplexobj(rows)

@@ -6,9 +6,11 @@ import numpy as np
 import scipy.fft
 from sklearn.utils import check_random_state
 
-from ._core.checks import check_number
+from ._core.checks import check_memory, check_number
 
 __all__ = ["make_paper_noise", "make_paper_signal"]
+
+_SAMPLE_BYTES = 64.0  # eight arrays of doubles, the most that are held at once
 
 
 def make_paper_signal(
@@ -51,9 +53,9 @@ def make_paper_signal(
     >>> X.shape
     (3, 4000)
     """
-    check_number("noise", noise, zero=True)
+    noise = check_number("noise", noise, zero=True)
     eta = make_paper_noise(n_signals, duration=duration, fs=fs, random_state=random_state)
-    w = 2 * np.pi * np.arange(eta.shape[1]) / fs
+    w = 2 * np.pi * np.arange(eta.shape[1]) / float(fs)
     dominant = (1 + np.cos(w / 9) / 3) * np.cos(w + 6 * np.sin(w / 30) + np.cos(w / 12))
     weaker = 0.8 * np.cos(1.75 * w + 0.5 * np.sin(w / 5))
     frequency = 1 + 6 / 30 * np.cos(w / 30) - np.sin(w / 12) / 12
@@ -81,9 +83,10 @@ def make_paper_noise(
     ndarray of shape (n_signals, n_times)
         Rows of mean 0 and standard deviation 1.
     """
-    check_number("n_signals", n_signals, integer=True)
-    check_number("duration", duration)
-    check_number("fs", fs)
+    n_signals = check_number("n_signals", n_signals, integer=True)
+    duration, fs = check_number("duration", duration), check_number("fs", fs)
+    what = f"n_signals={n_signals} of duration={duration!r} at fs={fs!r}"
+    check_memory(_SAMPLE_BYTES * n_signals * duration * fs, what, "Lower one of them.")
     n_times = round(duration * fs)
     if n_times < 3:
         raise ValueError(f"duration={duration!r} at fs={fs!r} is under 3 samples: raise either.")

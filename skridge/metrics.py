@@ -66,7 +66,7 @@ def frequency_accuracy(y_true: ArrayLike, y_pred: ArrayLike, *, tolerance: float
     >>> frequency_accuracy([1.0, 1.0, 2.0, 2.0], [1.0, 1.04, 2.0, 4.0])
     0.75
     """
-    check_number("tolerance", tolerance)
+    tolerance = check_number("tolerance", tolerance)
     true, found = _check_curves(y_true, y_pred)
     return float(np.mean((abs(found - true) <= tolerance * abs(true))[~np.isnan(true)]))
 

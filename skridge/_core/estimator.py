@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import sklearn
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from .checks import import_optional
+from .checks import as_python, import_optional
 from .parallel import Item, Result, each, fan_out
 
 S = TypeVar("S", bound="MiddleStep")
@@ -21,6 +21,17 @@ class Step(TransformerMixin, BaseEstimator):
 
     n_jobs: int | None
     verbose: bool = False
+
+    if not TYPE_CHECKING:  # or a type checker would take any name for an attribute
+
+        def __getattribute__(self, name: str) -> Any:
+            """Return an attribute. A parameter is stored as given, and read `as_python`."""
+            value = super().__getattribute__(name)
+            return value if name[:1] == "_" or name[-1:] == "_" else as_python(value)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters as they were given; with ``deep``, also those of a ``scheme``."""
+        return {name: vars(self).get(name, one) for name, one in super().get_params(deep).items()}
 
     def _fan_out(
         self,

@@ -52,7 +52,7 @@ def fan_out(
         else:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
             tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-            options = {"n_jobs": n_workers, "prefer": _allowed_workers(prefer)}
+            options = {"n_jobs": min(n_workers, n_tasks), "prefer": _allowed_workers(prefer)}
             chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
         if bar is not None:
             bar.update(bar.total - bar.n)

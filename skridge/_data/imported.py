@@ -79,7 +79,7 @@ def import_tfrs(
 ) -> tuple[list[ChannelTFR], int | None]:
     """Return checked copies of the arguments of ``TFR.from_array``, and the number of channels."""
     check_choice("scale", scale, ("auto", "linear", "log"))
-    check_number("f0", f0, alias=["auto"])
+    f0 = check_number("f0", f0, alias=["auto"])
     freqs = check_freqs(freqs, signed=True)
     times = as_samples(times, "times").astype(float)
     values = unmasked(values)
@@ -175,13 +175,13 @@ def _resolution(
     frames = np.arange(len(magnitude))
     top = magnitude[:, 1:-1].argmax(axis=1) + 1
     if not isinstance(f0, str):
-        n_bandwidths = float(axis[-1] - axis[0]) / GAUSSIAN_BANDWIDTH * float(f0)
+        n_bandwidths = float(axis[-1] - axis[0]) / GAUSSIAN_BANDWIDTH * f0
         if not 0.05 < n_bandwidths < 1e6:
             raise ValueError(
                 f"f0={f0!r} makes freqs span {n_bandwidths:.3g} frequency resolutions. Give it in "
                 f"{'cycles' if log else 'seconds'}, or leave it as 'auto'."
             )
-        return Grid(freqs, log, GAUSSIAN_BANDWIDTH / float(f0), GAUSSIAN_DURATION * float(f0))
+        return Grid(freqs, log, GAUSSIAN_BANDWIDTH / f0, GAUSSIAN_DURATION * f0)
     below, peak, above = (np.log(magnitude[frames, top + k] + 1e-30) for k in (-1, 0, 1))
     left, right = axis[top] - axis[top - 1], axis[top + 1] - axis[top]
     curvature = 2 * ((peak - below) / left + (peak - above) / right) / (left + right)

@@ -25,6 +25,7 @@ from .._results.ridges import Ridges
 from .._transformers.fourier import WFTransformer
 
 _S = TypeVar("_S", bound="Scheme")
+_NAME_BYTES = 160  # a column's name and its last part, as two Python strings in lists
 
 
 class Scheme(Step):
@@ -161,6 +162,8 @@ class Scheme(Step):
         self._check_input_features(input_features)
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
+        n_names = (self.n_channels_ or 1) * int(self.n_ridges) * float(self._n_columns)
+        check_memory(_NAME_BYTES * n_names, "The names of the columns", "Set a lower n_points.")
         samples = [f"t{k}" for k in range(self._n_columns)]
         return column_names(self.n_channels_, int(self.n_ridges), samples)
 
@@ -266,7 +269,7 @@ def _ridge_width(batch: Batch[Any], n_points: int | None) -> int:
             f"The signals have from {min(found)} to {max(found)} samples, so their ridges "
             "make no table. Set n_points, or use extract or RidgeFeatures."
         )
-    return int(n_points or found.pop())
+    return n_points or found.pop()
 
 
 def _check_layout(found: tuple[int, int], fitted: tuple[int, int], is_table: bool) -> None:

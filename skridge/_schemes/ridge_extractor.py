@@ -168,7 +168,7 @@ class RidgeExtractor(Scheme):
                 )
 
     def _find(self, batch: Any) -> list[SearchResult]:
-        widths = [f0 * float(self.fs) for f0 in check_widths(self.f0, alias=["auto"])]
+        widths = [f0 * self.fs for f0 in check_widths(self.f0, alias=["auto"])]
         n_sensors = batch.n_sensors if self.joint else None
         search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
         work = partial(find_ridges, search, batch.guides)
@@ -221,5 +221,5 @@ def search_for(task: Task) -> Search:
     return Search(
         Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
         None if task.orders is None else check_orders(task.orders),
-        Settings(task.n_ridges, bool(task.transient), float(task.false_alarm_rate)),
+        Settings(task.n_ridges, bool(task.transient), task.false_alarm_rate),
     )

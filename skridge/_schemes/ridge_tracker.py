@@ -94,7 +94,7 @@ class RidgeTracker(PeakScheme):
 
     def _find(self, batch: Batch[Any]) -> list[SearchResult]:
         peaks = self._peaks(batch)
-        settings = Settings(self.n_ridges, bool(self.transient), float(self.false_alarm_rate))
+        settings = Settings(self.n_ridges, bool(self.transient), self.false_alarm_rate)
         if self._uses_legacy_method(peaks.channels[0].tfr):
             work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
             return self._fan_out(work, peaks.channels)

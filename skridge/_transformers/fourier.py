@@ -136,7 +136,7 @@ class WFTransformer(Transformer):
         if isinstance(self.fstep, str):
             fstep = (fmax - fmin) / count_steps((fmax - fmin) / response.bandwidth)
         else:
-            fstep = float(self.fstep)
+            fstep = self.fstep
         setting = f"fstep={fstep:g} and f0={self.f0_:g}"
         k = index_bins((fmax - fmin) / fstep, setting, "lower f0, or raise fstep", "lower fstep")
         return check_band_is_resolved(fmin + k * fstep, response.bandwidth)

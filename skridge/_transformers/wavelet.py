@@ -131,7 +131,7 @@ class WaveletTransformer(Transformer):
             resolved = math.log(2) / response.bandwidth * BINS_PER_BANDWIDTH
             n_voices = float(np.ceil(max(resolved, MIN_AUTO_BINS / octaves) - 1e-6))
         else:
-            n_voices = float(self.n_voices)
+            n_voices = self.n_voices
         setting = f"n_voices={n_voices:g}"
         k = index_bins(octaves * n_voices, setting, "lower f0, or lower n_voices", "raise n_voices")
         return check_band_is_resolved(fmin * 2 ** (k / n_voices), response.bandwidth * fmax)
