@@ -161,7 +161,7 @@ class RidgeDisplay:
                 f"estimator ends in {type(scheme).__name__}, but must end in SchemeI, SchemeII, "
                 "RidgeTracker, RidgeRefiner or RidgeExtractor."
             )
-        check_index("signal", signal, len(X))
+        signal = check_index("signal", signal, len(X))
         X = getattr(X, "iloc", X)[signal : signal + 1]
         X = estimator[:-1].transform(X) if steps else X
         return cls(scheme.extract(X)[0], channel=channel).plot(ax)

@@ -79,8 +79,8 @@ class Ridges(SampledRidges):
         -------
         DataFrame
         """
-        check_number("min_gap", min_gap, zero=True, infinite=True, alias=[None])
-        check_number("min_duration", min_duration, zero=True, alias=[None])
+        min_gap = check_number("min_gap", min_gap, zero=True, infinite=True, alias=[None])
+        min_duration = check_number("min_duration", min_duration, zero=True, alias=[None])
         return event_table(self, min_gap, min_duration)
 
     def cycles(self, x: ArrayLike, n: int = 64, *, ridge: int | tuple[int, int] = 0) -> np.ndarray:
@@ -121,7 +121,7 @@ class Ridges(SampledRidges):
         >>> cycles.shape, cycles.mean(axis=0).round(1)
         ((39, 6), array([ 1.4,  0.3, -0.7, -0.6, -0.7,  0.3]))
         """
-        check_number("n", n, integer=True)
+        n = check_number("n", n, integer=True)
         channels, index = self._channels_with(ridge)
         timeline = channels[0].tfr.timeline
         n_rows = len(self.stamps.seconds) if self.stamps else timeline.n_times
@@ -129,7 +129,7 @@ class Ridges(SampledRidges):
         rows = signal.reshape(-1, n_rows)
         if self.stamps:
             rows = resample_like(rows, self.stamps, timeline.n_times, timeline.gaps)
-        values = in_cycles(rows, channels, index, int(n))
+        values = in_cycles(rows, channels, index, n)
         return values.reshape(*signal.shape[:-1], *values.shape[1:])
 
     def plot(self, ax: Any = None, *, channel: int = 0, unit: str = "auto") -> RidgeDisplay:

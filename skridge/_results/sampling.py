@@ -13,6 +13,7 @@ from .._core.storage import current_names
 from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps
 from .channel import ChannelRidges, Writer, mark_gaps, write_all
+from .turns import count_turns
 
 
 class SampledRidges:
@@ -71,7 +72,7 @@ class SampledRidges:
     @cached_property
     def phase(self) -> np.ndarray:
         """The unwrapped phase in radians; NaN where it is unknown (see `TFR.from_array`)."""
-        return self._phase(1, self.amplitude)
+        return self._phase(1, self.amplitude, self._turns())
 
     @property
     def orders(self) -> np.ndarray:
@@ -162,11 +163,19 @@ class SampledRidges:
         amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
         return amplitude
 
-    def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
+    def _turns(self) -> np.ndarray | float:
+        """Return the whole turns, in radians, that keep the lags of joined channels."""
+        if not self._is_joint or any(one.source.has_foreign_phase for one in self.channels):
+            return 0.0
+        return count_turns(self.channels, self._points, range(self._points.count))[0]
+
+    def _phase(self, order: float, amplitude: np.ndarray, turns: Any = 0.0) -> np.ndarray:
         """Return one order's phase; NaN where the ridge is absent or ``amplitude`` is NaN."""
 
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_phase(k, order, at, out)
+            if np.ndim(turns):
+                out += turns[channel.member, k]
 
         # A stamp beside a gap needs the phase on both sides of it: the nearest sample's is far off.
         phase = self._sample(write, with_gaps=False)

@@ -13,9 +13,9 @@ from .._data.even_times import EvenTimes
 from .._results.channel import ChannelRidges
 from .._results.sampling import SampledRidges
 from .._results.tables import long_columns
+from .._results.turns import count_turns
 from .boundary import BoundaryState
 from .schedule import BlockSchedule, StreamBlock
-from .turns import count_turns
 
 PAST_THE_LAST = 0.999  # a stream's last value may be at its last sample, but no later
 
@@ -67,6 +67,9 @@ class _Excerpt(SampledRidges):
     @property
     def _points(self) -> EvenTimes:
         return self.at
+
+    def _turns(self) -> float:
+        return 0.0  # they depend on the earlier blocks
 
 
 def read_part(

@@ -155,3 +155,8 @@ def test_no_more_workers_start_than_there_are_tasks():
         parallel.return_value.return_value = []
         skridge.ChannelSum(n_jobs=10**6)._map(abs, [1, 2, 3])
     assert parallel.call_args.kwargs["n_jobs"] == 3
+
+
+def test_the_last_signal_that_a_narrow_integer_can_name_is_drawn():
+    signals = np.tile(X[0, 0], (128, 1))
+    assert skridge.RidgeDisplay.from_estimator(SchemeI(), signals, signal=np.int8(127)).lines_

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SCHEMES, noise
+from helpers import DROPOUTS, SCHEMES, assert_lags_are_kept, noise, with_dropouts
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
@@ -143,3 +143,14 @@ def test_a_component_that_comes_with_the_shared_noise_is_still_fitted():
     fitted, read = (extract_ridges(X, 100, joint=True, refine=r, **BAND) for r in (True, False))
     assert np.std(fitted.frequency - TRUTH) < np.std(read.frequency - TRUTH) / 3
     assert_allclose(np.median(fitted.amplitude, axis=2), 1, rtol=0.03)
+
+
+@pytest.mark.parametrize("in_segments", [False, True])
+@pytest.mark.parametrize("blank", ["nan", "zeros", "noise"])
+@pytest.mark.parametrize("layout", list(DROPOUTS))
+def test_a_channel_that_returns_keeps_its_lag(layout, blank, in_segments, monkeypatch):
+    if in_segments:
+        monkeypatch.setattr("skridge._search.segments._SEGMENT_CYCLES", 64)
+        monkeypatch.setattr("skridge._search.segments.LEAST_CELLS", 8)
+    x, truth, options = with_dropouts(layout, blank)
+    assert_lags_are_kept(extract_ridges(x, 100, **options).phase, truth)

@@ -9,7 +9,7 @@ from .._core.jit import kernel
 from .._data.coverage import window_samples
 from .._data.even_times import EvenTimes
 from .._noise.estimate import estimate_noise
-from .._results.channel import ChannelRidges, mark_gaps, write_all
+from .channel import ChannelRidges, mark_gaps, write_all
 
 #: Amplitude SNRs. A channel has the ridge above the first (9.5 dB), which noise reaches in one cell
 #: of 8,000. If its best is under the second, a shorter window alone may take it that low. So
