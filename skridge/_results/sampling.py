@@ -20,6 +20,7 @@ class SampledRidges:
     """The base of `Ridges`: its curves, from which its tables and its plot are made."""
 
     stamps: Stamps | None = None
+    _shares_turns = False  # results that were stored up to 0.3.0 keep their phase
 
     def __init__(
         self,
@@ -30,6 +31,7 @@ class SampledRidges:
         self.stamps = stamps
         self.channels = channels
         self.has_channel_axis = has_channel_axis
+        self._shares_turns = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(current_names(state))
@@ -72,7 +74,13 @@ class SampledRidges:
     @cached_property
     def phase(self) -> np.ndarray:
         """The unwrapped phase in radians; NaN where it is unknown (see `TFR.from_array`)."""
-        return self._phase(1, self.amplitude, self._turns())
+        phase = self._phase(1, self.amplitude)
+        if self._shares_turns and self._is_joint and not np.isnan(phase).all():
+            turns = count_turns(self.channels, self._points, range(self._points.count))[0]
+            if self.stamps is not None:  # between two samples, they must still be whole
+                turns = self.stamps.at_rows(turns, len(turns))
+            phase += 2 * np.pi * np.rint(turns / (2 * np.pi))
+        return phase
 
     @property
     def orders(self) -> np.ndarray:
@@ -163,19 +171,11 @@ class SampledRidges:
         amplitude[np.isnan(self.frequency) & ~np.isnan(amplitude)] = 0
         return amplitude
 
-    def _turns(self) -> np.ndarray | float:
-        """Return the whole turns, in radians, that keep the lags of joined channels."""
-        if not self._is_joint or any(one.source.has_foreign_phase for one in self.channels):
-            return 0.0
-        return count_turns(self.channels, self._points, range(self._points.count))[0]
-
-    def _phase(self, order: float, amplitude: np.ndarray, turns: Any = 0.0) -> np.ndarray:
+    def _phase(self, order: float, amplitude: np.ndarray) -> np.ndarray:
         """Return one order's phase; NaN where the ridge is absent or ``amplitude`` is NaN."""
 
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
             channel.write_phase(k, order, at, out)
-            if np.ndim(turns):
-                out += turns[channel.member, k]
 
         # A stamp beside a gap needs the phase on both sides of it: the nearest sample's is far off.
         phase = self._sample(write, with_gaps=False)

@@ -39,7 +39,7 @@ def count_turns(
     phase = write_all(channels, lambda one, k, at, out: one.write_phase(k, 1, at, out), points)
     expected = np.array(phase[..., 0] if expected is None else expected, order="C")
     best_snr, ahead = np.full(expected.shape, best_snr), phase - expected[..., None]
-    is_steady = best_snr.min() > _STRONG and np.cos(ahead - ahead[0]).min() > math.cos(_SLACK)
+    is_steady = np.all(best_snr > _STRONG) and np.all(np.cos(ahead - ahead[0]) > math.cos(_SLACK))
     snr = np.zeros(phase.shape) if is_steady or len(channels) == 1 else _own_snr(channels, points)
     snr[..., 1:] = np.minimum(snr[..., 1:], snr[..., :-1])  # throughout each step
     turns = _count_in_place(phase, snr, snr.argmax(axis=0), expected, best_snr)
@@ -78,6 +78,8 @@ def _count_in_place(
         for c in range(len(phase)):
             expected[c, k] += advance
             turns[c, k, t] = _TURN * np.rint((expected[c, k] - phase[c, k, t]) / _TURN)
+            if t and snr[c, k, t] > _CLEAR:  # it counted its own, however fast its lag changed
+                turns[c, k, t] = turns[c, k, t - 1]
             best[c, k] = max(best[c, k], snr[c, k, t])
             if snr[c, k, t] > _CLEAR * min(best[c, k] / _STRONG, 1.0) ** 2:
                 ahead = phase[c, k, t] + turns[c, k, t] - expected[c, k]

@@ -62,14 +62,11 @@ class _Excerpt(SampledRidges):
 
     def __init__(self, channels: Sequence[ChannelRidges], at: EvenTimes) -> None:
         super().__init__(channels, channels[0].tfr.is_joint)
-        self.at = at
+        self.at, self._shares_turns = at, False  # the turns depend on the earlier blocks
 
     @property
     def _points(self) -> EvenTimes:
         return self.at
-
-    def _turns(self) -> float:
-        return 0.0  # they depend on the earlier blocks
 
 
 def read_part(

@@ -247,6 +247,17 @@ def test_a_lag_that_drifts_is_followed(amplitude):
     assert np.ptp(error, axis=1).max() < np.pi
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_clear_channels_count_their_own_turns_however_fast_their_lags_change(seed):
+    t = np.arange(3000) / FS
+    truth = 2 * np.pi * (np.c_[[7, 7.2, 7.4]] * t + 3 * np.sin(t / 3))
+    x, options = 3 * np.cos(truth) + noise(truth.shape, seed), {"fmin": 2, "fmax": 20}
+    stream = RidgeStream(FS, latency=4, joint=True, **options)
+    whole = extract_ridges(x, FS, joint=True, **options)
+    for found in (joined([stream.push(x), stream.flush()]), whole):
+        assert np.ptp(found.phase[:, 0] - truth, axis=1).max() < np.pi
+
+
 def test_a_part_as_a_table():
     stream = RidgeStream(FS, latency=3, step=0.5, joint=True, n_ridges=2, **BAND)
     table = pd.DataFrame({"a": X, "b": -X})

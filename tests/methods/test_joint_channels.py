@@ -1,5 +1,7 @@
 """Several sensors that record one oscillation."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import DROPOUTS, SCHEMES, assert_lags_are_kept, noise, with_dropouts
@@ -154,3 +156,19 @@ def test_a_channel_that_returns_keeps_its_lag(layout, blank, in_segments, monkey
         monkeypatch.setattr("skridge._search.segments.LEAST_CELLS", 8)
     x, truth, options = with_dropouts(layout, blank)
     assert_lags_are_kept(extract_ridges(x, 100, **options).phase, truth)
+
+
+def test_between_samples_a_phase_moves_by_whole_turns_only():
+    x, _, options = with_dropouts("first", "noise")
+    times = (np.arange(x.shape[1]) + 0.1 * noise(x.shape[1])) / 100
+    ridges = extract_ridges(x, times=times, **options)
+    assert_allclose(ridges.reconstruct(), ridges.reconstruct([1]), atol=1e-9)
+
+
+def test_a_stored_result_of_an_earlier_release_keeps_its_turns():
+    x, truth, options = with_dropouts("first", "noise")
+    ridges, earlier = (extract_ridges(x, 100, **options) for _ in range(2))
+    del vars(earlier)["_shares_turns"]
+    assert_lags_are_kept(pickle.loads(pickle.dumps(ridges)).phase, truth)
+    with pytest.raises(AssertionError):
+        assert_lags_are_kept(pickle.loads(pickle.dumps(earlier)).phase, truth)
