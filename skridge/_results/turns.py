@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.jit import kernel
-from .._data.coverage import window_samples
+from .._data.coverage import coverage, window_samples
 from .._data.even_times import EvenTimes
 from .._noise.estimate import estimate_noise
-from .channel import ChannelRidges, mark_gaps, write_all
+from .channel import ChannelRidges, write_all
 
 #: Amplitude SNRs. A channel has the ridge above the first (9.5 dB), which noise reaches in one cell
 #: of 8,000. If its best is under the second, a shorter window alone may take it that low. So
@@ -18,6 +18,9 @@ _CLEAR, _STRONG = 3.0, 12.0
 #: Radians by which a phase may stray before its lag counts as changed: four standard errors at
 #: `_CLEAR`. Without it, the noise of live channels would add up in the lag of a missing one.
 _SLACK = 1.0
+#: Of a channel's size, which is about 1. Digital silence has no noise, so what leaks into it would
+#: pass for a clear ridge. A sixth of this still let some through.
+_LEAST_NOISE = 2e-3
 _TURN = 2 * np.pi
 
 
@@ -34,7 +37,7 @@ def count_turns(
     the phase that is ``expected`` there, and the ``best_snr`` so far.
     """
     length = min(span.stop, channels[0].tfr.timeline.n_times - 1) - span.start
-    n_steps = math.ceil(length / window_samples(channels[0].tfr))
+    n_steps = math.ceil(2 * length / window_samples(channels[0].tfr))  # no lag turns by half in one
     points = EvenTimes(span.start, length / n_steps if n_steps else 1.0, n_steps + 1)
     phase = write_all(channels, lambda one, k, at, out: one.write_phase(k, 1, at, out), points)
     expected = np.array(phase[..., 0] if expected is None else expected, order="C")
@@ -48,7 +51,7 @@ def count_turns(
 
 
 def _own_snr(channels: Sequence[ChannelRidges], at: EvenTimes) -> np.ndarray:
-    """Return each channel's amplitude SNR, as (channels, ridges, times); 0 in its gaps."""
+    """Return each channel's amplitude SNR, as (channels, ridges, times); near 0 in its gaps."""
     tfrs = (channels[0].main or channels[0].tfr).members
     grid, timeline = tfrs[0].grid, tfrs[0].timeline
     offsets = np.searchsorted(at.samples() // timeline.hop, np.arange(timeline.n_frames + 1))
@@ -58,8 +61,9 @@ def _own_snr(channels: Sequence[ChannelRidges], at: EvenTimes) -> np.ndarray:
         for one in estimate_noise(tfrs)
     ]
     height = write_all(channels, lambda one, k, at, out: one.write_amplitude(k, 1, at, out), at) / 2
-    mark_gaps(channels, at, False, height)
-    return np.nan_to_num(height / np.exp(log_noise, dtype=float))
+    for one, rows in zip(channels, height):  # a few lost samples do not lose the ridge
+        rows *= coverage(one.source.timeline, at.samples(), window_samples(one.tfr))
+    return np.nan_to_num(height / np.maximum(np.exp(log_noise, dtype=float), _LEAST_NOISE))
 
 
 @kernel
@@ -72,14 +76,16 @@ def _count_in_place(
     """
     turns = np.empty_like(phase)
     for k, t in np.ndindex(leads.shape):
-        lead = leads[k, t]
-        behind = _TURN * np.rint((expected[lead, k] - phase[lead, k, max(t - 1, 0)]) / _TURN)
+        lead, last = leads[k, t], max(t - 1, 0)
+        step = phase[lead, k, t] - phase[lead, k, last]
+        behind = _TURN * np.rint((expected[lead, k] - phase[lead, k, last]) / _TURN)
         advance = phase[lead, k, t] + behind - expected[lead, k]
         for c in range(len(phase)):
             expected[c, k] += advance
-            turns[c, k, t] = _TURN * np.rint((expected[c, k] - phase[c, k, t]) / _TURN)
-            if t and snr[c, k, t] > _CLEAR:  # it counted its own, however fast its lag changed
-                turns[c, k, t] = turns[c, k, t - 1]
+            target = expected[c, k]
+            if t and snr[c, k, t] > _CLEAR:  # free of the slack, a lag may change by half a turn
+                target = phase[c, k, last] + turns[c, k, last] + step
+            turns[c, k, t] = _TURN * np.rint((target - phase[c, k, t]) / _TURN)
             best[c, k] = max(best[c, k], snr[c, k, t])
             if snr[c, k, t] > _CLEAR * min(best[c, k] / _STRONG, 1.0) ** 2:
                 ahead = phase[c, k, t] + turns[c, k, t] - expected[c, k]

@@ -248,7 +248,7 @@ def test_a_lag_that_drifts_is_followed(amplitude):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_clear_channels_count_their_own_turns_however_fast_their_lags_change(seed):
+def test_clear_channels_keep_their_turns_while_their_lags_change_fast(seed):
     t = np.arange(3000) / FS
     truth = 2 * np.pi * (np.c_[[7, 7.2, 7.4]] * t + 3 * np.sin(t / 3))
     x, options = 3 * np.cos(truth) + noise(truth.shape, seed), {"fmin": 2, "fmax": 20}
@@ -256,6 +256,16 @@ def test_clear_channels_count_their_own_turns_however_fast_their_lags_change(see
     whole = extract_ridges(x, FS, joint=True, **options)
     for found in (joined([stream.push(x), stream.flush()]), whole):
         assert np.ptp(found.phase[:, 0] - truth, axis=1).max() < np.pi
+
+
+@pytest.mark.parametrize("blank", ["nan", "noise"])
+def test_scattered_gaps_do_not_give_the_lead_to_a_lost_channel(blank):
+    x, truth, options = with_dropouts("first", blank)
+    x[:, noise(x.shape[1]) > 1.3] = np.nan
+    stream = RidgeStream(FS, latency=3, **options)
+    for found in (joined([stream.push(x), stream.flush()]), extract_ridges(x, FS, **options)):
+        error = found.phase[:, 0] - truth
+        assert (np.nanmax(error, axis=1) - np.nanmin(error, axis=1) < np.pi).all()
 
 
 def test_a_part_as_a_table():

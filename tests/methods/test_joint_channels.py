@@ -169,6 +169,7 @@ def test_a_stored_result_of_an_earlier_release_keeps_its_turns():
     x, truth, options = with_dropouts("first", "noise")
     ridges, earlier = (extract_ridges(x, 100, **options) for _ in range(2))
     del vars(earlier)["_shares_turns"]
-    assert_lags_are_kept(pickle.loads(pickle.dumps(ridges)).phase, truth)
-    with pytest.raises(AssertionError):
-        assert_lags_are_kept(pickle.loads(pickle.dumps(earlier)).phase, truth)
+    ridges, earlier = pickle.loads(pickle.dumps((ridges, earlier)))
+    assert_lags_are_kept(ridges.phase, truth)
+    assert np.nanmax(abs(np.diff(earlier.phase[:, 0]))) < np.pi  # as it was unwrapped alone
+    assert np.nanmax(abs(np.diff(ridges.phase[:, 0]))) > np.pi
