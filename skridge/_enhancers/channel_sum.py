@@ -170,7 +170,7 @@ def _cover_gaps(
     is_used: np.ndarray, excess: np.ndarray, timelines: Sequence[Timeline]
 ) -> tuple[np.ndarray, Timeline]:
     """Return the used channels, with the best others that cover their gaps, and the gaps left."""
-    is_used, first = is_used.copy(), timelines[0]
+    is_used, first = is_used.copy(), replace(timelines[0], flat_runs=_common_silence(timelines))
     if not all(len(timelines[k].gaps) for k in np.flatnonzero(is_used).tolist()):
         return np.flatnonzero(is_used), replace(first, gaps=NO_GAPS)
     missing = np.ones(first.n_times, bool)
@@ -179,6 +179,13 @@ def _cover_gaps(
         is_used[k] |= (missing & ~own).any()
         missing &= own
     return np.flatnonzero(is_used), replace(first, gaps=runs(missing))
+
+
+def _common_silence(timelines: Sequence[Timeline]) -> np.ndarray:
+    """Return the runs in which every channel is flat."""
+    if not all(len(one.flat_runs) for one in timelines):
+        return NO_GAPS
+    return runs(np.all([mask_of_runs(one.flat_runs, (one.n_times,)) for one in timelines], axis=0))
 
 
 def _whitened_coefs(

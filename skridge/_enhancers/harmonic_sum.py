@@ -109,7 +109,9 @@ class HarmonicSum(RevisedStep):
 
 def check_orders(orders: Any) -> tuple[float, ...]:
     """Check the ``orders`` parameter, and return it sorted."""
-    values = as_samples(orders, "orders")
+    values = as_samples(
+        orders[: _MAX_ORDERS + 1] if isinstance(orders, range) else orders, "orders"
+    )
     if values.ndim != 1 or not 0 < len(values) <= _MAX_ORDERS or not (values > 0).all():
         raise ValueError(
             f"orders={orders!r} is not valid: give a list of 1 to {_MAX_ORDERS} positive multiples "

@@ -53,13 +53,15 @@ def condition_iq(
 
 
 def flat_runs(x: np.ndarray) -> np.ndarray:
-    """Return the runs of at least `_LEAST_FLAT` equal samples, as (n_runs, 2)."""
-    x = np.asarray(x)
-    sparse = x[:: _LEAST_FLAT // 2]
-    if not (sparse[1:] == sparse[:-1]).any():
+    """Return the runs of at least `_LEAST_FLAT` equal samples, as (n_runs, 2). Gaps end none."""
+    sparse = np.asarray(x)[:: _LEAST_FLAT // 2]
+    if not (sparse[1:] == sparse[:-1]).any():  # most signals, at little cost
         return NO_GAPS
-    spans = runs(x[1:] == x[:-1]) + np.array([0, 1])
-    return spans[spans[:, 1] - spans[:, 0] >= _LEAST_FLAT]
+    is_known = ~(np.ma.getmask(x) | np.isnan(values := np.asarray(x)))
+    values = values if is_known.all() else values[is_known]
+    ends = runs(values[1:] == values[:-1])  # the first sample of each run, and its last
+    ends = ends[ends[:, 1] - ends[:, 0] + 1 >= _LEAST_FLAT]
+    return (ends if len(values) == len(x) else np.flatnonzero(is_known)[ends]) + np.array([0, 1])
 
 
 def power_of_two(size: float) -> float:

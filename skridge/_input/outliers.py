@@ -80,8 +80,10 @@ def without_stuck_runs(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Return the sensors with NaN where one holds a value for long, while another varies."""
     is_stuck = np.zeros((len(sensors), len(sensors[0])), bool)
     for x, stuck in zip(sensors, is_stuck):
-        lengths = np.diff(np.flatnonzero(np.concatenate([[True], x[1:] != x[:-1], [True]])))
-        stuck[:] = np.repeat(lengths >= _STUCK * np.quantile(lengths, 0.9), lengths)
+        known = x[is_known := ~np.isnan(x)]
+        lengths = np.diff(np.flatnonzero(np.r_[True, known[1:] != known[:-1], True]))
+        is_long = lengths >= _STUCK * np.quantile(lengths, 0.9)
+        stuck[is_known] = np.repeat(is_long, lengths)[: len(known)]
     is_stuck &= ~is_stuck.all(axis=0)
     is_stuck &= is_stuck.mean(axis=1, keepdims=True) > _STUCK_SHARE
     return [np.where(stuck, np.nan, x) if stuck.any() else x for x, stuck in zip(sensors, is_stuck)]
