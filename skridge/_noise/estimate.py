@@ -70,10 +70,9 @@ def estimate_noise(
     noises: list[NoiseModel] = []
     for signals in batches(range(len(tfrs)), lambda k: labels[k].tobytes() if is_plain[k] else k):
         part, own = slice(signals[0], signals[-1] + 1), labels[signals[0]]
-        some = replace(spectrogram, log_mags=spectrogram.log_mags[part])
-        for noise in _fit(some, own, tfrs[0].grid, earlier[part], n_sources):
-            noise = noise.on_finer_frames(spectrogram.stride, tfrs[0].timeline.n_frames)
-            noises.append(noise if is_plain[signals[0]] else replace(noise, jumps=UNSTEADY in own))
+        some = replace(spectrogram, log_mags=spectrogram.log_mags[part], jumps=UNSTEADY in own)
+        fitted = _fit(some, own, tfrs[0].grid, earlier[part], n_sources)
+        noises += (one.on_finer_frames(some.stride, tfrs[0].timeline.n_frames) for one in fitted)
     return list(map(raised_at_gaps, noises, tfrs))
 
 
@@ -152,7 +151,7 @@ def _unsteady_group(own: CoarseSpectrogram, usable: np.ndarray) -> _Group:
 
 def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
     """Return the noise of each signal in the frames of one group, with its local levels."""
-    frame_level, noises = group.frame_level, {}
+    frame_level, rest, noises = group.frame_level, group.rest, {}
     usual_level = nanmedian(frame_level[:, group.usable])
     among_usable = np.searchsorted(group.usable, np.arange(frame_level.shape[1]))
     for signals, local_level, span in _local_levels(group, n_sources):
@@ -160,7 +159,9 @@ def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
         which = np.minimum(among_usable // span, spectra.shape[1] - 1)
         usuals = nanmedian(spectra.swapaxes(1, 2)) + usual_level[signals, None]
         for k, own, usual in zip(signals.tolist(), spectra, usuals):
-            noises[k] = NoiseModel(grid, group.rest.norm_freqs, own, which, frame_level[k], usual)
+            noises[k] = NoiseModel(
+                grid, rest.norm_freqs, own, which, frame_level[k], usual, rest.jumps
+            )
     return [noises[k] for k in range(len(frame_level))]
 
 
@@ -209,11 +210,11 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
 def _without_ringing(spectrum: np.ndarray, spectrogram: CoarseSpectrogram) -> np.ndarray:
     """Return a spectrum in which an end that rings is no higher than the nearest bin of noise.
 
-    A jolt or a drift leaves a steady peak at 0 Hz or the Nyquist frequency. It would make a
+    A jolt leaves a steady peak at 0 Hz or the Nyquist frequency. It would make a
     component beside it part of a slope.
     """
     rings = spectrum[:, [0, -1]] - spectrum[:, [1, -2]] > _SHARP
-    if not rings.any():
+    if not (spectrogram.jumps and rings.any()):
         return spectrum
     is_noise, bins = _fluctuation(spectrogram) > _NOISY_FLUCTUATION, np.arange(spectrum.shape[1])
     low, high = np.array([is_noise.argmax(axis=1), is_noise[:, ::-1].argmax(axis=1)]) * rings.T

@@ -26,7 +26,7 @@ class NoiseModel:
     which: np.ndarray  # the spectrum that holds in each frame
     frame_level: np.ndarray  # added to it, in each frame
     usual: np.ndarray  # the median level of each bin, float32
-    jumps: bool = False  # whether the level leaps or slides far from the usual, anywhere
+    jumps: bool = False  # as in its spectrogram
 
     @staticmethod
     def concatenate(parts: Sequence["NoiseModel"]) -> "NoiseModel":
@@ -59,7 +59,9 @@ class NoiseModel:
             level[owner == k] = part.frame_level + offset
             spectra.append(part.spectra - offset)
         usual = main.usual + np.float32(np.median(level) - np.median(main.frame_level))
-        return NoiseModel(main.grid, main.norm_freqs, np.concatenate(spectra), which, level, usual)
+        return replace(
+            main, spectra=np.concatenate(spectra), which=which, frame_level=level, usual=usual
+        )
 
     def on_finer_frames(self, stride: int, n_frames: int) -> "NoiseModel":
         """Return the noise on ``n_frames``, of which every ``stride``-th is one of these."""

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 import scipy.special
 
-from .._core.arrays import index_among
+from .._core.arrays import fill_between, index_among
 from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._data.channel_tfr import ROUNDING, ChannelTFR, all_blocks
 from .._filtering.filterbank import Filtered
@@ -29,6 +29,7 @@ class CoarseSpectrogram:
     stride: int  # the transforms' frames to one here
     frames_per_cell: float
     bins_per_cell: float
+    jumps: bool = False  # whether the level leaps or slides far from the usual, anywhere
 
     @property
     def cells_across(self) -> float:
@@ -44,6 +45,12 @@ class CoarseSpectrogram:
         """Return a mask of the bins within half a bandwidth of the band, or of the nearest two."""
         beyond = np.maximum(-self.norm_freqs, self.norm_freqs - grid.norm_freqs[-1])
         return beyond <= max(0.5, np.sort(beyond)[1])
+
+    def highest(self, tfr: ChannelTFR) -> np.ndarray:
+        """Return the greatest log magnitude in or beside the band, in each frame of a transform."""
+        beyond = np.maximum(-self.norm_freqs, self.norm_freqs - tfr.grid.norm_freqs[-1])
+        highest = self.log_mags[..., beyond < 1.5].max(axis=2)
+        return fill_between(highest, np.arange(0, n := tfr.timeline.n_frames, self.stride), n)
 
 
 def coarse_spectrogram(group: Sequence[ChannelTFR]) -> CoarseSpectrogram:

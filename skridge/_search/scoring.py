@@ -16,7 +16,12 @@ from .._enhancers.salience import sum_orders
 from .._filtering.windows import coarse_bank, window_bank
 from .._noise.estimate import estimate_noise
 from .._noise.model import NoiseModel
-from .._noise.spectrogram import CoarseSpectrogram, spectrogram_bins, spectrogram_in_place
+from .._noise.spectrogram import (
+    CoarseSpectrogram,
+    coarse_spectrogram,
+    spectrogram_bins,
+    spectrogram_in_place,
+)
 from .._peaks import find_peaks, peaks_in
 from .._tracking.candidates import Candidates
 from .._tracking.magnitude import MagnitudeCandidates
@@ -44,9 +49,8 @@ def score_coarse_grid(
         lambda rows: _peaks_and_spectrogram(combine(search, rows, len(batch))), bank[::-1]
     )
     for found, spectrogram in passes:  # long windows tell short ones of broad peaks in the noise
-        tfrs, earlier = [peaks.tfr for peaks in found], scored[-1].noises if scored else ()
-        noises = estimate_noise(tfrs, earlier, search.settings.n_known, spectrogram)
-        scored.append(_score_peaks(search, [(peaks, None) for peaks in found], noises))
+        earlier = scored[-1].noises if scored else ()
+        scored.append(_score_peaks(search, [(one, None) for one in found], spectrogram, earlier))
     return scored[::-1]
 
 
@@ -61,8 +65,7 @@ def score_fine_grid(
     scored = []
     for rows, earlier in zip(bank, coarse_noises):
         tfrs = combine(search, rows, len(batch))
-        noises = estimate_noise(tfrs, earlier, search.settings.n_known)
-        scored.append(_score_peaks(search, find_peaks(tfrs), noises))
+        scored.append(_score_peaks(search, find_peaks(tfrs), coarse_spectrogram(tfrs), earlier))
     return scored
 
 
@@ -79,12 +82,18 @@ def combine(search: Search, rows: Sequence[ChannelTFR], n_recordings: int) -> li
 
 
 def _score_peaks(
-    search: Search, found: Sequence[tuple[ChannelPeaks, str | None]], noises: Sequence[NoiseModel]
+    search: Search,
+    found: Sequence[tuple[ChannelPeaks, str | None]],
+    spectrogram: CoarseSpectrogram,
+    earlier: Sequence[NoiseModel],
 ) -> ScoredWindow:
     """Return the peaks as candidates: by their magnitude, or with orders by harmonic salience."""
     peaks, problems = zip(*found)
+    tfrs = [one.tfr for one in peaks]
+    noises = estimate_noise(tfrs, earlier, search.settings.n_known, spectrogram)
     if not search.orders:
-        return ScoredWindow(MagnitudeCandidates.from_peaks(peaks, noises), noises, problems)
+        candidates = MagnitudeCandidates.from_peaks(peaks, noises, spectrogram.highest(tfrs[0]))
+        return ScoredWindow(candidates, noises, problems)
     grid = search.fundamentals(peaks[0].tfr.grid, search.orders)
     ((salient, problem),) = find_peaks([sum_orders(peaks[0], grid, search.orders, noises[0])])
     return ScoredWindow(SalienceCandidates.from_peaks(salient), noises, [problem])

@@ -14,7 +14,6 @@ from .._data.track import Track
 from .._noise.model import NoiseModel, cell_llr
 from .._noise.spectrogram import distance_to_cuts
 from .._paths.identity import can_leak, strongest_first
-from .._paths.viterbi import highest_peaks
 from .candidates import Candidates, CandidateTrack, Comparison, Objective, distance_to
 from .detection import persistent_presence
 from .persistent import likeliest_path, strongest_unless_noise
@@ -47,13 +46,16 @@ class MagnitudeCandidates(Candidates):
 
     noise: NoiseModel
     emphasis: np.ndarray | None  # of each peak, if a step has weighted the bins
-    highest: np.ndarray  # the log magnitude of each frame's highest peak, before any is taken out
+    highest: np.ndarray | None  # the greatest log magnitude in each frame, if windows are compared
 
     BURST_COST, BURST_END = 0.0, np.log(2)
 
     @classmethod
     def from_peaks(
-        cls, batch: Sequence[ChannelPeaks], noises: Sequence[NoiseModel]
+        cls,
+        batch: Sequence[ChannelPeaks],
+        noises: Sequence[NoiseModel],
+        highest: np.ndarray | None = None,
     ) -> "MagnitudeCandidates":
         """Return the candidates of one signal, or of a batch of same-shaped ones."""
         batch = list(map(_without_ringing, batch, noises))
@@ -69,7 +71,6 @@ class MagnitudeCandidates(Candidates):
         top = np.float32(peaks.tfr.grid.norm_freqs[-1])
         is_inside = (peaks.norm_freq > 0) & (peaks.norm_freq < top)
         tfrs = [one.tfr for one in batch]
-        highest = np.append(peaks.log_mag, np.nan)[highest_peaks(peaks.offsets, peaks.log_mag)]
         return cls(tfrs, peaks, snr, cell_llr(snr) * is_inside, noise, emphasis, highest)
 
     def persistent_path(self, start_cost: float, is_fine_pass: bool, goes_on: bool) -> np.ndarray:
@@ -112,7 +113,8 @@ class MagnitudeCandidates(Candidates):
         return replace(super().select(kept), emphasis=emphasis)
 
     def highest_on(self, frames: Timeline) -> np.ndarray:
-        """Return the log magnitude of the highest peak at each of some frames."""
+        """Return the log magnitude that is highest at each of some frames."""
+        assert self.highest is not None
         return self.highest.reshape(self.shape)[..., nearest_frames(frames, self.tfr.timeline)]
 
     def _over_side_bands(self, distance: np.ndarray, log_mag: np.ndarray) -> "MagnitudeCandidates":

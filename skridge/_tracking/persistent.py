@@ -145,20 +145,14 @@ def _faintness(candidates: Candidates, path: np.ndarray) -> np.ndarray:
 def _better_in_each_run(
     candidates: Candidates, strong: np.ndarray, likely: np.ndarray, start_cost: float
 ) -> np.ndarray:
-    """Return ``strong``, but ``likely`` in each run where the first is noise and it is not.
-
-    The first is favoured by a margin, if it has a claim: it is the louder there, or it scores.
-    """
+    """Return ``strong``, but ``likely`` in each run where the first is noise and it is not."""
     apart = runs(strong != likely)
     if not len(apart):
         return strong
     own, other = (sum_over(candidates.frame_scores(path), apart) for path in (strong, likely))
     cell = candidates.frames_per_cell(along(candidates.peaks.norm_freq, likely))
     n_cells = sum_over(fill_nan(np.ones(likely.shape) / cell), apart)
-    lead = along(candidates.peaks.log_mag, strong) - along(candidates.peaks.log_mag, likely)
-    has_a_claim = (own > 0) | (sum_over(fill_nan(lead), apart) > 0)
-    margin = tuning.MARGIN * n_cells * has_a_claim
-    is_replaced = (own < start_cost) & (other - own > start_cost / 2 + margin)
+    is_replaced = (own < start_cost) & (other - own > start_cost / 2 + tuning.MARGIN * n_cells)
     return np.where(mask_of_runs(apart[is_replaced], likely.shape), likely, strong)
 
 

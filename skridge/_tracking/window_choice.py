@@ -20,7 +20,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import fill_nan, nanmedian
-from .._core.filters import running_mean, without_dips
+from .._core.filters import running_maximum, running_mean, without_dips
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH, Timeline, nearest_frames
 from .._data.coverage import in_gaps
@@ -173,13 +173,16 @@ def without_borrowed_power(comparison: Comparison, highest: Sequence[np.ndarray]
     """Return the log power of each window, but NaN where it comes from another time.
 
     A long window spreads a loud note over the quiet beside it. It then holds more than the
-    ``highest`` log magnitude of that moment under a shorter one. A pause that is briefer than its
-    cell does not count: between pulses or beats, that spreading is what the window is for.
+    ``highest`` log magnitude of that moment under a shorter one; and what is weaker within a cell
+    of there is the same skirt, under the shorter one's noise. A pause briefer than a cell does not
+    count: between pulses or beats, that spreading is what the window is for.
     """
     log_power, ceiling = comparison.log_power.copy(), np.full(highest[0].shape, np.inf)
     for k, shorter in enumerate(highest[:-1], 1):
-        ceiling = without_dips(np.fmin(ceiling, 2 * shorter), int(comparison.cells[k]) | 1)
-        log_power[k][log_power[k] > ceiling + _BORROWED] = np.nan
+        cell = int(comparison.cells[k]) | 1
+        ceiling = without_dips(np.fmin(ceiling, 2 * shorter), cell)
+        borrowed = np.where(log_power[k] > ceiling + _BORROWED, log_power[k], -np.inf)
+        log_power[k][log_power[k] <= running_maximum(borrowed, 2 * cell + 1)] = np.nan
     return log_power
 
 
