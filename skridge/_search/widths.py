@@ -7,6 +7,7 @@ import numpy as np
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.filters import running_quantile
 from .._data.axes import CELL, GAUSSIAN_BANDWIDTH
 from .._filtering.windows import Band
 from .._tracking.candidates import Candidates, CandidateTrack
@@ -72,8 +73,9 @@ def for_persistent(ridges: Sequence[CandidateTrack], is_smooth: bool) -> list[fl
 
     One that is an octave from a window in far more use shows nothing that the other does not,
     if the ridge ``is_smooth``. Orders are not: they need a short window at each change of note.
+    A window of a single frame was only a cheap step from one window to another.
     """
-    used = np.concatenate([[], *(ridge.durations for ridge in ridges)])
+    used = np.concatenate([[], *(running_quantile(ridge.durations, 3) for ridge in ridges)])
     if not len(used) or used.min() == used.max():
         return used[:1].tolist()
     durations, time = np.unique(used, return_counts=True)

@@ -23,10 +23,12 @@ from .._core.filters import running_quantile
 from .._core.jit import kernel
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._data.coverage import over_gaps
+from .._noise.frames import APART
 from .._noise.model import NoiseModel
 from .._paths.identity import JUMP
 from .._paths.viterbi import along, highest_peaks
 from .candidates import Candidates
+from .detection import persistent_presence
 
 _FADE = 0.3  # the scatter of a peak's log magnitude at `LOW_SNR`
 _PROBATION = 8  # cells that it takes to show a course, after which a jump is taken to be for good
@@ -48,7 +50,9 @@ def strongest_unless_noise(
 ) -> np.ndarray:
     """Return the path of a persistent ridge, given the ``likeliest`` one."""
     peaks, faintness = candidates.peaks, _faintness(candidates, likeliest)
-    search = _StrongestSearch(candidates, noise, noise.spectrum_at(peaks.norm_freq, peaks.offsets))
+    usual_noise = noise.spectrum_at(peaks.norm_freq, peaks.offsets)
+    is_swamped = _swamped(candidates, noise, likeliest, start_cost)
+    search = _StrongestSearch(candidates, noise, usual_noise, is_swamped)
 
     # 1. The strongest path. One that is on the highest peak throughout, and never faint, is it.
     highest = highest_peaks(peaks.offsets, peaks.log_mag).reshape(likeliest.shape)
@@ -81,6 +85,7 @@ class _StrongestSearch:
     candidates: Candidates
     noise: NoiseModel
     usual_noise: np.ndarray  # the log level of its spectrum at each peak
+    is_swamped: np.ndarray  # the frames that say nothing of the usual frequency
 
     def path(
         self, log_mag: np.ndarray, faintness: np.ndarray, signals: np.ndarray, otherwise: np.ndarray
@@ -102,7 +107,8 @@ class _StrongestSearch:
     ) -> np.ndarray:
         """Return the path of one search, with a pull toward the median frequency of ``guess``."""
         candidates, peaks = self.candidates, self.candidates.peaks
-        low, centre, high = quantiles(along(peaks.norm_freq, guess), [0.25, 0.5, 0.75])
+        norm_freq = np.where(self.is_swamped, np.nan, along(peaks.norm_freq, guess))
+        low, centre, high = quantiles(norm_freq, [0.25, 0.5, 0.75])
         width = np.fmax((high - low) / GAUSSIAN_DURATION, CELL)
         boost = tuning.LOW_SNR * (faintness * signals) * np.exp(self.noise.spectrum_at(centre))
         pull, reward = (boost.ravel(), centre.ravel(), width.ravel()), log_mag.copy()
@@ -140,6 +146,17 @@ def _faintness(candidates: Candidates, path: np.ndarray) -> np.ndarray:
     snr = over_gaps(fill_nan(along(candidates.snr, path)), candidates.tfr.timeline)
     usual_snr = running_quantile(snr, tuning.CONTEXT * duration_frames)
     return ((np.log(tuning.LOW_SNR) + _FADE - usual_snr) / (2 * _FADE)).clip(0, 1)
+
+
+def _swamped(
+    candidates: Candidates, noise: NoiseModel, path: np.ndarray, start_cost: float
+) -> np.ndarray:
+    """Return a mask of the frames where a path is lost, in far more noise than where it shows."""
+    level = noise.frame_level.reshape(path.shape)
+    if not np.ptp(level, axis=-1).max() > APART:
+        return np.zeros(path.shape, bool)
+    present, _ = persistent_presence(candidates.frame_scores(path), start_cost)
+    return ~present & (level > nanmedian(np.where(present, level, np.nan), keepdims=True) + APART)
 
 
 def _better_in_each_run(
