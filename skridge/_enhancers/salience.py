@@ -86,6 +86,8 @@ class Summed(Derived):
     @staticmethod
     def blocks(group: Sequence["Summed"], stride: int = 1) -> Iterator[np.ndarray]:
         comb, baseline = group[0].comb_and_baseline
+        # Where only one order can show, every candidate is a lone tone, and the stronger must win.
+        lone = tuning.LONE_ORDER if comb.weights.any(axis=0).sum() > 1 else np.inf
         frames = np.arange(0, group[0].timeline.n_frames, stride)
         step = 16 * max(1, BLOCK_SIZE // 16 // len(baseline))
         scored = [
@@ -96,7 +98,7 @@ class Summed(Derived):
             part = frames[start : start + step]
             block = np.zeros((len(group), len(part), len(baseline)), np.complex64)
             for peaks, out in zip(scored, block):
-                salience = _salience(part, peaks, comb, tuning.BETWEEN, tuning.LONE_ORDER)
+                salience = _salience(part, peaks, comb, tuning.BETWEEN, lone)
                 salience += baseline
                 salience *= np.float32(0.5 / tuning.TRUST)
                 out.real = np.exp(np.minimum(salience, 40, out=salience), out=salience)
@@ -202,7 +204,8 @@ def _power_law(noise: NoiseModel, spectrum: np.ndarray, norm_freq: np.ndarray) -
 def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: float) -> Grid:
     """Return the bins of the fundamental, two to a bandwidth of its highest order.
 
-    On a linear axis, order k moves k times as fast and so locates it k times as finely.
+    On a linear axis, order k moves k times as fast and so locates it k times as finely. A wavelet
+    is k times as short there instead, and the longest that is listened to is the lowest order's.
     """
     present = np.array([order for order in orders if order * fmin <= grid.freqs[-1]] or orders[:1])
     finest, typical = (1, 1) if grid.log else (present[-1], np.exp(np.log(present).mean()))
@@ -210,7 +213,8 @@ def fundamental_grid(grid: Grid, orders: tuple[float, ...], fmin: float, fmax: f
     n_steps = max(2 * finest * (stop - start), MIN_AUTO_BINS)
     check_memory(50.0 * n_steps * len(orders), "The bins of the fundamental", "Narrow its band.")
     freqs = grid.frequency(np.linspace(start, stop, int(n_steps) + 1))
-    return Grid(freqs, grid.log, grid.bandwidth / typical, grid.duration, (False, False))
+    duration = grid.duration / orders[0] if grid.log else grid.duration
+    return Grid(freqs, grid.log, grid.bandwidth / typical, duration, (False, False))
 
 
 @lru_cache(maxsize=16)  # for the candidate windows, whose salience is redone for each ridge

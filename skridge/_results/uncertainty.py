@@ -97,7 +97,8 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     variance = (1 + (2 * np.pi * width * sweep) ** 2) / (
         4 * np.pi * width * np.exp(median_snr)
     ) ** 2
-    variance *= (tfr.grid.bandwidth / tfr.source.grid.bandwidth) ** 2  # high orders are finer
+    own, plain = (grid.bandwidth * grid.duration for grid in (tfr.grid, tfr.source.grid))
+    variance *= (own / plain) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
     squared_bias = running_mean(bend**2 + is_edge * sweep**2, context / 2)
     if track.posterior_radius is not None:

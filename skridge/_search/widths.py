@@ -39,15 +39,20 @@ def candidate_widths(
 def _shortest(band: Band, orders: tuple[float, ...] | None, n_sources: int) -> float:
     """Return the width with three cells across the band, which a peak and its two flanks need.
 
-    It also has two from one order to the next, among those of all the sources.
+    It also has two from one order to the next, among those of all the sources; an order far from
+    the others needs only its own neighbours resolved, by twice that. Order k sweeps k times the
+    band, but close orders in a narrow band count by their mean step: under shorter windows, passing
+    tones outweigh faint ones.
     """
     fs, fmin, fmax = band.fs, band.fmin or 0, band.fmax
-    width = 2.0 ** math.ceil(math.log2(max(3 * _CELL_WIDTH * fs / (fmax - fmin), _LEAST_WIDTH)))
-    if not orders:
-        return width
-    lowest = max(fmin, fmax / 16)  # a band of over four octaves says little of the fundamental
-    spacing = lowest * np.diff(orders, prepend=0).min() / n_sources
-    return max(width, 2 * _CELL_WIDTH * fs / spacing)
+    span, least = fmax - fmin, 0.0
+    if orders:
+        steps = np.diff(orders, prepend=0)
+        room = max(steps.min(), np.minimum(steps, np.append(steps[1:], np.inf)).max() / 2)
+        lowest = max(fmin, fmax / 16)  # a band of over four octaves says little of the fundamental
+        least = 2 * _CELL_WIDTH * fs / (lowest * room / n_sources)
+        span *= min(max(room, steps.mean() + np.mean(orders) * span / fmax), orders[-1])
+    return max(2.0 ** math.ceil(math.log2(max(3 * _CELL_WIDTH * fs / span, _LEAST_WIDTH))), least)
 
 
 def _longest(n_times: int, band: Band, outer: Band) -> float:

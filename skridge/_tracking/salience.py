@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import fill_nan
-from .._data.axes import Timeline, nearest_frames
+from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 from .._enhancers.salience import Summed
@@ -75,12 +75,15 @@ class SalienceCandidates(Candidates):
     def window_objective(
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
-        return by_energy(replace(comparison, log_power=_without_lone_tones(comparison)), transient)
+        costs = _cost_of_merging(comparison, [cast(Summed, one.tfr) for one in windows])
+        log_power = _without_lone_tones(comparison) - costs[:, None]
+        return by_energy(replace(comparison, log_power=log_power), transient)
 
     def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
         """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
+        Each keeps a quarter of its weight, as one that is mostly absent may at times be alone.
         """
         if not isinstance(self.tfr, Summed):
             return []
@@ -91,7 +94,7 @@ class SalienceCandidates(Candidates):
         scores = _scores_of_source(main, frequency)
         if not _lacks_the_lowest(scores):
             return []
-        timbre = tuple(np.minimum(2 * scores / scores.max(), 1).tolist())
+        timbre = tuple(np.clip(2 * scores / scores.max(), 0.25, 1).tolist())
         return [_candidates_of(replace(tfr, timbre=timbre)) for tfr in tfrs]
 
 
@@ -118,6 +121,23 @@ def _scores_of_source(tfr: Summed, frequency: np.ndarray) -> np.ndarray:
 
 def _lacks_the_lowest(scores: np.ndarray) -> bool:
     return bool(scores[0] < scores.max() / 4)
+
+
+def _cost_of_merging(comparison: Comparison, tfrs: Sequence[Summed]) -> np.ndarray:
+    """Return the log power that each window pays for being too short for the fundamental itself.
+
+    Only a high order needs such a window, which takes in its side bands. That energy is no gain, so
+    each octave costs the whole bonus, as it does a plain line. If it merges the low orders, any
+    tone may pass for the high one, so it must keep to the ridge of the first window that does not.
+    """
+    cells = CELL * np.array([one.inner.grid.bandwidth for one in tfrs])
+    low, high = tfrs[-1].grid.freqs[[0, -1]]
+    merges = 2 * cells > high * np.diff(tfrs[0].orders, prepend=0).min()
+    first, frequency = np.argmin(merges), comparison.frequency
+    strays = np.mean(abs(frequency - frequency[first]) > comparison.bandwidths[first], axis=1) > 0.5
+    octaves = np.log2(3 * cells / (high - low)).clip(0)  # a peak and its two flanks need three
+    costs = (1 - tuning.BURST_SHARE) * tuning.OCTAVE_BONUS * octaves
+    return np.where(merges & strays & (tfrs[0].timbre is None), np.inf, costs)
 
 
 def _without_lone_tones(comparison: Comparison) -> np.ndarray:
