@@ -1,9 +1,10 @@
 """`ChannelSum`, and how it learns from a signal's channels the `Joint` transform that adds them.
 
-Channels that hold only noise are left out. If the others share their noise they are *unmixed*:
-rotated, so that what they share lies in the first few. An oscillation that reaches the sensors in
-any other way then stands out in the rest, and a rotation loses nothing. Last, the weights of the
-*beam* that adds them are learned. Arrays ``coefs`` are (channels, frames, bins), over the noise.
+Channels that hold only noise are left out, and one channel's outburst of noise counts as a gap. If
+the others share their noise they are *unmixed*: rotated, so that what they share lies in the first
+few. An oscillation that reaches the sensors in any other way then stands out in the rest, and a
+rotation loses nothing. Last, the weights of the *beam* that adds them are learned. Arrays ``coefs``
+are (channels, frames, bins), over the noise.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import NO_GAPS, mask_of_runs, runs
+from .._core.arrays import NO_GAPS, mask_of_runs, nanmedian, runs
 from .._core.storage import public
 from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR, blocks
@@ -31,6 +32,8 @@ _MAX_POWER = 30.0
 #: The share of the best channel's power along the common peaks that a channel needs to be used.
 #: Noise alone gets under a fifth.
 _LEAST_SHARE = 0.4
+#: The rise (10 dB) of a frame's median power, over another channel's, that chance does not give.
+_OUTBURST = 10.0
 _BEAM_VALUES = 1 << 17  # coefficients a channel that suffice for the beam and its noise
 
 #: A principal component is shared noise if it has this many times the power of the others, beyond
@@ -98,6 +101,7 @@ class _UsedChannels(NamedTuple):
     timeline: Timeline  # with the gaps that they leave
     freqs: np.ndarray
     noise: np.ndarray  # (all channels, freqs): log magnitude
+    is_swamped: np.ndarray  # (all channels, even times): where an outburst hides all its peaks
     coefs: np.ndarray  # (used channels, frames, bins), over the noise
     bin_noise: np.ndarray  # (used channels, bins): the log magnitude of that noise
     is_live: np.ndarray  # (used channels, frames): not in a gap
@@ -114,6 +118,10 @@ def join(channels: Sequence[ChannelTFR]) -> ChannelTFR:
     if unmixed := _unmix([tfrs[k] for k in chosen.indices], chosen.coefs, chosen.bin_noise):
         chosen = _choose_channels(unmixed)
         mixtures = [unmixed[k] for k in chosen.indices]
+    if chosen.is_swamped[chosen.indices].any():
+        gapped = list(map(_with_gaps, unmixed or tfrs, chosen.is_swamped))
+        chosen = _choose_channels(gapped)._replace(timeline=chosen.timeline)
+        mixtures = [gapped[k] for k in chosen.indices]
     beam, scales, edf, unit = _beam_and_noise(chosen, tfrs[0].source.has_phase)
     return Joint(
         grid,
@@ -124,13 +132,25 @@ def join(channels: Sequence[ChannelTFR]) -> ChannelTFR:
         used,
         chosen.freqs,
         chosen.noise[chosen.indices],
-        chosen.noise.mean(axis=0) + np.log(unit) / 2,
+        _common_noise(chosen) + np.log(unit) / 2,
         beam,
         scales,
         edf,
         mixtures,
-        _cancelled_share(chosen, beam) if mixtures else 0.0,
+        _cancelled_share(chosen, beam) if unmixed else 0.0,
     )
+
+
+def _common_noise(used: _UsedChannels) -> np.ndarray:
+    """Return the channels' mean log noise, without any peak that a used channel lacks by 6 dB.
+
+    Such a peak may be the component, smeared by a long window. It would raise that window's
+    magnitudes, as the channel without it is not divided by it. Chance gives a dB or two.
+    """
+    mean = used.noise.mean(axis=0)
+    own = used.noise[used.indices] - mean
+    lacking = np.max(np.median(own, axis=1, keepdims=True) - own, axis=0)
+    return mean - np.maximum(lacking - np.log(2), 0)
 
 
 def _choose_channels(tfrs: Sequence[ChannelTFR]) -> _UsedChannels:
@@ -139,12 +159,22 @@ def _choose_channels(tfrs: Sequence[ChannelTFR]) -> _UsedChannels:
     noise = np.array([one.usual for one in estimate_noise(tfrs)])
     power = np.exp(2 * (spectrogram.log_mags - noise[:, None]))
     is_known = np.array([relative_coverage(one) >= ENOUGH for one in tfrs])
-    is_used, excess = _hold_more_than_noise(
-        power[..., spectrogram.inside(grid)], is_known[:, :: spectrogram.stride]
-    )
+    has_data, floor = is_known[:, :: spectrogram.stride], nanmedian(power)
+    is_used, excess = _hold_more_than_noise(power[..., spectrogram.inside(grid)], has_data)
+    quietest = floor.min(axis=0, where=has_data & is_used[:, None], initial=np.inf).clip(1)
+    is_swamped = (floor > _OUTBURST * quietest) & (power.max(axis=2) < _MAX_POWER * floor)
     used, timeline = _cover_gaps(is_used, excess, [one.timeline for one in tfrs])
     sample = _whitened_coefs([tfrs[k] for k in used], spectrogram, noise[used], is_known[used])
-    return _UsedChannels(used, timeline, grid.frequency(spectrogram.norm_freqs), noise, *sample)
+    freqs = grid.frequency(spectrogram.norm_freqs)
+    return _UsedChannels(used, timeline, freqs, noise, is_swamped, *sample)
+
+
+def _with_gaps(tfr: ChannelTFR, is_hidden: np.ndarray) -> ChannelTFR:
+    """Return ``tfr`` with further gaps, where a mask on even steps of time is True."""
+    n_times = tfr.timeline.n_times
+    spans = runs(is_hidden) * n_times // len(is_hidden)
+    gaps = runs(mask_of_runs(spans, (n_times,)) | mask_of_runs(tfr.timeline.gaps, (n_times,)))
+    return replace(tfr, timeline=replace(tfr.timeline, gaps=gaps))
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

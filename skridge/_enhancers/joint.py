@@ -32,7 +32,7 @@ class Joint(Derived):
     beam: np.ndarray  # a complex weight for each used channel, of unit norm; or zeros for no beam
     scales: tuple[float, float]  # the mean power of the noise in the beam, and in the rest
     edf: float  # the effective number of independent channels in the rest
-    mixtures: Sequence[ChannelTFR] | None = None  # used instead, if the channels share their noise
+    mixtures: Sequence[ChannelTFR] | None = None  # used instead, for shared noise or outbursts
     cancelled: float = 0.0  # the share of the noise power that the mixtures keep from the beam
 
     @staticmethod
