@@ -40,6 +40,11 @@ class ChannelRidges(Record):
         """The plain transform of this channel."""
         return self.tfr.members[self.member].source
 
+    @property
+    def frames(self) -> EvenTimes:
+        """The times of `amplitude` and `phase`."""
+        return EvenTimes(0.0, self.hop, self.amplitude.shape[-1])
+
     @classmethod
     def from_stored(cls, state: dict[str, Any]) -> Record:
         if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
@@ -89,8 +94,7 @@ class ChannelRidges(Record):
     def write_amplitude(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` the amplitude of one order, in units of the source's gain."""
         k = self.orders.index(order)
-        frames = EvenTimes(0.0, self.hop, self.amplitude.shape[-1])
-        frames.write_linear(self.amplitude[ridge, k].astype(float), at, out)
+        self.frames.write_linear(self.amplitude[ridge, k].astype(float), at, out)
         for fit in self.tracks[ridge].fits:
             fit.write(fit.amplitude[self.member, k], at, out)
         np.maximum(out, 0, out=out)

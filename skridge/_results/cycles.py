@@ -4,28 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import (
-    fill_nan,
-    index_among,
-    integrate,
-    is_within,
-    mask_of_runs,
-    nanmedian,
-    runs,
-)
+from .._core.arrays import index_among, is_within, mask_of_runs, runs
 from .._core.checks import check_memory
 from .._data.even_times import EvenTimes
 from .._filtering.warping import resample_at
 from .._input.gaps import fill_gaps
 from .channel import ChannelRidges
+from .phase import combined_phase
 
-#: The phase is taken from the lowest order with this share of the strongest order's amplitude. A
-#: weaker one is too easily thrown by noise. A low one is preferred, since a cycle slip of order
-#: ``k`` shifts all later cycles by ``1 / k``.
-_STRONG_ENOUGH = 0.25
 #: A gap is filled in if it is at most this share of a cycle, or this many samples (a weekend).
 _BRIEF_SHARE, _BRIEF_SAMPLES = 1 / 8, 2
-_N_COMPARED = 1000  # times at which the amplitudes and phases of the orders are compared
 
 
 def in_cycles(
@@ -35,7 +23,7 @@ def in_cycles(
     timeline, frequency = channels[0].tfr.timeline, _cycles_per_sample(channels[0], ridge)
     if np.isnan(frequency).all():
         return np.empty((len(rows), 0, n), np.result_type(rows, float))
-    turns = _phase_in_turns(channels, ridge, frequency)
+    turns = combined_phase(channels, ridge, frequency)
     in_long_gap = mask_of_runs(_long_gaps(timeline.gaps, frequency), frequency.shape)
     is_known = ~np.isnan(frequency) & ~in_long_gap
     spans = [one for sign in (1, -1) for one in runs(is_known & (sign * frequency > 0))]
@@ -60,31 +48,6 @@ def _cycles_per_sample(channel: ChannelRidges, ridge: int) -> np.ndarray:
         recorded = np.flatnonzero(~is_gap)
         frequency[is_gap] = np.interp(np.flatnonzero(is_gap), recorded, frequency[recorded])
     return frequency / timeline.fs
-
-
-def _phase_in_turns(
-    channels: Sequence[ChannelRidges], ridge: int, frequency: np.ndarray
-) -> np.ndarray:
-    """Return the fundamental's phase at each sample, as that of the lowest strong order implies."""
-    compared = EvenTimes.spanning(len(frequency), _N_COMPARED)
-    is_present = ~np.isnan(frequency[np.rint(compared.samples()).astype(int)])
-    partials = [(one, order) for order in channels[0].orders for one in channels]
-    amplitude = np.empty((len(partials), compared.count))
-    for (channel, order), row in zip(partials, amplitude):
-        channel.write_amplitude(ridge, order, compared, row)
-        row *= channel.source.amplitude_unit
-    median = fill_nan(nanmedian(np.where(is_present, amplitude, np.nan)))
-    channel, order = partials[np.argmax(median >= _STRONG_ENOUGH * median.max())]
-    if channel.source.has_foreign_phase:
-        return integrate(fill_nan(frequency))
-
-    turns, (own, first) = np.empty(len(frequency)), np.empty((2, compared.count))
-    channel.write_phase(ridge, order, EvenTimes(0.0, 1.0, len(turns)), turns)
-    channel.write_phase(ridge, order, compared, own)
-    channels[0].write_phase(ridge, 1.0, compared, first)
-    weight = fill_nan(amplitude[len(channels) * channels[0].orders.index(1.0)]) * is_present
-    offset = np.angle(np.sum(weight * np.exp(1j * (first - own / order))))
-    return (turns / order + offset) / (2 * np.pi)  # the offset aligns it with the fundamental's
 
 
 def _long_gaps(gaps: np.ndarray, frequency: np.ndarray) -> np.ndarray:

@@ -90,8 +90,8 @@ class Ridges(SampledRidges):
         the order spectrum. Nothing aliases: orders up to ``0.45 * n`` are kept, and those from
         ``n / 2`` on are 80 dB down.
 
-        A cycle starts where `phase` is a multiple of 2 pi, at the crest of the component; of joined
-        channels, the first one's. If the fundamental is weak, the steps follow a stronger order.
+        A cycle starts at the fundamental's crest; of joined channels, in the first that shows one.
+        The steps follow the orders and channels whose phase is the most precise at each moment.
         Cycles in which the ridge is absent are left out, and so are those with a gap, unless that
         is an eighth of a cycle or two samples at most.
 
