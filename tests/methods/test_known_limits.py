@@ -236,6 +236,27 @@ def test_cycles_hold_only_what_the_rate_of_the_stamps_does():
     assert kept[1] < 0.1 < 0.95 < kept[0]
 
 
+def test_a_faint_order_is_rougher_than_the_same_line_without_orders():
+    line, errors = 0.2 + 0.004 * np.sin(20 * U), []
+    for seed in range(8):
+        x = 0.3 * tone(line) + noise(N, seed)
+        by_order = 37 * extract_ridges(x, 1, fmin=0.16 / 37, fmax=0.24 / 37, orders=[37]).frequency
+        plain = extract_ridges(x, 1, fmin=0.16, fmax=0.24).frequency
+        errors.append([rms(by_order - line), rms(plain - line)])
+    assert np.divide(*np.mean(errors, axis=0)) > 1.5
+
+
+def test_after_a_gap_a_lone_order_may_start_its_rows_at_another_crest():
+    phase = 2 * np.pi * (0.02 * K + 0.2 * (U > 0.5))
+
+    def agreement(orders):
+        x = np.where(abs(U - 0.5) < 0.1, np.nan, sum(np.cos(k * phase) for k in orders))
+        ridges = extract_ridges(x + 0.1 * noise(N), 1, fmin=0.018, fmax=0.022, orders=orders)
+        return abs(ridges.cycles(np.exp(1j * phase))[:, 0].mean())
+
+    assert agreement([5]) < 0.9 < 0.99 < agreement([5, 6])
+
+
 def test_the_dynamic_range_is_about_100_db():
     def is_found(decibels):
         x = tone(0.1) + 10 ** (-decibels / 20) * tone(0.3)
