@@ -1,10 +1,9 @@
 """`ChannelSum`, and how it learns from a signal's channels the `Joint` transform that adds them.
 
-Channels that hold only noise are left out, and one channel's outburst of noise counts as a gap. If
-the others share their noise they are *unmixed*: rotated, so that what they share lies in the first
-few. An oscillation that reaches the sensors in any other way then stands out in the rest, and a
-rotation loses nothing. Last, the weights of the *beam* that adds them are learned. Arrays ``coefs``
-are (channels, frames, bins), over the noise.
+Channels that hold only noise are left out. If the others share their noise they are *unmixed*:
+rotated, so that what they share lies in the first few. An oscillation that reaches the sensors in
+any other way then stands out in the rest, and a rotation loses nothing. Last, the weights of the
+*beam* that adds them are learned. Arrays ``coefs`` are (channels, frames, bins), over the noise.
 """
 
 import math
@@ -16,14 +15,16 @@ import numpy as np
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import NO_GAPS, mask_of_runs, nanmedian, runs
+from .._core.arrays import NO_GAPS, mask_of_runs, runs
 from .._core.storage import public
 from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR, blocks
-from .._data.coverage import ENOUGH, relative_coverage
+from .._data.coverage import ENOUGH, over_gaps, relative_coverage
 from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
 from .._noise.estimate import estimate_noise
+from .._noise.frames import APART
+from .._noise.model import NoiseModel
 from .._noise.spectrogram import CoarseSpectrogram, coarse_spectrogram
 from .joint import Joint, live_channels, split_power
 
@@ -32,8 +33,6 @@ _MAX_POWER = 30.0
 #: The share of the best channel's power along the common peaks that a channel needs to be used.
 #: Noise alone gets under a fifth.
 _LEAST_SHARE = 0.4
-#: The rise (10 dB) of a frame's median power, over another channel's, that chance does not give.
-_OUTBURST = 10.0
 _BEAM_VALUES = 1 << 17  # coefficients a channel that suffice for the beam and its noise
 
 #: A principal component is shared noise if it has this many times the power of the others, beyond
@@ -101,7 +100,7 @@ class _UsedChannels(NamedTuple):
     timeline: Timeline  # with the gaps that they leave
     freqs: np.ndarray
     noise: np.ndarray  # (all channels, freqs): log magnitude
-    is_swamped: np.ndarray  # (all channels, even times): where an outburst hides all its peaks
+    levels: np.ndarray  # (used channels, frames): added to that
     coefs: np.ndarray  # (used channels, frames, bins), over the noise
     bin_noise: np.ndarray  # (used channels, bins): the log magnitude of that noise
     is_live: np.ndarray  # (used channels, frames): not in a gap
@@ -118,10 +117,6 @@ def join(channels: Sequence[ChannelTFR]) -> ChannelTFR:
     if unmixed := _unmix([tfrs[k] for k in chosen.indices], chosen.coefs, chosen.bin_noise):
         chosen = _choose_channels(unmixed)
         mixtures = [unmixed[k] for k in chosen.indices]
-    if chosen.is_swamped[chosen.indices].any():
-        gapped = list(map(_with_gaps, unmixed or tfrs, chosen.is_swamped))
-        chosen = _choose_channels(gapped)._replace(timeline=chosen.timeline)
-        mixtures = [gapped[k] for k in chosen.indices]
     beam, scales, edf, unit = _beam_and_noise(chosen, tfrs[0].source.has_phase)
     return Joint(
         grid,
@@ -137,7 +132,8 @@ def join(channels: Sequence[ChannelTFR]) -> ChannelTFR:
         scales,
         edf,
         mixtures,
-        _cancelled_share(chosen, beam) if unmixed else 0.0,
+        _cancelled_share(chosen, beam) if mixtures else 0.0,
+        chosen.levels if chosen.levels.any() else None,
     )
 
 
@@ -156,25 +152,26 @@ def _common_noise(used: _UsedChannels) -> np.ndarray:
 def _choose_channels(tfrs: Sequence[ChannelTFR]) -> _UsedChannels:
     """Return the channels that hold more than noise, and any that must cover their gaps."""
     grid, spectrogram = tfrs[0].grid, coarse_spectrogram(tfrs)
-    noise = np.array([one.usual for one in estimate_noise(tfrs)])
-    power = np.exp(2 * (spectrogram.log_mags - noise[:, None]))
+    noises = estimate_noise(tfrs, spectrogram=spectrogram)
+    noise = np.array([one.usual for one in noises])
+    levels = np.array([_changes_of_level(*pair) for pair in zip(noises, tfrs)], np.float32)
+    log_mags = spectrogram.log_mags - levels[:, :: spectrogram.stride, None]
+    power = np.exp(2 * (log_mags - noise[:, None]))
     is_known = np.array([relative_coverage(one) >= ENOUGH for one in tfrs])
-    has_data, floor = is_known[:, :: spectrogram.stride], nanmedian(power)
-    is_used, excess = _hold_more_than_noise(power[..., spectrogram.inside(grid)], has_data)
-    quietest = floor.min(axis=0, where=has_data & is_used[:, None], initial=np.inf).clip(1)
-    is_swamped = (floor > _OUTBURST * quietest) & (power.max(axis=2) < _MAX_POWER * floor)
+    is_used, excess = _hold_more_than_noise(
+        power[..., spectrogram.inside(grid)], is_known[:, :: spectrogram.stride]
+    )
     used, timeline = _cover_gaps(is_used, excess, [one.timeline for one in tfrs])
-    sample = _whitened_coefs([tfrs[k] for k in used], spectrogram, noise[used], is_known[used])
+    own = [tfrs[k] for k in used]
+    sample = _whitened_coefs(own, spectrogram, noise[used], levels[used], is_known[used])
     freqs = grid.frequency(spectrogram.norm_freqs)
-    return _UsedChannels(used, timeline, freqs, noise, is_swamped, *sample)
+    return _UsedChannels(used, timeline, freqs, noise, levels[used], *sample)
 
 
-def _with_gaps(tfr: ChannelTFR, is_hidden: np.ndarray) -> ChannelTFR:
-    """Return ``tfr`` with further gaps, where a mask on even steps of time is True."""
-    n_times = tfr.timeline.n_times
-    spans = runs(is_hidden) * n_times // len(is_hidden)
-    gaps = runs(mask_of_runs(spans, (n_times,)) | mask_of_runs(tfr.timeline.gaps, (n_times,)))
-    return replace(tfr, timeline=replace(tfr.timeline, gaps=gaps))
+def _changes_of_level(noise: NoiseModel, tfr: ChannelTFR) -> np.ndarray:
+    """Return how far the noise is from its usual level in each frame; zeros if it keeps to it."""
+    level = over_gaps(noise.frame_level, tfr.timeline)
+    return (level - np.median(level)) * (np.ptp(level) > APART)
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -222,6 +219,7 @@ def _whitened_coefs(
     tfrs: Sequence[ChannelTFR],
     spectrogram: CoarseSpectrogram,
     noise: np.ndarray,
+    levels: np.ndarray,
     is_known: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Return ``coefs``, ``bin_noise``, ``is_live`` and ``is_inside`` of a `_UsedChannels`.
@@ -240,7 +238,12 @@ def _whitened_coefs(
     bin_noise = np.array(at_bins, np.float32)
     coefs = np.concatenate(list(blocks(tfrs, stride)), axis=1) * np.exp(-bin_noise[:, None])
     is_inside = replace(spectrogram, norm_freqs=norm_freqs).inside(grid)
-    return coefs[:, frames], bin_noise, is_live, is_inside
+    return (
+        coefs[:, frames] * np.exp(-levels[:, stride * frames, None]),
+        bin_noise,
+        is_live,
+        is_inside,
+    )
 
 
 def _unmix(

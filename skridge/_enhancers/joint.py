@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.special
 
+from .._core.arrays import interp
 from .._data.axes import Grid
 from .._data.channel_tfr import ChannelTFR, Derived, Traits, blocks
 from .._data.coverage import ENOUGH, relative_coverage
@@ -32,8 +33,9 @@ class Joint(Derived):
     beam: np.ndarray  # a complex weight for each used channel, of unit norm; or zeros for no beam
     scales: tuple[float, float]  # the mean power of the noise in the beam, and in the rest
     edf: float  # the effective number of independent channels in the rest
-    mixtures: Sequence[ChannelTFR] | None = None  # used instead, for shared noise or outbursts
+    mixtures: Sequence[ChannelTFR] | None = None  # used instead, if the channels share their noise
     cancelled: float = 0.0  # the share of the noise power that the mixtures keep from the beam
+    levels: np.ndarray | None = None  # (used channels, even times): added to a noise that changes
 
     @staticmethod
     def blocks(group: Sequence["Joint"], stride: int = 1) -> Iterator[np.ndarray]:
@@ -47,15 +49,23 @@ class Joint(Derived):
         weights = np.exp(np.negative(noises), dtype=np.float32)[:, None]
         used = self.mixtures or [self.channels[k] for k in self.used_channels]
         is_live = live_channels(used)[:, ::stride]
+        gains = np.exp(self._levels_at_frames()[:, ::stride, None])
         for block in blocks(used, stride):
             live, is_live = np.split(is_live, [block.shape[1]], axis=1)
-            in_beam, rest, n_in_rest = split_power(block * weights, self.beam, live)
+            gain, gains = np.split(gains, [block.shape[1]], axis=1)
+            in_beam, rest, n_in_rest = split_power(block * (weights / gain), self.beam, live)
             neg_log_p = _neg_log_p(rest / self.scales[1], n_in_rest.clip(1, self.edf))
             if self.beam.any():
                 neg_log_p = np.maximum(neg_log_p, in_beam / self.scales[0])
                 has_two_tests = n_in_rest[:, None] > 0  # then the lesser p-value becomes p (2 - p)
                 neg_log_p -= np.log1p(-np.expm1(-neg_log_p)) * has_two_tests
-            yield (np.sqrt(neg_log_p.clip(0)) * np.exp(common)).astype(np.complex64)
+            shared = np.clip(1, gain.min(axis=0), gain.max(axis=0))  # what all channels changed by
+            yield (np.sqrt(neg_log_p.clip(0)) * np.exp(common) * shared).astype(np.complex64)
+
+    def _levels_at_frames(self) -> np.ndarray:
+        """Return how far each used channel's noise is from its usual level, in each frame."""
+        levels = np.zeros((1, 1), np.float32) if self.levels is None else self.levels
+        return interp(levels, np.linspace(0, levels.shape[1] - 1, self.timeline.n_frames))
 
     @property
     def traits(self) -> Traits:
