@@ -5,8 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._data.axes import GAUSSIAN_DURATION
+from .._core.filters import running_maximum
+from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._filtering.windows import Band
+from .._noise.frames import APART
+from .._tracking.candidates import CandidateTrack
 from .._tracking.detection import Settings
 from .passes import coarse_pass
 from .scope import Search
@@ -16,6 +19,9 @@ _MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 9, 100_000
 #: Pulses draw the choice to the shortest window, under which the whole spectrum is hardly wider
 #: than one component. With 2**3.5 samples it is three times as wide, and shows the noise beside it.
 _LEAST_OCTAVE = 4
+_NEAR = (
+    2 * CELL
+)  # durations: a window's skirt falls by 60 dB in one cell, and is avoided for another
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
@@ -25,10 +31,11 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     for x in _excerpts(signals, math.ceil(_MAX_EXCERPT_CYCLES / n_cycles)):
         widths = Search(band).candidate_widths(len(x))
         search = Search(band, settings=Settings(n_ridges=2, n_windows=len(widths)))
-        ridges = coarse_pass(search, [[x]], widths)[0].ridges
+        ridges, noises = coarse_pass(search, [[x]], widths)[0]
         # A window must suit whichever of them moves, in the runs where it does.
         detected = [ridge for k, ridge in enumerate(ridges) if ridge.present.mean() > k / 2]
-        durations = [np.quantile(r.duration[r.present], 0.05, method="lower") for r in detected]
+        level = noises[widths[0]].frame_level
+        durations = [_shortest_needed(ridge, level, len(x) / band.fs) for ridge in detected]
         chosen += [min(durations) * band.fs / GAUSSIAN_DURATION] if durations else []
     n_times = max(map(len, signals))
     if not chosen:  # as many cells along the signal as across the band
@@ -38,6 +45,19 @@ def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
     octave = round(math.log2(np.quantile(chosen, 0.5, method="lower")))
     octave = max(octave, min(_LEAST_OCTAVE, round(math.log2(n_times / 16))))  # six cells along
     return max(2.0 ** (octave - 0.5), widths[0])
+
+
+def _shortest_needed(ridge: CandidateTrack, level: np.ndarray, seconds: float) -> float:
+    """Return the duration of the window under which a ridge spends its quickest 5% of the time.
+
+    Where the noise's ``level`` jumps, a window is short only to keep clear of that. So the frames
+    near a jump do not count, if a tenth of them are left.
+    """
+    span = int(_NEAR * ridge.usual_duration / seconds * len(level)) * 2 + 1
+    spread = running_maximum(level, span) + running_maximum(-level, span)
+    counts = ridge.present & (spread < APART)
+    counts = counts if counts.sum() > ridge.present.sum() / 10 else ridge.present
+    return float(np.quantile(ridge.duration[counts], 0.05, method="lower"))
 
 
 def _excerpts(signals: Sequence[np.ndarray], length: int) -> Iterator[np.ndarray]:
