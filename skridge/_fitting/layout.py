@@ -17,7 +17,7 @@ from .._core import tuning
 from .._core.arrays import fill_nan, integrate, nanmedian, runs
 from .._data.axes import CELL_IN_WINDOWS, GAUSSIAN_BANDWIDTH, Timeline
 from .._data.channel_tfr import ChannelTFR
-from .._data.coverage import coverage
+from .._data.coverage import coverage, in_silence
 from .._data.even_times import EvenTimes
 from .._data.track import SearchResult
 from .._paths.identity import JUMP
@@ -35,6 +35,9 @@ _LEAST_CYCLES = 12  # of fewer, detrending has taken a part, which a fit would c
 _EXCERPT = 1 << 16  # samples that are searched for side bands
 _DENSITY = 6  # nodes to a cycle of the furthest of those, at which the demodulator passes 70%
 
+#: The ratio of the powers (15 dB) in two resolution cells of the whole band, which chance does not
+#: give. A fit tolerates less, as an outburst of its noise.
+_SUDDEN = 30.0
 _OCTAVES = 2  # by which a window may differ from the median one of its run
 _LEAST_CELLS = 3  # resolution cells; a shorter run has no more numbers than the smoothest model
 
@@ -94,7 +97,11 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
     error = peak_error(track, tfr, snr)
     is_strong = running_snr(track, tfr, snr) > np.log(tuning.LOW_SNR)
     at, band_std = timeline.frame_samples(), np.ptp(tfr.grid.freqs[[0, -1]]) / math.sqrt(12)
-    for frames, width in _cut_into_runs(frequency, window_widths(track, tfr), is_strong, timeline):
+    widths = window_widths(track, tfr)
+    is_cut = in_silence(tfr) | _beside_loud_parts(recording, at, float(nanmedian(widths)))
+    for frames, width in _cut_into_runs(
+        np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
+    ):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
         n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
@@ -128,6 +135,26 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
             *_visibility(orders[:, None] * at_nodes, nodes, recording, timeline),
             *_coverage([member.source.timeline for member in tfr.members], nodes, width),
         )
+
+
+def _beside_loud_parts(recording: BandSamples, frames: np.ndarray, width: float) -> np.ndarray:
+    """Return a mask of one frame before each sudden rise of a channel, and one after each fall.
+
+    A fit learns its noise and its smoothness from the spectrum of its whole run, in which a jolt
+    or a loud note would outweigh the rest. ``frames`` and ``width`` are in samples.
+    """
+    half_cell = math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2)
+    starts, is_cut = (
+        np.arange(0, recording.samples.shape[1], half_cell),
+        np.zeros(len(frames), bool),
+    )
+    halves = np.add.reduceat(abs(recording.samples) ** 2, starts, axis=1)
+    cells = halves[:, 1:] + halves[:, :-1]
+    before, after = cells[:, :-3], cells[:, 3:]  # with half a cell between them
+    if (rises := after > _SUDDEN * before).any() | (falls := before > _SUDDEN * after).any():
+        quiet_ends = np.append(runs(rises.any(axis=0))[:, 0], runs(falls.any(axis=0))[:, 1]) + 2
+        is_cut[np.searchsorted(frames[:-1], recording.factor * starts[quiet_ends])] = True
+    return is_cut
 
 
 def _cut_into_runs(
