@@ -144,11 +144,10 @@ def _beside_loud_parts(recording: BandSamples, frames: np.ndarray, width: float)
     or a loud note would outweigh the rest. ``frames`` and ``width`` are in samples.
     """
     half_cell = math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2)
-    starts, is_cut = (
-        np.arange(0, recording.samples.shape[1], half_cell),
-        np.zeros(len(frames), bool),
-    )
-    halves = np.add.reduceat(abs(recording.samples) ** 2, starts, axis=1)
+    # What rings on at 0 Hz would hide how quiet the rest is, but it changes slowly.
+    z = np.diff(recording.samples) if recording.low == 0 else recording.samples
+    starts, is_cut = np.arange(0, z.shape[1], half_cell), np.zeros(len(frames), bool)
+    halves = np.add.reduceat(abs(z) ** 2, starts, axis=1)
     cells = halves[:, 1:] + halves[:, :-1]
     before, after = cells[:, :-3], cells[:, 3:]  # with half a cell between them
     if (rises := after > _SUDDEN * before).any() | (falls := before > _SUDDEN * after).any():
