@@ -6,6 +6,9 @@ from itertools import compress
 import numpy as np
 import scipy.ndimage
 
+from .._core.arrays import mask_of_runs
+from .conditioning import flat_runs
+
 #: Samples over which the usual change from one to the next is measured, as the ninth decile. So a
 #: disturbance that lasts over a tenth of these is usual, and anything briefer may be an outlier.
 _SPAN = 64
@@ -15,6 +18,8 @@ _LIMIT = 3.3
 _PULSE_TRAIN = 5  # periods in a row that agree within 20%: by chance, one event in 20,000
 #: A stuck run, over the ninth decile of the runs of equal samples. No coarse rounding gives this.
 _STUCK = 32
+#: Standard deviations. The mean of a clean burst of four cycles is no further from its silence.
+_OFF_LEVEL = 1 / 8
 _STUCK_SHARE = 0.05  # of the time; being stuck for less hardly lowers a sensor's estimated noise
 
 
@@ -74,6 +79,28 @@ def without_loud_outliers(x: np.ndarray) -> np.ndarray:
     size = np.nanmax(abs(x / 2))
     before, after = (np.nansum(abs(np.diff(one / 2 / size)) ** 2) for one in (x, cleaned))
     return cleaned if before > 1.5 * after else x
+
+
+def with_level_silences(x: np.ndarray) -> np.ndarray:
+    """Return a copy with each stuck run at the mean of the signal around it; ``x`` if all are.
+
+    Its steps would pass for a slow oscillation. But flat runs that recur are part of a waveform,
+    and so are those with next to no signal around them.
+    """
+    if not len(spans := flat_runs(x)):
+        return x
+    levelled, lengths = x, spans[:, 1] - spans[:, 0]
+    is_live = ~(mask_of_runs(spans, x.shape) | np.isnan(x))
+    recurring = np.sort(lengths)[-_PULSE_TRAIN] if len(spans) >= _PULSE_TRAIN else 0
+    for start, stop in spans[lengths > 2 * recurring].tolist():
+        around = slice(max(2 * start - stop, 0), 2 * stop - start)
+        live, size = x[around][is_live[around]], np.nanmax(abs(x[around])) or 1
+        if len(live) > (stop - start) / 10:
+            mean, deviation = size * np.mean(live / size), size * np.std(live / size)
+            if abs(x[start] / 2 - mean / 2) > _OFF_LEVEL * deviation / 2:
+                levelled = x.copy() if levelled is x else levelled
+                levelled[start:stop] = np.where(np.isnan(x[start:stop]), np.nan, mean)
+    return levelled
 
 
 def without_stuck_runs(sensors: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -11,7 +11,12 @@ from .._data.axes import CELL, GAUSSIAN_DURATION, Grid
 from .._enhancers.salience import fundamental_grid
 from .._filtering.windows import Band
 from .._input.gaps import fill_gaps_with_lines
-from .._input.outliers import remove_outliers, without_loud_outliers, without_stuck_runs
+from .._input.outliers import (
+    remove_outliers,
+    with_level_silences,
+    without_loud_outliers,
+    without_stuck_runs,
+)
 from .._tracking.detection import Settings
 from .widths import candidate_widths
 
@@ -74,7 +79,8 @@ def versions_of(search: Search, recording: Recording) -> Versions:
     reference's, as what those leave uncancelled scores too.
     """
     n_sensors = search.n_sensors or 1
-    sensors, references = recording[:n_sensors], map(without_loud_outliers, recording[n_sensors:])
+    sensors = list(map(with_level_silences, recording[:n_sensors]))
+    references = map(without_loud_outliers, recording[n_sensors:])
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]
     duration_samples = GAUSSIAN_DURATION * search.candidate_widths(len(sensors[0]))[-1]

@@ -22,7 +22,7 @@ from .._noise.spectrogram import (
     spectrogram_bins,
     spectrogram_in_place,
 )
-from .._peaks import find_peaks, peaks_in
+from .._peaks import NO_OSCILLATION, find_peaks, peaks_in
 from .._tracking.candidates import Candidates
 from .._tracking.magnitude import MagnitudeCandidates
 from .._tracking.salience import SalienceCandidates
@@ -96,6 +96,8 @@ def _score_peaks(
         return ScoredWindow(candidates, noises, problems)
     grid = search.fundamentals(peaks[0].tfr.grid, search.orders)
     ((salient, problem),) = find_peaks([sum_orders(peaks[0], grid, search.orders, noises[0])])
+    is_only_noise = problem == NO_OSCILLATION != problems[0]  # there are peaks, but none scores
+    problem = None if is_only_noise else problem
     return ScoredWindow(SalienceCandidates.from_peaks(salient), noises, [problem])
 
 

@@ -1,0 +1,199 @@
+"""What happens far away does not matter: silence, a jolt, a change of gain or a loud note."""
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from helpers import noise, oscillation, rms
+from numpy.testing import assert_array_equal
+from sklearn.pipeline import make_pipeline
+
+from skridge import (
+    RidgeExtractor,
+    RidgeStream,
+    RidgeTracker,
+    WFTransformer,
+    extract_ridges,
+)
+from skridge._input.conditioning import flat_runs
+
+FS, N = 100, 6000
+T = np.arange(N) / FS
+BAND = {"fmin": 2, "fmax": 30}
+CHANGES = "zeros", "stuck", "offset", "burst", "jolts", "louder", "quieter"
+SEEDS = range(3)
+
+each_change = pytest.mark.parametrize("change", CHANGES)
+each_seed = pytest.mark.parametrize("seed", SEEDS)
+
+
+def changed(x, change, seed):
+    """Return ``x`` changed in 5% to 70% of its time, and a mask of what is over 3 s from there."""
+    rng = np.random.default_rng([seed, *map(ord, change)])
+    length = int(N * rng.choice([0.05, 0.2, 0.4, 0.7]))
+    start = rng.choice([0, N - length, rng.integers(N - length)])
+    spans = [(start, length)]
+    if change == "jolts":
+        spans = zip(rng.integers(N - 50, size=3), rng.integers(5, 50, size=3))
+    is_changed = np.zeros(N, bool)
+    for first, n in spans:
+        is_changed[first : first + n] = True
+    loud = x + 1000 * rng.normal(size=x.shape)
+    inside = {
+        "zeros": 0,
+        "stuck": x[..., start, None],
+        "offset": -100,  # as zeros are after a signal around 100
+        "burst": loud,
+        "jolts": loud,
+        "louder": 1000 * x,
+        "quieter": x / 1000,
+        "note": x + 100 * np.cos(2 * np.pi * 24 * T),
+    }[change]
+    return np.where(is_changed, inside, x), scipy.ndimage.distance_transform_edt(
+        ~is_changed
+    ) > 3 * FS
+
+
+def wandering(seed):
+    return (6 + seed) * (1 + 0.2 * np.sin(T / 1.5 + seed))
+
+
+def share_right(found, truth):
+    return np.mean((abs(found / truth - 1) < 0.05) | (np.isnan(found) & np.isnan(truth)))
+
+
+def streamed(x, **options):
+    stream = RidgeStream(FS, step=1 / FS, **options)
+    return np.concatenate([stream.push(x).frequency, stream.flush().frequency], axis=-1)
+
+
+BURST_FINDERS = {
+    "call": lambda x: extract_ridges(x, FS, transient=True, **BAND).frequency,
+    "orders": lambda x: (
+        extract_ridges(x, FS, fmin=2, fmax=8, orders=[1, 2, 3], transient=True).frequency
+    ),
+    "pipeline": lambda x: make_pipeline(
+        WFTransformer(FS, f0=0.5), RidgeTracker(transient=True)
+    ).fit_transform([x]),
+    "stream": lambda x: streamed(x, latency=2, transient=True, **BAND),
+}
+
+
+@pytest.mark.parametrize("finder", BURST_FINDERS)
+def test_noise_of_any_level_passes_for_a_ridge_as_seldom_as_asked(finder):
+    """One false burst is 2% of a signal, so only the mean of many shows the rate of 0.1%."""
+    seeds = SEEDS[:1] if finder == "stream" else SEEDS
+    signals = (changed(noise(N, seed), change, seed)[0] for change in CHANGES for seed in seeds)
+    assert np.mean([~np.isnan(BURST_FINDERS[finder](x)) for x in signals]) < 0.005
+
+
+@pytest.mark.parametrize("n_changed", [1, 3])
+def test_so_does_that_of_joined_channels(n_changed):
+    present = []
+    for seed, change in enumerate(2 * CHANGES):
+        X = noise((3, N), seed)
+        X[:n_changed] = changed(X[:n_changed], change, seed)[0]
+        present.append(
+            ~np.isnan(extract_ridges(X, FS, joint=True, transient=True, **BAND).frequency)
+        )
+    assert np.mean(present) < 0.005
+
+
+@each_change
+@each_seed
+def test_ridges_are_counted_as_without_it(change, seed):
+    hiss, far = changed(noise(N, seed), change, seed)
+    assert len(extract_ridges(hiss, FS, n_ridges="auto").frequency) == 0
+    x, far = changed(oscillation(wandering(seed), FS) + 0.5 * noise(N, seed), change, seed)
+    (found,) = extract_ridges(x, FS, n_ridges="auto", **BAND).frequency
+    assert share_right(found[far], wandering(seed)[far]) > 0.97
+
+
+@each_change
+@each_seed
+def test_a_faint_tone_is_followed(change, seed):
+    x, far = changed(0.4 * oscillation(7 + seed, FS, N) + noise(N, seed), change, seed)
+    assert share_right(extract_ridges(x, FS).frequency[0, far], 7 + seed) > 0.9
+
+
+@pytest.mark.parametrize("change", [*CHANGES, "note"])
+@each_seed
+def test_the_curve_is_as_precise(change, seed):
+    """Without the fit, its error would be three to five times as great."""
+    truth = wandering(seed)
+    plain = oscillation(truth, FS) + 0.5 * noise(N, seed)
+    x, far = changed(plain, change, seed)
+    errors = [
+        np.quantile(abs(extract_ridges(y, FS).frequency[0] - truth)[far], 0.8) for y in (x, plain)
+    ]
+    assert errors[0] < 2 * errors[1]
+
+
+@pytest.mark.parametrize("change", [*CHANGES, "note"])
+@each_seed
+def test_bursts_are_found(change, seed):
+    truth = np.where((T + seed) % 5 < 2, wandering(seed), np.nan)
+    bursts = oscillation(wandering(seed), FS) * ~np.isnan(truth) + 0.3 * noise(N, seed)
+    x, far = changed(bursts, change, seed)
+    assert share_right(extract_ridges(x, FS, transient=True).frequency[0, far], truth[far]) > 0.93
+
+
+@each_change
+@each_seed
+def test_a_transformer_chooses_the_same_window(change, seed):
+    plain = oscillation(wandering(seed), FS) + 0.5 * noise(N, seed)
+    x = changed(plain, change, seed)[0]
+    with_it, without = (WFTransformer(FS, **BAND).fit([y]).f0_ for y in (x, plain))
+    assert 0.49 < with_it / without < 2.01
+
+
+@each_change
+@pytest.mark.parametrize("transient", [False, True])
+def test_a_stream_recovers_at_once(change, transient):
+    """Under the windows that this latency allows, the pulse lies beside what rings at 0 Hz."""
+    truth = 2.5 + 0.25 * np.sin(T / 5)
+    x, far = changed(oscillation(truth, FS) + 0.2 * noise(N), change, seed=1)
+    found = streamed(x, latency=1.5, fmin=1.2, fmax=8, transient=transient)[0]
+    assert share_right(found[far], truth[far]) > 0.97
+
+
+@pytest.mark.parametrize("decibels", [20, 30, 40])
+@pytest.mark.parametrize("soft_first", [False, True])
+def test_a_soft_note_beside_a_loud_one(decibels, soft_first):
+    t = np.arange(32_000) / 8000
+    is_soft, size = (t > 1.7) & (t < 2), 10 ** (-decibels / 20)
+    x = oscillation(330, 8000, len(t)) * (t < 1.5) + size * oscillation(220, 8000, len(t)) * is_soft
+    x, order = x + size / 20 * noise(len(t)), slice(None, None, -1 if soft_first else 1)
+    found = extract_ridges(x[order], 8000, fmin=80, fmax=1000, transient=True).frequency[0, order]
+    assert np.mean(abs(found[is_soft] - 220) < 2) > 0.8
+
+
+@each_seed
+def test_clean_bursts_between_true_silences_lose_nothing(seed):
+    is_on = (T + seed) % (3 + seed) < 1.5
+    ridges = extract_ridges(oscillation(wandering(seed), FS) * is_on, FS, transient=True)
+    assert share_right(ridges.frequency[0], np.where(is_on, wandering(seed), np.nan)) > 0.95
+    inner = scipy.ndimage.binary_erosion(is_on, iterations=30)
+    assert rms((ridges.frequency[0] - wandering(seed))[inner]) < 0.02
+    assert rms(ridges.amplitude[0, inner] - 1) < 0.02
+
+
+def test_clean_pulses_with_flat_pauses_are_no_silence():
+    pulses = (np.arange(20_000) % 200 < 10).astype(float)
+    found = extract_ridges(pulses, 1000, fmin=3, fmax=7, transient=True).frequency[0]
+    assert share_right(found, 5.0) > 0.95
+
+
+def test_a_signal_does_not_depend_on_the_levels_of_its_batch():
+    X = [changed(oscillation(7, FS, N) + noise(N), change, 0)[0] for change in 2 * CHANGES]
+    X = np.array(sorted(X, key=np.std))
+    model = RidgeExtractor(FS, **BAND).fit(X)
+    assert_array_equal(model.transform(X), np.concatenate([model.transform([x]) for x in X]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_flat_runs_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=30).repeat(rng.choice([1, 2, 31, 32, 33, 90], 30))
+    x[rng.random(len(x)) < 0.05 * (seed % 2)] = np.nan
+    where = [np.flatnonzero(x == value) for value in dict.fromkeys(x[~np.isnan(x)])]
+    assert flat_runs(x).tolist() == [[one[0], one[-1] + 1] for one in where if len(one) >= 32]
