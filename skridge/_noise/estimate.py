@@ -66,14 +66,20 @@ def estimate_noise(
     """
     spectrogram, is_usable = corrected_for_gaps(spectrogram or coarse_spectrogram(tfrs), tfrs)
     labels = level_groups(spectrogram, is_usable)
-    is_plain = (abs(labels) == STEADY).all(axis=1)  # a signal of several groups is fitted alone
-    noises: list[NoiseModel] = []
-    for signals in batches(range(len(tfrs)), lambda k: labels[k].tobytes() if is_plain[k] else k):
-        part, own = slice(signals[0], signals[-1] + 1), labels[signals[0]]
-        some = replace(spectrogram, log_mags=spectrogram.log_mags[part], jumps=UNSTEADY in own)
-        fitted = _fit(some, own, tfrs[0].grid, earlier[part], n_sources)
-        noises += (one.on_finer_frames(some.stride, tfrs[0].timeline.n_frames) for one in fitted)
-    return list(map(raised_at_gaps, noises, tfrs))
+    jumps = (abs(labels) != STEADY).any(axis=1).tolist()  # such a signal is fitted alone
+    grid, n_frames, noises = tfrs[0].grid, tfrs[0].timeline.n_frames, []
+    for signals in batches(range(len(tfrs)), lambda k: k if jumps[k] else labels[k].tobytes()):
+        first, part, broad = signals[0], slice(signals[0], signals[-1] + 1), None
+        own = replace(spectrogram, log_mags=spectrogram.log_mags[part], jumps=jumps[first])
+        if earlier:
+            broad = NoiseModel.concatenate(earlier[part]).as_seen_on(grid, own.norm_freqs)
+        if jumps[first] and (noise := _by_groups(own, labels[first], grid, broad, n_sources)):
+            noises.append(noise)
+        else:
+            group = _steady_group(own, np.flatnonzero(is_usable[first]), broad, n_sources)
+            noises += _models(group, grid, n_sources)
+    finer = (noise.on_finer_frames(spectrogram.stride, n_frames) for noise in noises)
+    return list(map(raised_at_gaps, finer, tfrs))
 
 
 class _Group(NamedTuple):
@@ -87,36 +93,30 @@ class _Group(NamedTuple):
     is_uneven: np.ndarray  # for each signal: whether those tiles are its third term
 
 
-def _fit(
+def _by_groups(
     whole: CoarseSpectrogram,
     labels: np.ndarray,
     grid: Grid,
-    earlier: Sequence[NoiseModel],
+    broad: np.ndarray | None,
     n_sources: int,
-) -> list[NoiseModel]:
-    """Return the noise of each signal in a spectrogram's frames, given the label of each.
+) -> NoiseModel | None:
+    """Return the noise of one signal, with each group of its frames estimated apart.
 
-    Noise that is uneven even at one level, as in music or speech, has no one spectrum to a level.
-    Its small tiles follow any change, and so its frames stay together.
+    Return None if the noise is uneven even at one level, as in music or speech. Then no group has
+    one spectrum, and the small tiles of all frames together follow it better.
     """
-    broad = None
-    if earlier:
-        broad = NoiseModel.concatenate(earlier).as_seen_on(grid, whole.norm_freqs)
-    usable = np.flatnonzero(labels != UNUSABLE)
+    usable, parts = np.flatnonzero(labels != UNUSABLE), []
     names, owner = np.unique(labels[usable], return_inverse=True)
     owner = owner[np.rint(index_among(usable, np.arange(len(labels)))).astype(int)]
-    groups = []
     for k, name in enumerate(names):
         own = whole.select(np.flatnonzero(owner == k))
         known = np.flatnonzero(labels[owner == k] != UNUSABLE)
         if name == UNSTEADY:
-            groups.append(_unsteady_group(own, known))
-        else:
-            groups.append(_steady_group(own, known, broad, n_sources))
-    if len(groups) > 1 and any(one.is_uneven[0] for one, k in zip(groups, names) if k != UNSTEADY):
-        groups = [_steady_group(whole, usable, broad, n_sources)]
-    models = [_models(one, grid, n_sources) for one in groups]
-    return [NoiseModel.interleave(parts, owner) for parts in zip(*models)]
+            group = _unsteady_group(own, known)
+        elif (group := _steady_group(own, known, broad, n_sources)).is_uneven.any():
+            return None
+        parts += _models(group, grid, n_sources)
+    return NoiseModel.interleave(parts, owner)
 
 
 def _steady_group(
@@ -138,15 +138,17 @@ def _steady_group(
 def _unsteady_group(own: CoarseSpectrogram, usable: np.ndarray) -> _Group:
     """Return the same for frames whose level is on the move, so that none tells of another.
 
-    The spectrum is flat. Each frame has its own level and its own tiles, and is
-    raised by what so few cells may err.
+    Each frame has its own level and its own tiles, and is raised by what so few cells may err. The
+    frames' common spectrum may be that of the quietest alone, so only its rises count.
     """
     log_mags = own.log_mags[:, usable]
     level = _noise_level(log_mags)
     rest = replace(own, log_mags=log_mags - level[..., None])
     frame_level = fill_between(level + _chance_excess(_SMALL_TILE), usable, own.log_mags.shape[1])
     tiles = _tile_levels(rest, 0, min(_SMALL_TILE, own.cells_across))
-    return _Group(usable, np.zeros_like(log_mags[:, 0]), frame_level, rest, tiles, np.array([True]))
+    spectrum = _spectrum(replace(rest, jumps=False), None, n_sources=1)
+    rises = np.maximum(spectrum - nanmedian(spectrum, keepdims=True), 0)
+    return _Group(usable, rises, frame_level, rest, tiles, np.array([True]))
 
 
 def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
@@ -208,18 +210,23 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
 
 
 def _without_ringing(spectrum: np.ndarray, spectrogram: CoarseSpectrogram) -> np.ndarray:
-    """Return a spectrum in which an end that rings is no higher than the nearest bin of noise.
+    """Return one signal's spectrum, with a component beside what rings cut down to the noise.
 
-    A jolt leaves a steady peak at 0 Hz or the Nyquist frequency. It would make a
-    component beside it part of a slope.
+    Where the level jumps, a steady peak stays at 0 Hz or the Nyquist frequency. A component next to
+    it has no noise on that side, and would pass for part of a slope. So if the bins just past the
+    peak's skirt are steady too, all are lowered to the first that fluctuates.
     """
-    rings = spectrum[:, [0, -1]] - spectrum[:, [1, -2]] > _SHARP
-    if not (spectrogram.jumps and rings.any()):
+    if not spectrogram.jumps:
         return spectrum
-    is_noise, bins = _fluctuation(spectrogram) > _NOISY_FLUCTUATION, np.arange(spectrum.shape[1])
-    low, high = np.array([is_noise.argmax(axis=1), is_noise[:, ::-1].argmax(axis=1)]) * rings.T
-    inner = bins.clip(low[:, None], bins[-1] - high[:, None])
-    return np.minimum(spectrum, np.take_along_axis(spectrum, inner, axis=1))
+    levels, is_noise = spectrum[0].copy(), _fluctuation(spectrogram)[0] > _NOISY_FLUCTUATION
+    for side in (slice(None), slice(None, None, -1)):
+        inward = levels[side]
+        if inward[0] - inward[1] > _SHARP:
+            skirt = inward[0] - (GAUSSIAN_DURATION * np.arange(len(inward))) ** 2 / 2
+            is_past = inward > skirt + 1
+            if (first := np.argmax(is_noise[side] & is_past)) > np.argmax(is_past) + 1:
+                inward[:first] = np.minimum(inward[:first], inward[first])
+    return levels[None]
 
 
 def _broad_part(spectrum: np.ndarray) -> np.ndarray:

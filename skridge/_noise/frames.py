@@ -37,11 +37,12 @@ def level_groups(spectrogram: CoarseSpectrogram, is_usable: np.ndarray) -> np.nd
     A frame's level is the mean of its log magnitudes, which a change of gain shifts by as much
     whatever the spectrum. It is smoothed over 32 cells, and so good to a tenth of `APART`.
     """
+    labels, level = np.where(is_usable, STEADY, UNUSABLE), spectrogram.log_mags.mean(axis=2)
+    if (level.max(axis=1) - level.min(axis=1) <= APART).all():
+        return labels
     frames_per_pool = tuning.POOL * spectrogram.frames_per_cell / spectrogram.cells_across
-    level = running_quantile(spectrogram.log_mags.mean(axis=2), frames_per_pool / 2)
-    level[~is_usable] = np.nan
+    level = np.where(is_usable, running_quantile(level, frames_per_pool / 2), np.nan)
     level -= nanmedian(level, keepdims=True)
-    labels = np.where(is_usable, STEADY, UNUSABLE)
     span = int(max(_STEADY_CELLS * spectrogram.frames_per_cell, frames_per_pool)) | 1
     for k in np.flatnonzero((abs(level) > APART).any(axis=1)):
         labels[k, is_usable[k]] = _by_level(level[k, is_usable[k]], span)

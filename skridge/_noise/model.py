@@ -48,8 +48,6 @@ class NoiseModel:
 
         Its usual spectrum has the shape of the largest group's, and the median level of all.
         """
-        if len(parts) == 1:
-            return parts[0]
         main = parts[int(np.bincount(owner).argmax())]
         which, level = np.empty(len(owner), int), np.empty(len(owner))
         spectra: list[np.ndarray] = []

@@ -48,8 +48,8 @@ class CoarseSpectrogram:
 
     def highest(self, tfr: ChannelTFR) -> np.ndarray:
         """Return the greatest log magnitude in or beside the band, in each frame of a transform."""
-        beyond = np.maximum(-self.norm_freqs, self.norm_freqs - tfr.grid.norm_freqs[-1])
-        highest = self.log_mags[..., beyond < 1.5].max(axis=2)
+        low, high = np.searchsorted(self.norm_freqs, [-1.5, tfr.grid.norm_freqs[-1] + 1.5])
+        highest = self.log_mags[..., low:high].max(axis=2)
         return fill_between(highest, np.arange(0, n := tfr.timeline.n_frames, self.stride), n)
 
 

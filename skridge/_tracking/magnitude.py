@@ -25,19 +25,19 @@ from .window_choice import by_energy, by_log_power, length_bonus, without_borrow
 _FILL_ERROR = 0.04
 
 
-#: Bandwidths from 0 Hz or the Nyquist frequency. What rings there peaks on the cut, or on the
-#: lowest bin of a transform, which is just one from it.
-_RINGING = 1.01
+_RINGING = 3.0  # bandwidths from a cut, past which what rings there is 70 dB down
+_EDGE = 0.25  # bandwidths, within which a peak is on the edge of the band
 
 
 def _without_ringing(peaks: ChannelPeaks, noise: NoiseModel) -> ChannelPeaks:
-    """Return ``peaks``; if the level jumps, without those at 0 Hz and the Nyquist frequency.
+    """Return ``peaks``; if the level jumps, without those on an edge near 0 Hz or Nyquist.
 
     A real signal's spectrum is cut off there, so a loud part rings on as 1/t, far into quiet ones.
     """
     if not noise.jumps:
         return peaks
-    return peaks.select(distance_to_cuts(peaks.tfr, peaks.norm_freq) > _RINGING)
+    room = np.minimum(peaks.norm_freq, peaks.tfr.grid.norm_freqs[-1] - peaks.norm_freq)
+    return peaks.select((room > _EDGE) | (distance_to_cuts(peaks.tfr, peaks.norm_freq) > _RINGING))
 
 
 @dataclass(frozen=True)

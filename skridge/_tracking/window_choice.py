@@ -177,12 +177,12 @@ def without_borrowed_power(comparison: Comparison, highest: Sequence[np.ndarray]
     of there is the same skirt, under the shorter one's noise. A pause briefer than a cell does not
     count: between pulses or beats, that spreading is what the window is for.
     """
-    log_power, ceiling = comparison.log_power.copy(), np.full(highest[0].shape, np.inf)
-    for k, shorter in enumerate(highest[:-1], 1):
-        cell = int(comparison.cells[k]) | 1
-        ceiling = without_dips(np.fmin(ceiling, 2 * shorter), cell)
-        borrowed = np.where(log_power[k] > ceiling + _BORROWED, log_power[k], -np.inf)
-        log_power[k][log_power[k] <= running_maximum(borrowed, 2 * cell + 1)] = np.nan
+    log_power = comparison.log_power.copy()
+    ceilings = 2 * np.minimum.accumulate(highest[:-1]) + _BORROWED
+    for own, ceiling, cell in zip(log_power[1:], ceilings, comparison.cells[1:].astype(int) | 1):
+        if (own > ceiling).any():
+            borrowed = np.where(own > without_dips(ceiling, cell), own, -np.inf)
+            own[own <= running_maximum(borrowed, 2 * cell + 1)] = np.nan
     return log_power
 
 
