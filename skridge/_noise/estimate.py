@@ -138,17 +138,17 @@ def _steady_group(
 def _unsteady_group(own: CoarseSpectrogram, usable: np.ndarray) -> _Group:
     """Return the same for frames whose level is on the move, so that none tells of another.
 
-    Each frame has its own level and its own tiles, and is raised by what so few cells may err. The
-    frames' common spectrum may be that of the quietest alone, so only its rises count.
+    Each frame has its own level and its own tiles, and is raised by what so few cells may err. Of
+    their common spectrum, only a rise toward 0 Hz counts, which is too steep for those tiles.
     """
     log_mags = own.log_mags[:, usable]
     level = _noise_level(log_mags)
     rest = replace(own, log_mags=log_mags - level[..., None])
     frame_level = fill_between(level + _chance_excess(_SMALL_TILE), usable, own.log_mags.shape[1])
     tiles = _tile_levels(rest, 0, min(_SMALL_TILE, own.cells_across))
-    spectrum = _spectrum(replace(rest, jumps=False), None, n_sources=1)
-    rises = np.maximum(spectrum - nanmedian(spectrum, keepdims=True), 0)
-    return _Group(usable, rises, frame_level, rest, tiles, np.array([True]))
+    spectrum = _grey_opening(_noise_level(rest.log_mags.swapaxes(1, 2)), WIDEST_COMPONENT)
+    red = np.minimum.accumulate(spectrum - nanmedian(spectrum, keepdims=True), axis=1).clip(0)
+    return _Group(usable, red, frame_level, rest, tiles, np.array([True]))
 
 
 def _models(group: _Group, grid: Grid, n_sources: int) -> list[NoiseModel]:
