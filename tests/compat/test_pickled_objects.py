@@ -18,6 +18,7 @@ X = np.array([[oscillation(0.1, 1, 300) + oscillation(0.2, 1, 300), noise(300)]]
 SHARING = [[1], [-1]] * X[0, 0] + 0.1 * noise((2, 300), 1) + 5 * noise(300, 2)
 LONG = oscillation(0.1, 1, 1600) + 0.1 * noise(1600)
 PAIR = [[1], [-1]] * (LONG + oscillation(0.2, 1, 1600) / 2) + 0.1 * noise((2, 1600), 1)
+GAINS = np.repeat([1, 0, 100], [700, 400, 500])
 ROWS = np.flatnonzero(noise(300) < 1)
 
 
@@ -54,6 +55,7 @@ def everything():
         "unmixed": skridge.extract_ridges(SHARING, 1, fmin=0.04, fmax=0.15, joint=True),
         "placed": skridge.extract_ridges(X[0, 0, ROWS], times=5 + ROWS + 0.01 * noise(len(ROWS))),
         "stitched": skridge.extract_ridges(LONG, 1, fmin=0.05, fmax=0.3, orders=[1, 2], f0=20),
+        "levels": skridge.extract_ridges(GAINS * PAIR, 1, fmin=0.05, fmax=0.15, joint=True),
         "stream": (stream, stream.push(PAIR[:, :900])),
         "transformer": transformer,
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
@@ -91,6 +93,11 @@ def test_stored_objects_still_work(path):
         mesh = stored["stitched"].plot().mesh_
         brightest = mesh.get_coordinates()[mesh.get_array().mean(axis=1).argmax(), 0, 1]
         assert brightest == pytest.approx(0.1, abs=0.01)
+    if "levels" in stored:
+        joint = stored["levels"].channels[0].tfr
+        assert joint.timeline.flat_runs.tolist() == [[700, 1100]] and np.ptp(joint.levels) > 4
+        assert_allclose(stored["levels"].frequency[0, GAINS > 0], 0.1, atol=0.01)
+        assert_allclose(stored["levels"].amplitude[:, 0, [300, 1400]], [[1, 100]] * 2, rtol=0.1)
     if "stream" in stored:
         stream, part = stored["stream"]
         parts = part, stream.push(PAIR[:, 900:]), stream.flush()

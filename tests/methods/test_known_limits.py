@@ -293,3 +293,22 @@ def test_the_automatic_limits():
     assert np.log2(freqs[-1] / freqs[0]) == pytest.approx(10, abs=0.1)
     x = sum(tone(f, 1500) for f in np.linspace(0.02, 0.48, 24)) + 0.1 * noise(1500)
     assert len(extract_ridges(x, 1, f0=100, n_ridges="auto", refine=False).frequency) == 20
+
+
+def test_a_faint_ridge_is_lost_to_a_loud_one_that_fills_most_of_the_recording():
+    x = 0.4 * tone(0.07) + 30 * tone(0.24) * (U > 0.25) + noise(N)
+
+    def share_on_the_faint(**options):
+        found = extract_ridges(x, 1, **options).frequency[:, U < 0.2]
+        return np.mean((abs(found - 0.07) < 0.004).any(axis=0))
+
+    assert share_on_the_faint() < 0.5
+    assert min(share_on_the_faint(fmax=0.12), share_on_the_faint(n_ridges=2)) > 0.9
+
+
+def test_a_transformer_may_take_a_short_window_beside_jolts():
+    x = 0.4 * tone(0.07) + noise(N)
+    jolted = x + 1000 * noise(N, 1) * (K % 1300 > 1270)
+    assert WFTransformer().fit([jolted]).f0_ < WFTransformer().fit([x]).f0_ / 2
+    found = extract_ridges(jolted, 1).frequency[0, abs(K % 1300 - 650) < 400]
+    assert np.mean(abs(found - 0.07) < 0.004) > 0.9
