@@ -44,15 +44,19 @@ def level_groups(spectrogram: CoarseSpectrogram, is_usable: np.ndarray) -> np.nd
     level = np.where(is_usable, running_quantile(level, frames_per_pool / 2), np.nan)
     level -= nanmedian(level, keepdims=True)
     span = int(max(_STEADY_CELLS * spectrogram.frames_per_cell, frames_per_pool)) | 1
+    margin = int(spectrogram.frames_per_cell / 2)
     for k in np.flatnonzero((abs(level) > APART).any(axis=1)):
-        labels[k, is_usable[k]] = _by_level(level[k, is_usable[k]], span)
+        labels[k, is_usable[k]] = _by_level(level[k, is_usable[k]], span, margin)
     return labels
 
 
-def _by_level(level: np.ndarray, span: int) -> np.ndarray:
-    """Return the label of each level. It is steady in any ``span`` that stays within `APART`."""
+def _by_level(level: np.ndarray, span: int, margin: int) -> np.ndarray:
+    """Return the label of each level. It is steady in any ``span`` that stays within `APART`.
+
+    That leaves out a ``margin`` at both ends, where the change has already begun.
+    """
     spread = running_maximum(level, span) + running_maximum(-level, span)
-    is_steady = running_maximum(-spread, span) > -APART
+    is_steady = running_maximum(-spread, span - 2 * margin) > -APART
     _, groups = np.unique(np.rint(level / (2 * APART)), return_inverse=True)
     is_steady &= np.bincount(groups, is_steady)[groups] >= span
     return np.where(is_steady, STEADY + groups, UNSTEADY)
