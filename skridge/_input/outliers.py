@@ -18,9 +18,10 @@ _LIMIT = 3.3
 _PULSE_TRAIN = 5  # periods in a row that agree within 20%: by chance, one event in 20,000
 #: A stuck run, over the ninth decile of the runs of equal samples. No coarse rounding gives this.
 _STUCK = 32
+_STUCK_SHARE = 0.05  # of the time; being stuck for less hardly lowers a sensor's estimated noise
+_RECURRING = 3  # flat runs of about one length: the fewest cycles of a waveform that make a ridge
 #: Standard deviations. The mean of a clean burst of four cycles is no further from its silence.
 _OFF_LEVEL = 1 / 8
-_STUCK_SHARE = 0.05  # of the time; being stuck for less hardly lowers a sensor's estimated noise
 
 
 def remove_outliers(x: np.ndarray) -> np.ndarray:
@@ -81,8 +82,8 @@ def without_loud_outliers(x: np.ndarray) -> np.ndarray:
     return cleaned if before > 1.5 * after else x
 
 
-def with_level_silences(x: np.ndarray) -> np.ndarray:
-    """Return a copy with each stuck run at the mean of the signal around it; ``x`` if all are.
+def with_levelled_runs(x: np.ndarray) -> np.ndarray:
+    """Return a copy with each stuck run at the mean of the signal around it; ``x`` if none moves.
 
     Its steps would pass for a slow oscillation. But flat runs that recur are part of a waveform,
     and so are those with next to no signal around them.
@@ -91,7 +92,7 @@ def with_level_silences(x: np.ndarray) -> np.ndarray:
         return x
     levelled, lengths = x, spans[:, 1] - spans[:, 0]
     is_live = ~(mask_of_runs(spans, x.shape) | np.isnan(x))
-    recurring = np.sort(lengths)[-_PULSE_TRAIN] if len(spans) >= _PULSE_TRAIN else 0
+    recurring = np.sort(lengths)[-_RECURRING] if len(spans) >= _RECURRING else 0
     for start, stop in spans[lengths > 2 * recurring].tolist():
         around = slice(max(2 * start - stop, 0), 2 * stop - start)
         live, size = x[around][is_live[around]], np.nanmax(abs(x[around])) or 1

@@ -13,7 +13,7 @@ from .._filtering.windows import Band
 from .._input.gaps import fill_gaps_with_lines
 from .._input.outliers import (
     remove_outliers,
-    with_level_silences,
+    with_levelled_runs,
     without_loud_outliers,
     without_stuck_runs,
 )
@@ -79,7 +79,7 @@ def versions_of(search: Search, recording: Recording) -> Versions:
     reference's, as what those leave uncancelled scores too.
     """
     n_sensors = search.n_sensors or 1
-    sensors = list(map(with_level_silences, recording[:n_sensors]))
+    sensors = list(map(with_levelled_runs, recording[:n_sensors]))
     references = map(without_loud_outliers, recording[n_sensors:])
     cleaned = list(map(remove_outliers, sensors))
     versions = [sensors] if all(map(operator.is_, cleaned, sensors)) else [cleaned, sensors]

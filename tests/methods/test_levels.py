@@ -181,6 +181,20 @@ def test_clean_pulses_with_flat_pauses_are_no_silence():
     assert share_right(found, 5.0) > 0.95
 
 
+@pytest.mark.parametrize("n_cycles", [3, 4, 7])
+@each_seed
+def test_the_flat_parts_of_a_few_rectified_cycles_stay_where_they_are(n_cycles, seed):
+    x = np.cos(2 * np.pi * n_cycles * T / 60 + 2 * seed).clip(0)
+    found = extract_ridges(x, FS, fmax=0.5).frequency
+    assert np.median(found) == pytest.approx(n_cycles / 60, rel=0.05)
+
+
+@pytest.mark.parametrize("value", [0.3, 1, 3, 10])
+def test_a_stuck_value_is_no_slow_oscillation(value):
+    signals = [np.where(changed(T, "zeros", seed)[0], noise(N, seed), value) for seed in range(4)]
+    assert not any(len(extract_ridges(x, FS, n_ridges="auto").frequency) for x in signals)
+
+
 def test_a_signal_does_not_depend_on_the_levels_of_its_batch():
     X = [changed(oscillation(7, FS, N) + noise(N), change, 0)[0] for change in 2 * CHANGES]
     X = np.array(sorted(X, key=np.std))
