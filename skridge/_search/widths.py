@@ -78,9 +78,10 @@ def for_persistent(ridges: Sequence[CandidateTrack], is_smooth: bool) -> list[fl
 
     One that is an octave from a window in far more use shows nothing that the other does not,
     if the ridge ``is_smooth``. Orders are not: they need a short window at each change of note.
-    A window of a single frame was only a cheap step from one window to another.
+    For a smooth ridge, a window of a single frame was only a cheap step between two others.
     """
-    used = np.concatenate([[], *(running_quantile(ridge.durations, 3) for ridge in ridges)])
+    span = 3 if is_smooth else 1
+    used = np.concatenate([[], *(running_quantile(ridge.durations, span) for ridge in ridges)])
     if not len(used) or used.min() == used.max():
         return used[:1].tolist()
     durations, time = np.unique(used, return_counts=True)
