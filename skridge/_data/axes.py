@@ -38,6 +38,9 @@ class Grid(Record):
     bandwidth: float  # 50% width in frequency: Hz, or log Hz
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
+    #: Whether it comes from an estimator that was fitted up to 0.3.0. A stored classifier has
+    #: learned that release's numbers, for which loud and quiet parts were not kept apart.
+    pools_levels: bool = False
 
     def normalise(self, frequency: np.ndarray | float) -> np.ndarray:
         """Return the normalised frequency of a frequency in Hz."""

@@ -171,7 +171,7 @@ def _choose_channels(tfrs: Sequence[ChannelTFR]) -> _UsedChannels:
 def _changes_of_level(noise: NoiseModel, tfr: ChannelTFR) -> np.ndarray:
     """Return how far the noise is from its usual level in each frame; zeros if it keeps to it."""
     level = over_gaps(noise.frame_level, tfr.timeline)
-    return (level - np.median(level)) * (np.ptp(level) > APART)
+    return (level - np.median(level)) * (np.ptp(level) > APART and not tfr.grid.pools_levels)
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

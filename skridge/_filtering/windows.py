@@ -39,6 +39,7 @@ class Band:
     fmax: float
     movable_edges: tuple[bool, bool] = (False, False)
     iq: bool = False
+    pools_levels: bool = False  # see `Grid`
 
     def narrowed(self, low: float, high: float) -> "Band":
         """Return the part from ``low`` to ``high``. An edge that this moves is not the user's."""
@@ -63,9 +64,8 @@ def _window(band: Band, width: float, coarse: bool) -> Window:
     bandwidth, duration = atom.response.bandwidth, atom.response.duration
     fmin = min(bandwidth, band.fmax / 2) if band.fmin is None else band.fmin
     n_steps = count_steps((band.fmax - fmin) / bandwidth, 2 if coarse else BINS_PER_BANDWIDTH)
-    grid = Grid(
-        np.linspace(fmin, band.fmax, n_steps + 1), False, bandwidth, duration, band.movable_edges
-    )
+    freqs = np.linspace(fmin, band.fmax, n_steps + 1)
+    grid = Grid(freqs, False, bandwidth, duration, band.movable_edges, band.pools_levels)
     return Window(grid, atom, 2 ** max(round(math.log2(width if coarse else width / 4)), 0))
 
 

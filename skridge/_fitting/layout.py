@@ -98,7 +98,9 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
     is_strong = running_snr(track, tfr, snr) > np.log(tuning.LOW_SNR)
     at, band_std = timeline.frame_samples(), np.ptp(tfr.grid.freqs[[0, -1]]) / math.sqrt(12)
     widths = window_widths(track, tfr)
-    is_cut = in_silence(tfr) | _beside_loud_parts(recording, at, float(nanmedian(widths)))
+    is_cut = in_silence(tfr)
+    if not tfr.source.grid.pools_levels:
+        is_cut |= _beside_loud_parts(recording, at, float(nanmedian(widths)))
     for frames, width in _cut_into_runs(
         np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
     ):

@@ -65,7 +65,7 @@ def estimate_noise(
     side by side. Pass the ``spectrogram`` if it has been made already.
     """
     spectrogram, is_usable = corrected_for_gaps(spectrogram or coarse_spectrogram(tfrs), tfrs)
-    labels = level_groups(spectrogram, is_usable)
+    labels = level_groups(spectrogram, is_usable, tfrs[0].grid.pools_levels)
     jumps = (abs(labels) != STEADY).any(axis=1).tolist()  # such a signal is fitted alone
     grid, n_frames, noises = tfrs[0].grid, tfrs[0].timeline.n_frames, []
     for signals in batches(range(len(tfrs)), lambda k: k if jumps[k] else labels[k].tobytes()):

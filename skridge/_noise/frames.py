@@ -31,14 +31,14 @@ _STEADY_CELLS = 4
 _HANDFUL = 12  # samples in a cell: about those of the shortest window that is ever chosen
 
 
-def level_groups(spectrogram: CoarseSpectrogram, is_usable: np.ndarray) -> np.ndarray:
-    """Return the label of each frame's group, as (signals, frames).
+def level_groups(spectrogram: CoarseSpectrogram, is_usable: np.ndarray, pooled: bool) -> np.ndarray:
+    """Return the label of each frame's group, as (signals, frames); one group if ``pooled``.
 
     A frame's level is the mean of its log magnitudes, which a change of gain shifts by as much
     whatever the spectrum. It is smoothed over 32 cells, and so good to a tenth of `APART`.
     """
     labels, level = np.where(is_usable, STEADY, UNUSABLE), spectrogram.log_mags.mean(axis=2)
-    if (level.max(axis=1) - level.min(axis=1) <= APART).all():
+    if pooled or (level.max(axis=1) - level.min(axis=1) <= APART).all():
         return labels
     frames_per_pool = tuning.POOL * spectrogram.frames_per_cell / spectrogram.cells_across
     level = np.where(is_usable, running_quantile(level, frames_per_pool / 2), np.nan)

@@ -88,6 +88,8 @@ class RidgeExtractor(Scheme):
 
     _n_ridges_aliases = ("auto",)
 
+    _pools_levels = False  # True in one that was fitted up to 0.3.0; see `Grid`
+
     def __init__(
         self,
         fs: float = 1.0,
@@ -127,8 +129,13 @@ class RidgeExtractor(Scheme):
         check_widths(self.f0, alias=["auto"])
         check_choice("refine", self.refine, (False, True))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_pools_levels": "n_channels_" in state, **state})
+
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         self._check_parameters()
+        if reset:
+            self._pools_levels = False
         signals = check_signals(self, X, reset=reset)
         self._check_window(signals)
         self._check_guides(signals.guides)
@@ -137,7 +144,7 @@ class RidgeExtractor(Scheme):
     def _check_window(self, signals: Signals) -> None:
         """Raise or warn, as a transformer would, of a window or band that does not suit."""
         search = search_for(self)
-        fs, fmin, fmax, _, iq = astuple(search.transform_band())
+        fs, fmin, fmax, _, iq, _ = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
         given = check_widths(self.f0, alias=["auto"])
         widths = given or [search.candidate_widths(len(shortest))[-1] / fs]
@@ -171,6 +178,7 @@ class RidgeExtractor(Scheme):
         widths = [f0 * self.fs for f0 in check_widths(self.f0, alias=["auto"])]
         n_sensors = batch.n_sensors if self.joint else None
         search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
+        search = replace(search, band=replace(search.band, pools_levels=self._pools_levels))
         work = partial(find_ridges, search, batch.guides)
         prefer = "threads" if len(batch.channels) < _MANY_SIGNALS else "processes"
         found = self._fan_out(work, list(zip(batch.channels, cycle(widths or [None]))), prefer)

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -55,7 +55,8 @@ class Search:
         fs, fmin, fmax = self.band.fs, self.band.fmin, self.band.fmax
         beyond = 2 * self.orders[-1] - (0, *self.orders)[-2]
         lowest = min(fmin * min(self.orders[0] / 2, 1), fs / 4) if fmin else None
-        return Band(fs, lowest, min(fmax * max(beyond, 1), fs / 2), iq=self.band.iq)
+        highest = min(fmax * max(beyond, 1), fs / 2)
+        return replace(self.band, fmin=lowest, fmax=highest, movable_edges=(False, False))
 
     def fundamentals(self, grid: Grid, orders: tuple[float, ...]) -> Grid:
         """Return the grid of the fundamental, given the ``grid`` of a transform."""

@@ -207,7 +207,7 @@ class RidgeStream:
         search, f0 = search_for(self), None if isinstance(self.f0, str) else self.f0
         _check_latency(self.latency, search, f0)
         if f0 is not None:  # have a transformer object to a window that does not suit the band
-            fs, fmin, fmax, _, iq = astuple(search.transform_band())
+            fs, fmin, fmax, _, iq, _ = astuple(search.transform_band())
             n_times = max(math.ceil(min(f0 * fs, _MOST_LATENCY)), 2)
             silence = Signals([np.broadcast_to(0.0, n_times)], None, None)  # takes no memory
             WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(silence)

@@ -100,12 +100,11 @@ class MagnitudeCandidates(Candidates):
         self, comparison: Comparison, windows: Sequence[Candidates], n_later: int, transient: bool
     ) -> Objective:
         bonus = length_bonus(comparison.tracks, windows, n_later, transient)
-        highest = [
-            one.highest_on(windows[0].tfr.timeline)
-            for one in cast("Sequence[MagnitudeCandidates]", windows)
-        ]
-        log_power = without_borrowed_power(comparison, highest) + bonus[..., None]
-        comparison = replace(comparison, log_power=log_power)
+        log_power, frames = comparison.log_power, windows[0].tfr.timeline
+        if not self.tfr.grid.pools_levels:
+            highest = [cast(MagnitudeCandidates, one).highest_on(frames) for one in windows]
+            log_power = without_borrowed_power(comparison, highest)
+        comparison = replace(comparison, log_power=log_power + bonus[..., None])
         return by_energy(comparison, transient) if transient else by_log_power(comparison)
 
     def select(self, kept: np.ndarray) -> "MagnitudeCandidates":

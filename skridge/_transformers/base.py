@@ -42,6 +42,7 @@ class Transformer(MiddleStep):
     padding: Padding
     detrend: bool
     iq: bool = False
+    _pools_levels = True  # until ``fit``, and so in one that was fitted up to 0.3.0; see `Grid`
 
     def _atom(self, f0: float) -> Atom:
         raise NotImplementedError
@@ -82,7 +83,7 @@ class Transformer(MiddleStep):
         fs, n_times = self.fs, max(map(len, signals))
         freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs, self.iq))
         fmin, fmax = self._band(freqs)
-        self.f0_ = self._fit_f0(signals, fmin, fmax)
+        self.f0_, self._pools_levels = self._fit_f0(signals, fmin, fmax), False
         atom = self._atom(self.f0_)
         if fmin is None:
             seconds = np.array([len(x) for x in signals]) / fs
@@ -140,7 +141,9 @@ class Transformer(MiddleStep):
         response, freqs = atom.response, self.freqs_.copy()
         lowest, highest = (self.fmin, self.fmax) if self.freqs is None else freqs[[0, -1]]
         movable = movable_edges(self.fs, lowest, highest, self.iq)
-        return Grid(freqs, atom.log, response.bandwidth, response.duration, movable)
+        return Grid(
+            freqs, atom.log, response.bandwidth, response.duration, movable, self._pools_levels
+        )
 
 
 def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | None:

@@ -126,5 +126,23 @@ def test_a_tracker_of_the_first_release_keeps_its_method_until_it_is_fitted_agai
     assert np.median(new.transform(tfr)) == pytest.approx(0.3, abs=0.005)
 
 
+def test_estimators_of_0_3_0_pool_loud_and_quiet_parts_until_they_are_fitted_again():
+    """On heart sounds, a stored classifier would otherwise lose up to 31 points."""
+    path = Path(__file__).parents[1] / "data" / "stored_0.3.0_stream.pickle"
+    stored = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())))
+    extractor, transformer = stored["estimators"][3], stored["transformer"]
+    pulses = np.exp(-(((np.arange(2400) % 700 - 200) / 30) ** 2))
+    x = pulses * (oscillation(0.06, 1, 2400) + 0.1 * noise(2400, 1)) + 0.001 * noise(2400)
+
+    def mean_snrs():
+        tracked = skridge.RidgeTracker().extract(transformer.transform([[x, x]]))
+        return np.array([np.nanmean(one[0].snr) for one in (extractor.extract([x]), tracked)])
+
+    of_release = [17.09, 9.65]
+    assert_allclose(mean_snrs(), of_release, atol=0.05)
+    extractor.fit([x]), transformer.fit([[x, x]])
+    assert (abs(mean_snrs() - of_release) > 1).all()
+
+
 if __name__ == "__main__":
     Path(sys.argv[1]).write_bytes(pickle.dumps(everything(), protocol=4))
