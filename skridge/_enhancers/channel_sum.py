@@ -23,7 +23,6 @@ from .._data.coverage import ENOUGH, over_gaps, relative_coverage
 from .._data.tfr import TFR, TFRStep
 from .._filtering.filterbank import Filtered
 from .._noise.estimate import estimate_noise
-from .._noise.frames import APART
 from .._noise.model import NoiseModel
 from .._noise.spectrogram import CoarseSpectrogram, coarse_spectrogram
 from .joint import Joint, live_channels, split_power
@@ -171,7 +170,7 @@ def _choose_channels(tfrs: Sequence[ChannelTFR]) -> _UsedChannels:
 def _changes_of_level(noise: NoiseModel, tfr: ChannelTFR) -> np.ndarray:
     """Return how far the noise is from its usual level in each frame; zeros if it keeps to it."""
     level = over_gaps(noise.frame_level, tfr.timeline)
-    return (level - np.median(level)) * (np.ptp(level) > APART and not tfr.grid.pools_levels)
+    return (level - np.median(level)) * noise.jumps
 
 
 def _hold_more_than_noise(power: np.ndarray, is_known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -100,7 +100,10 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
     widths = window_widths(track, tfr)
     is_cut = in_silence(tfr)
     if not tfr.source.grid.pools_levels:
-        is_cut |= _beside_loud_parts(recording, at, float(nanmedian(widths)))
+        # One channel's gap is no change of level, and the others carry the fit across it.
+        n_missing = np.array([np.diff(one.source.timeline.gaps).sum() for one in tfr.members])
+        fullest = recording._replace(samples=recording.samples[n_missing == n_missing.min()])
+        is_cut |= _beside_loud_parts(fullest, at, float(nanmedian(widths)))
     for frames, width in _cut_into_runs(
         np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
     ):

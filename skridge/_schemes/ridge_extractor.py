@@ -130,7 +130,8 @@ class RidgeExtractor(Scheme):
         check_choice("refine", self.refine, (False, True))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_pools_levels": "n_channels_" in state, **state})
+        is_fitted = "n_channels_" in state
+        super().__setstate__({"_pools_levels": True, **state} if is_fitted else state)
 
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         self._check_parameters()
