@@ -36,7 +36,8 @@ def numbers_of(function, kind=None):
     found = {}
     for name, parameter in inspect.signature(function).parameters.items():
         words = set(re.findall(r"\w+", str(parameter.annotation)))
-        if name in VALUES or words & {"int", "float"}:
+        is_array = "_SupportsArray" in words  # older NumPy spells out ArrayLike, with its numbers
+        if name in VALUES or (words & {"int", "float"} and not is_array):
             value = VALUES[name]
             is_integer = "int" in words and "float" not in words
             is_allowed = kind and kind(value) == value and not (is_integer and kind in FLOATS)
