@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.arrays import fill_nan, integrate
-from .._core.filters import running_mean
+from .._core.filters import running_mean, without_dips
 from .._core.jit import kernel
 from .._data.axes import CELL_IN_WINDOWS, nearest_frames
 from .._data.even_times import EvenTimes
@@ -71,7 +71,7 @@ def _shared_phase(partials: np.ndarray, orders: np.ndarray, cell: float) -> np.n
     So the lags are taken where most partials show, and then lags and phase improve each other.
     """
     angles, span = np.angle(partials), _CELLS * cell
-    snr = abs(partials) ** 2 / np.maximum(_beating(partials, span), 1)
+    snr = _without_spikes(abs(partials) ** 2 / np.maximum(_beating(partials, span), 1), cell)
     is_real = _belief(running_mean(snr, span))  # a high order would make even noise seem precise
     snr /= 1 + 2 * snr * _wandering(angles, snr * is_real, orders)
     precision, weight = orders**2 * snr * is_real, np.sqrt(snr * abs(running_mean(snr, span)))
@@ -101,6 +101,14 @@ def _shared_phase(partials: np.ndarray, orders: np.ndarray, cell: float) -> np.n
 def _belief(snr: np.ndarray) -> np.ndarray:
     """Return from 0 to 1 how surely an SNR in power is more than noise."""
     return snr**3 / (snr**3 + _SURE**3)
+
+
+def _without_spikes(snr: np.ndarray, cell: float) -> np.ndarray:
+    """Return the SNR, at most 6 dB over what it keeps up for a ``cell``, or for a whole burst.
+
+    Nothing real rises so briefly. Beside a change of level, a fit and the noise may be out of step.
+    """
+    return np.minimum(snr, -4 * without_dips(-np.where(snr > 0, snr, np.inf), int(cell) | 1))
 
 
 def _beating(partials: np.ndarray, span: float) -> np.ndarray:

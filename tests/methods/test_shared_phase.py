@@ -9,7 +9,7 @@ from skridge import ChannelSum, HarmonicSum, RidgeTracker, WFTransformer, extrac
 
 N = 4000
 K, U = np.arange(N), np.arange(N) / N
-FAULTS = "missing", "zeros", "stuck", "noise", "loud noise"
+FAULTS = "missing", "zeros", "stuck", "noise", "loud noise", "dither"
 
 
 class Source:
@@ -33,7 +33,7 @@ class Source:
 
     def spoil_in_place(self, x, fault):
         unit = self.rng.normal(size=len(x))
-        x[:] = dict(zip(FAULTS, (np.nan, 0, x[0], 0.05 * unit, 10 * unit)))[fault]
+        x[:] = dict(zip(FAULTS, (np.nan, 0, x[0], 0.05 * unit, 10 * unit, 1e-6 * unit)))[fault]
 
     def errors(self, ridges, where=True, kept=slice(None), **options):
         """Return the radians by which each step is off the true phase, as (cycles, 16)."""
@@ -55,6 +55,14 @@ def test_a_channel_may_fail_for_a_while(fault, channel, orders):
     X, start = source.channels([1, 1, 0.7] if orders else [1]), source.rng.integers(2400)
     source.spoil_in_place(X[channel, start : start + 1600], fault)
     source.check(X, joint=True, orders=orders)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_what_leaks_into_an_all_but_silent_channel_does_not_lead(seed):
+    source = Source(seed)
+    X = source.channels([1])
+    source.spoil_in_place(X[0, 800:3200], "dither")
+    source.check(X, joint=True)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
