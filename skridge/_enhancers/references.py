@@ -18,9 +18,15 @@ from .._core.checks import check_number
 from .._core.storage import public
 from .._data.axes import Grid
 from .._data.channel_tfr import ROUNDING, ChannelTFR, Derived, all_blocks, blocks
+from .._data.coverage import in_silence
 from .._data.tfr import TFR, TFRStep
+from .._noise.frames import APART
+from .._noise.spectrogram import distance_to_cuts
 
 _TILE = 2.0, 1.0  # durations by bandwidths: the least that has several frames and bins
+#: In log magnitude (26 dB). A channel may fall by this much just because the interference pauses.
+_AT_REST = 2 * APART
+_RINGING = 1.5  # bandwidths from a cut to the first bin of a tile, whose middle is then 30 dB down
 
 
 @public
@@ -91,19 +97,33 @@ def suppress(channels: Sequence[ChannelTFR], channel: int) -> ChannelTFR:
     tile = max(1, round(_TILE[0] * target.frames_per_duration(float(np.median(grid.freqs)))))
     first_bins = np.unique(grid.norm_freqs // _TILE[1], return_index=True)[1]
     products = _cross_spectra([target, *references], tile, first_bins)
-    coupling = _regress(products, n_values=tile * len(grid.norm_freqs) / len(first_bins))
+    rounding = tile * len(grid.norm_freqs) / len(first_bins) * ROUNDING**2  # its power in a tile
+    is_live = _powers(products)[..., 1:].mean(axis=(0, 1)) > rounding
+    distance = distance_to_cuts(target, grid.norm_freqs[first_bins])
+    damped = _damped_at_cuts(products, distance, rounding)
+    if grid.pools_levels or not (levels := _levels(damped, rounding)).any():
+        coupling = _regress(products, is_live, np.ones(len(products), np.float32))
+    else:  # the loud tiles would outweigh all others, even from the Gaussian's far tails
+        own, others = np.exp(2 * levels)
+        levelled, weight = damped / others[:, None, None, None], np.minimum(others / own, 1)
+        coupling = _regress(levelled, is_live, weight, reach=2.0)
+        coupling *= ~_overshoots(coupling, damped)[:, None]
     samples = (np.arange(coupling.shape[1]) * tile + (tile - 1) / 2) * timeline.hop
     freqs = grid.centres(first_bins)
     return Suppressed(grid, timeline, target.gain, target, references, coupling, samples, freqs)
 
 
 def _cross_spectra(channels: Sequence[ChannelTFR], tile: int, first_bins: np.ndarray) -> np.ndarray:
-    """Return the sum of ``conj(a) * b`` over each tile of ``tile`` frames: (times, freqs, a, b)."""
+    """Return the sum of ``conj(a) * b`` over each tile of ``tile`` frames: (times, freqs, a, b).
+
+    Frames in which the first channel is silent say nothing of the coupling, and are left out.
+    """
     n_tiles = -(-channels[0].timeline.n_frames // tile)
     sums = np.zeros((n_tiles, len(first_bins), len(channels), len(channels)), np.complex64)
-    start = 0
+    start, is_silent = 0, in_silence(channels[0]) & (not channels[0].grid.pools_levels)
     for block in blocks(channels):
         frames = start + np.arange(block.shape[1])
+        block = block * ~is_silent[frames, None]
         tiles, first_frames = np.unique(frames // tile, return_index=True)
         start += block.shape[1]
         for a, values in enumerate(block):
@@ -113,23 +133,68 @@ def _cross_spectra(channels: Sequence[ChannelTFR], tile: int, first_bins: np.nda
     return sums
 
 
-def _regress(products: np.ndarray, n_values: float) -> np.ndarray:
+def _damped_at_cuts(products: np.ndarray, distance: np.ndarray, rounding: float) -> np.ndarray:
+    """Return the cross-spectra, with what stands out near 0 Hz or Nyquist as far under the rest.
+
+    A loud part rings on there, far into quiet ones. ``distance`` is that of each tile to the cuts.
+    """
+    powers, is_clear = _powers(products) + rounding, distance >= min(_RINGING, distance.max())
+    excess = np.max(powers / powers[:, is_clear].max(axis=1, keepdims=True), axis=2).clip(1)
+    return products / excess[..., None, None] ** 2
+
+
+def _levels(products: np.ndarray, rounding: float) -> np.ndarray:
+    """Return the log level of the channel and of its loudest reference, as (2, times).
+
+    It is 0 unless far from the usual. Usual is where the references explain most, which they do not
+    in noise or in silence. References that alone are quiet are at rest, which counts as usual.
+    """
+    size = np.sqrt(_powers(products).mean(axis=1) + rounding)
+    unit = products / (size[:, None, :, None] * size[:, None, None, :])
+    pooled = scipy.ndimage.gaussian_filter(unit, tuning.COUPLING_SPAN, axes=(0, 1))
+    explained = np.sum((abs(pooled[..., 0, :]) ** 2 / (_powers(pooled) + 1e-30))[..., 1:], (1, 2))
+    own, *others = np.log(size / np.median(size[explained >= explained.max() / 2], axis=0)).T
+    levels = np.array([own, np.max([*others, own.clip(max=0)], axis=0)])
+    return levels * ((levels > APART) | (levels < -_AT_REST))
+
+
+def _overshoots(coupling: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Return a mask of the times whose fit has twice the channel's power, and so would add to it.
+
+    Such a coupling comes from a louder part. It is also interpolated into the tiles beside its own.
+    """
+    padded = np.concatenate([products[:1], products, products[-1:]])
+    tiles = np.array([padded[:-2], products, padded[2:]])
+    fit = np.einsum("atf,ktfab,btf->kt", coupling.conj(), tiles[..., 1:, 1:], coupling)
+    return np.any(fit.real > 2 * tiles[..., 0, 0].real.sum(axis=-1), axis=0)
+
+
+def _powers(products: np.ndarray) -> np.ndarray:
+    """Return each channel's own spectrum from the cross-spectra, as (times, freqs, channels)."""
+    return np.einsum("tfcc->tfc", products).real
+
+
+def _regress(
+    products: np.ndarray, is_live: np.ndarray, weight: np.ndarray, reach: float = 4.0
+) -> np.ndarray:
     """Return the couplings of channels 1, 2, ... that best explain channel 0 around each tile.
 
-    They minimise the squared residual under a Gaussian weight over the tiles, with damping.
-    ``products`` are the `_cross_spectra`, and a tile has ``n_values`` coefficients.
+    They minimise the squared residual, with damping, under a Gaussian that is cut off at ``reach``
+    standard deviations. ``products`` are the `_cross_spectra`, and each of their times has a
+    ``weight``. A reference ``is_live`` if the band has more than its rounding errors.
     """
     n_references = products.shape[-1] - 1
     span = tuning.COUPLING_SPAN * np.sqrt(max(n_references / 3, 1))  # more of them need more data
-    products = scipy.ndimage.gaussian_filter(products, span, axes=(0, 1))
 
-    # Each reference counts alike, whatever its unit, unless the band has only its rounding errors.
-    power = np.einsum("tfcc->c", products[..., 1:, 1:]).real / np.prod(products.shape[:2])
-    scale = (power > n_values * ROUNDING**2) / np.sqrt(power + 1e-30)
+    # Each reference counts alike, whatever its unit.
+    power = _powers(products)[..., 1:].mean(axis=(0, 1))
+    scale = is_live / np.sqrt(power + 1e-30)
+    pool = partial(scipy.ndimage.gaussian_filter, sigma=span, truncate=reach)
+    products = pool(products * weight[:, None, None, None], axes=(0, 1))
     covariance = products[..., 1:, 1:] * np.outer(scale, scale)
     cross = products[..., 1:, :1] * scale[:, None]
-    trace = np.einsum("tfcc->tf", covariance).real
-    damping = tuning.DAMPING * (trace + n_references)[..., None, None]
+    trace = _powers(covariance).sum(axis=-1)
+    damping = tuning.DAMPING * (trace + n_references * pool(weight)[:, None])[..., None, None]
     inverse = np.linalg.inv(covariance + damping * np.eye(n_references))
     coupling = inverse @ cross
     coupling += inverse @ (damping * coupling)  # a second step undoes the bias on what is strong

@@ -306,6 +306,16 @@ def test_a_faint_ridge_is_lost_to_a_loud_one_that_fills_most_of_the_recording():
     assert min(share_on_the_faint(fmax=0.12), share_on_the_faint(n_ridges=2)) > 0.9
 
 
+def test_a_reference_cancels_little_where_it_alone_is_far_weaker():
+    x, gain = tone(0.07) + 4 * tone(0.2) + 0.3 * noise(N), np.where(U < 0.25, 1e-3, 1)
+
+    def share_on_the_tone(x):
+        found = extract_ridges(x, 1, reference=gain * tone(0.2), f0=20).frequency[0, U < 0.2]
+        return np.mean(abs(found - 0.07) < 0.004)
+
+    assert share_on_the_tone(x) < 0.1 < 0.9 < share_on_the_tone(gain * x)
+
+
 def test_a_transformer_may_take_a_short_window_beside_jolts():
     x = 0.4 * tone(0.07) + noise(N)
     jolted = x + 1000 * noise(N, 1) * (K % 1300 > 1270)
