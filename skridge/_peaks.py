@@ -152,9 +152,7 @@ def _without_artefacts(peaks: ChannelPeaks) -> ChannelPeaks:
     if not (len(timeline.gaps) or len(timeline.flat_runs)):
         return peaks
     window = grid.duration_at(grid.freqs[-1]) * timeline.fs
-    is_blank = timeline.missing(timeline.frame_samples(), longer_than=window) | in_silence(
-        peaks.tfr
-    )
+    is_blank = in_silence(peaks.tfr) | timeline.missing(timeline.frame_samples(), window)
     is_blank = scipy.ndimage.binary_erosion(is_blank, border_value=1)  # frames around each sample
     return peaks.select(peaks.spread(~is_blank))
 

@@ -122,6 +122,11 @@ def running_maximum(values: np.ndarray, span: int) -> np.ndarray:
     return np.ndarray(values.shape, values.dtype, flat, 0, padded.strides)
 
 
+def running_range(values: np.ndarray, span: int) -> np.ndarray:
+    """Return the greatest less the least of the ``span`` values around each."""
+    return running_maximum(values, span) + running_maximum(-values, span)
+
+
 def without_dips(values: np.ndarray, span: int) -> np.ndarray:
     """Return the values with each dip narrower than ``span`` filled, unless it reaches an end."""
     padded = np.full((*values.shape[:-1], values.shape[-1] + 2 * span), -np.inf, values.dtype)

@@ -237,12 +237,8 @@ def _whitened_coefs(
     bin_noise = np.array(at_bins, np.float32)
     coefs = np.concatenate(list(blocks(tfrs, stride)), axis=1) * np.exp(-bin_noise[:, None])
     is_inside = replace(spectrogram, norm_freqs=norm_freqs).inside(grid)
-    return (
-        coefs[:, frames] * np.exp(-levels[:, stride * frames, None]),
-        bin_noise,
-        is_live,
-        is_inside,
-    )
+    coefs = coefs[:, frames] * np.exp(-levels[:, stride * frames, None])
+    return coefs, bin_noise, is_live, is_inside
 
 
 def _unmix(

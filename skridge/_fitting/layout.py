@@ -97,16 +97,11 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
     error = peak_error(track, tfr, snr)
     is_strong = running_snr(track, tfr, snr) > np.log(tuning.LOW_SNR)
     at, band_std = timeline.frame_samples(), np.ptp(tfr.grid.freqs[[0, -1]]) / math.sqrt(12)
-    widths = window_widths(track, tfr)
-    is_cut = in_silence(tfr)
+    widths, is_cut = window_widths(track, tfr), in_silence(tfr)
     if not tfr.source.grid.pools_levels:
-        # One channel's gap is no change of level, and the others carry the fit across it.
-        n_missing = np.array([np.diff(one.source.timeline.gaps).sum() for one in tfr.members])
-        fullest = recording._replace(samples=recording.samples[n_missing == n_missing.min()])
-        is_cut |= _beside_loud_parts(fullest, at, float(nanmedian(widths)))
-    for frames, width in _cut_into_runs(
-        np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
-    ):
+        is_cut |= _beside_loud_parts(recording, tfr, float(nanmedian(widths)))
+    uncut = np.where(is_cut, np.nan, frequency)
+    for frames, width in _cut_into_runs(uncut, widths, is_strong, timeline):
         samples = _samples_of(frames, timeline)
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
         n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
@@ -142,15 +137,18 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
         )
 
 
-def _beside_loud_parts(recording: BandSamples, frames: np.ndarray, width: float) -> np.ndarray:
+def _beside_loud_parts(recording: BandSamples, tfr: ChannelTFR, width: float) -> np.ndarray:
     """Return a mask of one frame before each sudden rise of a channel, and one after each fall.
 
     A fit learns its noise and its smoothness from the spectrum of its whole run, in which a jolt
-    or a loud note would outweigh the rest. ``frames`` and ``width`` are in samples.
+    or a loud note would outweigh the rest. ``width`` is the window's, in samples.
     """
-    half_cell = math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2)
+    # One channel's gap is no change of level, and the others carry the fit across it.
+    n_missing = np.array([np.diff(one.source.timeline.gaps).sum() for one in tfr.members])
+    z, frames = recording.samples[n_missing == n_missing.min()], tfr.timeline.frame_samples()
     # What rings on at 0 Hz would hide how quiet the rest is, but it changes slowly.
-    z = np.diff(recording.samples) if recording.low == 0 else recording.samples
+    z = np.diff(z) if recording.low == 0 else z
+    half_cell = math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2)
     starts, is_cut = np.arange(0, z.shape[1], half_cell), np.zeros(len(frames), bool)
     halves = np.add.reduceat(abs(z) ** 2, starts, axis=1)
     cells = halves[:, 1:] + halves[:, :-1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core import tuning
 from .._core.arrays import nanmedian
-from .._core.filters import running_maximum, running_quantile
+from .._core.filters import running_maximum, running_quantile, running_range
 from .._data.axes import CELL_IN_WINDOWS
 from .._data.channel_tfr import ChannelTFR
 from .._data.coverage import ENOUGH, frame_coverage, in_silence, relative_coverage, window_samples
@@ -55,8 +55,7 @@ def _by_level(level: np.ndarray, span: int, margin: int) -> np.ndarray:
 
     That leaves out a ``margin`` at both ends, where the change has already begun.
     """
-    spread = running_maximum(level, span) + running_maximum(-level, span)
-    is_steady = running_maximum(-spread, span - 2 * margin) > -APART
+    is_steady = running_maximum(-running_range(level, span), span - 2 * margin) > -APART
     _, groups = np.unique(np.rint(level / (2 * APART)), return_inverse=True)
     is_steady &= np.bincount(groups, is_steady)[groups] >= span
     return np.where(is_steady, STEADY + groups, UNSTEADY)

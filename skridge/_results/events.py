@@ -34,7 +34,7 @@ _ECHO = 0.25
 #: The chance that noise alone makes a brief event, anywhere in a signal.
 _FALSE_EVENT = 0.01
 #: Real noise has clicks and scratches, up to this many dB over the threshold of `_FALSE_EVENT`.
-#: They are told from events by lasting under this share of the median event.
+#: They are told from events by having under this share of the median one's length and energy.
 _CLICK_DB, _STRAY = 10.0, 0.2
 
 
@@ -141,9 +141,10 @@ def _without_noise(ridge: RidgeCurves, events: list[_Event]) -> list[_Event]:
     duration = np.array([np.median(ridge.duration[part]) for part in parts])
     peak = np.array([np.nanmax(ridge.snr[part]) for part in parts])
     noise_limit = 10 * math.log10(math.log(max((t[-1] - t[0]) * ridge.band, 1) / _FALSE_EVENT))
-    usual = size_weighted_median(length)
     is_chance = (length < _NOISE_PEAK * duration) & (peak < noise_limit)
-    is_stray = (length < _STRAY * usual) & (peak < noise_limit + _CLICK_DB)
+    sizes = length, np.array([one.energy for one in events])
+    is_small = np.all([size < _STRAY * size_weighted_median(size) for size in sizes], axis=0)
+    is_stray = is_small & (peak < noise_limit + _CLICK_DB)
     return [one for one, is_noise in zip(events, is_chance | is_stray) if not is_noise]
 
 

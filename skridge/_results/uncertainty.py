@@ -89,7 +89,6 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     frequency = tfr.grid.frequency(np.interp(frames, frames[present], track.norm_freq[present]))
     lag = window_widths(track, tfr) / timeline.hop
     width = lag / timeline.frame_rate
-    context = tuning.CONTEXT * quantiles(lag[present], [0.5])[0].item()
     before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
     sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
 
@@ -100,7 +99,11 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     own, plain = (grid.bandwidth * grid.duration for grid in (tfr.grid, tfr.source.grid))
     variance *= (own / plain) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
-    squared_bias = running_mean(bend**2 + is_edge * sweep**2, context / 2)
+    bias, squared_bias = bend**2 + is_edge * sweep**2, np.zeros(len(frames))
+    for scale in np.unique(track.scales[present]):  # each window averages over its own context
+        is_own = track.scales == scale
+        context = tuning.CONTEXT * quantiles(lag[present & is_own], [0.5])[0].item()
+        squared_bias[is_own] = running_mean(bias, context / 2)[is_own]
     if track.posterior_radius is not None:
         return np.sqrt(variance + abs(squared_bias))
     is_low_snr = (median_snr < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._core.filters import running_maximum
+from .._core.filters import running_range
 from .._data.axes import CELL, GAUSSIAN_DURATION
 from .._filtering.windows import Band
 from .._noise.frames import APART
@@ -19,9 +19,8 @@ _MAX_EXCERPTS, _MAX_EXCERPT_CYCLES = 9, 100_000
 #: Pulses draw the choice to the shortest window, under which the whole spectrum is hardly wider
 #: than one component. With 2**3.5 samples it is three times as wide, and shows the noise beside it.
 _LEAST_OCTAVE = 4
-_NEAR = (
-    2 * CELL
-)  # durations: a window's skirt falls by 60 dB in one cell, and is avoided for another
+#: In durations: a window's skirt falls by 60 dB in one cell, and is avoided for another.
+_NEAR = 2 * CELL
 
 
 def choose_width(signals: Sequence[np.ndarray], band: Band) -> float:
@@ -54,8 +53,7 @@ def _shortest_needed(ridge: CandidateTrack, level: np.ndarray, seconds: float) -
     near a jump do not count, if a tenth of them are left.
     """
     span = int(_NEAR * ridge.usual_duration / seconds * len(level)) * 2 + 1
-    spread = running_maximum(level, span) + running_maximum(-level, span)
-    counts = ridge.present & (spread < APART)
+    counts = ridge.present & (running_range(level, span) < APART)
     counts = counts if counts.sum() > ridge.present.sum() / 10 else ridge.present
     return float(np.quantile(ridge.duration[counts], 0.05, method="lower"))
 

@@ -24,11 +24,9 @@ from .._noise.spectrogram import (
 )
 from .._peaks import NO_OSCILLATION, find_peaks, peaks_in
 from .._tracking.candidates import Candidates
-from .._tracking.magnitude import MagnitudeCandidates
+from .._tracking.magnitude import ON_EDGE, MagnitudeCandidates
 from .._tracking.salience import SalienceCandidates
 from .scope import Recording, Search
-
-_EDGE = 0.25  # bandwidths: half a bin, within which a peak is on the edge
 
 
 class ScoredWindow(NamedTuple):
@@ -135,8 +133,9 @@ def _in_band(tfr: ChannelTFR, peaks: ChannelPeaks, shift: float) -> ChannelPeaks
     clipped = np.minimum(np.maximum(norm_freq, 0), top)
     log_mag = peaks.log_mag - (GAUSSIAN_DURATION * (clipped - norm_freq)) ** 2 / 2
     beyond = np.maximum(-norm_freq, norm_freq - top)
-    inner = np.append(np.where(beyond < -_EDGE, log_mag, -np.inf), -np.inf)
+    is_inner = beyond < -ON_EDGE
+    inner = np.append(np.where(is_inner, log_mag, -np.inf), -np.inf)
     highest = peaks.spread(np.maximum.reduceat(inner, peaks.offsets[:-1]))
-    is_near = beyond < np.where(highest > -np.inf, _EDGE, CELL)
+    is_near = beyond < np.where(highest > -np.inf, ON_EDGE, CELL)
     dominates = is_near & (log_mag > highest + np.log(2))
-    return ChannelPeaks(tfr, peaks.offsets, clipped, log_mag).select((beyond < -_EDGE) | dominates)
+    return ChannelPeaks(tfr, peaks.offsets, clipped, log_mag).select(is_inner | dominates)

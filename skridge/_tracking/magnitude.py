@@ -23,13 +23,11 @@ from .window_choice import by_energy, by_log_power, length_bonus, without_borrow
 #: may be left, as a line goes on through a gap to about 30 dB. Close by they are higher, and fall
 #: as those of a kink do.
 _FILL_ERROR = 0.04
-
-
 _RINGING = 3.0  # bandwidths from a cut, past which what rings there is 70 dB down
-_EDGE = 0.25  # bandwidths, within which a peak is on the edge of the band
+ON_EDGE = 0.25  # bandwidths: half a bin, within which a peak is on the edge of the band
 
 
-def _without_ringing(peaks: ChannelPeaks, noise: NoiseModel) -> ChannelPeaks:
+def _without_ringing_edges(peaks: ChannelPeaks, noise: NoiseModel) -> ChannelPeaks:
     """Return ``peaks``; if the level jumps, without those on an edge near 0 Hz or Nyquist.
 
     A real signal's spectrum is cut off there, so a loud part rings on as 1/t, far into quiet ones.
@@ -37,7 +35,8 @@ def _without_ringing(peaks: ChannelPeaks, noise: NoiseModel) -> ChannelPeaks:
     if not noise.jumps:
         return peaks
     room = np.minimum(peaks.norm_freq, peaks.tfr.grid.norm_freqs[-1] - peaks.norm_freq)
-    return peaks.select((room > _EDGE) | (distance_to_cuts(peaks.tfr, peaks.norm_freq) > _RINGING))
+    is_clear = distance_to_cuts(peaks.tfr, peaks.norm_freq) > _RINGING
+    return peaks.select(is_clear | (room > ON_EDGE))
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class MagnitudeCandidates(Candidates):
         highest: np.ndarray | None = None,
     ) -> "MagnitudeCandidates":
         """Return the candidates of one signal, or of a batch of same-shaped ones."""
-        batch = list(map(_without_ringing, batch, noises))
+        batch = list(map(_without_ringing_edges, batch, noises))
         peaks = ChannelPeaks.end_to_end(batch)
         noise = NoiseModel.concatenate(noises)
         emphasis = None

@@ -306,6 +306,14 @@ def test_a_faint_ridge_is_lost_to_a_loud_one_that_fills_most_of_the_recording():
     assert min(share_on_the_faint(fmax=0.12), share_on_the_faint(n_ridges=2)) > 0.9
 
 
+def test_a_fade_may_add_one_to_the_count_of_strong_components():
+    def n_too_many(gain):
+        signals = (gain * (3 * tone(0.09) + 1.5 * tone(0.23) + noise(N, seed)) for seed in range(8))
+        return sum(len(extract_ridges(x, 1, n_ridges="auto").frequency) - 2 for x in signals)
+
+    assert n_too_many(1) == 0 < n_too_many((1 - U) ** 2) <= 8
+
+
 def test_a_reference_cancels_little_where_it_alone_is_far_weaker():
     x, gain = tone(0.07) + 4 * tone(0.2) + 0.3 * noise(N), np.where(U < 0.25, 1e-3, 1)
 

@@ -14,7 +14,9 @@ from skridge import (
     WFTransformer,
     extract_ridges,
 )
+from skridge._data.track import Track
 from skridge._input.conditioning import flat_runs
+from skridge._results.uncertainty import peak_error
 
 FS, N = 100, 6000
 T = np.arange(N) / FS
@@ -70,6 +72,9 @@ BURST_FINDERS = {
     "call": lambda x: extract_ridges(x, FS, transient=True, **BAND).frequency,
     "orders": lambda x: (
         extract_ridges(x, FS, fmin=2, fmax=8, orders=[1, 2, 3], transient=True).frequency
+    ),
+    "reference": lambda x: (
+        extract_ridges(x, FS, reference=noise(N, 9), transient=True, **BAND).frequency
     ),
     "pipeline": lambda x: make_pipeline(
         WFTransformer(FS, f0=0.5), RidgeTracker(transient=True)
@@ -135,6 +140,27 @@ def test_bursts_are_found(change, seed):
     assert share_right(extract_ridges(x, FS, transient=True).frequency[0, far], truth[far]) > 0.93
 
 
+@pytest.mark.parametrize("rows", [[0], [0, 1]], ids=["signal", "both"])
+@each_change
+@each_seed
+def test_a_reference_cancels_as_without_it(rows, change, seed):
+    motion = oscillation(2 * wandering(seed + 1), FS)
+    X = np.array([oscillation(wandering(seed), FS) + 4 * motion, motion]) + 0.3 * noise((2, N))
+    X[rows], far = changed(X[rows], change, seed)
+    found = extract_ridges(X[0], FS, reference=X[1], **BAND).frequency[0]
+    assert share_right(found[far], wandering(seed)[far]) > 0.97
+
+
+@pytest.mark.parametrize("decibels", [20, 45])
+@each_seed
+def test_a_reference_cancels_between_loud_notes(decibels, seed):
+    hum, is_on = oscillation(20, FS, N), (T + seed) % 20 < 8
+    notes = 10 ** (decibels / 20) * oscillation(wandering(seed), FS) * is_on
+    x, reference = notes + hum + 0.2 * noise(N, seed), hum + 0.03 * noise(N, 9)
+    found = extract_ridges(x, FS, reference=reference, transient=True, **BAND).frequency[0]
+    assert share_right(found, np.where(is_on, wandering(seed), np.nan)) > 0.95
+
+
 @each_change
 @each_seed
 def test_a_transformer_chooses_the_same_window(change, seed):
@@ -163,6 +189,28 @@ def test_a_soft_note_beside_a_loud_one(decibels, soft_first):
     x, order = x + size / 20 * noise(len(t)), slice(None, None, -1 if soft_first else 1)
     found = extract_ridges(x[order], 8000, fmin=80, fmax=1000, transient=True).frequency[0, order]
     assert np.mean(abs(found[is_soft] - 220) < 2) > 0.8
+
+
+@each_seed
+def test_faint_tones_in_a_quiet_part_leave_a_quick_chirp_its_event(seed):
+    t = np.arange(20_000) / 1000
+    is_on, is_quiet = abs(t - 15) < 0.04, t < 5
+    chirp = 4 * oscillation(150 + 2500 * (t - 15).clip(-0.04, 0.04), 1000) * is_on
+    x = (chirp + noise(len(t), seed)) * np.where(is_quiet, 0.02, 1)
+    x += 0.015 * oscillation(40, 1000, len(t)) * (t % 2.5 > 1) * is_quiet
+    starts = extract_ridges(x, 1000, transient=True).events().start.to_numpy()
+    assert starts == pytest.approx([1, 3.5, 14.96], abs=0.2)
+
+
+def test_the_error_bar_of_a_burst_does_not_depend_on_the_window_of_others():
+    (tfr,) = WFTransformer(FS, f0=0.1, hop=1).fit_transform([noise(N)]).channels
+    is_own = abs(T - 40) < 1
+    frequency = np.where(is_own, 20 + 15 * (T - 40), np.where(T < 20, 5, np.nan))
+    snr, errors = np.full(N, 3.0), []
+    for scale in 1, 32:
+        track = Track(tfr.grid.normalise(frequency), snr, snr, np.where(is_own, 1, scale))
+        errors.append(peak_error(track, tfr, snr)[abs(T - 40) < 0.5])
+    assert errors[1] == pytest.approx(errors[0])
 
 
 @each_seed
