@@ -135,10 +135,10 @@ class Summed(Derived):
             1 - (_order_scores(snr) @ weights + 1e-9) / (scores @ weights + 1e-9),
         )
 
-    def median_scores(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the median score of each order along the fundamental ``frequency``."""
+    def order_scores(self, frequency: np.ndarray, quantile: float = 0.5) -> np.ndarray:
+        """Return a quantile of each order's score along the fundamental ``frequency``."""
         scores = _order_scores(self._orders_of(frequency)[3])[~np.isnan(frequency)]
-        return np.median(scores, axis=0) if len(scores) else np.zeros(len(self.orders))
+        return np.quantile(scores, quantile, axis=0) if len(scores) else np.zeros(len(self.orders))
 
     def keeping(self, kept: np.ndarray) -> "Summed":
         """Return the salience of only those partials for which the mask ``kept`` is True."""

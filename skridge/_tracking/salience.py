@@ -83,7 +83,8 @@ class SalienceCandidates(Candidates):
         """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
-        Each keeps a quarter of its weight, as one that is mostly absent may at times be alone.
+        One that is strong for a tenth of the time keeps a quarter of its weight, for it may then
+        be the only one.
         """
         if not isinstance(self.tfr, Summed):
             return []
@@ -91,10 +92,11 @@ class SalienceCandidates(Candidates):
         main = next(tfr for tfr in tfrs if tfr.grid.duration == ridge.usual_duration)
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
         frequency = frequency[nearest_frames(main.timeline, tfrs[0].timeline)]
-        scores = _scores_of_source(main, frequency)
+        frequency, scores = _source_of(main, frequency)
         if not _lacks_the_lowest(scores):
             return []
-        timbre = tuple(np.clip(2 * scores / scores.max(), 0.25, 1).tolist())
+        least = 0.25 * (main.order_scores(frequency, 0.9) > scores.max() / 2)
+        timbre = tuple(np.clip(2 * scores / scores.max(), least, 1).tolist())
         return [_candidates_of(replace(tfr, timbre=timbre)) for tfr in tfrs]
 
 
@@ -103,20 +105,20 @@ def _candidates_of(tfr: Summed) -> SalienceCandidates:
     return SalienceCandidates.from_peaks(find_peaks([tfr])[0][0])
 
 
-def _scores_of_source(tfr: Summed, frequency: np.ndarray) -> np.ndarray:
-    """Return what each order earns along a ridge, or along a lower fundamental if that earns more.
+def _source_of(tfr: Summed, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a ridge, or a lower fundamental if that earns more, and what each order earns there.
 
     The ridge may be the second order of that one. Then it leaves some named orders unexplained.
     """
-    own = tfr.median_scores(frequency)
+    own = tfr.order_scores(frequency)
     if len(own) == 1 or _lacks_the_lowest(own):
-        return own
+        return frequency, own
     lower = frequency * (tfr.orders[0] / tfr.orders[1])
     is_in_band = lower >= tfr.grid.freqs[0]
     if 2 * is_in_band.sum() <= np.sum(~np.isnan(frequency)):
-        return own
-    here, below = (tfr.median_scores(np.where(is_in_band, f, np.nan)) for f in (frequency, lower))
-    return below if below.sum() > here.sum() + tuning.CELL_COST / 2 else own
+        return frequency, own
+    here, below = (tfr.order_scores(np.where(is_in_band, f, np.nan)) for f in (frequency, lower))
+    return (lower, below) if below.sum() > here.sum() + tuning.CELL_COST / 2 else (frequency, own)
 
 
 def _lacks_the_lowest(scores: np.ndarray) -> bool:
