@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.special
@@ -38,9 +38,13 @@ class Grid(Record):
     bandwidth: float  # 50% width in frequency: Hz, or log Hz
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
-    #: Whether it comes from an estimator that was fitted up to 0.3.0. A stored classifier has
-    #: learned that release's numbers, for which loud and quiet parts were not kept apart.
+    #: Whether it was stored, or its estimator was fitted, up to 0.3.0. Results and classifiers keep
+    #: that release's numbers, for which loud and quiet parts were not kept apart.
     pools_levels: bool = False
+
+    @classmethod
+    def from_stored(cls, state: dict[str, Any]) -> Record:
+        return cls(**{"pools_levels": True, **state})
 
     def normalise(self, frequency: np.ndarray | float) -> np.ndarray:
         """Return the normalised frequency of a frequency in Hz."""

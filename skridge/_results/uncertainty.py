@@ -21,6 +21,9 @@ from .._noise.estimate import estimate_noise
 from .._noise.model import snr_along
 
 _CONTINUED = 1.5  # log SNR (13 dB) that a spectral line needs to be continued through a gap
+#: Times a ridge's usual window. A burst under one that is shorter still may be far briefer than the
+#: usual context, so its bias is averaged over a context of its own.
+_FAR_SHORTER = 4
 
 
 def with_snr(results: Sequence[SearchResult]) -> list[SearchResult]:
@@ -89,6 +92,7 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     frequency = tfr.grid.frequency(np.interp(frames, frames[present], track.norm_freq[present]))
     lag = window_widths(track, tfr) / timeline.hop
     width = lag / timeline.frame_rate
+    context = tuning.CONTEXT * quantiles(lag[present], [0.5])[0].item()
     before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
     sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
 
@@ -99,11 +103,12 @@ def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
     own, plain = (grid.bandwidth * grid.duration for grid in (tfr.grid, tfr.source.grid))
     variance *= (own / plain) ** 2  # high orders are finer
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
-    bias, squared_bias = bend**2 + is_edge * sweep**2, np.zeros(len(frames))
-    for scale in np.unique(track.scales[present]):  # each window averages over its own context
+    bias, (usual,) = bend**2 + is_edge * sweep**2, quantiles(track.scales[present], [0.5])
+    squared_bias = running_mean(bias, context / 2)
+    is_apart = (track.scales * _FAR_SHORTER < usual) & (not tfr.source.grid.pools_levels)
+    for scale in np.unique(track.scales[present & is_apart]):
         is_own = track.scales == scale
-        context = tuning.CONTEXT * quantiles(lag[present & is_own], [0.5])[0].item()
-        squared_bias[is_own] = running_mean(bias, context / 2)[is_own]
+        squared_bias[is_own] = running_mean(bias, context / 2 * scale / usual.item())[is_own]
     if track.posterior_radius is not None:
         return np.sqrt(variance + abs(squared_bias))
     is_low_snr = (median_snr < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)

@@ -67,3 +67,14 @@ def test_under_a_wavelet_too(seed):
     )
     errors = [rms((f - speed)[INNER]) for f in (summed.frequency[0], plain.frequency[0] / 37)]
     assert errors[0] < 1.5 * errors[1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_mostly_absent_fundamental_carries_the_ridge_while_it_is_alone(seed):
+    rng, share = np.random.default_rng(seed), np.arange(8000) / 8000
+    truth = rng.uniform(0.015, 0.04) * (1 + 0.08 * np.sin(rng.uniform(15, 40) * share))
+    first, second, third = (oscillation(order * truth, 1) for order in (1, 2, 3))
+    x = first * (share < 0.25) + (second + third) * (share > 0.2) + 0.5 * noise(8000, seed)
+    band = {"fmin": 0.8 * truth.mean(), "fmax": 1.3 * truth.mean()}
+    found = extract_ridges(x, 1, orders=[1, 2, 3], **band).frequency[0]
+    assert np.mean(abs(found / truth - 1) < 0.02) > 0.99

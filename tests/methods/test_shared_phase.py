@@ -98,13 +98,6 @@ def test_orders_may_take_over_from_one_another(seed):
     source.check(x, 0.1, orders=[1, 2, 3])
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_fundamental_that_is_mostly_absent_leads_while_it_is_alone(seed):
-    source = Source(seed)
-    source.band["fmin"] *= 1.15
-    source.check(source.signal([U < 0.25, U > 0.2, U > 0.2], sigma=0.2), 0.1, orders=[1, 2, 3])
-
-
 @pytest.mark.parametrize("refine", [True, False])
 @pytest.mark.parametrize("amplitudes", [[0.1, 1, 0.8], [0.1, 1], [0.1, 0, 1], [U < 0.4, 1, 1]])
 def test_rows_start_at_the_crest_after_each_gap(amplitudes, refine):
