@@ -123,7 +123,7 @@ def _cross_spectra(channels: Sequence[ChannelTFR], tile: int, first_bins: np.nda
     start, is_silent = 0, in_silence(channels[0]) & (not channels[0].grid.pools_levels)
     for block in blocks(channels):
         frames = start + np.arange(block.shape[1])
-        block = block * ~is_silent[frames, None]
+        block = block * ~is_silent[frames, None] if is_silent.any() else block
         tiles, first_frames = np.unique(frames // tile, return_index=True)
         start += block.shape[1]
         for a, values in enumerate(block):
@@ -138,7 +138,9 @@ def _damped_at_cuts(products: np.ndarray, distance: np.ndarray, rounding: float)
 
     A loud part rings on there, far into quiet ones. ``distance`` is that of each tile to the cuts.
     """
-    powers, is_clear = _powers(products) + rounding, distance >= min(_RINGING, distance.max())
+    if (is_clear := distance >= min(_RINGING, distance.max())).all():
+        return products
+    powers = _powers(products) + rounding
     excess = np.max(powers / powers[:, is_clear].max(axis=1, keepdims=True), axis=2).clip(1)
     return products / excess[..., None, None] ** 2
 
@@ -149,10 +151,11 @@ def _levels(products: np.ndarray, rounding: float) -> np.ndarray:
     It is 0 unless far from the usual. Usual is where the references explain most, which they do not
     in noise or in silence. References that alone are quiet are at rest, which counts as usual.
     """
-    size = np.sqrt(_powers(products).mean(axis=1) + rounding)
-    unit = products / (size[:, None, :, None] * size[:, None, None, :])
-    pooled = scipy.ndimage.gaussian_filter(unit, tuning.COUPLING_SPAN, axes=(0, 1))
-    explained = np.sum((abs(pooled[..., 0, :]) ** 2 / (_powers(pooled) + 1e-30))[..., 1:], (1, 2))
+    powers = _powers(products)
+    size = np.sqrt(powers.mean(axis=1, keepdims=True) + rounding)
+    unit = np.array([products[..., 0, :] / size[..., :1], powers / size])[..., 1:] / size[..., 1:]
+    cross, power = scipy.ndimage.gaussian_filter(unit, tuning.COUPLING_SPAN, axes=(1, 2))
+    explained, size = np.sum(abs(cross) ** 2 / (power.real + 1e-30), axis=(1, 2)), size[:, 0]
     own, *others = np.log(size / np.median(size[explained >= explained.max() / 2], axis=0)).T
     levels = np.array([own, np.max([*others, own.clip(max=0)], axis=0)])
     return levels * ((levels > APART) | (levels < -_AT_REST))

@@ -54,8 +54,10 @@ def condition_iq(
 
 def flat_runs(x: np.ndarray) -> np.ndarray:
     """Return the runs of at least `_LEAST_FLAT` equal samples, as (n_runs, 2). Gaps end none."""
-    sparse = np.asarray(x)[:: _LEAST_FLAT // 2]
-    if not (sparse[1:] == sparse[:-1]).any():  # most signals, at little cost
+    step = _LEAST_FLAT // 2  # a look at every so many rules out most signals, at little cost
+    sparse = np.asarray(x)[::step]
+    between = x[step * np.flatnonzero(sparse[1:] == sparse[:-1])[:, None] + np.arange(0, step, 3)]
+    if np.any((between != between[:, :1]) & ~np.isnan(between), axis=1).all():
         return NO_GAPS
     is_known = ~(np.ma.getmask(x) | np.isnan(values := np.asarray(x)))
     values = values if is_known.all() else values[is_known]

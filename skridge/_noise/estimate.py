@@ -105,17 +105,20 @@ def _by_groups(
     Return None if the noise is uneven even at one level, as in music or speech. Then no group has
     one spectrum, and the small tiles of all frames together follow it better.
     """
-    usable, parts = np.flatnonzero(labels != UNUSABLE), []
+    usable, groups = np.flatnonzero(labels != UNUSABLE), {}
     names, owner = np.unique(labels[usable], return_inverse=True)
     owner = owner[np.rint(index_among(usable, np.arange(len(labels)))).astype(int)]
-    for k, name in enumerate(names):
+    # The largest steady group is the likeliest to prove uneven, which saves the work on the rest.
+    for k in np.lexsort([-np.bincount(owner), names == UNSTEADY]).tolist():
         own = whole.select(np.flatnonzero(owner == k))
         known = np.flatnonzero(labels[owner == k] != UNUSABLE)
-        if name == UNSTEADY:
-            group = _unsteady_group(own, known)
-        elif (group := _steady_group(own, known, broad, n_sources)).is_uneven.any():
-            return None
-        parts += _models(group, grid, n_sources)
+        if names[k] == UNSTEADY:
+            groups[k] = _unsteady_group(own, known)
+        else:
+            groups[k] = _steady_group(own, known, broad, n_sources)
+            if groups[k].is_uneven.any():
+                return None
+    parts = [_models(groups[k], grid, n_sources)[0] for k in range(len(names))]
     return NoiseModel.interleave(parts, owner)
 
 
@@ -218,12 +221,13 @@ def _without_ringing(spectrum: np.ndarray, spectrogram: CoarseSpectrogram) -> np
     """
     if not spectrogram.jumps:
         return spectrum
-    levels, is_noise = spectrum[0].copy(), _fluctuation(spectrogram)[0] > _NOISY_FLUCTUATION
+    levels = spectrum[0].copy()
     for side in (slice(None), slice(None, None, -1)):
         inward = levels[side]
         if inward[0] - inward[1] > _SHARP:
             skirt = inward[0] - (GAUSSIAN_DURATION * np.arange(len(inward))) ** 2 / 2
             is_past = inward > skirt + 1
+            is_noise = _fluctuation(spectrogram)[0] > _NOISY_FLUCTUATION
             if (first := np.argmax(is_noise[side] & is_past)) > np.argmax(is_past) + 1:
                 inward[:first] = np.minimum(inward[:first], inward[first])
     return levels[None]
