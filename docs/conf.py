@@ -22,7 +22,7 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 # The pictures of the guide are drawn by the scripts in figures/.
 plot_formats = [("png", 150)]
