@@ -16,6 +16,7 @@ NO_BETTER_THAN_NOISE = (
     "has no ridge that is better than noise, so its curve means little. Narrow the band to where "
     "the component should be, name its orders, or set transient=True if it comes and goes."
 )
+ALL_SAMPLES = range(1 << 62)
 
 
 @dataclass(frozen=True, eq=False)

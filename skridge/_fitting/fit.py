@@ -15,7 +15,7 @@ import scipy.ndimage
 
 from .._core import tuning
 from .._core.filters import gaussian_filter
-from .._data.track import Fit, SearchResult
+from .._data.track import ALL_SAMPLES, Fit, SearchResult
 from .._filtering.filterbank import Filtered
 from .._results.uncertainty import with_snr
 from .detail import RunEstimate, with_detail
@@ -46,16 +46,19 @@ _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
 _LEAST_SHARE = 0.01  # a fit with less weight is not stored, and the peaks are read as they are
 
 
-def refine_each(results: Sequence[SearchResult]) -> list[SearchResult]:
-    """Return each channel's result with fits in its tracks. Its transform must hold the signal."""
-    return [_refine(found) for found in with_snr(results)]
+def refine_each(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> list[SearchResult]:
+    """Return each channel's result with fits in its tracks. Its transform must hold the signal.
+
+    Only the runs that hold some of the ``needed`` samples are fitted.
+    """
+    return [_refine(found, needed) for found in with_snr(results)]
 
 
-def _refine(found: SearchResult) -> SearchResult:
+def _refine(found: SearchResult, needed: range) -> SearchResult:
     if any(t.fits for t in found.tracks) or (recording := _recording(found)) is None:
         return found
     ridges = range(len(found.tracks))
-    runs = [run for ridge in ridges for run in lay_out_runs(found, ridge, recording)]
+    runs = [run for ridge in ridges for run in lay_out_runs(found, ridge, recording, needed)]
     mixture = _Mixture(recording.samples)
     for run in runs:
         mixture.put(_best_start(run, mixture.residual(run)))

@@ -89,8 +89,10 @@ class RunLayout:
         return self.part.start < other.part.stop and other.part.start < self.part.stop
 
 
-def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Iterator[RunLayout]:
-    """Yield the runs of one ridge that are long enough to be fitted, in no particular order."""
+def lay_out_runs(
+    found: SearchResult, ridge: int, recording: BandSamples, needed: range
+) -> Iterator[RunLayout]:
+    """Yield the runs of a ridge that hold ``needed`` samples and are long enough, in any order."""
     tfr, track, factor = found.tfr, found.tracks[ridge], recording.factor
     timeline, orders = tfr.timeline, np.array(measured_orders(tfr))
     frequency, snr = tfr.grid.frequency(track.norm_freq), gap_corrected_snr(track.measured_snr, tfr)
@@ -103,6 +105,8 @@ def lay_out_runs(found: SearchResult, ridge: int, recording: BandSamples) -> Ite
     uncut = np.where(is_cut, np.nan, frequency)
     for frames, width in _cut_into_runs(uncut, widths, is_strong, timeline):
         samples = _samples_of(frames, timeline)
+        if samples.stop <= needed.start or samples.start >= needed.stop:
+            continue
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
         n_cycles = orders[-1] * abs(frequency[frames]).sum() / timeline.frame_rate
         is_brief = n_cycles < _LEAST_CYCLES and not tfr.source.is_iq

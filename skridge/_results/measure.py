@@ -11,7 +11,7 @@ from .._core.filters import gaussian_filter
 from .._core.jit import kernel, subkernel
 from .._data.axes import Timeline, nearest_frames
 from .._data.channel_tfr import ROUNDING, ChannelTFR, all_blocks, batch_size
-from .._data.track import SearchResult, Track
+from .._data.track import ALL_SAMPLES, SearchResult, Track
 from .._filtering.filterbank import Filtered
 from .._filtering.windows import natural_hop
 from .channel import ChannelRidges
@@ -25,12 +25,12 @@ _MAX_CLIMB = 3  # bins by which the maximum of the support may lie off the ridge
 _SMOOTHING, _AVERAGING = 1.75, 1.25
 
 
-def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
+def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> list[ChannelRidges]:
     """Return the SNR, amplitude and phase along the tracks of each channel, joined or not.
 
     Amplitude and phase are read from the signal's plain transform, on bins and frames chosen here,
     so neither the steps that helped to find a ridge nor the user's grid and hop affect them. If
-    fits cover every sample, they hold both, and nothing is read.
+    fits cover all ``needed`` samples, they hold both, and nothing is read.
     """
     results = with_snr(results)
     channels = [(found, k) for found in results for k in range(len(found.tfr.members))]
@@ -42,7 +42,7 @@ def measure(results: Sequence[SearchResult]) -> list[ChannelRidges]:
         own = tfrs[0].timeline
         timeline = replace(own, hop=min(own.hop, natural_hop(tfrs[0].source.grid, own.fs)))
         frequency = _frequencies(batched, timeline)[:, :, None] * np.array(orders)[:, None]
-        values, phase = _complex_amplitudes(batched, members, frequency, timeline)
+        values, phase = _complex_amplitudes(batched, members, frequency, timeline, needed)
         if tfrs[0].source.has_phase:  # only the rest is unwrapped, so frames may be cycles apart
             phase += np.unwrap(np.angle(values))
         phase[[tfr.source.has_foreign_phase for tfr in tfrs]] = np.nan
@@ -89,7 +89,11 @@ def _frequencies(results: Sequence[SearchResult], timeline: Timeline) -> np.ndar
 
 
 def _complex_amplitudes(
-    results: Sequence[SearchResult], members: Sequence[int], frequency: np.ndarray, on: Timeline
+    results: Sequence[SearchResult],
+    members: Sequence[int],
+    frequency: np.ndarray,
+    on: Timeline,
+    needed: range,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each partial over ``exp(i phase)``, and that phase: the integral of its frequency.
 
@@ -102,8 +106,8 @@ def _complex_amplitudes(
         frames = nearest_frames(on, results[0].tfr.timeline)
         scale = _track_field(results, "scale")[:, :, None, frames]
     values = np.zeros(frequency.shape, complex)
-    is_needed = np.array([not _is_all_fitted(found) for found in results])[:, None, None, None]
-    for width in np.unique(scale) if is_needed.any() else ():
+    is_read = ~np.array([_is_fitted(found, needed) for found in results])[:, None, None, None]
+    for width in np.unique(scale) if is_read.any() else ():
         step = round(width)
         plain = _plain_tfrs([found.under(width) for found in results], members, on.hop * step)
         # As "*", NumPy would swap the factors of a large array, and round it another way.
@@ -113,7 +117,7 @@ def _complex_amplitudes(
         if step > 1:  # beside a 0, where a ridge is absent, the weights leave only the other value
             index = np.arange(on.n_frames) / step
             coarse = interp(coarse, index) / np.maximum(interp(1.0 * (coarse != 0), index), 1e-9)
-        values = np.where(is_needed & (scale == width), coarse, values)
+        values = np.where(is_read & (scale == width), coarse, values)
     return values, phase
 
 
@@ -123,10 +127,14 @@ def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
     return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)
 
 
-def _is_all_fitted(found: SearchResult) -> bool:
-    """Return whether fits cover every sample of every track, so that none needs the transform."""
-    lengths = (sum(fit.stop - fit.start for fit in track.fits) for track in found.tracks)
-    return all(length == found.tfr.timeline.n_times for length in lengths)
+def _is_fitted(found: SearchResult, samples: range) -> bool:
+    """Return whether fits cover some ``samples`` of every track, which then need no transform."""
+    start, stop = samples.start, min(samples.stop, found.tfr.timeline.n_times)
+    lengths = (
+        sum(max(min(fit.stop, stop) - max(fit.start, start), 0) for fit in track.fits)
+        for track in found.tracks
+    )
+    return all(length == stop - start for length in lengths)
 
 
 def _plain_tfrs(tfrs: Sequence[ChannelTFR], members: Sequence[int], hop: int) -> list[ChannelTFR]:

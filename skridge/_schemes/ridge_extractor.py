@@ -127,7 +127,6 @@ class RidgeExtractor(Scheme):
         super()._check_parameters()
         check_task(self)
         check_widths(self.f0, alias=["auto"])
-        check_choice("refine", self.refine, (False, True))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         is_fitted = "n_channels_" in state
@@ -178,7 +177,7 @@ class RidgeExtractor(Scheme):
     def _find(self, batch: Any) -> list[SearchResult]:
         widths = [f0 * self.fs for f0 in check_widths(self.f0, alias=["auto"])]
         n_sensors = batch.n_sensors if self.joint else None
-        search = replace(search_for(self), n_sensors=n_sensors, refine=bool(self.refine))
+        search = replace(search_for(self), n_sensors=n_sensors)
         search = replace(search, band=replace(search.band, pools_levels=self._pools_levels))
         work = partial(find_ridges, search, batch.guides)
         prefer = "threads" if len(batch.channels) < _MANY_SIGNALS else "processes"
@@ -206,6 +205,7 @@ class Task(Protocol):
     orders: Any
     transient: Any
     false_alarm_rate: Any
+    refine: Any
     joint: Any
     iq: Any
 
@@ -213,8 +213,8 @@ class Task(Protocol):
 def check_task(task: Task) -> None:
     """Check all the parameters of a `Task` but ``n_ridges``."""
     check_sampled_band(task.fs, task.fmin, task.fmax, task.iq)
-    check_choice("joint", task.joint, (False, True))
-    check_choice("transient", task.transient, (False, True))
+    for name in ("joint", "transient", "refine"):
+        check_choice(name, getattr(task, name), (False, True))
     check_rate("false_alarm_rate", task.false_alarm_rate)
     if task.orders is not None:
         check_orders(task.orders)
@@ -223,7 +223,7 @@ def check_task(task: Task) -> None:
 
 
 def search_for(task: Task) -> Search:
-    """Return the `Search` of one channel that a task asks for, with no window set and no fit."""
+    """Return the `Search` of one channel that a task asks for, with no window set."""
     fs, iq = float(task.fs), bool(task.iq)
     fmin = (-fs / 2 if iq else None) if task.fmin is None else float(task.fmin)
     fmax = fs / 2 if task.fmax is None else float(task.fmax)
@@ -231,4 +231,5 @@ def search_for(task: Task) -> Search:
         Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
         None if task.orders is None else check_orders(task.orders),
         Settings(task.n_ridges, bool(task.transient), task.false_alarm_rate),
+        refine=bool(task.refine),
     )

@@ -21,6 +21,7 @@ from .._core.storage import Record
 from .._data.axes import CELL_IN_WINDOWS
 from .._data.coverage import window_samples
 from .._data.track import SearchResult
+from .._fitting.fit import refine_each
 from .._results.measure import measure
 from .._search.passes import find_whole
 from .._search.scope import Recording, Search, usable_rows, versions_of
@@ -114,6 +115,7 @@ class StreamState(Record):
         """Return the values of one block, and advance the state past it."""
         transient, is_whole = schedule.search.settings.transient, block.kept == range(block.last)
         self.buffer.forget(block.first)
+        last_width = max(self.previous.widths, default=0)
         is_choice_due = self._is_choice_due(transient)
         # The path of a persistent ridge needs the whole past. Bursts need it only for a choice.
         given = self._input(schedule, block, is_brief=transient and not is_choice_due)
@@ -130,6 +132,9 @@ class StreamState(Record):
             self.mean_window = self.mean_window.after(found, len(given.kept), schedule.memory)
             found = _under_mean_window_if_faint(given, found, width)
 
+        needed = range(given.kept.start, given.kept.stop + 1)  # the next boundary too
+        if _is_worth_fitting(schedule.search, block, last_width):
+            (found,) = refine_each([found], needed)
         part, self.boundary = _continued(found, given, self.boundary, schedule, block)
         self.n_answered = block.kept.stop
         return part
@@ -153,11 +158,15 @@ class StreamState(Record):
 
 
 def _search_for(block: StreamBlock, search: Search, width: float) -> Search:
-    """Return the search of a block, which fits its ridges if that is worth the time."""
+    """Return the search of a block. It fits nothing, as another search may yet replace it."""
     goes_on = block.kept.stop < block.last
     settings = replace(search.settings, provisional=goes_on * _PADDED * width / search.band.fs)
-    is_cramped = settings.transient and len(block.kept) < _FITTED_STRIDE * CELL_IN_WINDOWS * width
-    return replace(search, settings=settings, refine=not is_cramped)
+    return replace(search, settings=settings, refine=False)
+
+
+def _is_worth_fitting(search: Search, block: StreamBlock, width: float) -> bool:
+    is_cramped = len(block.kept) < _FITTED_STRIDE * CELL_IN_WINDOWS * width
+    return search.refine and not (search.settings.transient and is_cramped)
 
 
 def _under_best_windows(
@@ -233,5 +242,11 @@ def _continued(
 ) -> tuple[StreamPart, BoundaryState]:
     """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
     found = last.in_order(found, given.first) if last else found
-    part, phase, best_snr = read_part(measure([found]), last, schedule, block, given.first)
+    part, phase, best_snr = read_part(
+        measure([found], range(given.kept.start, given.kept.stop + 1)),
+        last,
+        schedule,
+        block,
+        given.first,
+    )
     return part, BoundaryState.leaving(found, given.first, block.kept.stop, phase, best_snr, last)

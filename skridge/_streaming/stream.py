@@ -62,6 +62,9 @@ class RidgeStream:
         Let ridges start and stop. The frequency is NaN where one is absent.
     false_alarm_rate : float, default=0.001
         With ``transient=True``, the share of the time for which noise alone passes for present.
+    refine : bool, default=True
+        Fit the ridges to the signal itself. Without it they are read off the transform, which is
+        quicker but far less precise.
     joint : bool, default=False
         Chunks are ``(n_channels, n_times)``, and all channels record the same oscillations.
     iq : bool, default=False
@@ -81,6 +84,8 @@ class RidgeStream:
     (array([0., 1., 2., 3., 4.]), array([[10., 11., 12., 13., 14.]]))
     """
 
+    refine = True  # in one that was stored before it had a choice
+
     def __init__(
         self,
         fs: float,
@@ -94,6 +99,7 @@ class RidgeStream:
         orders: ArrayLike | None = None,
         transient: bool = False,
         false_alarm_rate: float = 0.001,
+        refine: bool = True,
         joint: bool = False,
         iq: bool = False,
     ) -> None:
@@ -101,7 +107,7 @@ class RidgeStream:
         self.fmin, self.fmax, self.f0 = fmin, fmax, f0
         self.n_ridges, self.orders = n_ridges, orders
         self.transient, self.false_alarm_rate = transient, false_alarm_rate
-        self.joint, self.iq = joint, iq
+        self.refine, self.joint, self.iq = refine, joint, iq
         self.__setstate__(vars(self))  # for its conversion of numbers
         self._check_parameters()
         self.orders = search_for(self).orders  # a copy, which the caller cannot change
