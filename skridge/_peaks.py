@@ -80,7 +80,8 @@ class PeakFinder(TFRStep):
     def transform(self, X: TFR) -> Peaks:
         """Compute the transform block by block, and keep its peaks."""
         self._check(X)
-        peaks, problems = zip(*self._fan_out(partial(find_peaks, method=self.method), X.channels))
+        work = partial(find_peaks, method=self.method)
+        peaks, problems = zip(*self._workers(X.seconds).fan_out(work, X.channels))
         warn_once(X, problems)
         return Peaks(peaks, X.n_channels, X.row_index)
 

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import groupby
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +23,8 @@ class Batch(Generic[Channel]):
     ``channels`` runs through the first signal's, then the second's. ``n_channels`` is None when
     the input had no channel axis, and ``row_index`` is its pandas index, if it had one.
     """
+
+    is_light = False  # whether sending it to another process costs far less than working on it
 
     def __init__(self, channels: Sequence[Channel], n_channels: int | None, row_index: Any) -> None:
         self.channels = list(channels)
@@ -48,6 +52,16 @@ class Batch(Generic[Channel]):
         selection.channels = [self.channels[row * width + k] for row in rows for k in range(width)]
         selection.row_index = None if self.row_index is None else self.row_index[rows]
         return selection
+
+    @property
+    def lengths(self) -> list[int]:
+        """The samples of each channel."""
+        raise NotImplementedError
+
+    @property
+    def seconds(self) -> float:
+        """About how long one stage takes on the whole batch, to within a factor of ten."""
+        raise NotImplementedError
 
     @property
     def leading_shape(self) -> tuple[int, ...]:
@@ -85,13 +99,45 @@ def count(n: int, noun: str) -> str:
     return f"{n} {noun}{'' if n == 1 else 's'}"
 
 
-def warn_once(batch: Batch[Any], problems: Sequence[str | None]) -> None:
-    """Warn once of each distinct problem. ``problems`` has a text or None for each channel."""
-    affected = defaultdict(list)
-    for signal, group in enumerate(batch.by_signal(problems)):
-        for problem in dict.fromkeys(filter(None, group)):
-            affected[problem].append(signal)
+class Problem(NamedTuple):
+    """What to warn of about one signal. The ``text`` continues "Signal 3"."""
+
+    signal: int
+    text: str
+    category: type[Warning]
+
+
+#: While this holds a list, problems are added to it, to be reported together later.
+NOTED: ContextVar[list[Problem] | None] = ContextVar("noted", default=None)
+
+
+def warn_once(
+    batch: Batch[Any], texts: Sequence[str | None], category: type[Warning] = UserWarning
+) -> None:
+    """Warn once of each distinct problem. ``texts`` has one or None for each channel."""
+    width = batch.n_channels or 1
+    report(batch, [Problem(k // width, text, category) for k, text in enumerate(texts) if text])
+
+
+def report(batch: Batch[Any], problems: Sequence[Problem]) -> None:
+    """Warn once of each distinct problem, naming the first signal that has it; or note them."""
+    if (noted := NOTED.get()) is not None:
+        noted += problems
+        return
+    affected = defaultdict(set)
+    for signal, text, category in problems:
+        affected[text, category].add(signal)
     subject = "Signal" if batch.n_channels is None else "A channel of signal"
-    for problem, (first, *rest) in affected.items():
-        others = f" (like {len(rest)} more)" if rest else ""
-        warn_caller(f"{subject} {first}{others} {problem}")
+    for (text, category), signals in affected.items():
+        others = f" (like {len(signals) - 1} more)" if len(signals) > 1 else ""
+        warn_caller(f"{subject} {min(signals)}{others} {text}", category)
+
+
+@contextmanager
+def setting(variable: ContextVar[Other], value: Other) -> Iterator[None]:
+    """Return a context in which a variable has the given value."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

@@ -1,8 +1,6 @@
 """The base classes of all estimators, which let scikit-learn pass containers that are no arrays."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .checks import as_python, import_optional
-from .parallel import Item, Result, each, fan_out
+from .parallel import Workers
 
 S = TypeVar("S", bound="MiddleStep")
 
@@ -33,20 +31,9 @@ class Step(TransformerMixin, BaseEstimator):
         """Return the parameters as they were given; with ``deep``, also those of a ``scheme``."""
         return {name: vars(self).get(name, one) for name, one in super().get_params(deep).items()}
 
-    def _fan_out(
-        self,
-        work: Callable[[Sequence[Item]], list[Result]],
-        items: Sequence[Item],
-        prefer: str = "threads",
-    ) -> list[Result]:
-        """Return the joined results of ``work`` on chunks of ``items``, run by `fan_out`."""
-        return fan_out(
-            work, items, self.n_jobs, type(self).__name__ if self.verbose else None, prefer
-        )
-
-    def _map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Return ``function(item)`` for each item, computed by this estimator's workers."""
-        return self._fan_out(partial(each, function), items)
+    def _workers(self, seconds: float) -> Workers:
+        """Return the workers that suit a job of about so many seconds on one core."""
+        return Workers.for_job(self.n_jobs, seconds, type(self).__name__ if self.verbose else None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give a pickled estimator the defaults of the parameters that were added since."""

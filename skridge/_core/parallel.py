@@ -1,16 +1,30 @@
-"""All parallel work: `fan_out` over signals, and `map_pieces` over the pieces of one signal."""
+"""All parallel work. It is divided in one of three ways:
 
+- `Workers.spread` takes whole signals through all the stages of a step, a chunk at a time. This is
+  the form that scales: memory is bounded, and only signals and rows travel, so processes pay.
+- `Workers.fan_out` takes all channels through one stage, in threads, as its results are large.
+- `map_pieces` takes the pieces of one long signal, in the threads that `fan_out` could not use.
+
+``seconds`` is a rough estimate of a job's time on one core. It only chooses who does the work.
+"""
+
+import math
+import multiprocessing
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
+from .batch import NOTED, B, Problem, report, setting
 from .checks import import_optional
 
 Item = TypeVar("Item")
@@ -18,69 +32,175 @@ Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
+_CHUNK_SAMPLES = 1 << 17  # some 20 MB of work in progress, and 20 times the cost of its calls
 _MIN_PIECES = 4  # fewer are not worth starting threads for
+
+#: Seconds of work that repay running workers, on which joblib checks every 10 ms.
+_LEAST_SECONDS = 0.1
+#: The seconds that processes take to start, and to import their libraries.
+_START_SECONDS = 2.0
+#: The work so far that would have gone to processes, had they been running.
+_forgone_seconds = 0.0
 
 #: The threads and the progress bar that `fan_out` leaves to `map_pieces` when it has one task.
 _SPARE: ContextVar[tuple[int, Any]] = ContextVar("spare", default=(1, None))
+#: Whether this is a task of `spread`, whose stages get no workers and no bars of their own.
+_IS_IN_CHUNK = ContextVar("is_in_chunk", default=False)
 
 
-def fan_out(
-    work: Callable[[Sequence[Item]], list[Result]],
-    items: Sequence[Item],
-    n_jobs: int | None,
-    progress: str | None = None,
-    prefer: str = "threads",
-) -> list[Result]:
-    """Apply ``work`` to chunks of ``items`` and join the results in order.
+@dataclass(frozen=True)
+class Workers:
+    """The joblib workers of one job."""
 
-    Threads suit work that is mostly in kernels, which release the GIL. Under another backend a task
-    carries ``work`` and its own chunk, so ``work`` must not hold on to the data of the others.
-    ``progress`` is the label of a progress bar, if one is wanted. A single item leaves the workers
-    and the bar to `map_pieces`.
-    """
-    n_workers = joblib.effective_n_jobs(n_jobs)
-    n_tasks = 1 if n_workers == 1 else n_workers * _TASKS_PER_WORKER
-    n_tasks = max(1, min(len(items), max(n_tasks, _PROGRESS_STEPS if progress else 1)))
-    tqdm = import_optional("tqdm.auto", "verbose=True").tqdm if progress else None
-    with tqdm(desc=progress, total=n_tasks, unit="chunk") if tqdm else nullcontext() as bar:
-        if n_tasks == 1:
-            token = _SPARE.set((min(n_workers, joblib.cpu_count()) if n_workers > 1 else 1, bar))
-            try:
-                chunks = [work(items)]
-            finally:
-                _SPARE.reset(token)
-        else:
+    count: int
+    seconds: float
+    progress: str | None = None  # the label of a progress bar, if one is wanted
+    prefer: str = "threads"
+
+    @classmethod
+    def for_job(cls, n_jobs: int | None, seconds: float, progress: str | None = None) -> "Workers":
+        """Return ``n_jobs`` threads; or only the caller, if it would be done sooner alone."""
+        if _IS_IN_CHUNK.get():
+            return cls(1, seconds)
+        count = joblib.effective_n_jobs(n_jobs)
+        if count > 1 and seconds < _LEAST_SECONDS:
+            # Inside another parallel job, it is joblib that has chosen the backend.
+            is_nested = joblib.parallel.get_active_backend()[0].nesting_level > 0
+            count = count if _has_chosen_backend() and not is_nested else 1
+        return cls(count, seconds, progress)
+
+    def as_processes(self) -> "Workers":
+        """Return as many processes, for work that holds the GIL; or only the caller, for now.
+
+        Processes are started once the work that they would have shared is as long as their start.
+        So a small job never waits for them, and a series of jobs loses at most that much time.
+        """
+        global _forgone_seconds
+        if self.count == 1 or _has_chosen_backend():
+            return self
+        if not multiprocessing.active_children():  # joblib keeps them for five minutes
+            _forgone_seconds += self.seconds
+            if _forgone_seconds < _START_SECONDS:
+                return replace(self, count=1)
+        _forgone_seconds = 0.0
+        return replace(self, prefer="processes")
+
+    def spread(
+        self, work: Callable[[B], Iterable[Any]], batch: B, out: Any, signals: Sequence[int] = ()
+    ) -> None:
+        """Write to ``out[k]`` the result of ``work`` for signal ``k`` of a batch.
+
+        ``work`` takes a chunk of the batch, and returns one result for each of its signals. Its
+        errors and warnings name a signal by its place in the whole batch, and each comes once.
+        Given some indices as ``signals``, only those are worked on.
+        """
+        which = np.array(signals) if len(signals) else np.arange(len(batch))
+        if _IS_IN_CHUNK.get() or len(which) == len(batch) < max(self.count, 2):
+            # The stages divide so few signals better themselves: by channel, or in time.
+            _write_each(work(batch), which, out)
+            return
+        workers = self.as_processes() if batch.is_light else self
+        samples = np.cumsum(np.reshape(batch.lengths, (len(batch), -1)).sum(axis=1)[which])
+        n_chunks = max(workers.n_tasks, math.ceil(samples[-1] / _CHUNK_SAMPLES))
+        stops = np.searchsorted(samples, samples[-1] * np.arange(1, n_chunks) / n_chunks, "right")
+        chunks = [chunk for chunk in np.split(which, stops) if len(chunk)]
+        tasks = (partial(_do_chunk, work, batch[chunk], chunk) for chunk in chunks)
+        problems: list[Problem] = []
+        for (results, noted), chunk in zip(workers.run(tasks, len(chunks)), chunks):
+            problems += noted
+            _write_each(results, chunk, out)
+        report(batch, problems)
+
+    def fan_out(
+        self, work: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item]
+    ) -> list[Result]:
+        """Return the results of ``work`` on chunks of ``items``, joined in order.
+
+        Under a backend of processes a task carries ``work`` and its own chunk, so ``work`` must not
+        hold on to the data of the others.
+        """
+        if (n_tasks := min(len(items), self.n_tasks)) > 1:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
-            tasks = (delayed(work)(items[start:stop]) for start, stop in pairwise(bounds))
-            options = {"n_jobs": min(n_workers, n_tasks), "prefer": _allowed_workers(prefer)}
-            chunks = (_ParallelWithBar(bar, **options) if tqdm else Parallel(**options))(tasks)
-        if bar is not None:
-            bar.update(bar.total - bar.n)
-    return [result for chunk in chunks for result in chunk]
+            tasks = (partial(work, items[start:stop]) for start, stop in pairwise(bounds))
+            return [result for chunk in self.run(tasks, n_tasks) for result in chunk]
+        n_threads = min(self.count, joblib.cpu_count()) if self.count > 1 else 1
+        with self._bar(1) as bar, setting(_SPARE, (n_threads, bar)):
+            results = work(items)
+            if bar is not None:
+                bar.update(bar.total - bar.n)
+        return results
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Return ``function(item)`` for each item, by `fan_out`."""
+        return self.fan_out(partial(_each, function), items)
+
+    @property
+    def n_tasks(self) -> int:
+        """The tasks to divide a job into."""
+        for_balance = 1 if self.count == 1 else self.count * _TASKS_PER_WORKER
+        return max(for_balance, _PROGRESS_STEPS if self.progress else 1)
+
+    def run(self, tasks: Iterable[Callable[[], Result]], n_tasks: int) -> Iterator[Result]:
+        """Yield the result of each task in order; as they come, if the backend can."""
+        if self.count == 1:
+            results = (task() for task in tasks)
+        else:
+            backend = joblib.parallel.get_active_backend()[0]
+            results = Parallel(
+                self.count,
+                prefer=None if _has_chosen_backend() else self.prefer,
+                batch_size=1,
+                return_as="generator" if backend.supports_return_generator else "list",
+            )(delayed(task)() for task in tasks)
+        with self._bar(n_tasks) as bar:
+            for result in results:
+                yield result
+                if bar is not None:
+                    bar.update()
+
+    def _bar(self, total: int) -> Any:
+        """Return a context that gives a progress bar, or None if none is wanted."""
+        if not self.progress:
+            return nullcontext()
+        tqdm = import_optional("tqdm.auto", "verbose=True").tqdm
+        return tqdm(desc=self.progress, total=total, unit="chunk")
 
 
-def _allowed_workers(prefer: str) -> str:
-    """Return ``prefer``, or "threads" if the user's joblib settings require shared memory."""
+def _has_chosen_backend() -> bool:
+    """Return whether joblib's settings name a backend. The user's choice gets every job."""
     try:
-        joblib.parallel.get_active_backend(prefer=prefer)
-    except ValueError:
-        return "threads"
-    return prefer
+        one, other = (
+            joblib.parallel.get_active_backend(kind)[0] for kind in ("threads", "processes")
+        )
+    except ValueError:  # they require shared memory
+        return True
+    return type(one) is type(other)
 
 
-class _ParallelWithBar(Parallel):
-    """A ``Parallel`` that advances a bar as tasks end, as not every backend can yield results."""
+def _do_chunk(
+    work: Callable[[B], Iterable[Result]], chunk: B, signals: np.ndarray
+) -> tuple[Iterable[Result], list[Problem]]:
+    """Return the results of a chunk and its problems. ``signals`` are its places in the batch."""
+    problems: list[Problem] = []
+    with setting(_IS_IN_CHUNK, True), setting(NOTED, problems):
+        try:
+            results = work(chunk)
+        except Exception as error:
+            if len(chunk) == 1:
+                error.args = (f"Signal {signals[0]}: {error}",)
+            else:  # find the first signal that fails alone
+                for k in range(len(chunk)):
+                    _do_chunk(work, chunk[k], signals[k:])
+            raise error from None
+    return results, [one._replace(signal=int(signals[one.signal])) for one in problems]
 
-    def __init__(self, bar: Any, **options: Any) -> None:
-        super().__init__(**options)
-        self.bar = bar
 
-    def print_progress(self) -> None:
-        self.bar.update(self.n_completed_tasks - self.bar.n)
+def _write_each(results: Iterable[Any], signals: np.ndarray, out: Any) -> None:
+    for k, result in zip(signals.tolist(), results):
+        out[k] = result
 
 
-def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Return ``function(item)`` for each item. With ``partial``, it is a ``work`` for `fan_out`."""
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     return [function(item) for item in items]
 
 

@@ -65,6 +65,11 @@ class ChannelTFR(Record):
         return self.grid, self.timeline.n_times
 
     @property
+    def seconds(self) -> float:
+        """About how long it takes to compute, or to track."""
+        return 5e-9 * self.timeline.n_frames * len(self.source.grid.freqs) * len(self.members)
+
+    @property
     def traits(self) -> Traits:
         return _PLAIN
 

@@ -80,6 +80,14 @@ class Peaks(Batch[ChannelPeaks]):
         height = np.exp(peaks.log_mag, dtype=float) * peaks.tfr.gain
         return peaks.offsets.copy(), peaks.tfr.grid.frequency(peaks.norm_freq), height
 
+    @property
+    def lengths(self) -> list[int]:
+        return [peaks.tfr.timeline.n_times for peaks in self.channels]
+
+    @property
+    def seconds(self) -> float:
+        return sum(peaks.tfr.seconds for peaks in self.channels)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         raise TypeError(
             "Peaks are ragged and make no array. In a pipeline, a scheme or RidgeFeatures is "

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from .._core.batch import Batch, count
 from .._core.checks import check_memory, check_workers
 from .._core.estimator import MiddleStep
-from .._core.parallel import fan_out
+from .._core.parallel import Workers
 from .._core.storage import is_of_first_release, public
 from .axes import Timeline
 from .channel_tfr import ChannelTFR, blocks, tfr_batches
@@ -164,7 +164,8 @@ class TFR(Batch[ChannelTFR]):
             "Select signals by tfr[k], raise hop, narrow the band, or pass the TFR to "
             "PeakFinder, which reads it in blocks.",
         )
-        parts = fan_out(partial(_compute, dtype=self.dtype), self.channels, self.n_jobs)
+        workers = Workers.for_job(self.n_jobs, self.seconds)
+        parts = workers.fan_out(partial(_compute, dtype=self.dtype), self.channels)
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
         values = values.reshape(*self.leading_shape, *values.shape[1:]).swapaxes(-1, -2)
         return values if dtype is None else values.astype(dtype, copy=False)
@@ -179,6 +180,14 @@ class TFR(Batch[ChannelTFR]):
     def with_layers(self, layers: Sequence[ChannelTFR], n_jobs: int | None) -> "TFR":
         """Return the same signals with another `ChannelTFR` for each channel."""
         return TFR(layers, self.n_channels, self.row_index, n_jobs or self.n_jobs)
+
+    @property
+    def lengths(self) -> list[int]:
+        return [tfr.timeline.n_times for tfr in self.channels]
+
+    @property
+    def seconds(self) -> float:
+        return sum(tfr.seconds for tfr in self.channels)
 
     @property
     def _longest(self) -> Timeline:

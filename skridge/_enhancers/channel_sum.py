@@ -80,7 +80,7 @@ class ChannelSum(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy joint transform, in magnitudes with no unit."""
         self._check(X)
-        tfrs = self._map(join, X.by_signal(X.channels))
+        tfrs = self._workers(X.seconds).map(join, X.by_signal(X.channels))
         return TFR(tfrs, None, X.row_index, self.n_jobs or X.n_jobs)
 
     def _check(self, X: Any) -> None:

@@ -1,69 +1,29 @@
 """`RidgeFeatures`: a short row of numbers for each signal."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.batch import Batch, batches
+from .._core.batch import NOTED, Batch, Problem, report, setting
 from .._core.checks import check_choice, check_workers
 from .._core.estimator import Step
-from .._core.storage import Record, public
-from .._data.channel_tfr import ChannelTFR, batch_size, tfr_batches
+from .._core.parallel import Workers
+from .._core.storage import public
 from .._data.track import NO_BETTER_THAN_NOISE
 from .._input.signals import check_signals, forget_width
-from .._results.channel import ChannelRidges
 from .._results.ridges import Ridges
 from .._schemes.base import Scheme, column_names
 from .._schemes.ridge_refiner import own_copy
-from .ridge_columns import NAMES, describe_ridges
-from .spectral_columns import Bands, describe_spectra, plain_tfr
+from .._transformers.base import Transformer
+from .analysis import Analyser, Analysis, checked_copy
+from .columns import Columns
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
-
-
-@dataclass(frozen=True, eq=False)
-class Columns(Record):
-    """The columns of each channel that ``fit`` chose; by default, those of the ridges alone."""
-
-    of_ridge: tuple[str, ...] = NAMES
-    others: tuple[str, ...] = ()  # the names of those from `describe_spectra`
-    bands: Bands | None = None
-
-    @classmethod
-    def all_of(cls, examples: Sequence[ChannelRidges], transient: bool) -> "Columns":
-        """Return the columns of ``features="all"``, in bands that suit the median example."""
-        tfrs = sorted(map(_plain_channel, examples), key=lambda tfr: tfr.grid.bandwidth)
-        typical = tfrs[len(tfrs) // 2]
-        bands = Bands.across(typical.grid)
-        of_ridge = NAMES if transient else NAMES[:-1]  # only a transient ridge has a presence
-        return cls(of_ridge, tuple(describe_spectra([typical], bands)), bands)
-
-    def rows(self, channels: Sequence[ChannelRidges]) -> list[np.ndarray]:
-        """Return the values of the columns, as one row for each channel."""
-        rows: list[np.ndarray] = []
-        for batch in batches(channels, lambda c: c.tfr.layout, lambda c: batch_size(c.tfr)):
-            values = describe_ridges(batch)[..., : len(self.of_ridge)].reshape(len(batch), -1)
-            if self.bands is not None:
-                values = np.nan_to_num(np.hstack([values, self._other_columns(batch, self.bands)]))
-            rows += list(values)
-        return rows
-
-    def _other_columns(self, channels: Sequence[ChannelRidges], bands: Bands) -> np.ndarray:
-        parts = []
-        for batch in tfr_batches(list(map(_plain_channel, channels))):
-            bands.check_seen_by(batch[0].grid)
-            parts.append(describe_spectra(batch, bands))
-        if any(name not in part for part in parts for name in self.others):
-            raise ValueError(
-                "features='all' was fitted with the waveform of each signal, but X holds only a "
-                "transform. Pass the signals through the same transformer as in fit."
-            )
-        return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
 
 
 @public
@@ -106,8 +66,10 @@ class RidgeFeatures(Step):
                              ``frequency`` in each third of the signal.
     ======================== ===================================================================
 
-    This step takes the place of a scheme in a pipeline: it follows `PeakFinder`. After a scheme
-    it would take the ridge frequencies for signals.
+    Given plain signals, this step takes a chunk of them at a time all the way to their rows. That
+    is the form which scales to many cores and to any number of signals. It may also take the place
+    of a scheme in a pipeline, after `PeakFinder`. After a scheme it would take the ridge
+    frequencies for signals.
 
     Parameters
     ----------
@@ -115,6 +77,11 @@ class RidgeFeatures(Step):
         What finds the ridges; by default ``RidgeTracker()``.
     features : {"ridge", "all"}, default="ridge"
         The columns of the ridges alone, or those of the whole transform too.
+    transformer : WFTransformer, WaveletTransformer or Pipeline, optional
+        What turns plain signals into a TFR; by default ``WFTransformer()``, whose frequencies are
+        in cycles a sample. A pipeline may add steps such as `HarmonicSum` after one. A
+        `RidgeExtractor` makes its own transforms, so beside it this is the one that the further
+        columns of ``features="all"`` describe.
     n_jobs : int, optional
         Workers to spread the signals over; by default the scheme's.
     verbose : bool, default=False
@@ -124,6 +91,8 @@ class RidgeFeatures(Step):
     ----------
     scheme_ : estimator or None
         The fitted copy of the scheme, or None if ``X`` was a list of `Ridges`.
+    transformer_ : estimator or None
+        The fitted copy of ``transformer``, if one was given.
 
     Examples
     --------
@@ -144,16 +113,21 @@ class RidgeFeatures(Step):
         scheme: Scheme | None = None,
         *,
         features: Literal["ridge", "all"] = "ridge",
+        transformer: Transformer | Pipeline | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.scheme = scheme
         self.features = features
+        self.transformer = transformer
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"transformer_": None, **state} if "scheme_" in state else state)
+
     def fit(self, X: Any, y: Any = None) -> "RidgeFeatures":
-        """Fit a copy of the scheme.
+        """Fit copies of the scheme and the transformer, and choose the columns.
 
         Parameters
         ----------
@@ -164,22 +138,20 @@ class RidgeFeatures(Step):
         -------
         self
         """
-        scheme, X = self._prepare_fit(X)
-        if scheme is None:
-            self._fit_columns(X)
-        else:
-            scheme.fit(X)
-            with warnings.catch_warnings():  # transform will warn, of the right signals
-                warnings.simplefilter("ignore", UserWarning)
-                self._fit_columns(scheme.extract(_examples(X) if self.features == "all" else X[:1]))
+        X = self._check_fit_input(X)
+        with _reporting_once(X):
+            known = self._fit_steps(X)
+        with setting(NOTED, []):  # transform will warn of the examples
+            self._fit_columns(X, known or self._analyse_examples(X))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit to ``X`` and return its features, finding the ridges once."""
-        scheme, X = self._prepare_fit(X)
-        results = X if scheme is None else _without_noise_warning(scheme.fit_extract, X)
-        self._fit_columns(results)
-        return self._describe(results, getattr(X, "row_index", None))
+        X = self._check_fit_input(X)
+        with _reporting_once(X):
+            known = self._fit_steps(X) or self._analyse_examples(X)
+            self._fit_columns(X, known)
+            return self._features(X, known)
 
     def transform(self, X: Any) -> np.ndarray:
         """Return the features.
@@ -194,11 +166,12 @@ class RidgeFeatures(Step):
         """
         check_is_fitted(self)
         if _holds_ridges(X):
-            return self._describe(X, None)
+            return self._features(X, dict(enumerate(map(Analysis.of, X))))
         if self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
-        batch = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
-        return self._describe(_without_noise_warning(self.scheme_.extract, batch), batch.row_index)
+        X = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
+        with _reporting_once(X):
+            return self._features(X, {})
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns ``[channel<c>_][ridge<r>_]<feature>``."""
@@ -206,62 +179,90 @@ class RidgeFeatures(Step):
         self._check_input_features(input_features)
         return column_names(*self._layout, self._columns.of_ridge, self._columns.others)
 
-    def _prepare_fit(self, X: Any) -> tuple[Scheme | None, Any]:
-        """Check the parameters and ``X``. Return the scheme to fit (None for Ridges), and ``X``."""
+    def _workers(self, seconds: float) -> Workers:
+        n_jobs = self.n_jobs or (self.scheme_.n_jobs if self.scheme_ else None)
+        return Workers.for_job(n_jobs, seconds, "RidgeFeatures" if self.verbose else None)
+
+    def _check_fit_input(self, X: Any) -> Any:
+        """Check the parameters, and make unfitted copies of the steps. Return ``X``, checked."""
         check_choice("features", self.features, ("ridge", "all"))
         check_workers(self.n_jobs, self.verbose)
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
         if not (_holds_ridges(X) or isinstance(X, Batch)):
             X = check_signals(self, X, reset=True)
+        self.transformer_ = checked_copy(self.transformer, scheme, X)
         self.scheme_ = None if _holds_ridges(X) else scheme
-        return self.scheme_, X
+        return X
 
-    def _fit_columns(self, results: Sequence[Ridges]) -> None:
-        self._layout = _layout(results[0])
+    @property
+    def _analyser(self) -> Analyser:
+        assert self.scheme_ is not None
+        return Analyser(self.scheme_, self.transformer_)
+
+    def _fit_steps(self, X: Any) -> dict[int, Analysis]:
+        """Fit the scheme and the transformer. Return by index the analyses that came of it."""
+        return dict(enumerate(map(Analysis.of, X) if _holds_ridges(X) else self._analyser.fit(X)))
+
+    def _analyse_examples(self, X: Batch[Any]) -> dict[int, Analysis]:
+        known: dict[int, Analysis] = {}
+        self._spread(self._analyser.analyse, X, known, self._examples(len(X)))
+        return known
+
+    def _spread(self, work: Callable[[Any], Any], X: Any, out: Any, signals: Sequence[int]) -> None:
+        seconds = self._analyser.seconds(X) * len(signals) / len(X)
+        self._workers(seconds).spread(work, X, out, signals)
+
+    def _examples(self, n_signals: int) -> range:
+        """Return the indices of the signals that set the columns, spread evenly over all."""
+        return range(0, n_signals, -(-n_signals // (_EXAMPLES if self.features == "all" else 1)))
+
+    def _fit_columns(self, X: Any, analyses: dict[int, Analysis]) -> None:
+        self._layout = analyses[0].layout
         if self.features == "ridge":
             if not self._layout[1]:
                 raise ValueError(f"X[0] has no ridges, so it has no features. {_SAME_RIDGES}")
             self._columns = Columns()
             return
         if self.scheme_ is None:
-            tracks = (track for one in results for each in one.channels for track in each.tracks)
-            transient = any(np.isnan(track.norm_freq).any() for track in tracks)
+            channels = (each for one in analyses.values() for each in one.ridges.channels)
+            transient = any(np.isnan(t.norm_freq).any() for one in channels for t in one.tracks)
         else:
             transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
-        examples = [channel for one in _examples(results) for channel in one.channels]
+        examples = [analyses[k] for k in self._examples(len(X))]
         self._columns = Columns.all_of(examples, transient)
 
-    def _describe(self, results: Sequence[Ridges], index: Any) -> np.ndarray:
-        if (layouts := set(map(_layout, results))) != {self._layout}:
+    def _features(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
+        """Return the table of features, given the analyses of some signals."""
+        table = np.empty((len(X), len(self.get_feature_names_out())))
+        if known:
+            table[list(known)] = self._describe(list(known.values()))
+        if rest := [k for k in range(len(X)) if k not in known]:
+            self._spread(self._rows, X, table, rest)
+        return self._table(table, getattr(X, "row_index", None))
+
+    def _rows(self, X: Batch[Any]) -> np.ndarray:
+        return self._describe(self._analyser.analyse(X))
+
+    def _describe(self, analyses: Sequence[Analysis]) -> np.ndarray:
+        if (layouts := {one.layout for one in analyses}) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "
                 f"{self._layout}. Give every signal the same channels. {_SAME_RIDGES}"
             )
-        rows = self._fan_out(self._columns.rows, [c for one in results for c in one.channels])
-        return self._table(np.reshape(rows, (len(results), -1)), index)
+        seconds = sum(tfr.seconds for one in analyses for tfr in one.spectra)
+        return np.array(self._workers(seconds).fan_out(self._columns.rows, analyses))
 
 
 def _holds_ridges(X: Any) -> bool:
     return isinstance(X, list | tuple) and len(X) > 0 and all(isinstance(x, Ridges) for x in X)
 
 
-def _examples(signals: Any) -> Any:
-    """Return a few signals, spread evenly over all."""
-    return signals[:: -(-len(signals) // _EXAMPLES)]
-
-
-def _without_noise_warning(extract: Callable[[Any], list[Ridges]], X: Any) -> list[Ridges]:
-    with warnings.catch_warnings():  # the snr column says so, and a classifier can use it
-        warnings.filterwarnings("ignore", f".*{NO_BETTER_THAN_NOISE[:30]}")
-        return extract(X)
-
-
-def _layout(ridges: Ridges) -> tuple[int | None, int]:
-    """Return the numbers of channels (None without that axis) and of ridges."""
-    return len(ridges.channels) if ridges.has_channel_axis else None, len(ridges.channels[0].tracks)
-
-
-def _plain_channel(channel: ChannelRidges) -> ChannelTFR:
-    """Return a channel's own transform under its main window, without any sum of orders."""
-    return plain_tfr(channel.main or channel.tfr).members[channel.member]
+@contextmanager
+def _reporting_once(X: Any) -> Iterator[None]:
+    """Return a context that warns at its end. Of noise it does not: the snr column tells that."""
+    problems: list[Problem] = []
+    with setting(NOTED, problems):
+        yield
+    if problems := [one for one in problems if one.text != NO_BETTER_THAN_NOISE]:
+        report(X, problems)

@@ -28,6 +28,15 @@ class Signals(Batch[np.ndarray]):
     """
 
     guides: Sequence[np.ndarray] = ()
+    is_light = True
+
+    @property
+    def lengths(self) -> list[int]:
+        return [x.shape[-1] for x in self.channels]
+
+    @property
+    def seconds(self) -> float:
+        return 6e-8 * sum(x.size for x in self.channels)
 
 
 class Joined(Signals):
@@ -194,10 +203,16 @@ def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
         array = array.astype(single if fits_single else double, copy=False)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must hold real numbers only: {error}") from error
-    if (infinite := np.isinf(array)).any():
-        where = ", ".join(map(str, np.unravel_index(infinite.argmax(), array.shape)))
+    if _has_infinity(array):
+        where = ", ".join(map(str, np.unravel_index(np.isinf(array).argmax(), array.shape)))
         raise ValueError(f"{name}[{where}] is infinity. Mark missing samples with NaN.")
     return array
+
+
+def _has_infinity(array: np.ndarray) -> bool:
+    """Return whether any value is infinite, with no mask of the array's size."""
+    pieces = np.nditer(array, ["external_loop", "buffered", "zerosize_ok"], buffersize=1 << 16)
+    return any(np.isinf(piece).any() for piece in pieces)
 
 
 def unmasked(x: Any) -> np.ndarray:

@@ -83,7 +83,7 @@ class SchemeI(PeakScheme):
         check_choice("optimizer", self.optimizer, ("path", "one-step"))
         check_number("reference_frequency", self.reference_frequency, alias=["auto"])
 
-    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
+    def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
         peaks = self._peaks(batch)
         find = partial(
             _find_ridges,
@@ -92,7 +92,7 @@ class SchemeI(PeakScheme):
             frequency=self.reference_frequency,
             n_ridges=self.n_ridges,
         )
-        return results(peaks, self._map(find, peaks.channels))
+        return results(peaks, self._workers(peaks.seconds).map(find, peaks.channels))
 
 
 def _find_ridges(

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.batch import Batch
-from .._core.checks import check_choice, check_number, warn_caller
+from .._core.batch import Batch, warn_once
+from .._core.checks import check_choice, check_number
 from .._core.storage import public
 from .._data.peaks import Peaks
 from .._data.track import SearchResult, Track
@@ -86,6 +86,8 @@ class SchemeII(PeakScheme):
     (array([[1.]]), array([ True]))
     """
 
+    _learns = True
+
     def __init__(
         self,
         alpha: float = 1.0,
@@ -109,9 +111,6 @@ class SchemeII(PeakScheme):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _learn(self, batch: Batch[Any]) -> None:
-        self._fit_find(batch)
-
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_number("alpha", self.alpha, zero=True, infinite=True)
@@ -126,26 +125,26 @@ class SchemeII(PeakScheme):
 
     def _adapt(self, peaks: Peaks) -> tuple[list[list[Outcome]], list[list[Track]]]:
         """Return the outcomes for each pool (a signal's channel, or a channel), and the tracks."""
-        iteration, items = self._iteration(), peaks.channels
+        iteration, items, workers = self._iteration(), peaks.channels, self._workers(peaks.seconds)
         if self.adapt == "signal":
-            outcomes = self._map(iteration.adapt_alone, items)
+            outcomes = workers.map(iteration.adapt_alone, items)
             tracks = [[ridge.tracks[0] for ridge in ridges] for ridges in outcomes]
         else:
             width = peaks.n_channels or 1
-            outcomes = [iteration.adapt(items[k::width], self._map) for k in range(width)]
+            outcomes = [iteration.adapt(items[k::width], workers.map) for k in range(width)]
             tracks = [
                 [ridge.tracks[k // width] for ridge in outcomes[k % width]]
                 for k in range(len(items))
             ]
-        if any(ridge.ending == "max_iter" for ridges in outcomes for ridge in ridges):
-            warn_caller(
-                f"SchemeII did not converge in max_iter={self.max_iter} iterations, and returns "
-                "the last ridge it found. Raise max_iter.",
-                ConvergenceWarning,
-            )
+        problem = (
+            f"keeps the last ridge found, as SchemeII did not converge in max_iter={self.max_iter} "
+            "iterations. Raise max_iter."
+        )
+        is_cut_off = [any(ridge.ending == "max_iter" for ridge in pool) for pool in outcomes]
+        warn_once(peaks, [problem if flag else None for flag in is_cut_off], ConvergenceWarning)
         return outcomes, tracks
 
-    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
+    def _fit_find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
         peaks = self._peaks(batch)
         outcomes, tracks = self._adapt(peaks)
         flat = [ridge for ridges in outcomes for ridge in ridges]
@@ -165,7 +164,7 @@ class SchemeII(PeakScheme):
         self._log = tfr.grid.log
         return results(peaks, tracks)
 
-    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
+    def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
         peaks = self._peaks(batch)
         if self.adapt == "signal":
             return results(peaks, self._adapt(peaks)[1])
@@ -186,4 +185,4 @@ class SchemeII(PeakScheme):
                 "scale. Fit it on signals like these."
             )
         items = list(zip(peaks.channels, list(priors.reshape(-1, self.n_ridges, 4)) * len(peaks)))
-        return results(peaks, self._map(self._iteration().apply, items))
+        return results(peaks, self._workers(peaks.seconds).map(self._iteration().apply, items))

@@ -13,7 +13,7 @@ from .._core.checks import check_memory, check_n_ridges, check_number, check_wor
 from .._core.estimator import Step
 from .._data.channel_tfr import ChannelTFR
 from .._data.even_times import EvenTimes
-from .._data.peaks import ChannelPeaks, Peaks
+from .._data.peaks import Peaks
 from .._data.tfr import TFR
 from .._data.track import SearchResult, Track
 from .._input.signals import Signals, check_signals, forget_width
@@ -26,6 +26,8 @@ from .._transformers.fourier import WFTransformer
 
 _S = TypeVar("_S", bound="Scheme")
 _NAME_BYTES = 160  # a column's name and its last part, as two Python strings in lists
+_N_STAGES = 8  # of about the same cost, from a signal to the amplitude along its ridge
+FIT_SECONDS = 1.5e-3  # the least that the fit of one channel takes
 
 
 class Scheme(Step):
@@ -34,6 +36,7 @@ class Scheme(Step):
     n_ridges: int | Literal["auto"]
     n_points: int | None
     _n_ridges_aliases: tuple[str, ...] = ()
+    _learns = False  # whether ``fit`` needs the ridges of all signals
     _is_legacy = False  # fitted by 0.1.0, whose numbers the steps after it have learned
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -49,16 +52,27 @@ class Scheme(Step):
         """Return ``X`` as a batch, after all checks; with ``reset``, also fit what is cheap."""
         raise NotImplementedError
 
-    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
-        """Return the ridges of each channel of each signal."""
+    def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
+        """Return the ridges of each channel. Without ``error_bars``, those may be too narrow."""
         raise NotImplementedError
 
-    def _learn(self, batch: Batch[Any]) -> None:
-        """Fit whatever depends on the ridges themselves; by default, nothing."""
+    def _fit_find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
+        """Return the same, and fit whatever depends on the ridges themselves."""
+        return self._find(batch, error_bars)
 
-    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
-        """Do what `_learn` does, and return the ridges that were found on the way."""
-        return self._find(batch)
+    def _learn(self, batch: Batch[Any]) -> None:
+        """Do what `_fit_find` does, if there is anything to learn from the ridges."""
+        if self._learns:
+            self._fit_find(batch, error_bars=False)
+
+    def _seconds(self, batch: Batch[Any]) -> float:
+        """Return about how long the way from plain signals to their ridges takes."""
+        return _N_STAGES * batch.seconds
+
+    @property
+    def _innermost(self) -> "Scheme":
+        """The scheme that does the search: itself, unless it wraps another."""
+        return self
 
     def fit(self: _S, X: Any, y: Any = None) -> _S:
         """Check the parameters and the input. `SchemeII` also runs its fixed-point iteration.
@@ -80,8 +94,7 @@ class Scheme(Step):
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Learn from ``X`` and return its ridge frequencies, doing the work once."""
         batch = self._fit_input(X)
-        width = self._width(batch)
-        return self._frequencies(batch, self._fit_find(batch), width)
+        return self._table(self._frequencies(batch, self._width(batch), fit=True), batch.row_index)
 
     def transform(self, X: Any) -> np.ndarray:
         """Return the ridge frequencies.
@@ -101,7 +114,7 @@ class Scheme(Step):
         width = self._width(batch)
         fitted = self.n_channels_ or 1, self._n_columns or width
         _check_layout((batch.n_channels or 1, width), fitted, self._output_format() != "default")
-        return self._frequencies(batch, self._find(batch), width)
+        return self._table(self._frequencies(batch, width), batch.row_index)
 
     def extract(self, X: Any) -> list[Ridges]:
         """Return the components along the ridges. This needs no ``fit``, unless it learns a prior.
@@ -116,19 +129,21 @@ class Scheme(Step):
         list of Ridges
             One for each signal, with one value a sample whatever ``n_points`` is.
         """
-        batch = self._check_input(X, reset=False)
-        return self._as_ridges(batch, self._find(batch))
+        return self._ridges(self._check_input(X, reset=False))
 
     def fit_extract(self, X: Any, y: Any = None) -> list[Ridges]:
         """Learn from ``X`` and return its components, doing the work once."""
-        batch = self._fit_input(X)
-        return self._as_ridges(batch, self._fit_find(batch))
+        return self._ridges(self._fit_input(X), fit=True)
 
-    def _as_ridges(self, batch: Batch[Any], results: list[SearchResult]) -> list[Ridges]:
+    def _ridges(
+        self, batch: Batch[Any], fit: bool = False, error_bars: bool = True
+    ) -> list[Ridges]:
         """Return the `Ridges` of each signal, by measuring along the tracks of its channels."""
+        results = (self._fit_find if fit else self._find)(batch, error_bars)
+        workers = self._workers(batch.seconds)
         if self._uses_legacy_method(results[0].tfr):
-            results = self._fan_out(with_legacy_snr, results)
-        channels = self._fan_out(measure, results)
+            results = workers.fan_out(with_legacy_snr, results)
+        channels = workers.fan_out(measure, results)
         is_joint, rest = results[0].tfr.is_joint, iter(channels)
         sizes = (sum(len(one.tfr.members) for one in group) for group in batch.by_signal(results))
         return [
@@ -151,9 +166,10 @@ class Scheme(Step):
         float
             The mean log of the amplitude that remains, relative to the signal's. Higher is better.
         """
-        results = self._find(self._check_input(X, reset=False))
+        batch = self._check_input(X, reset=False)
+        results = self._find(batch, error_bars=False)
         pairs = [(found.tfr, track) for found in results for track in found.tracks]
-        scores = np.array(self._map(coherence, pairs))
+        scores = np.array(self._workers(batch.seconds).map(coherence, pairs))
         return float(np.mean(scores[~np.isnan(scores)])) if (scores == scores).any() else np.nan
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -180,7 +196,7 @@ class Scheme(Step):
                 "n_ridges='auto' gives each signal its own number of ridges, which makes no table. "
                 "Give a number, or call extract, which needs no fit."
             )
-        found = _lengths(batch)
+        found = set(batch.lengths)
         self.n_channels_, self._is_legacy = batch.n_channels, False
         self._n_columns = self.n_points or (found.pop() if len(found) == 1 else None)
         return batch
@@ -194,16 +210,15 @@ class Scheme(Step):
         )
         return width
 
-    def _frequencies(
-        self, batch: Batch[Any], results: Sequence[SearchResult], width: int
-    ) -> np.ndarray:
-        """Return the result of `transform`, with ``width`` values for each ridge."""
+    def _frequencies(self, batch: Batch[Any], width: int, fit: bool = False) -> np.ndarray:
+        """Return the rows of `transform`, with ``width`` values for each ridge."""
+        results = (self._fit_find if fit else self._find)(batch, error_bars=False)
         values = np.empty((len(results), int(self.n_ridges), width))
         for found, rows in zip(results, values):
             at = EvenTimes.spanning(found.tfr.timeline.n_times, width)
             for track, row in zip(found.tracks, rows):
                 track.write_frequency(found.tfr, at, row)
-        return self._table(values.reshape(len(batch), -1), batch.row_index)
+        return values.reshape(len(batch), -1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -253,17 +268,9 @@ def results(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[SearchResul
     return [SearchResult(channel.tfr, found) for channel, found in zip(peaks.channels, tracks)]
 
 
-def _lengths(batch: Batch[Any]) -> set[int]:
-    """Return the numbers of samples that occur in Signals, a TFR or Peaks."""
-    if isinstance(batch, Signals):
-        return {x.shape[-1] for x in batch.channels}
-    tfrs = [one.tfr if isinstance(one, ChannelPeaks) else one for one in batch.channels]
-    return {tfr.timeline.n_times for tfr in tfrs}
-
-
 def _ridge_width(batch: Batch[Any], n_points: int | None) -> int:
     """Return the number of columns of one ridge: ``n_points``, or the signals' common length."""
-    found = _lengths(batch)
+    found = set(batch.lengths)
     if n_points is None and len(found) > 1:
         raise ValueError(
             f"The signals have from {min(found)} to {max(found)} samples, so their ridges "

@@ -17,15 +17,13 @@ from .._enhancers.harmonic_sum import ORDERS_NEED_ONE_SIGN, check_orders
 from .._filtering.atom import Atom
 from .._filtering.windows import Band, movable_edges
 from .._input.signals import Joined, Signals, check_signals
+from .._results.ridges import Ridges
 from .._search.scope import Search
 from .._search.search import find_ridges
 from .._tracking.detection import Settings
 from .._transformers.base import warn_if_too_short
 from .._transformers.fourier import WFTransformer
-from .base import Scheme
-
-#: From this many signals on, worker processes repay their start. Threads would queue for the GIL.
-_MANY_SIGNALS = 16
+from .base import FIT_SECONDS, Scheme
 
 
 @public
@@ -157,7 +155,7 @@ class RidgeExtractor(Scheme):
         for f0 in sorted(set(widths)):
             transformer = WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq)
             transformer.fit(Signals([shortest], None, None))
-            warn_if_too_short(Atom(False, "gaussian", f0), fs, fmax, len(shortest))
+            warn_if_too_short(Atom(False, "gaussian", f0), fs, fmax, signals)
 
     def _check_guides(self, guides: Sequence[np.ndarray]) -> None:
         if guides and self.n_ridges not in (1, len(guides)):
@@ -174,14 +172,37 @@ class RidgeExtractor(Scheme):
                     "turns a minute by 60; or widen the band."
                 )
 
-    def _find(self, batch: Any) -> list[SearchResult]:
+    def _frequencies(self, batch: Batch[Any], width: int, fit: bool = False) -> np.ndarray:
+        rows = np.empty((len(batch), (batch.n_channels or 1) * int(self.n_ridges) * width))
+        work = partial(super()._frequencies, width=width)
+        self._workers(self._seconds(batch)).spread(work, batch, rows)
+        return rows
+
+    def _ridges(
+        self, batch: Batch[Any], fit: bool = False, error_bars: bool = True
+    ) -> list[Ridges]:
+        ridges: list[Any] = [None] * len(batch)
+        work = partial(super()._ridges, error_bars=error_bars)
+        self._workers(self._seconds(batch)).spread(work, batch, ridges)
+        return ridges
+
+    def _seconds(self, batch: Batch[Any]) -> float:
+        return super()._seconds(batch) + FIT_SECONDS * len(batch.channels)
+
+    def _find(self, batch: Any, error_bars: bool) -> list[SearchResult]:
         widths = [f0 * self.fs for f0 in check_widths(self.f0, alias=["auto"])]
-        n_sensors = batch.n_sensors if self.joint else None
-        search = replace(search_for(self), n_sensors=n_sensors)
-        search = replace(search, band=replace(search.band, pools_levels=self._pools_levels))
-        work = partial(find_ridges, search, batch.guides)
-        prefer = "threads" if len(batch.channels) < _MANY_SIGNALS else "processes"
-        found = self._fan_out(work, list(zip(batch.channels, cycle(widths or [None]))), prefer)
+        search = search_for(self)
+        search = replace(
+            search,
+            band=replace(search.band, pools_levels=self._pools_levels),
+            settings=replace(search.settings, error_bars=error_bars),
+            n_sensors=batch.n_sensors if self.joint else None,
+        )
+        workers = self._workers(self._seconds(batch))
+        if len(batch.channels) > 1:  # threads would queue for the GIL
+            workers = workers.as_processes()
+        tasks = list(zip(batch.channels, cycle(widths or [None])))
+        found = workers.fan_out(partial(find_ridges, search, batch.guides), tasks)
         warn_once(batch, [one.problem for one in found])
         return [one for channels in batch.by_signal(found) for one in _with_equal_counts(channels)]
 

@@ -11,7 +11,7 @@ from .._data.imported import Imported
 from .._data.track import SearchResult
 from .._fitting.fit import refine_each
 from .._input.signals import check_signals, forget_width
-from .base import Scheme
+from .base import FIT_SECONDS, Scheme
 from .ridge_tracker import RidgeTracker
 
 
@@ -94,14 +94,21 @@ class RidgeRefiner(Scheme):
         batch, self.scheme_ = scheme._fit_input(batch), scheme
         return batch
 
+    def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
+        return self._refine(self._scheme()._find(batch, error_bars))
+
+    def _fit_find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
+        return self._refine(self.scheme_._fit_find(batch, error_bars))
+
     def _learn(self, batch: Batch[Any]) -> None:
         self.scheme_._learn(batch)
 
-    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
-        return self._refine(self._scheme()._find(batch))
+    def _seconds(self, batch: Batch[Any]) -> float:
+        return self._scheme()._seconds(batch) + FIT_SECONDS * len(batch.channels)
 
-    def _fit_find(self, batch: Batch[Any]) -> list[SearchResult]:
-        return self._refine(self.scheme_._fit_find(batch))
+    @property
+    def _innermost(self) -> Scheme:
+        return self._scheme()._innermost
 
     def _refine(self, results: list[SearchResult]) -> list[SearchResult]:
         if isinstance(results[0].tfr.source, Imported):
@@ -109,4 +116,5 @@ class RidgeRefiner(Scheme):
                 "RidgeRefiner needs the signal, which a TFR.from_array does not hold. Start from a "
                 "WFTransformer, or use the scheme alone."
             )
-        return self._scheme()._fan_out(refine_each, results)
+        workers = self._scheme()._workers(sum(found.tfr.seconds for found in results))
+        return workers.fan_out(refine_each, results)

@@ -92,13 +92,14 @@ class RidgeTracker(PeakScheme):
         check_choice("transient", self.transient, (False, True))
         check_rate("false_alarm_rate", self.false_alarm_rate)
 
-    def _find(self, batch: Batch[Any]) -> list[SearchResult]:
+    def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
         peaks = self._peaks(batch)
-        settings = Settings(self.n_ridges, bool(self.transient), self.false_alarm_rate)
+        workers = self._workers(peaks.seconds)
+        settings = Settings(self.n_ridges, bool(self.transient), self.false_alarm_rate, error_bars)
         if self._uses_legacy_method(peaks.channels[0].tfr):
             work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
-            return self._fan_out(work, peaks.channels)
-        found = self._fan_out(partial(_track_each, settings=settings), peaks.channels)
+            return workers.fan_out(work, peaks.channels)
+        found = workers.fan_out(partial(_track_each, settings=settings), peaks.channels)
         if not settings.may_be_empty:
             is_noise = [not one.is_detected and one.score > -np.inf for one in found]
             warn_once(peaks, [NO_BETTER_THAN_NOISE if flag else None for flag in is_noise])

@@ -29,6 +29,7 @@ class Settings:
     n_ridges: int | Literal["auto"] = 1
     transient: bool = False
     false_alarm_rate: float = 0.001
+    error_bars: bool = True  # whether they will be read, and so need the competing paths
     n_windows: int = 1  # that are tried, each of which gives noise another chance
     is_fine_pass: bool = True  # or is it the coarse pass, which only chooses windows?
     #: Seconds at the end whose frames will still change, as the signal of a stream goes on.

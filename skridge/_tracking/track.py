@@ -52,7 +52,8 @@ def track_ridges(
     least = np.where(is_detected, 0, (tfr.grid.freqs[-1] - lowest) / 2)[..., None]
     for k, one in enumerate(tracks):
         own, left = (offered[k], offered[k]) if restrictions else (offered[0], offered[-1])
-        radius = posterior_radius(one, tracks, tfr, list(zip(own, left)))
+        competing = list(zip(own, left)) if settings.error_bars else []
+        radius = posterior_radius(one, tracks, tfr, competing)
         tracks[k] = replace(one, posterior_radius=np.maximum(radius, least))
     ranked = tracks if restrictions else [tracks[k] for k in windows[0].ranking(tracks)]
     by_signal = (

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.batch import warn_once
 from .._core.checks import (
     check_choice,
     check_number,
     check_sampled_band,
     check_workers,
-    warn_caller,
 )
 from .._core.estimator import MiddleStep
 from .._data.axes import Grid
@@ -22,7 +22,7 @@ from .._data.tfr import TFR
 from .._filtering.atom import Atom, Response
 from .._filtering.baseband import Padding, Passband
 from .._filtering.windows import filter_signals, movable_edges, natural_hop
-from .._input.signals import check_signals
+from .._input.signals import Signals, check_signals
 
 T = TypeVar("T", bound="Transformer")
 Auto = Literal["auto"]
@@ -112,10 +112,10 @@ class Transformer(MiddleStep):
         check_is_fitted(self, "hop_")
         signals = check_signals(self, X, reset=False)
         atom, grid, fs = self._atom(self.f0_), self._grid(), float(self.fs)
-        warn_if_too_short(atom, fs, grid.freqs[0], min(map(len, signals.channels)))
+        warn_if_too_short(atom, fs, grid.freqs[0], signals)
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend, bool(self.iq))
         work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
-        tfrs = self._fan_out(work, signals.channels)
+        tfrs = self._workers(signals.seconds).fan_out(work, signals.channels)
         return TFR(tfrs, signals.n_channels, signals.row_index, self.n_jobs)
 
     def _check_parameters(self) -> None:
@@ -151,20 +151,24 @@ def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | Non
     window = atom.response.duration / (fmin if atom.log else 1) * fs
     if window <= max(n_times, 8):
         return None
-    problem = (
+    cause = (
         f"With f0={atom.f0:g}{f' and fmin={fmin:g}' if atom.log else ' s'}, the window lasts "
-        f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
-        f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
+        f"{window:.3g} samples"
+    )
+    remedy = (
+        f"Lower f0{', raise fmin' if atom.log else ''}, or use longer signals (time is the last "
+        "axis)."
     )
     if window > MAX_WINDOW_PER_SIGNAL * n_times:
-        raise ValueError(problem)
-    return problem
+        raise ValueError(f"{cause}, but a signal has only {n_times}. {remedy}")
+    return f"is shorter than the window. {cause}. {remedy}"
 
 
-def warn_if_too_short(atom: Atom, fs: float, fmin: float, n_times: int) -> None:
-    """Warn of a signal that is shorter than the window."""
-    if (problem := _check_length(atom, fs, fmin, n_times)) is not None:
-        warn_caller(problem)
+def warn_if_too_short(atom: Atom, fs: float, fmin: float, signals: Signals) -> None:
+    """Warn of the signals that are shorter than the window."""
+    lengths = signals.lengths
+    problems = {n: _check_length(atom, fs, fmin, n) for n in sorted(set(lengths))}
+    warn_once(signals, [problems[n] for n in lengths])
 
 
 def index_bins(n_steps: float, setting: str, coarser: str, finer: str) -> np.ndarray:

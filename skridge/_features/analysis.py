@@ -1,0 +1,101 @@
+"""From signals to what their columns describe: their ridges, and a transform of each channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from .._core.batch import Batch
+from .._data.channel_tfr import ChannelTFR
+from .._input.signals import Signals
+from .._results.ridges import Ridges
+from .._schemes.base import Scheme
+from .._schemes.ridge_extractor import RidgeExtractor
+from .._transformers.base import Transformer
+from .spectral_columns import plain_tfr
+
+
+class Analysis(NamedTuple):
+    """What the columns of one signal describe."""
+
+    ridges: Ridges
+    spectra: Sequence[ChannelTFR]  # a plain transform of each channel
+
+    @classmethod
+    def of(cls, ridges: Ridges) -> "Analysis":
+        """Return ridges with their own transforms: under the main window, with no sum of orders."""
+        own = [plain_tfr(one.main or one.tfr).members[one.member] for one in ridges.channels]
+        return cls(ridges, own)
+
+    @property
+    def layout(self) -> tuple[int | None, int]:
+        """The numbers of channels (None without that axis) and of ridges."""
+        channels = self.ridges.channels
+        return len(channels) if self.ridges.has_channel_axis else None, len(channels[0].tracks)
+
+
+@dataclass(frozen=True)
+class Analyser:
+    """A scheme, and perhaps a transformer. Its ridges have no error bars, as no column has."""
+
+    scheme: Scheme
+    transformer: Any
+
+    def fit(self, X: Batch[Any]) -> list[Analysis]:
+        """Fit both steps. Return every signal's analysis if the scheme learns from them all."""
+        if self.transformer is not None:
+            self.transformer.fit(X)
+        if self.scheme._innermost._learns:
+            batch = self.scheme._fit_input(self._input(X))
+            return list(map(Analysis.of, self.scheme._ridges(batch, fit=True, error_bars=False)))
+        self.scheme._fit_input(self._input(X[0]) if self._feeds_scheme else X)
+        return []
+
+    def analyse(self, X: Batch[Any]) -> list[Analysis]:
+        """Return the analysis of each signal."""
+        batch = self.scheme._check_input(self._input(X), reset=False)
+        found = self.scheme._ridges(batch, error_bars=False)
+        if self.transformer is None or self._feeds_scheme:
+            return list(map(Analysis.of, found))
+        tfr = self.transformer.transform(X)
+        return list(map(Analysis, found, tfr.by_signal(tfr.channels)))
+
+    def seconds(self, X: Batch[Any]) -> float:
+        """Return about how long `analyse` takes."""
+        return self.scheme._seconds(X)
+
+    @property
+    def _feeds_scheme(self) -> bool:
+        """Whether the scheme is given the transformer's result. An extractor makes its own."""
+        return not (self.transformer is None or isinstance(self.scheme._innermost, RidgeExtractor))
+
+    def _input(self, X: Batch[Any]) -> Any:
+        """Return what the scheme is given."""
+        return self.transformer.transform(X) if self._feeds_scheme and isinstance(X, Signals) else X
+
+
+def checked_copy(transformer: Any, scheme: Scheme, X: Any) -> Any:
+    """Return an unfitted copy of the ``transformer`` parameter, if it suits the scheme and X."""
+    if transformer is None:
+        return None
+    extractor = scheme._innermost if isinstance(scheme._innermost, RidgeExtractor) else None
+    first = transformer[0] if isinstance(transformer, Pipeline) and not extractor else transformer
+    if not isinstance(first, Transformer):
+        others = "" if extractor else ", or a Pipeline that starts with one"
+        raise TypeError(
+            f"transformer={transformer!r} is not valid: give a WFTransformer or a "
+            f"WaveletTransformer{others}."
+        )
+    if not isinstance(X, Signals):
+        raise TypeError(
+            f"transformer={transformer!r} is for plain signals, but X has been transformed "
+            "already. Leave transformer out, or pass the signals."
+        )
+    if extractor and extractor.fs != first.fs:
+        raise ValueError(
+            f"transformer has fs={first.fs!r}, but the scheme has fs={extractor.fs!r}: give both "
+            "the same."
+        )
+    return clone(transformer)
