@@ -23,7 +23,7 @@ from .._core.arrays import integrate
 from .demodulation import demodulate, modulate
 from .layout import RunLayout
 from .residual import Residual, residual_noise, split_lines
-from .smoothing import DERIVATIVES, Curve, fit_curve, fit_phase, floored, least_squares
+from .smoothing import DERIVATIVES, LEAST_WEIGHT, Curve, fit_curve, fit_phase, least_squares
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
 _BURST_DERIVATIVES = DERIVATIVES[-1:]
@@ -172,7 +172,8 @@ def _observe_phase(model: Model, seen: _Observation) -> tuple[np.ndarray, np.nda
     odds = (weight * abs(envelope) ** 2 / by_chance) ** 2
     weight *= odds / (1 + odds)
     precision = weight * rate**2 * abs(envelope) ** 2
-    total = floored(precision.sum(axis=(0, 1)))
+    total = precision.sum(axis=(0, 1))
+    total = np.maximum(total, LEAST_WEIGHT * total.sum() / total.size + 1e-100)
     turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
     of_turn = precision[..., 1:] + 1e-100  # a turn that went uncounted would shift all that follows
     shared = np.sum(of_turn * turning, axis=(0, 1)) / of_turn.sum(axis=(0, 1))

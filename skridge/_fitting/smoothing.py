@@ -15,7 +15,7 @@ Fellner and Schall's update sets each to its effective degrees of freedom (edf) 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -23,11 +23,11 @@ import numpy as np
 
 from .._core.filters import gaussian_filter
 from . import banded, splines
-from .banded import DIFFERENCES, MARGIN
+from .banded import DIFFERENCES, MARGIN, UNIFORM
 
 #: Of the mean weight. Less would leave the equations singular in a long run with no data. It
 #: lets a decay fall by 100 dB.
-_LEAST_WEIGHT = 1e-10
+LEAST_WEIGHT = 1e-10
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
 #: wanders, is straight or bends, or is very smooth.
@@ -64,56 +64,69 @@ _SMOOTHEST_ADAPTIVE = 1e10  # times the weight of an interval, which leaves the 
 class Equations:
     """The normal equations for evenly spaced ``y`` of the precision ``weight``; see `banded`.
 
-    The finest knots are about ``spacing`` points apart. Only they are there until `coarsen`.
+    The finest knots are about ``spacing`` points apart. Each level's reference has the detail that
+    its knots allow, under a penalty of ``derivative`` and of ``smoothing`` an interval's weight.
     """
 
-    def __init__(self, y: np.ndarray, weight: np.ndarray, spacing: float) -> None:
-        self.y, self.weight = np.ascontiguousarray(y), weight
-        self.n_intervals = max(round((len(y) - 1) / spacing), 1)
-        self.interval_weight = float(weight.sum()) / self.n_intervals
-        self.basis = splines.shared_basis(len(y), self.n_intervals)
-        self.levels = _knot_levels(self.n_intervals)
-        n_rows = self.levels[-1, 1] + MARGIN
-        self.gram, self.misfits = np.zeros((n_rows, splines.WIDTH)), np.zeros(len(self.levels))
-        self.reference, self.gradient = np.zeros(n_rows), np.zeros(n_rows)
-        splines.write_gram(*self.basis, weight, self.gram[MARGIN:])
-        self._write_gradient()
+    def __init__(
+        self,
+        y: np.ndarray,
+        weight: np.ndarray,
+        spacing: float,
+        derivative: int,
+        smoothing: float = 1.0,
+        n_levels: int | None = None,
+    ) -> None:
+        self.n_points, self.n_intervals = len(y), max(round((len(y) - 1) / spacing), 1)
+        total = float(weight.sum())
+        floor = LEAST_WEIGHT * total / len(y) + 1e-100
+        self.interval_weight = max(total, floor * len(y)) / self.n_intervals
+        self.levels = _knot_levels(self.n_intervals)[:n_levels]
+        self.table = np.zeros((self.levels[-1, 1] + MARGIN, banded.N_COLUMNS))
+        self.misfits = np.zeros(len(self.levels))
+        data = *splines.shared_basis(len(y), self.n_intervals), np.ascontiguousarray(y), weight
+        penalty = derivative, smoothing * self.interval_weight, UNIFORM
+        banded.write_levels(*data, floor, *penalty, self.levels, self.table, self.misfits)
 
-    def coarsen(self, derivative: int) -> None:
-        """Add the coarser levels, each with a reference that has the detail its knots allow."""
-        nearest = self.solve(0, derivative, self.interval_weight).coefficients
-        self.reference[: len(nearest)], self.gradient[:] = nearest, 0
-        self._write_gradient()
-        banded.write_coarse_levels(*self.arrays, derivative, self.interval_weight)
+    def likeliest(self, derivative: int) -> list[tuple[int, int, float]]:
+        """Return the likeliest arguments of `solve`; then the smoothest, unless hopeless."""
+        (levels, trials), unit = _smoothing_grid(self.n_intervals, derivative), self.interval_weight
+        own = self.table, self.levels, self.misfits
+        best, is_complete = banded.scan(*own, derivative, UNIFORM, levels, trials, unit, _HOPELESS)
+        chosen = [best, -1] if is_complete and best < len(levels) - 1 else [best]
+        return [(levels.item(k), derivative, unit * trials.item(k)) for k in chosen]
 
-    @property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The first five arguments of `banded.scan` and `banded.write_coarse_levels`."""
-        return self.gram, self.reference, self.gradient, self.misfits, self.levels
-
-    def solve(self, level: int, derivative: int, smoothing: float | np.ndarray) -> "Curve":
-        """Return the fit on one level, with one ``smoothing`` or one for each difference."""
+    def solve(
+        self, level: int, derivative: int, smoothing: float, shares: np.ndarray = UNIFORM
+    ) -> "Curve":
+        """Return the fit on one level. Each difference has its share of the ``smoothing``."""
         start, stop = self.levels[level].tolist()
-        rows, each = slice(start - MARGIN, stop + MARGIN), np.empty(stop - start - derivative)
-        each[:], reference = smoothing, self.reference[rows]
-        change, covariance, misfit, edf, log_determinant = banded.solve(
-            self.gram[rows], reference, self.gradient[rows], derivative, each
+        found = np.empty(stop - start), np.zeros((stop - start + splines.WIDTH - 1, splines.WIDTH))
+        misfit, edf, log_determinant = banded.write_solution(
+            self.table, start, derivative, smoothing, shares, *found
         )
-        misfit, edf = misfit + self.misfits[level], max(edf, 1)  # but for rounding
-        return Curve(self, level, reference + change, covariance, misfit, edf, log_determinant)
+        misfit, edf = misfit + self.misfits.item(level), max(edf, 1)  # but for rounding
+        span = self.n_points, self.n_intervals / 2**level
+        return Curve(level, span, *found, misfit, edf, log_determinant)
 
-    def _write_gradient(self) -> None:
-        self.misfits[0] = splines.write_gradient(
-            *self.basis, self.y, self.weight, self.reference[MARGIN:], self.gradient[MARGIN:]
-        )
+    def solve_stably(self, level: int, derivative: int, smoothing: float) -> "Curve":
+        """Return the fit, with less smoothing if rounding spoils its unpenalised polynomial part.
+
+        That happens where all the weight lies in a small part of the time, as after a deep decay.
+        """
+        for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
+            curve = self.solve(level, derivative, easing * smoothing)
+            if math.isfinite(curve.log_determinant) and curve.edf > derivative - 0.1:
+                break
+        return curve
 
 
 @dataclass(eq=False)
 class Curve:
-    """A fitted spline. Its coefficients and their covariance have the margins of `banded`."""
+    """A fitted spline."""
 
-    equations: Equations
     level: int
+    span: tuple[int, float]  # the number of its points, and that of the intervals which they span
     coefficients: np.ndarray
     covariance: np.ndarray  # its band
     misfit: float  # the weighted sum of squares
@@ -122,52 +135,37 @@ class Curve:
 
     def values(self) -> np.ndarray:
         """Return the curve at the points of its data."""
-        finest = banded.on_finest(self.coefficients, self.equations.levels, self.level)
-        return splines.evaluate(self.equations.basis, finest[MARGIN:])
+        return splines.evaluate(self.coefficients, *self.span)
 
     def variance(self) -> np.ndarray:
         """Return the posterior variance of each value."""
-        return splines.variance(self._basis(slopes=False), self.covariance[MARGIN:])
+        return splines.variance(splines.basis(*self.span), self.covariance)
 
     @cached_property
     def slope(self) -> tuple[np.ndarray, np.ndarray]:
         """The change from one point to the next, and its posterior variance."""
-        slopes = self._basis(slopes=True)
-        variance = splines.variance(slopes, self.covariance[MARGIN:])
-        return splines.evaluate(slopes, self.coefficients[MARGIN:]), variance
-
-    def _basis(self, slopes: bool) -> splines.Basis:
-        n_intervals = self.equations.n_intervals / 2**self.level
-        return splines.basis(len(self.equations.y), n_intervals, slopes)
+        variance = splines.variance(splines.basis(*self.span, slopes=True), self.covariance)
+        return splines.evaluate(self.coefficients, *self.span, slopes=True), variance
 
 
 def fit_curve(
     y: np.ndarray, weight: np.ndarray, spacing: float, derivatives: Sequence[int]
 ) -> Curve:
     """Return the best spline under a penalty of one of ``derivatives``; see `Equations`."""
-    equations = Equations(y, floored(weight), spacing)
-    equations.coarsen(derivatives[-1])
-    curves = (
-        _solve_stably(equations, *next(_likeliest(equations, derivative)))
-        for derivative in derivatives
-    )
+    equations = Equations(y, weight, spacing, derivatives[-1])
+    curves = [equations.solve_stably(*equations.likeliest(one)[0]) for one in derivatives]
     return min(curves, key=lambda curve: _cost(curve, _SIMPLICITY))
 
 
 def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_uniform: bool) -> Curve:
     """Return the best spline through a phase. With ``is_uniform``, no adaptive fit is tried."""
-    equations, derivatives = (
-        Equations(y, floored(weight), spacing),
-        [derivative + 1 for derivative in DERIVATIVES],
-    )
-    equations.coarsen(derivatives[-1])
-    curves, polynomials = [], []
-    for derivative in derivatives:
-        (level, _, smoothing), *smoothest = _likeliest(equations, derivative)
-        curve = _solve_stably(equations, level, derivative, smoothing)
-        may_adapt = derivative in _SUDDEN and not is_uniform
-        curves.append(_adaptive_fit(curve, derivative, smoothing) if may_adapt else curve)
-        polynomials += [_solve_stably(equations, *one) for one in smoothest]  # a tone, or a chirp
+    equations, curves, polynomials = Equations(y, weight, spacing, DERIVATIVES[-1] + 1), [], []
+    for derivative in DERIVATIVES:
+        likeliest, *smoothest = equations.likeliest(derivative + 1)
+        curve = equations.solve_stably(*likeliest)
+        may_adapt = derivative + 1 in _SUDDEN and not is_uniform
+        curves.append(_adaptive_fit(equations, curve, *likeliest[1:]) if may_adapt else curve)
+        polynomials += [equations.solve_stably(*one) for one in smoothest]  # a tone, or a chirp
     curves += [curve for curve in polynomials if math.isfinite(curve.log_determinant)]
     return min(curves, key=lambda curve: _cost(curve, _PHASE_SIMPLICITY))
 
@@ -175,40 +173,29 @@ def fit_phase(y: np.ndarray, weight: np.ndarray, spacing: float, is_uniform: boo
 def least_squares(values: np.ndarray, spacing: float) -> np.ndarray:
     """Return the spline that is nearest to each row of complex values, with next to no penalty."""
     weight, fitted = np.ones(values.shape[-1]), np.empty(values.shape, complex)
+
+    def nearest(y: np.ndarray) -> np.ndarray:
+        equations = Equations(y, weight, spacing, 4, 1e-7 / spacing, n_levels=1)
+        coefficients = equations.table[MARGIN:-MARGIN, banded.REFERENCE].copy()
+        return splines.evaluate(coefficients, len(y), equations.n_intervals)
+
     for row, out in zip(values.reshape(-1, len(weight)), fitted.reshape(-1, len(weight))):
-        out.real, out.imag = (
-            Equations(y, weight, spacing).solve(0, 4, 1e-7).values() for y in (row.real, row.imag)
-        )
+        out.real, out.imag = nearest(row.real), nearest(row.imag)
     return fitted
 
 
-def floored(weight: np.ndarray) -> np.ndarray:
-    """Return the weights, raised where they are too small to solve with."""
-    return np.maximum(weight, _LEAST_WEIGHT * weight.sum() / weight.size + 1e-100)
-
-
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def _knot_levels(n_intervals: int) -> np.ndarray:
-    """Return each level's (start, stop) rows in the arrays of `banded`, down to one interval."""
+    """Return each level's (start, stop) rows in the table of `banded`, down to one interval."""
     counts = np.array([-(-n_intervals >> k) for k in range((n_intervals - 1).bit_length() + 1)])
     stops = np.cumsum(counts + splines.WIDTH - 1 + MARGIN)
     return np.column_stack([stops - counts - splines.WIDTH + 1, stops])
 
 
-def _likeliest(equations: Equations, derivative: int) -> Iterator[tuple[int, int, float]]:
-    """Yield the likeliest (level, order, smoothing); then the smoothest, unless it is hopeless."""
-    levels, smoothing = _smoothing_grid(equations.n_intervals, derivative)
-    smoothing = smoothing * equations.interval_weight
-    best, is_complete = banded.scan(*equations.arrays, derivative, levels, smoothing, _HOPELESS)
-    yield levels[best], derivative, smoothing[best]
-    if is_complete and best < len(levels) - 1:
-        yield levels[-1], derivative, smoothing[-1]
-
-
 @lru_cache(maxsize=256)
 def _smoothing_grid(n_intervals: int, derivative: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the level of each candidate, and its smoothing over a finest interval's weight."""
-    last = len(_knot_levels(n_intervals)) - 1
+    last = (n_intervals - 1).bit_length()
     cutoffs = np.array([*_FINEST, *_CUTOFFS * (last + 1), *_COARSEST])
     levels = ((np.arange(len(cutoffs)) - len(_FINEST)) // len(_CUTOFFS)).clip(0, last)
     # The points fill only a part of the last level's one interval, and so hold it less firmly.
@@ -216,35 +203,21 @@ def _smoothing_grid(n_intervals: int, derivative: int) -> tuple[np.ndarray, np.n
     return levels, 2.0**levels * np.minimum(cutoffs ** (-2 * derivative), smoothest)
 
 
-def _solve_stably(equations: Equations, level: int, derivative: int, smoothing: float) -> Curve:
-    """Return the fit, with less smoothing if rounding spoils its unpenalised polynomial part.
-
-    That happens where all the weight lies in a small part of the time, as after a deep decay.
-    """
-    for easing in (1, 1e-2, 1e-4, 1e-6, 1e-8):
-        curve = equations.solve(level, derivative, easing * smoothing)
-        if math.isfinite(curve.log_determinant) and curve.edf > derivative - 0.1:
-            break
-    return curve
-
-
 def _cost(curve: Curve, simplicity: float) -> float:
     """Return the criterion, like Akaike's, by which fits of different orders are compared."""
     return curve.misfit + _EDF_COST * curve.edf + simplicity * math.log(curve.edf)
 
 
-def _adaptive_fit(uniform: Curve, derivative: int, base: float) -> Curve:
+def _adaptive_fit(equations: Equations, uniform: Curve, derivative: int, base: float) -> Curve:
     """Return the best adaptive fit, or the ``uniform`` one under ``base`` if that is as good."""
-    equations, n = uniform.equations, len(uniform.coefficients) - 2 * MARGIN - derivative
-    if n < _LEAST_DIFFERENCES:
+    if (n := len(uniform.coefficients) - derivative) < _LEAST_DIFFERENCES:
         return uniform
     smoothest = _SMOOTHEST_ADAPTIVE * equations.interval_weight * equations.n_intervals / n
-    differences = splines.Basis(
-        np.arange(MARGIN, MARGIN + n), DIFFERENCES[[derivative]].repeat(n, 0)
-    )
+    stencil = DIFFERENCES[derivative]
+    differences = splines.Basis(np.arange(n), stencil[None].repeat(n, 0))
     best, curve, share, scores = uniform, uniform, np.ones(n), []
     for n_updates in range(_MAX_UPDATES + 1):
-        squares = splines.evaluate(differences, curve.coefficients) ** 2
+        squares = np.correlate(curve.coefficients, stencil[: derivative + 1]) ** 2
         scores.append(_adaptive_objective(curve, squares, base, share))
         if scores[-1] < min([scores[0] - _ADAPTIVE_COST, *scores[:-1]]):
             best = curve
@@ -255,7 +228,7 @@ def _adaptive_fit(uniform: Curve, derivative: int, base: float) -> Curve:
         base, share = _update(base, share, squares, np.maximum(edf, 1e-9), smoothest)
         if not n_updates and share.min() > _UNIFORM_ENOUGH:
             break
-        curve = equations.solve(uniform.level, derivative, base * share)
+        curve = equations.solve(uniform.level, derivative, base, share)
     return best
 
 

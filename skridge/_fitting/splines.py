@@ -1,4 +1,4 @@
-"""Quintic splines on even knots: their values at even points, and their normal equations."""
+"""Quintic splines on even knots: their values and their variance at even points."""
 
 import math
 from functools import lru_cache
@@ -39,9 +39,8 @@ def basis(n_points: int, n_intervals: float, slopes: bool = False) -> Basis:
 
     The points span ``n_intervals``, of which they may fill only a part of the last.
     """
-    table = _SLOPES * (n_intervals / (n_points - 1)) if slopes else _VALUES
     found = Basis(np.empty(n_points, np.int64), np.empty((n_points, WIDTH)))
-    _write_basis(float(n_intervals), table, *found)
+    _write_basis(float(n_intervals), _table(n_points, n_intervals, slopes), *found)
     return found
 
 
@@ -49,10 +48,12 @@ def basis(n_points: int, n_intervals: float, slopes: bool = False) -> Basis:
 shared_basis = lru_cache(maxsize=1)(basis)
 
 
-def evaluate(at: Basis, coefficients: np.ndarray) -> np.ndarray:
-    """Return ``B c``: the spline with these coefficients at each point."""
-    curve = np.empty(len(at.first))
-    _write_values(*at, coefficients, curve)
+def evaluate(
+    coefficients: np.ndarray, n_points: int, n_intervals: float, slopes: bool = False
+) -> np.ndarray:
+    """Return ``basis(...) @ coefficients``: a spline or its slope at each point."""
+    curve = np.empty(n_points)
+    _write_values(coefficients, float(n_intervals), _table(n_points, n_intervals, slopes), curve)
     return curve
 
 
@@ -61,6 +62,10 @@ def variance(at: Basis, covariance: np.ndarray) -> np.ndarray:
     result = np.empty(len(at.first))
     _write_variance(*at, covariance, result)
     return result
+
+
+def _table(n_points: int, n_intervals: float, slopes: bool) -> np.ndarray:
+    return _SLOPES * (n_intervals / (n_points - 1)) if slopes else _VALUES
 
 
 @kernel
@@ -79,12 +84,20 @@ def _write_basis(
 
 
 @kernel
-def _write_values(first: np.ndarray, values: np.ndarray, c: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(first)):
-        total, start = 0.0, first[i]
-        for k in range(WIDTH):
-            total += values[i, k] * c[start + k]
-        out[i] = total
+def _write_values(c: np.ndarray, n_intervals: float, table: np.ndarray, out: np.ndarray) -> None:
+    """Write the values by Horner's rule, from the polynomial ``p`` of each interval."""
+    interval, p0, p1, p2, p3, p4, p5 = -1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for i in range(len(out)):
+        position = i * n_intervals / (len(out) - 1)
+        if position * (1 - 1e-12) >= interval + 1:
+            interval = int(position * (1 - 1e-12))
+            p0 = p1 = p2 = p3 = p4 = p5 = 0.0
+            for k in range(WIDTH):
+                a = c[interval + k]
+                p0, p1, p2 = p0 + a * table[k, 0], p1 + a * table[k, 1], p2 + a * table[k, 2]
+                p3, p4, p5 = p3 + a * table[k, 3], p4 + a * table[k, 4], p5 + a * table[k, 5]
+        u = position - interval
+        out[i] = p0 + u * (p1 + u * (p2 + u * (p3 + u * (p4 + u * p5))))
 
 
 @kernel
@@ -99,36 +112,3 @@ def _write_variance(
                 row += 2 * values[i, k] * covariance[start + j, k - j]
             total += values[i, j] * row
         out[i] = abs(total)  # which is negative only by rounding
-
-
-@kernel
-def write_gram(first: np.ndarray, values: np.ndarray, weight: np.ndarray, band: np.ndarray) -> None:
-    """Add ``B' W B`` to ``band``, whose ``[i, k]`` is the matrix's ``[i, i + k]``."""
-    for i in range(len(first)):
-        start = first[i]
-        for j in range(WIDTH):
-            weighted = weight[i] * values[i, j]
-            for k in range(j, WIDTH):
-                band[start + j, k - j] += weighted * values[i, k]
-
-
-@kernel
-def write_gradient(
-    first: np.ndarray,
-    values: np.ndarray,
-    y: np.ndarray,
-    weight: np.ndarray,
-    reference: np.ndarray,
-    gradient: np.ndarray,
-) -> float:
-    """Add ``B' W e`` to ``gradient`` and return ``e' W e``, where ``e = y - B reference``."""
-    misfit = 0.0
-    for i in range(len(first)):
-        start, error = first[i], y[i]
-        for k in range(WIDTH):
-            error -= values[i, k] * reference[start + k]
-        weighted = weight[i] * error
-        misfit += weighted * error
-        for k in range(WIDTH):
-            gradient[start + k] += weighted * values[i, k]
-    return misfit

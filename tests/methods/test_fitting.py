@@ -14,7 +14,6 @@ from skridge._fitting.demodulation import demodulate, modulate
 from skridge._fitting.smoothing import (
     DERIVATIVES,
     Equations,
-    _likeliest,
     _smoothing_grid,
     fit_curve,
     fit_phase,
@@ -39,11 +38,10 @@ def dense_fit(y, weight, n_intervals, order, smoothing):
 @pytest.mark.parametrize("level, order", [(0, 2), (1, 1), (2, 5), (4, 3)])
 def test_the_banded_solve_equals_a_dense_one_on_every_level_of_knots(level, order):
     y, weight = 1000 + noise(67), 1 + noise(67, 1) ** 2
-    equations = Equations(y, weight, 6)
-    equations.coarsen(4)
+    equations = Equations(y, weight, 6, 4)
     smoothing = np.geomspace(0.1, 100, -(-11 >> level) + 5 - order)
     values, covariance, _ = dense_fit(y, weight, 11 / 2**level, order, smoothing)
-    curve = equations.solve(level, order, smoothing)
+    curve = equations.solve(level, order, 2.0, smoothing / 2)
     assert_allclose(curve.values(), values, rtol=1e-9)
     assert_allclose(curve.variance(), np.diag(covariance))
     assert curve.misfit == pytest.approx(weight @ (y - values) ** 2)
@@ -54,13 +52,12 @@ def test_the_banded_solve_equals_a_dense_one_on_every_level_of_knots(level, orde
 @pytest.mark.parametrize("cycles", [0.3, 2, 9])
 def test_the_stiffness_is_the_likeliest_by_dense_algebra(order, cycles):
     y, weight = 3 * np.sin(2 * np.pi * cycles * U[::25]) + noise(200), np.ones(200)
-    equations = Equations(y, weight, 4)
-    equations.coarsen(4)
+    equations = Equations(y, weight, 4, 4)
     levels, smoothing = _smoothing_grid(equations.n_intervals, order)
     smoothing = smoothing * equations.interval_weight
     scores = [dense_fit(y, weight, 50 / 2**k, order, s)[2] for k, s in zip(levels, smoothing)]
     best = np.argmin(scores)
-    assert next(_likeliest(equations, order)) == (levels[best], order, smoothing[best])
+    assert equations.likeliest(order)[0] == (levels[best], order, smoothing[best])
 
 
 @pytest.mark.parametrize("n", range(130, 260, 13))
