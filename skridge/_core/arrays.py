@@ -19,7 +19,7 @@ def fill_nan(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
     """Return one array (..., 1) for each quantile in ``shares``, ignoring NaN unless all are."""
     ranked = sorted_copy(values)
-    if not np.isnan(ranked[..., -1]).any():  # then all rows have the same ranks
+    if not _has_nan(ranked):  # then all rows have the same ranks
         return [at_rank(ranked, share * (ranked.shape[-1] - 1)) for share in shares]
     last = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
     return [at_rank(ranked, share * last) for share in shares]
@@ -28,12 +28,18 @@ def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[np.ndarray]:
 def nanmedian(values: np.ndarray, keepdims: bool = False) -> np.ndarray:
     """Return the median, ignoring NaN unless all are. Of two middle values it takes the lower."""
     ranked = sorted_copy(values)
-    if np.isnan(ranked[..., -1]).any():
+    if _has_nan(ranked):
         ranks = ((~np.isnan(ranked)).sum(axis=-1, keepdims=True) - 1) // 2
         median = np.take_along_axis(ranked, ranks, axis=-1)
     else:
         median = ranked[..., (ranked.shape[-1] - 1) // 2, None]
     return median if keepdims else median[..., 0]
+
+
+def _has_nan(ranked: np.ndarray) -> bool:
+    """Return whether any sorted row holds a NaN, which is then its last value."""
+    is_one_row = ranked.size == ranked.shape[-1]
+    return math.isnan(ranked.item(-1) if is_one_row else ranked[..., -1].max(initial=0))
 
 
 def size_weighted_median(sizes: np.ndarray) -> float:
@@ -44,7 +50,21 @@ def size_weighted_median(sizes: np.ndarray) -> float:
 
 def integrate(steps: np.ndarray) -> np.ndarray:
     """Return the running sum of ``steps`` at the middle of each, as a phase from its frequency."""
-    return np.cumsum(steps) - steps / 2
+    return steps.cumsum() - steps / 2
+
+
+def gradient(values: np.ndarray) -> np.ndarray:
+    """Return the slope at each value: the central difference, but one-sided at the ends."""
+    steps = values[1:] - values[:-1]
+    return np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+
+
+def unwrapped_angle(z: np.ndarray) -> np.ndarray:
+    """Return the angle of complex values, plus the whole turns that keep each step under half."""
+    angle = np.arctan2(z.imag, z.real)
+    turns = np.rint((angle[..., 1:] - angle[..., :-1]) / (2 * np.pi))
+    angle[..., 1:] -= 2 * np.pi * turns.cumsum(axis=-1)
+    return angle
 
 
 def sorted_copy(values: np.ndarray) -> np.ndarray:
@@ -90,8 +110,8 @@ def runs(mask: np.ndarray) -> np.ndarray:
     n = mask.shape[-1]
     padded = np.zeros((*mask.shape[:-1], n + 2), bool)
     padded[..., 1:-1] = mask
-    edges = np.flatnonzero(padded[..., 1:] != padded[..., :-1])
-    return (edges - edges // (n + 1)).reshape(-1, 2)
+    (edges,) = (padded[..., 1:] != padded[..., :-1]).ravel().nonzero()
+    return (edges - edges // (n + 1) if mask.ndim > 1 else edges).reshape(-1, 2)
 
 
 def sum_over(values: np.ndarray, spans: np.ndarray) -> np.ndarray:

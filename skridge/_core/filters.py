@@ -68,34 +68,38 @@ def _write_running_quantile(
                 out[start + i] = windows[after, rank + 1]
 
 
-def running_mean(values: np.ndarray, span: float, times: int = 1) -> np.ndarray:
+def running_mean(values: np.ndarray, span: np.ndarray | float, times: int = 1) -> np.ndarray:
     """Return the mean of ``span`` values (made odd, ends mirrored) around each, ``times`` over.
 
-    It equals SciPy's uniform filter, whose overhead would slow the fit of short signals by over 5%.
+    ``span`` is a number, or one for each row. For one span this equals SciPy's uniform filter,
+    whose overhead would slow the fit of short signals by over 5%.
     """
-    result = np.array(values, float, order="C")
-    n, half = values.shape[-1], int(span) // 2
-    _running_mean_in_place(result.reshape(-1), n, half, times, np.empty(n + 2 * half + 1))
+    result, n = np.array(values, float, order="C"), values.shape[-1]
+    spans = np.array(span, float).ravel()
+    _running_mean_in_place(result.ravel(), n, spans, times, np.empty(3 * n))
     return result
 
 
 @kernel
 def _running_mean_in_place(
-    flat: np.ndarray, n: int, half: int, times: int, padded: np.ndarray
+    flat: np.ndarray, n: int, spans: np.ndarray, times: int, padded: np.ndarray
 ) -> None:
-    share = 1 / (2 * half + 1)
     for turn in range(len(flat) // n * times):
-        row, total = flat[turn // times * n :], 0.0
+        row, half = flat[turn // times * n :], int(spans[turn // times % len(spans)]) // 2
+        share, total = 1 / (2 * half + 1), 0.0
+        # Each whole row that a span reaches over adds its sum twice, and turns the rest round.
+        n_whole, half = half // n, half % n
         for i in range(n):
-            padded[half + i] = row[i]
-        for i in range(half):  # a span may be longer than the row, which is then mirrored again
+            padded[half + i] = row[n - 1 - i if n_whole & 1 else i]
+            total += 2 * n_whole * row[i]
+        for i in range(half):
             padded[half - 1 - i], padded[half + n + i] = padded[half + i], padded[half + n - 1 - i]
         for i in range(2 * half):
             total += padded[i]
+        ahead = padded[2 * half :]
         for i in range(n):
-            newest = padded[i + 2 * half]
-            row[i] = (total + newest) * share
-            total += newest - padded[i]
+            row[i] = (total + ahead[i]) * share
+            total += ahead[i] - padded[i]
 
 
 def gaussian_filter(values: np.ndarray, width: float) -> np.ndarray:

@@ -45,7 +45,12 @@ def modulate(envelope: np.ndarray, cycles: np.ndarray, orders: np.ndarray, out: 
             _mix_up(slow, cycles, order, samples.view(np.float32))
 
 
-@lru_cache(maxsize=2)
+def droop(offset: np.ndarray) -> np.ndarray:
+    """Return the gain of `demodulate` at an offset from a partial, in cycles a node."""
+    return np.square(np.square(np.sinc(offset)))
+
+
+@lru_cache(maxsize=4)
 def _inverse_totals(n_samples: int, n_nodes: int) -> np.ndarray:
     """Return the reciprocal of each node's total weight, which turns its sum into a mean."""
     totals = np.zeros(n_nodes + 3, complex)

@@ -12,19 +12,21 @@ the curve at the moments when its variance is far over that reference.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
 from .._core import tuning
+from .._core.arrays import unwrapped_angle
+from .._core.batch import batches
 from .._core.filters import running_mean
 from .._data.even_times import EvenTimes, cubic, linear
 from .._data.track import Fit
-from .demodulation import demodulate
+from .demodulation import demodulate, droop
 from .layout import RunLayout
 from .model import Model
 
@@ -47,6 +49,7 @@ _RESOLVED = 3.5  # windows: the span of a mean that resolves as much as the wind
 _CROWDED = 0.15
 #: The share of the deviation's power that may be in its mean. A modulation has a twelfth by chance.
 _MEAN_SHARE = 0.25
+_STACKED = 1 << 13  # the values of the bands that are filtered as one array, to share its calls
 _EDGE = 4  # cells from each end, for which the filter rings
 
 
@@ -63,7 +66,7 @@ class RunEstimate:
     def as_fit(self, run: RunLayout, band: tuple[float, float]) -> Fit:
         """Return the `Fit` that is stored, whose frequency is kept within ``band``."""
         count, coarse = len(self.cycles), run.nodes
-        nearest = np.rint(np.linspace(0, coarse.count - 1, count)).astype(int)
+        nearest = np.rint(np.arange(count) * ((coarse.count - 1) / (count - 1))).astype(int)
         turns = run.orders[:, None] * self.cycles
         return Fit(
             run.samples.start,
@@ -71,25 +74,33 @@ class RunEstimate:
             EvenTimes(coarse.first, coarse.step * ((coarse.count - 1) / (count - 1)), count),
             self.frequency,
             np.sqrt(self.variance),
-            np.where(run.is_inside[:, nearest], 2 * abs(self.envelope), np.nan),
-            2 * np.pi * turns + np.unwrap(np.angle(self.envelope)),
+            np.where(run.is_inside.take(nearest, 1), 2 * abs(self.envelope), np.nan),
+            2 * np.pi * turns + unwrapped_angle(self.envelope),
             self.is_precise,
             band,
-            float(np.sqrt(self.variance.min())),
+            math.sqrt(self.variance.min()),
         )
 
 
-@dataclass(frozen=True)
-class _FilteredBand:
-    """The demodulated signal, low-passed at one cutoff, at nodes that are dense enough for it."""
+class _FilteredBand(NamedTuple):
+    """The demodulated signal, low-passed at one cutoff, at nodes that are dense enough for it.
 
-    cell: float  # the nodes from one independent value to the next
-    window: float  # in nodes
+    Or a stack of such bands on the same nodes, along a first axis; numbers are then columns.
+    """
+
+    cell: Any  # the nodes from one independent value to the next
+    window: Any  # in nodes
     envelope: np.ndarray  # (channels, orders, nodes)
     powers: np.ndarray  # of the same shape, each weighted by its precision in frequency
     power: np.ndarray  # their sum
-    offset: np.ndarray  # Hz from the fitted frequency
-    growth: np.ndarray  # the log amplitude's slope over 2 pi, like `Model.growth`
+    frequency: np.ndarray  # Hz
+    of_amplitude: np.ndarray  # the power times the squared growth, less its trend
+    local: np.ndarray  # the mean of that over a few cells
+    usual: np.ndarray  # and its usual value, over many
+
+    def at(self, k: int) -> "_FilteredBand":
+        """Return one band of a stack."""
+        return _FilteredBand(self.cell.item(k), self.window.item(k), *(one[k] for one in self[2:]))
 
 
 class _Excess(NamedTuple):
@@ -102,38 +113,42 @@ class _Excess(NamedTuple):
 
 def with_detail(estimate: RunEstimate, model: Model, residual: np.ndarray) -> RunEstimate:
     """Return ``estimate`` plus the modulation that each wider band shows, if there is any."""
-    run, fitted = model.run, model.frequency()[0]
-    trend = _trend(model.growth(), model.power(), _TREND * run.window)
-    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * run.window)) + 1e-100
     # What fills a gap has no noise, and spoils the reference. So little of it may be near.
-    recorded = run.usable().max(axis=(0, 1)) ** 4
-    share = np.zeros(len(fitted))
-    for band in _filtered_bands(model, residual):
-        count = len(band.power)
-        deviation = cubic(fitted, count) + band.offset - cubic(estimate.frequency, count)
-        excess = _excess(
-            deviation, band.growth - linear(trend, count), linear(recorded, count), band
-        )
-        before, share = share, excess.confidence
-        if share.any():
-            share = share * _is_alone(band, linear(own_powers, count)) * _is_brief(band, deviation)
-            share = _faded(share, band.cell)
-        if share.any() or before.any():
-            whole = replace(band, envelope=_with_finer_envelope(band, model))
-            estimate = _moved_toward(
-                estimate, whole, deviation, excess, share, linear(before, count)
-            )
+    recorded = model.run.usable().max(axis=(0, 1)) ** 4
+    share = np.zeros(len(recorded))
+    for stack in _filtered_bands(model, residual, recorded):
+        count = stack.power.shape[-1]
+        may_exceed = _may_exceed(stack.frequency - cubic(estimate.frequency, count), stack)
+        for k in range(len(stack.cell)):
+            if not (may_exceed[k] or share.any()):
+                continue
+            band = stack.at(k)
+            deviation = band.frequency - cubic(estimate.frequency, count)
+            excess = _excess(deviation, linear(recorded, count), band)
+            before, share = share, excess.confidence
+            if share.any():
+                share = _faded(
+                    share * _is_alone(band, model) * _is_brief(band, deviation), band.cell
+                )
+            if share.any() or before.any():
+                whole = band._replace(envelope=_with_finer_envelope(band, model))
+                estimate = _moved_toward(
+                    estimate, whole, deviation, excess, share, linear(before, count)
+                )
+                may_exceed = _may_exceed(stack.frequency - cubic(estimate.frequency, count), stack)
     return estimate
 
 
-def _trend(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
+def _trend(weight: np.ndarray, values: np.ndarray, span: float) -> np.ndarray:
     """Return the weighted running mean of ``values``, under a triangle of twice ``span``."""
     sums = running_mean(np.array([weight * values, weight]), span, 2)
     return sums[0] / (abs(sums[1]) + 1e-100)
 
 
-def _filtered_bands(model: Model, residual: np.ndarray) -> Iterator[_FilteredBand]:
-    """Yield bands half an octave apart, from what the fit resolves to the widest that is free."""
+def _filtered_bands(
+    model: Model, residual: np.ndarray, recorded: np.ndarray
+) -> Iterator[_FilteredBand]:
+    """Yield stacks of bands half an octave apart, from what the fit resolves to the widest free."""
     run, n_samples = model.run, residual.shape[1]
     n_steps = run.nodes.count - 1
     duration = n_steps * run.nodes.step / run.fs
@@ -142,39 +157,49 @@ def _filtered_bands(model: Model, residual: np.ndarray) -> Iterator[_FilteredBan
     widest = min(run.free_band * duration, _WIDEST * n_samples)
     if widest < narrowest:
         return
-    cutoffs = widest / 2 ** (np.arange(int(2 * math.log2(widest / narrowest)), -1, -1) / 2)
-    counts = [scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1 for cutoff in cutoffs]
-    counts = [min(max(count, run.nodes.count), n_samples) for count in counts]
-    series = _cosine_series(model, residual, counts[-1])
-    weights, orders = _partial_weights(model), model.orders
-    for cutoff, count in zip(cutoffs.tolist(), counts):
-        envelope, slope = _low_pass(series[..., :count], cutoff)
+    cutoffs = [widest / 2 ** (k / 2) for k in range(int(2 * math.log2(widest / narrowest)), -1, -1)]
+
+    def n_nodes(cutoff: float) -> int:
+        enough = scipy.fft.next_fast_len(math.ceil(4 * cutoff), True) + 1
+        return min(max(enough, run.nodes.count), n_samples)
+
+    series = _cosine_series(model, residual, n_nodes(widest))
+    weights, orders = _partial_weights(model) * model.orders, model.orders
+    trend = _trend(*model.power_and_growth, _TREND * run.window)
+    for same in batches(cutoffs, n_nodes, lambda _: _STACKED // series.size):
+        count, cutoff = n_nodes(same[0]), np.array(same)[:, None]
+        envelope, slope = _low_pass(series[..., :count], cutoff[..., None, None])
         weight = linear(weights, count) if weights.size > 1 else weights
-        powers = weight * orders**2 * (envelope.real**2 + envelope.imag**2)
-        power = powers.sum(axis=(0, 1)) + 1e-100
-        rate = (weight * orders * slope * envelope.conj()).sum(axis=(0, 1)) * (1 / duration / power)
-        cell, window = (count - 1) / (2 * cutoff), run.window * (count - 1) / n_steps
-        yield _FilteredBand(cell, window, envelope, powers, power, rate.imag, rate.real)
+        powers = weight * orders * (envelope.real**2 + envelope.imag**2)
+        power = powers.sum(axis=(1, 2)) + 1e-100
+        rate = (weight * (slope * envelope.conj())).sum(axis=(1, 2)) * (1 / duration / power)
+        cell = (count - 1) / (2 * cutoff)
+        window = np.full(cell.shape, run.window * (count - 1) / n_steps)
+        frequency = cubic(model.frequency[0], count) + rate.imag
+        # Times the power, a variance is as steady as the noise is, however the component fades.
+        of_amplitude = power * (rate.real - linear(trend, count)) ** 2
+        local = abs(running_mean(of_amplitude, _LEAST_SPAN * cell)) + 1e-100
+        mean_log = _weighted_mean(np.log(local), linear(recorded, count), _LONG_SPAN * cell)
+        reference = of_amplitude, local, _GEOMETRIC_BIAS * np.exp(mean_log)
+        yield _FilteredBand(cell, window, envelope, powers, power, frequency, *reference)
 
 
 def _cosine_series(model: Model, residual: np.ndarray, count: int) -> np.ndarray:
     """Return ``count`` DCT terms of each demodulated partial. Term ``k`` has ``k / 2`` cycles."""
     partials = demodulate(residual, cubic(model.cycles, count), model.run.orders)
-    taper, droop = _taper_and_droop(count, count == residual.shape[1])
-    series = scipy.fft.dct(partials * taper, 1, norm="forward") / droop
+    taper, gain = _taper_and_droop(count, count == residual.shape[1])
+    series = scipy.fft.dct(partials * taper, 1, norm="forward") / gain
     series[..., : len(model.cycles)] += scipy.fft.dct(model.envelope, 1, norm="forward")
     return series
 
 
-@lru_cache(maxsize=1)  # same-shaped signals ask for the same
+@lru_cache(maxsize=2)  # same-shaped signals ask for the same
 def _taper_and_droop(count: int, is_one_sample_a_node: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the weight of each node, and the demodulator's gain for each term of the series."""
     ramp = np.minimum(np.arange(count), np.arange(count)[::-1]) / _TAPER
     offset = np.arange(count) / (2 * count - 2)
-    droop = np.square(np.sinc(offset) ** 2)
-    if is_one_sample_a_node:
-        droop += np.square(np.sinc(1 - offset) ** 2)
-    return np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2, droop
+    gain = droop(offset) + is_one_sample_a_node * droop(1 - offset)
+    return np.sin(np.pi / 2 * np.minimum(ramp, 1)) ** 2, gain
 
 
 def _partial_weights(model: Model) -> np.ndarray:
@@ -182,23 +207,23 @@ def _partial_weights(model: Model) -> np.ndarray:
 
     What disturbs them all alike may be the very detail that is sought.
     """
-    usual = model.usual_weight()
+    usual = model.usual_weight
     if usual.size == 1:
         return usual
     shares = model.weight * model.run.is_bridged * (usual > 0) / (usual + 1e-100) + 1e-9
     return usual * shares / shares.max(axis=(0, 1))
 
 
-def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+def _low_pass(series: np.ndarray, cutoff: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the filtered curves, and their derivative over ``2 pi``, if the run lasts 1."""
     count = series.shape[-1]
-    n_passed = min(count, math.ceil(3 * cutoff) + 1)  # the filter passes nothing beyond
+    n_passed = min(count, math.ceil(3 * cutoff.max()) + 1)  # the filter passes nothing beyond
     offset = np.arange(n_passed) / (2 * cutoff)
-    passed = series[..., : len(offset)] * _response(offset)
+    passed = series[..., :n_passed] * _response(offset)
     # Mirrored at its ends, a curve is even and its derivative odd, so one FFT gives them both.
-    both = np.zeros((*series.shape[:-1], 2 * count - 1), complex)
-    both[..., : -len(offset) - 1 : -1] = passed * (1 - offset)
-    both[..., : len(offset)] = passed * (1 + offset)
+    both = np.zeros((*passed.shape[:-1], 2 * count - 1), complex)
+    both[..., : -n_passed - 1 : -1] = passed * (1 - offset)
+    both[..., :n_passed] = passed * (1 + offset)
     both[..., :-1] = scipy.fft.ifft(both[..., :-1], norm="forward")
     both[..., -1] = both[..., 0]
     forward, backward = both[..., :count], both[..., : -count - 1 : -1]
@@ -207,30 +232,31 @@ def _low_pass(series: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray
 
 def _response(offset: np.ndarray) -> np.ndarray:
     """Return the gain at ``offset`` cutoffs. At 1.4 it is 96 dB down, to keep neighbours out."""
-    return np.exp2(-np.square(np.square(np.square(offset))))
+    return np.exp2(-np.square(np.square(np.square(np.minimum(offset, 2)))))
 
 
-def _excess(
-    deviation: np.ndarray, growth: np.ndarray, recorded: np.ndarray, band: _FilteredBand
-) -> _Excess:
-    """Return where ``deviation`` varies more than ``growth``, by the LLR over each of `_SPANS`.
+def _may_exceed(deviation: np.ndarray, stack: _FilteredBand) -> np.ndarray:
+    """Return for each band of a stack whether `_excess` can find anything, by a bound on it."""
+    spans, n_cells = np.array(_SPANS)[:, None, None], deviation.shape[-1] / stack.cell
+    observed = running_mean(np.array([stack.power * deviation**2] * len(spans)), spans * stack.cell)
+    ratio = np.maximum((observed / stack.usual).max(axis=-1, keepdims=True) / _NULL_RATIO, 1)
+    nats = _variance_llr(ratio, np.minimum(spans, n_cells), np.minimum(_REFERENCE_VALUES, n_cells))
+    return (nats > _threshold(stack)).max(axis=(0, 2))
 
-    Times the power, both variances are as steady as the noise is, however the component fades.
-    """
-    of_phase, of_amplitude = band.power * deviation**2, band.power * growth**2
-    local = abs(running_mean(of_amplitude, _LEAST_SPAN * band.cell)) + 1e-100
-    mean_log = _weighted_mean(np.log(local), recorded, _LONG_SPAN * band.cell)
-    usual = _GEOMETRIC_BIAS * np.exp(mean_log)
+
+def _threshold(band: _FilteredBand) -> np.ndarray:
+    """Return the LLR that counts. A wide band has more moments in a window for chance to pick."""
+    return tuning.DETAIL + np.maximum(np.log(band.window / band.cell), 0)
+
+
+def _excess(deviation: np.ndarray, recorded: np.ndarray, band: _FilteredBand) -> _Excess:
+    """Return where ``deviation`` varies more than the growth, by the LLR over each of `_SPANS`."""
+    of_phase, (of_amplitude, local, usual) = band.power * deviation**2, band[-3:]
     best, modulation, noise = np.zeros(len(deviation)), np.zeros(len(deviation)), usual
-    # A wide band has more moments in each window for chance to pick from.
-    threshold = tuning.DETAIL + max(np.log(band.window / band.cell), 0)
-    most_values = min(_REFERENCE_VALUES, len(usual) / band.cell)
+    threshold, most_values = _threshold(band), min(_REFERENCE_VALUES, len(usual) / band.cell)
     for span in _SPANS:
         observed = running_mean(of_phase, span * band.cell)
         n_cells = min(span, len(usual) / band.cell)
-        greatest_ratio = max((observed / usual).max() / _NULL_RATIO, 1)
-        if _variance_llr(greatest_ratio, n_cells, most_values) <= threshold:
-            continue
         reference = local if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
         reference = np.maximum(reference, usual)
         n_values = np.clip(most_values * usual / reference, 2 * max(span, _LEAST_SPAN), most_values)
@@ -245,13 +271,14 @@ def _excess(
     return _Excess(confidence, modulation, noise / band.power)
 
 
-def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: float) -> np.ndarray:
+def _weighted_mean(values: np.ndarray, weight: np.ndarray, span: np.ndarray) -> np.ndarray:
     if weight.min() == 1:
         return running_mean(values, span)
-    return running_mean((weight + 1e-6) * values, span) / running_mean(weight + 1e-6, span)
+    weight = np.broadcast_to(weight + 1e-6, values.shape)
+    return running_mean(weight * values, span) / running_mean(weight, span)
 
 
-def _variance_llr(ratio: np.ndarray | float, n: float, m: np.ndarray | float) -> np.ndarray:
+def _variance_llr(ratio: np.ndarray, n: np.ndarray | float, m: np.ndarray | float) -> np.ndarray:
     """Return the log-likelihood ratio that the variances of ``n`` and ``m`` values differ."""
     return ((n + m) * np.log((n * ratio + m) / (n + m)) - n * np.log(ratio)) / 2
 
@@ -260,9 +287,11 @@ def _cells_from_an_end(count: int, cell: float) -> np.ndarray:
     return np.minimum(np.arange(count), np.arange(count)[::-1]) / cell
 
 
-def _is_alone(band: _FilteredBand, own_powers: np.ndarray) -> np.ndarray:
+def _is_alone(band: _FilteredBand, model: Model) -> np.ndarray:
     """Return 1 where a band holds the component alone, falling to 0 where its partials beat."""
     amplitude, span = abs(band.envelope), _RESOLVED * band.window
+    own_powers = abs(running_mean(abs(model.envelope) ** 2, 5 * model.run.window)) + 1e-100
+    own_powers = linear(own_powers, len(band.power))
     beating = running_mean((amplitude - running_mean(amplitude, span)) ** 2, span) / own_powers
     weight = abs(running_mean(band.powers, span)) + 1e-100
     beating = np.sum(weight * np.minimum(beating, 1), axis=(0, 1)) / weight.sum(axis=(0, 1))

@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-import scipy.ndimage
 
 from .._core import tuning
 from .._core.filters import gaussian_filter
@@ -104,7 +103,9 @@ class _Mixture:
             for run in moving:
                 model, step = improved(self._models[run], self.residual(run))
                 self.put(model)
-                if step > 1 and not _only_trades(model, step, last_step[run]):
+                if step > 1 and not (
+                    _is_locked(model) or _only_trades(model, step, last_step[run])
+                ):
                     moved.append(run)
                 last_step[run] = step
             moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
@@ -115,23 +116,30 @@ class _Mixture:
         The variance is the model's own, widened for slipped cycles, for misfit and for beats.
         """
         model = self._models[run]
-        radians = 2 * np.pi * np.sqrt(model.phase.variance())
-        strayed = model.frequency()[0] - run.frequency
+        radians, strayed = model.phase_error, model.frequency[0] - run.frequency
         # With nothing to lock on to, the phase goes astray. The envelope is then read on the peaks.
         if (is_unlocked := radians > _UNLOCKED).any():
             model = shifted(model, -strayed * gaussian_filter(is_unlocked, run.window / 2))
             self.put(model)
         model, excess_power = with_misfit(model, self.residual(run))
         self.put(model)
-        fitted, variance = model.frequency()
         slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
-        variance *= (1 + slips) * np.maximum(excess_power, 1)
-        return model, variance + slips / (1 + slips) * strayed**2 + _beating(model, fitted)
+        variance = model.frequency[1] * (1 + slips) * np.maximum(excess_power, 1)
+        return model, variance + slips / (1 + slips) * strayed**2 + _beating(model)
 
 
 def _interact(run: RunLayout, other: RunLayout) -> bool:
     """Return whether a step in the fit of one run changes what the fit of the other sees."""
     return run is other or (run.is_crossed and other.is_crossed and run.overlaps(other))
+
+
+def _is_locked(model: Model) -> bool:
+    """Return whether a phase is that of one partial alone, and never in danger of slipping.
+
+    One step has then read it off the envelope, which a further step would only do again.
+    """
+    is_alone = model.envelope_edf.size == 1 and not model.run.is_crossed
+    return is_alone and model.phase_error.max() < _SLIPPING
 
 
 def _only_trades(model: Model, step: float, last_step: float) -> bool:
@@ -190,10 +198,11 @@ def _blend(model: Model, variance: np.ndarray, band: tuple[float, float]) -> Run
 
     Where the two are far apart and the fit is sure, the peaks are taken to be biased.
     """
-    run, (fitted, _) = model.run, model.frequency()
+    run, (fitted, _) = model.run, model.frequency
     apart = fitted - run.frequency
     of_peaks = np.maximum(run.error**2, gaussian_filter(apart**2, _CONTEXT * run.window))
-    is_in_band = scipy.ndimage.minimum_filter1d((fitted >= band[0]) & (fitted <= band[1]), 3)
+    is_outside = (fitted < band[0]) | (fitted > band[1])
+    is_in_band = np.convolve(is_outside, [True, True, True], "same") == 0  # with its neighbours
     # Under finer knots, only a part of the fit's variance lies in the band that the peaks show.
     in_window = variance * (run.resolution / run.window)
     ratio = _no_worse_at_the_ends(in_window / of_peaks, run.window)
@@ -211,22 +220,22 @@ def _no_worse_at_the_ends(ratio: np.ndarray, window: float) -> np.ndarray:
     The fit's variance does rise there. But so does that of the peaks, which rest on padding.
     """
     edge = min(round(_EDGE * window), (len(ratio) - 1) // 2)
-    return np.minimum(ratio, ratio[np.arange(len(ratio)).clip(edge, len(ratio) - 1 - edge)])
+    inner = ratio[edge : len(ratio) - edge]
+    return np.minimum(ratio, inner.take(np.arange(-edge, len(ratio) - edge), mode="clip"))
 
 
-def _beating(model: Model, frequency: np.ndarray) -> np.ndarray:
+def _beating(model: Model) -> np.ndarray:
     """Return the variance that echoes and close neighbours add to a fitted frequency.
 
     They move the log amplitude as much as the phase. So of the quick changes of the frequency, as
     much may be theirs as the amplitude's rate of growth has too.
     """
-    window, size = model.run.window, np.sqrt(model.power())
-    margin = int(8 * _TREND * window)
-    quick = np.array([frequency, model.growth()])
-    quick = np.pad(quick, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
+    window, (power, growth) = model.run.window, model.power_and_growth
+    size, quick = np.sqrt(power), np.array([model.frequency[0], growth])
+    steps = quick[:, 1:] - quick[:, :-1]  # to mirror these is to continue a trend past the ends
     for _ in range(2):  # which leaves nothing of a cubic
-        quick -= gaussian_filter(quick, _TREND * window)
-    quick = quick[:, margin:][:, : len(frequency)]
+        steps -= gaussian_filter(steps, _TREND * window)
+    quick[:, 0], quick[:, 1:] = 0, steps.cumsum(axis=1)
     # Weighted by the amplitude, so that the noise in a faded tail does not count against the rest.
     sums = gaussian_filter(np.array([size, *(size * quick**2)]), _CONTEXT * window)
-    return abs(sums[1:].min(axis=0)) / (abs(sums[0]) + 1e-100)
+    return abs(np.minimum(sums[1], sums[2])) / (abs(sums[0]) + 1e-100)

@@ -11,15 +11,20 @@ run's samples, as (channels, samples), and is only read. A *partial* is one orde
 and arrays of partials are (channels, orders, nodes).
 """
 
+import cmath
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from scipy.ndimage import gaussian_filter1d
+import scipy.ndimage
 
 from .._core import tuning
-from .._core.arrays import integrate
+from .._core.arrays import gradient, integrate
+from .._core.filters import gaussian_filter
+from .._core.jit import kernel
 from .demodulation import demodulate, modulate
 from .layout import RunLayout
 from .residual import Residual, residual_noise, split_lines
@@ -59,26 +64,34 @@ class Model:
         """The orders as a column, which broadcasts against the partials."""
         return self.run.orders[:, None]
 
+    @cached_property
     def frequency(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the fitted frequency in Hz at each node, and its variance if the model holds."""
+        """The fitted frequency in Hz at each node, and its variance if the model holds."""
         slope, variance = self.phase.slope
         rate = self.run.fs / self.run.nodes.step
         return slope * rate + self.shift, variance * rate**2
 
+    @cached_property
+    def phase_error(self) -> np.ndarray:
+        """The standard error of the phase at each node, in radians."""
+        return 2 * np.pi * np.sqrt(self.phase.variance())
+
+    @cached_property
     def usual_weight(self) -> np.ndarray:
-        """Return the mean weight of each partial that bears on the phase, and 0 for the others."""
-        return self.weight.mean(axis=2, keepdims=True) * self.run.sets_phase[:, None]
+        """The mean weight of each partial that bears on the phase, and 0 for the others."""
+        shares = self.run.sets_phase[:, None] / self.run.nodes.count
+        return self.weight.sum(axis=2, keepdims=True) * shares
 
-    def power(self) -> np.ndarray:
-        """Return the power of all partials at each node, each by what it tells of the frequency."""
-        powers = self.usual_weight() * self.orders**2 * abs(self.envelope) ** 2
-        return powers.sum(axis=(0, 1)) + 1e-100
+    @cached_property
+    def power_and_growth(self) -> tuple[np.ndarray, np.ndarray]:
+        """At each node, the power of all partials, each by what it tells of the frequency.
 
-    def growth(self) -> np.ndarray:
-        """Return the log amplitude's slope over ``2 pi``, scaled as the frequency's would be."""
-        powers = self.usual_weight() * self.orders * abs(self.envelope) ** 2
-        rate = self.run.fs / self.run.nodes.step
-        return np.gradient(powers.sum(axis=(0, 1))) * rate / (4 * np.pi * self.power())
+        And the slope of their log amplitude over ``2 pi``, scaled as the frequency's would be.
+        """
+        powers = self.usual_weight * self.orders * abs(self.envelope) ** 2
+        power = (powers * self.orders).sum(axis=(0, 1)) + 1e-100
+        rate = self.run.fs / self.run.nodes.step / (4 * np.pi)
+        return power, gradient(powers.sum(axis=(0, 1))) * rate / power
 
 
 class _Observation(NamedTuple):
@@ -113,7 +126,7 @@ def improved(model: Model, residual: np.ndarray) -> tuple[Model, float]:
     data = (model.envelope + seen.residual.misfit) * np.exp(-2j * np.pi * model.orders * step)
     envelope, edf = _fit_envelopes(run, data, seen.weight, in_quadrature=data[..., 0].size > 1)
     better = Model(run, cycles, envelope, _waveform(run, envelope, cycles), seen.weight, edf, phase)
-    return better, float(np.sum(precision * step**2) / phase.edf)
+    return better, float((precision * step**2).sum() / phase.edf)
 
 
 def shifted(model: Model, hertz: np.ndarray) -> Model:
@@ -132,31 +145,48 @@ def with_misfit(model: Model, residual: np.ndarray) -> tuple[Model, np.ndarray]:
     each node, over the most that noise explains.
     """
     run = model.run
-    seen = _observe(run, model.envelope, _demodulate(run, residual, model.cycles))
+    misfit = _demodulate(run, residual, model.cycles)
+    seen = _observe(run, model.envelope, misfit, undo_droop=True)
     width = run.spacing / 4  # this passes about the bins that a component occupies in the transform
-    near = gaussian_filter1d(scipy.fft.ifft(seen.residual.spectrum) * (seen.weight > 0), width)
-    passed = min(1 / (2 * np.sqrt(np.pi) * width), 1)  # the share of the noise
+    near = _blurred(seen.residual.misfit * (seen.weight > 0), width)
+    passed = min(1 / (2 * math.sqrt(math.pi) * width), 1)  # the share of the noise
     allowed = seen.variance * passed + _READING_ERROR * abs(model.envelope) ** 2
-    left, allowed = gaussian_filter1d(np.array([abs(near) ** 2, allowed]), run.spacing)
-    excess = np.maximum(left / allowed / tuning.MISFIT, 1)
-    model = replace(model, weight=seen.weight)
-    if excess.max() > 1:
-        envelope = model.envelope + (1 - excess**-2) * near * run.is_inside
-        model = replace(model, envelope=envelope, waveform=_waveform(run, envelope, model.cycles))
-    return model, np.mean(left.sum(axis=1) / allowed.sum(axis=1), axis=0) / tuning.MISFIT
+    left, allowed = abs(gaussian_filter(np.array([abs(near) ** 2, allowed]), run.spacing))
+    allowed *= tuning.MISFIT
+    envelope, waveform = model.envelope, model.waveform
+    if (left > allowed).any():
+        envelope = envelope + (1 - np.maximum(left / allowed, 1) ** -2) * near * run.is_inside
+        waveform = _waveform(run, envelope, model.cycles)
+    excess = (left.sum(axis=1) / allowed.sum(axis=1)).sum(axis=0) / len(left)
+    return replace(model, envelope=envelope, waveform=waveform, weight=seen.weight), excess
 
 
-def _observe(run: RunLayout, envelope: np.ndarray, misfit: np.ndarray) -> _Observation:
+def _blurred(z: np.ndarray, width: float) -> np.ndarray:
+    """Return complex values under a true Gaussian, which may be too narrow for running means."""
+    parts = z.view(float).reshape(*z.shape, 2)
+    return scipy.ndimage.correlate1d(parts, _gaussian(width), axis=-2).view(complex)[..., 0]
+
+
+@lru_cache(maxsize=4)
+def _gaussian(width: float) -> np.ndarray:
+    reach = int(4 * width + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return weights / weights.sum()
+
+
+def _observe(
+    run: RunLayout, envelope: np.ndarray, misfit: np.ndarray, undo_droop: bool = False
+) -> _Observation:
     """Return the noise in a demodulated residual, and that residual without its lines."""
-    power = (abs(envelope + misfit) ** 2).sum(axis=2, keepdims=True) / run.nodes.count
-    floor = _ROUNDING**2 * power.max(axis=1, keepdims=True) + 1e-60
+    power = (abs(envelope + misfit) ** 2).sum(axis=2, keepdims=True).max(axis=1, keepdims=True)
+    floor = _ROUNDING**2 / run.nodes.count * power + 1e-60
     # The nodes at the ends have half the samples, and those are the ones that were predicted.
-    misfit = misfit.copy()
-    misfit[..., 0] = misfit[..., -1] = 0
-    residual = split_lines(misfit, run.spacing)
+    misfit, ends = misfit.copy(), slice(None, None, run.nodes.count - 1)
+    misfit[..., ends] = 0
+    residual = split_lines(misfit, run.spacing, undo_droop)
     variance, with_outbursts = residual_noise(residual, run.coverage) / run.in_band_share + floor
     weight = 2 * run.coverage * run.is_inside / with_outbursts
-    weight[..., 0] = weight[..., -1] = 0
+    weight[..., ends] = 0
     return _Observation(residual, variance, weight)
 
 
@@ -166,21 +196,46 @@ def _observe_phase(model: Model, seen: _Observation) -> tuple[np.ndarray, np.nda
     They are the model's, plus the turning that the envelopes share, plus the misfit in quadrature
     to them. An amplitude that passes through zero does not turn.
     """
-    rate, envelope = 2 * np.pi * model.orders, model.envelope
-    weight = seen.weight * model.run.sets_phase[:, None]
-    by_chance = _REAL * model.envelope_edf / len(model.cycles) + 1e-100
-    odds = (weight * abs(envelope) ** 2 / by_chance) ** 2
-    weight *= odds / (1 + odds)
-    precision = weight * rate**2 * abs(envelope) ** 2
-    total = precision.sum(axis=(0, 1))
-    total = np.maximum(total, LEAST_WEIGHT * total.sum() / total.size + 1e-100)
-    turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2 / rate
-    of_turn = precision[..., 1:] + 1e-100  # a turn that went uncounted would shift all that follows
-    shared = np.sum(of_turn * turning, axis=(0, 1)) / of_turn.sum(axis=(0, 1))
-    pull = np.sum(weight * rate * (seen.residual.misfit * envelope.conj()).imag, axis=(0, 1))
-    most = 0.5 / model.orders[0]  # no misfit can show a phase to be further off than that
-    offset = (pull / total).clip(-most, most)
-    return model.cycles + np.append(0, np.cumsum(shared)) + offset, total
+    run, envelope, sums = model.run, model.envelope, np.zeros((4, len(model.cycles)))
+    turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2
+    by_chance = _REAL / len(model.cycles) * model.envelope_edf + 1e-100
+    weight = seen.weight * run.sets_phase[:, None]
+    _add_phase_terms(envelope, seen.residual.misfit, turning, weight, by_chance, run.orders, sums)
+    precision, pull, turn, of_turn = sums
+    precision = np.maximum(precision, LEAST_WEIGHT * precision.sum() / len(precision) + 1e-100)
+    most = 0.5 / run.orders[0]  # no misfit can show a phase to be further off than that
+    offset = np.minimum(np.maximum(pull / precision, -most), most)
+    return model.cycles + (turn / of_turn).cumsum() + offset, precision
+
+
+@kernel
+def _add_phase_terms(
+    envelope: np.ndarray,
+    misfit: np.ndarray,
+    turning: np.ndarray,
+    weight: np.ndarray,
+    by_chance: np.ndarray,
+    orders: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add to the rows of ``sums`` what each partial says of the cycles at each node.
+
+    Those are its precision, the pull of its misfit, its weighted turn from the node before, and
+    the weight of that. This is never 0, as a turn that went uncounted would shift all that follows.
+    """
+    for index in range(by_chance.size):
+        c, k = index // len(orders), index % len(orders)
+        rate = 2 * np.pi * orders[k]
+        for t in range(sums.shape[1]):
+            z, error = envelope[c, k, t], misfit[c, k, t]
+            power = z.real * z.real + z.imag * z.imag
+            odds = (weight[c, k, t] * power / by_chance[c, k, 0]) ** 2
+            trusted = weight[c, k, t] * odds / (1 + odds)
+            precision = trusted * rate * rate * power
+            sums[0, t] += precision
+            sums[1, t] += trusted * rate * (error.imag * z.real - error.real * z.imag)
+            sums[2, t] += (precision + 1e-100) * (turning[c, k, t - 1] / rate if t else 0.0)
+            sums[3, t] += precision + 1e-100
 
 
 def _fit_envelopes(
@@ -193,15 +248,17 @@ def _fit_envelopes(
     """
     envelope, edf = np.zeros(data.shape, complex), np.zeros((*data.shape[:2], 1))
     in_phase = _BURST_DERIVATIVES if run.is_burst else DERIVATIVES
-    mean = np.exp(1j * np.angle((weight * data).sum(axis=2, keepdims=True)))
-    data = data * mean.conj()
-    parts = [(data.real, envelope.real, in_phase), (data.imag, envelope.imag, DERIVATIVES)]
-    for index in zip(*np.nonzero(weight.any(axis=2))):
-        for y, fitted, derivatives in parts[: 1 + in_quadrature]:
-            curve = fit_curve(y[index], weight[index], run.spacing, derivatives)
-            fitted[index] = curve.values()
-            edf[index][0] += curve.edf
-    envelope *= mean * run.is_inside
+    for index in product(*map(range, data.shape[:2])):
+        if not weight[index].any():
+            continue
+        mean = cmath.rect(1, cmath.phase((weight[index] * data[index]).sum()))
+        aligned, fitted = data[index] * mean.conjugate(), envelope[index]
+        parts = [(aligned.real, fitted.real, in_phase), (aligned.imag, fitted.imag, DERIVATIVES)]
+        for y, out, derivatives in parts[: 1 + in_quadrature]:
+            curve = fit_curve(y, weight[index], run.spacing, derivatives)
+            out[:] = curve.values()
+            edf[(*index, 0)] += curve.edf
+        fitted *= mean * run.is_inside[index[1]]
     return envelope, edf
 
 
@@ -212,7 +269,7 @@ def _cycles_of(run: RunLayout, frequency: np.ndarray) -> np.ndarray:
 
 def _demodulate(run: RunLayout, samples: np.ndarray, cycles: np.ndarray) -> np.ndarray:
     """Return what some samples hold around each partial, and 0 where that was not recorded."""
-    return np.where(run.is_inside & run.is_bridged, demodulate(samples, cycles, run.orders), 0)
+    return demodulate(samples, cycles, run.orders) * (run.is_inside & run.is_bridged)
 
 
 def _waveform(run: RunLayout, envelope: np.ndarray, cycles: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import fill_nan, index_among, integrate, interp
+from .._core.arrays import fill_nan, index_among, integrate, interp, unwrapped_angle
 from .._core.batch import batches
 from .._core.filters import gaussian_filter
 from .._core.jit import kernel, subkernel
@@ -44,7 +44,7 @@ def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> lis
         frequency = _frequencies(batched, timeline)[:, :, None] * np.array(orders)[:, None]
         values, phase = _complex_amplitudes(batched, members, frequency, timeline, needed)
         if tfrs[0].source.has_phase:  # only the rest is unwrapped, so frames may be cycles apart
-            phase += np.unwrap(np.angle(values))
+            phase += unwrapped_angle(values)
         phase[[tfr.source.has_foreign_phase for tfr in tfrs]] = np.nan
         low, high = tfrs[0].source.usable_band()
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)

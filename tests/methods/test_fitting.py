@@ -184,8 +184,8 @@ def test_shifting_a_model_moves_its_frequency_and_leaves_its_waveform(monkeypatc
     extract_ridges(oscillation(0.1, 1, 2000) + 0.01 * noise(2000), 1, f0=20)
     (before,) = seen
     after = fitting.shifted(before, np.full(len(before.cycles), 0.002))
-    assert_allclose(before.frequency()[0], 0.1, atol=1e-6)
-    assert_allclose(after.frequency()[0], 0.102, atol=1e-6)
+    assert_allclose(before.frequency[0], 0.1, atol=1e-6)
+    assert_allclose(after.frequency[0], 0.102, atol=1e-6)
     assert np.ptp(after.cycles) - np.ptp(before.cycles) == pytest.approx(4, abs=0.01)
     assert abs(after.waveform - before.waveform).max() < 1e-3
 

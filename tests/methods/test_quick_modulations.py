@@ -17,7 +17,7 @@ from skridge._fitting.smoothing import fit_phase
 def test_a_passband_gives_the_slow_part_and_its_derivative():
     t, series = np.linspace(0, 1, 201), np.zeros(201, complex)
     series[[6, 120]] = 0.5 + 1j, 1  # of 3 and 60 cycles
-    curve, slope = _low_pass(series, 30)
+    curve, slope = _low_pass(series, np.array(30.0))
     assert_allclose(curve, (1 + 2j) * np.cos(6 * np.pi * t), atol=1e-6)
     assert_allclose(slope, -3 * (1 + 2j) * np.sin(6 * np.pi * t), atol=1e-6)
 
