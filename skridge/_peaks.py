@@ -2,12 +2,14 @@
 
 `_write_maxima` and `_write_regions` take a block (frames, bins), the bins' normalised frequencies
 as ``axis``, and the magnitude of ``rounding`` errors. They write each frame's peaks, by ascending
-frequency, to ``norm_freq`` and ``log_mag`` and their number to ``counts``, and return the total. To
-``n_pinned`` they add the frames that the lower and the upper edge of the band dominate.
+frequency, to ``norm_freq`` and ``log_mag`` and their number to ``counts``. The
+frames may be those of several signals. To each one's row of ``n_pinned`` they add the frames that
+the lower and the upper edge of the band dominate.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -110,11 +112,11 @@ def peaks_in(
     counts, points, n_pinned = [], [], np.zeros((len(group), 2), np.int64)
     for block in group_blocks:
         counts.append(np.empty(block.shape[:2], np.int64))
-        scratch = np.empty((2, block.shape[1] * (len(axis) // 2 + 2)), np.float32)
-        norm_freq, log_mag = scratch
-        for values, n_peaks, pinned in zip(block, counts[-1], n_pinned):
-            n = find(values, axis, ROUNDING, option, n_peaks, norm_freq, log_mag, pinned)
-            points.append(scratch[:, :n].copy())
+        frames = block.reshape(-1, len(axis))
+        scratch = np.empty((2, len(frames) * (len(axis) // 2 + 2)), np.float32)
+        find(frames, axis, ROUNDING, option, counts[-1].ravel(), *scratch, n_pinned)
+        ends = [0, *counts[-1].sum(axis=1).cumsum().tolist()]
+        points += [scratch[:, start:stop].copy() for start, stop in pairwise(ends)]
     offsets = np.cumsum(np.hstack([np.zeros((len(group), 1), np.int64), *counts]), axis=1)
     shares = (n_pinned / (offsets.shape[1] - 1)).tolist()
     for k, tfr in enumerate(group):
@@ -124,7 +126,7 @@ def peaks_in(
         yield peaks, _edge_problem(tfr.grid, shares[k]) if len(peaks.log_mag) else NO_OSCILLATION
 
 
-def _choose_kernel(tfr: ChannelTFR, method: str) -> tuple[Callable[..., int], bool]:
+def _choose_kernel(tfr: ChannelTFR, method: str) -> tuple[Callable[..., None], bool]:
     """Return the function for ``method``, and its ``squeezed`` or ``interpolate`` argument."""
     is_squeezed_here = tfr.traits.is_squeezed and isinstance(tfr.source, Filtered)
     if method == "integrated" or (method == "auto" and is_squeezed_here):
@@ -167,7 +169,7 @@ def _write_maxima(
     norm_freq: np.ndarray,
     log_mag: np.ndarray,
     n_pinned: np.ndarray,
-) -> int:
+) -> None:
     """Write the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
     tops, powers = np.empty(len(log_mag), np.int32), np.empty(3 * len(log_mag), np.float32)
     power, scratch = np.empty(len(axis), np.float32), np.empty(len(axis), np.int32)
@@ -176,7 +178,6 @@ def _write_maxima(
         parts, axis, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned
     )
     _write_vertices(axis, tops[:n], np.log(powers[: 3 * n]), norm_freq, log_mag)
-    return n
 
 
 @kernel
@@ -210,7 +211,8 @@ def _write_tops(
 
         # An edge that dominates counts if its slope tops out there, or if there is no other peak.
         pinned = power[edge] > max(4.0 * highest, _QUIET_EDGE**2) and power[edge] > power[beside]
-        n_pinned[1 if edge else 0] += pinned
+        if pinned:
+            n_pinned[t * len(n_pinned) // len(parts), 1 if edge else 0] += 1
         if pinned and highest > floor and interpolate:
             up, down = power[beside] / power[beside - 1], power[beside + 1] / power[beside]
             shift = _vertex(axis, beside, np.log(up), np.log(down))[0]
@@ -280,7 +282,7 @@ def _write_regions(
     norm_freq: np.ndarray,
     log_mag: np.ndarray,
     n_pinned: np.ndarray,
-) -> int:
+) -> None:
     """Write the sum and the centre of mass of each region of a frame, as its peaks (V.2).
 
     Zeros bound the regions of a squeezed transform, and minima those of a plain one, whose sum is
@@ -326,6 +328,6 @@ def _write_regions(
                 n += 1
         counts[t] = n - first
         if n > first:
-            n_pinned[0] += strongest <= axis[0]
-            n_pinned[1] += strongest >= axis[-1]
-    return n
+            signal = t * len(n_pinned) // len(block)
+            n_pinned[signal, 0] += strongest <= axis[0]
+            n_pinned[signal, 1] += strongest >= axis[-1]

@@ -102,6 +102,10 @@ class Timeline(Record):
     def frames(self) -> EvenTimes:
         return EvenTimes(0.0, self.hop, self.n_frames)
 
+    @cached_property
+    def n_missing(self) -> int:
+        return int(np.diff(self.gaps).sum())
+
     def with_hop(self, hop: int) -> "Timeline":
         """Return the same samples with other frames."""
         return self if hop == self.hop else _with_hop(self, hop)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,16 @@ class ChannelPeaks(Record):
         norm_freq = np.concatenate([part.norm_freq for part in parts])
         log_mag = np.concatenate([part.log_mag for part in parts])
         return ChannelPeaks(parts[0].tfr, np.append(0, offsets[:, 1:]), norm_freq, log_mag)
+
+    def split(self, tfrs: Sequence[ChannelTFR]) -> list["ChannelPeaks"]:
+        """Return the peaks of each transform of a batch: the inverse of `end_to_end`."""
+        ends = self.offsets[1:].reshape(len(tfrs), -1)
+        firsts = np.append(0, ends[:, -1])
+        offsets = np.column_stack([firsts[:-1], ends]) - firsts[:-1, None]
+        return [
+            ChannelPeaks(tfr, own, self.norm_freq[start:stop], self.log_mag[start:stop])
+            for tfr, own, (start, stop) in zip(tfrs, offsets, pairwise(firsts.tolist()))
+        ]
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Return one value a peak, given one value a frame."""

@@ -5,6 +5,7 @@ apart. A *window*, as a length, is the standard deviation of the window that fou
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,7 +23,7 @@ from .._data.even_times import EvenTimes
 from .._data.track import SearchResult
 from .._paths.identity import JUMP
 from .._results.measure import measured_orders
-from .._results.uncertainty import gap_corrected_snr, peak_error, running_snr, window_widths
+from .._results.uncertainty import gap_corrected_snr, peak_error
 from .demodulation import demodulate
 from .residual import MAX_OFFSET, modulation_limit
 
@@ -96,14 +97,18 @@ def lay_out_runs(
     tfr, track, factor = found.tfr, found.tracks[ridge], recording.factor
     timeline, orders = tfr.timeline, np.array(measured_orders(tfr))
     frequency, snr = tfr.grid.frequency(track.norm_freq), gap_corrected_snr(track.measured_snr, tfr)
-    error = peak_error(track, tfr, snr)
-    is_strong = running_snr(track, tfr, snr) > np.log(tuning.LOW_SNR)
-    at, band_std = timeline.frame_samples(), np.ptp(tfr.grid.freqs[[0, -1]]) / math.sqrt(12)
-    widths, is_cut = window_widths(track, tfr), in_silence(tfr)
+    error, widths, median_snr = peak_error(track, tfr, snr)
+    is_strong, usual_width = median_snr > math.log(tuning.LOW_SNR), float(nanmedian(widths))
+    at, band_std = (
+        timeline.frame_samples(),
+        (tfr.grid.freqs[-1] - tfr.grid.freqs[0]) / math.sqrt(12),
+    )
+    is_cut = in_silence(tfr) | timeline.missing(at, longer_than=usual_width)
     if not tfr.source.grid.pools_levels:
-        is_cut |= _beside_loud_parts(recording, tfr, float(nanmedian(widths)))
-    uncut = np.where(is_cut, np.nan, frequency)
-    for frames, width in _cut_into_runs(uncut, widths, is_strong, timeline):
+        is_cut[_beside_loud_parts(recording, tfr, usual_width)] = True
+    for frames, width in _cut_into_runs(
+        np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
+    ):
         samples = _samples_of(frames, timeline)
         if samples.stop <= needed.start or samples.start >= needed.stop:
             continue
@@ -116,8 +121,9 @@ def lay_out_runs(
         free_band = _free_band(tfr, frequency[frames], distances)
         spacing = _finest_knots(tfr, frequency, frames, recording, part, width, free_band)
         nodes = _nodes(part, factor, spacing)
+        times = nodes.samples()
         at_nodes, node_error, is_low_snr = (
-            np.interp(nodes.samples(), at[frames], values)
+            np.interp(times, at[frames], values)
             for values in (frequency[frames], error[frames], ~is_strong[frames])
         )
         yield RunLayout(
@@ -133,72 +139,76 @@ def lay_out_runs(
             np.maximum(node_error, 1e-6 * timeline.fs / width),
             is_low_snr * band_std,
             bool(np.isnan(frequency[max(frames.start - 1, 0) : frames.stop + 1]).any()),
-            bool(np.any(distances < timeline.fs / (np.pi * width))),
+            any(one.min() < timeline.fs / (np.pi * width) for one in distances),
             orders,
             np.array([order in tfr.traits.orders for order in orders]),
             *_visibility(orders[:, None] * at_nodes, nodes, recording, timeline),
-            *_coverage([member.source.timeline for member in tfr.members], nodes, width),
+            *_coverage(
+                [member.source.timeline for member in tfr.members], times, nodes.step, width
+            ),
         )
 
 
 def _beside_loud_parts(recording: BandSamples, tfr: ChannelTFR, width: float) -> np.ndarray:
-    """Return a mask of one frame before each sudden rise of a channel, and one after each fall.
+    """Return the index of a frame before each sudden rise of a channel, and one after each fall.
 
     A fit learns its noise and its smoothness from the spectrum of its whole run, in which a jolt
     or a loud note would outweigh the rest. ``width`` is the window's, in samples.
     """
     # One channel's gap is no change of level, and the others carry the fit across it.
-    n_missing = np.array([np.diff(one.source.timeline.gaps).sum() for one in tfr.members])
-    z, frames = recording.samples[n_missing == n_missing.min()], tfr.timeline.frame_samples()
+    n_missing = [one.source.timeline.n_missing for one in tfr.members]
+    z = recording.samples.compress([n == min(n_missing) for n in n_missing], axis=0)
     # What rings on at 0 Hz would hide how quiet the rest is, but it changes slowly.
-    z = np.diff(z) if recording.low == 0 else z
-    half_cell = math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2)
-    starts, is_cut = np.arange(0, z.shape[1], half_cell), np.zeros(len(frames), bool)
+    z = z[:, 1:] - z[:, :-1] if recording.low == 0 else z
+    starts = np.arange(0, z.shape[1], math.ceil(CELL_IN_WINDOWS * width / recording.factor / 2))
     halves = np.add.reduceat(abs(z) ** 2, starts, axis=1)
     cells = halves[:, 1:] + halves[:, :-1]
     before, after = cells[:, :-3], cells[:, 3:]  # with half a cell between them
-    if (rises := after > _SUDDEN * before).any() | (falls := before > _SUDDEN * after).any():
-        quiet_ends = np.append(runs(rises.any(axis=0))[:, 0], runs(falls.any(axis=0))[:, 1]) + 2
-        is_cut[np.searchsorted(frames[:-1], recording.factor * starts[quiet_ends])] = True
-    return is_cut
+    rises, falls = after > _SUDDEN * before, before > _SUDDEN * after
+    if not (rises | falls).any():
+        return starts[:0]
+    quiet_ends = np.append(runs(rises.any(axis=0))[:, 0], runs(falls.any(axis=0))[:, 1]) + 2
+    return np.searchsorted(tfr.timeline.frame_samples()[:-1], recording.factor * starts[quiet_ends])
 
 
 def _cut_into_runs(
     frequency: np.ndarray, widths: np.ndarray, is_strong: np.ndarray, timeline: Timeline
 ) -> Iterator[tuple[slice, float]]:
-    """Yield runs of frames with no jump, long gap or great change of window, and their window.
+    """Yield runs of frames with no NaN, jump or great change of window, and their window.
 
     Windows are in samples. A jump at a low SNR is no cut, as the component may well go on.
     """
-    in_gap = timeline.missing(timeline.frame_samples(), longer_than=float(nanmedian(widths)))
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
-    is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_strong[1:] & is_strong[:-1]
+    is_jump = (
+        (abs(frequency[1:] - frequency[:-1]) > JUMP * bandwidth) & is_strong[1:] & is_strong[:-1]
+    )
     cell = CELL_IN_WINDOWS * widths / timeline.hop
-    least = _LEAST_CELLS * cell
-    pending = list(_between_jumps(runs(~np.isnan(frequency) & ~in_gap), is_jump, cell))
+    pending = list(_between_jumps(runs(~np.isnan(frequency)), is_jump, cell))
     while pending:
         start, stop = pending.pop()
         width = float(nanmedian(widths[start:stop]))
         octaves = np.log2(widths[start:stop] / width)
-        is_other = abs(octaves) > _OCTAVES + 0.01
-        # Frames that are too few for their own, longer, window can be fitted under this one.
-        for first, last in runs(is_other).tolist():
-            if last - first < least[start + first] and octaves[first:last].min() > 0:
-                is_other[first:last] = False
-        pending += (start + runs(is_other)).tolist()
-        for first, last in (start + runs(~is_other)).tolist():
-            share = (last - first) / nanmedian(least[first:last])
+        own = [[start, stop]]
+        if (is_other := abs(octaves) > _OCTAVES + 0.01).any():
+            # Frames that are too few for their own, longer, window can be fitted under this one.
+            for first, last in runs(is_other).tolist():
+                is_few = last - first < _LEAST_CELLS * cell[start + first]
+                is_other[first:last] = not (is_few and octaves[first:last].min() > 0)
+            pending += (start + runs(is_other)).tolist()
+            own = (start + runs(~is_other)).tolist()
+        for first, last in own:
+            share = (last - first) / (_LEAST_CELLS * float(nanmedian(cell[first:last])))
             if share >= 0.5:  # a run that is a little short for its window gets a shorter one
-                yield slice(first, last), width * min(float(share), 1)
+                yield slice(first, last), width * min(share, 1)
 
 
 def _between_jumps(
     spans: np.ndarray, is_jump: np.ndarray, cell: np.ndarray
 ) -> Iterator[tuple[int, int]]:
     """Yield the parts of ``spans`` between those jumps that leave a cell on both sides."""
-    jumps = 1 + np.flatnonzero(is_jump)
+    jumps = (1 + is_jump.nonzero()[0]).tolist()
     for start, stop in spans.tolist():
-        for jump in jumps[slice(*np.searchsorted(jumps, [start, stop]))].tolist():
+        for jump in jumps[bisect_left(jumps, start) : bisect_left(jumps, stop)]:
             if jump - start >= cell[jump - 1] and stop - jump >= cell[jump]:
                 yield start, jump
                 start = jump
@@ -211,20 +221,21 @@ def _samples_of(frames: slice, timeline: Timeline) -> slice:
     return slice(max(start, 0), timeline.n_times if frames.stop == timeline.n_frames else stop)
 
 
-def _distances(found: SearchResult, ridge: int, frames: slice) -> np.ndarray:
-    """Return the Hz to each other ridge, as (others, frames); infinite where that is absent."""
-    curves = found.tfr.grid.frequency([track.norm_freq[frames] for track in found.tracks])
-    return fill_nan(abs(curves - curves[ridge]), np.inf)[np.arange(len(curves)) != ridge]
+def _distances(found: SearchResult, ridge: int, frames: slice) -> list[np.ndarray]:
+    """Return the Hz to each other ridge in some frames; infinite where that is absent."""
+    curves = [found.tfr.grid.frequency(track.norm_freq[frames]) for track in found.tracks]
+    own = curves.pop(ridge)
+    return [fill_nan(abs(curve - own), np.inf) for curve in curves]
 
 
-def _free_band(tfr: ChannelTFR, own: np.ndarray, distances: np.ndarray) -> float:
+def _free_band(tfr: ChannelTFR, own: np.ndarray, distances: list[np.ndarray]) -> float:
     """Return how far side bands can reach, in Hz: halfway to the next order or ridge."""
     gap = min(high - low for low, high in pairwise((0, *measured_orders(tfr))))
     to_next_order = gap * nanmedian(abs(own))
     if tfr.source.is_iq and len(tfr.traits.orders) == 1:  # 0 Hz is no obstacle
         to_next_order = np.inf
     # Where ridges cross, the fit itself tells them apart.
-    to_others = np.sort(distances)[:, len(own) // 10]
+    to_others = [np.sort(one)[len(own) // 10] for one in distances]
     return float(min([to_next_order, *to_others]) / 2)
 
 
@@ -270,15 +281,16 @@ def _visibility(
     partials: np.ndarray, nodes: EvenTimes, recording: BandSamples, timeline: Timeline
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ``is_inside`` and ``in_band_share`` of a `RunLayout`, given each partial's Hz."""
-    margins = np.array([partials - recording.low, recording.high - partials])
-    margins /= MAX_OFFSET * timeline.fs / nodes.step
-    return margins.min(axis=0) > -1e-3, margins.clip(0, 1).mean(axis=0).clip(0.5)
+    unit = MAX_OFFSET * timeline.fs / nodes.step
+    below, above = (partials - recording.low) / unit, (recording.high - partials) / unit
+    both = np.minimum(below, 1) + np.minimum(above, 1)
+    return np.minimum(below, above) > -1e-3, np.maximum(both / 2, 0.5)
 
 
 def _coverage(
-    channels: Sequence[Timeline], nodes: EvenTimes, width: float
+    channels: Sequence[Timeline], samples: np.ndarray, step: float, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``coverage`` and ``is_bridged`` of a `RunLayout`."""
-    samples, spread = nodes.samples(), nodes.step / math.sqrt(3)  # of the demodulator's weights
+    """Return ``coverage`` and ``is_bridged`` of a `RunLayout`, for nodes at ``samples``."""
+    spread = step / math.sqrt(3)  # of the demodulator's weights
     shares = np.array([[coverage(one, samples, spread)] for one in channels])
     return shares, np.array([[~one.missing(samples, longer_than=width)] for one in channels])

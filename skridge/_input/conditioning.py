@@ -56,7 +56,10 @@ def flat_runs(x: np.ndarray) -> np.ndarray:
     """Return the runs of at least `_LEAST_FLAT` equal samples, as (n_runs, 2). Gaps end none."""
     step = _LEAST_FLAT // 2  # a look at every so many rules out most signals, at little cost
     sparse = np.asarray(x)[::step]
-    between = x[step * np.flatnonzero(sparse[1:] == sparse[:-1])[:, None] + np.arange(0, step, 3)]
+    (repeats,) = (sparse[1:] == sparse[:-1]).nonzero()
+    if not len(repeats):
+        return NO_GAPS
+    between = x[step * repeats[:, None] + np.arange(0, step, 3)]
     if np.any((between != between[:, :1]) & ~np.isnan(between), axis=1).all():
         return NO_GAPS
     is_known = ~(np.ma.getmask(x) | np.isnan(values := np.asarray(x)))

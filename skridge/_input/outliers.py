@@ -30,7 +30,7 @@ def remove_outliers(x: np.ndarray) -> np.ndarray:
         real, imag = (np.where(np.isnan(x), np.nan, part) for part in (x.real, x.imag))
         parts = remove_outliers(real), remove_outliers(imag)
         return x if parts[0] is real and parts[1] is imag else parts[0] + 1j * parts[1]
-    change = abs(np.diff(x / 2))
+    change = abs(x[1:] / 2 - x[:-1] / 2)
     abrupt, limits = _abrupt_changes(change)
     if not len(abrupt):
         return x
@@ -58,6 +58,8 @@ def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if n_spans < 2:
         return np.zeros(0, int), np.zeros(0)
     usual = np.sort(known[: n_spans * _SPAN].reshape(n_spans, _SPAN))[:, -_BRIEF - 1]
+    if known.max() <= _LIMIT * usual.min():
+        return np.zeros(0, int), np.zeros(0)
     limit = _LIMIT * scipy.ndimage.maximum_filter1d(usual, 3)
     limit = np.repeat(limit, [_SPAN] * (n_spans - 1) + [len(known) - (n_spans - 1) * _SPAN])
     abrupt = np.flatnonzero(known > limit)

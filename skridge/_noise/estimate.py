@@ -78,7 +78,7 @@ def estimate_noise(
         else:
             group = _steady_group(own, np.flatnonzero(is_usable[first]), broad, n_sources)
             noises += _models(group, grid, n_sources)
-    finer = (noise.on_finer_frames(spectrogram.stride, n_frames) for noise in noises)
+    finer = NoiseModel.on_finer_frames(noises, spectrogram.stride, n_frames)
     return list(map(raised_at_gaps, finer, tfrs))
 
 

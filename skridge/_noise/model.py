@@ -61,11 +61,18 @@ class NoiseModel:
             main, spectra=np.concatenate(spectra), which=which, frame_level=level, usual=usual
         )
 
-    def on_finer_frames(self, stride: int, n_frames: int) -> "NoiseModel":
-        """Return the noise on ``n_frames``, of which every ``stride``-th is one of these."""
-        frames = np.arange(n_frames)
-        level = fill_between(self.frame_level.astype(float), frames[::stride], n_frames)
-        return replace(self, which=self.which[frames // stride], frame_level=level)
+    @staticmethod
+    def on_finer_frames(
+        parts: Sequence["NoiseModel"], stride: int, n_frames: int
+    ) -> list["NoiseModel"]:
+        """Return the noises of a batch on ``n_frames``, of which they had every ``stride``-th."""
+        frames, levels = np.arange(n_frames), np.array([one.frame_level for one in parts], float)
+        levels = fill_between(levels, frames[::stride], n_frames)
+        which = np.array([one.which for one in parts]).take(frames // stride, axis=1)
+        return [
+            NoiseModel(one.grid, one.norm_freqs, one.spectra, own, level, one.usual, one.jumps)
+            for one, own, level in zip(parts, which, levels)
+        ]
 
     def under(self, offsets: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
         """Return the log level at ragged normalised frequencies."""

@@ -74,7 +74,7 @@ class ChannelRidges(Record):
     def write_error(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` the frequency's standard error in Hz, competing paths included."""
         track, frames = self.tracks[ridge], self.tfr.timeline.frames
-        error = peak_error(track, self.tfr, self.snr[ridge] * (np.log(10) / 20))
+        error = peak_error(track, self.tfr, self.snr[ridge] * (np.log(10) / 20)).std
         frames.write_linear(error, at, out)
         for fit in track.fits:
             fit.write_error(at, out)

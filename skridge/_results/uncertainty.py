@@ -5,7 +5,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -61,55 +61,55 @@ def gap_corrected_snr(snr: np.ndarray, tfr: ChannelTFR) -> np.ndarray:
 
 def window_widths(track: Track, tfr: ChannelTFR) -> np.ndarray:
     """Return the standard deviation of the window in each frame, in samples."""
-    frequency = tfr.grid.frequency(fill_nan(track.norm_freq))
-    duration = tfr.grid.duration_at(frequency) * track.scales
-    return duration * tfr.timeline.fs / GAUSSIAN_DURATION
+    grid = tfr.grid
+    duration = (
+        grid.duration / grid.frequency(fill_nan(track.norm_freq)) if grid.log else grid.duration
+    )
+    return duration * track.scales * tfr.timeline.fs / GAUSSIAN_DURATION
 
 
-def running_snr(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
-    """Return the running median of a ridge's log SNR; NaN where the ridge is absent."""
-    median_snr, present = np.full(len(snr), np.nan), ~np.isnan(track.norm_freq)
-    if present.any():
-        (width,) = quantiles(window_widths(track, tfr)[present], [0.5])
-        duration = GAUSSIAN_DURATION * width
-        median_snr[present] = running_quantile(
-            snr[present], tuning.CONTEXT * duration / tfr.timeline.hop
-        )
-    return median_snr
+class PeakError(NamedTuple):
+    """The error of a ridge's peaks in each frame, and the two things that it chiefly depends on."""
+
+    std: np.ndarray  # Hz
+    widths: np.ndarray  # the standard deviation of the window, in samples
+    median_snr: np.ndarray  # the running median of the log SNR; NaN where the ridge is absent
 
 
-def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> np.ndarray:
-    """Return the standard error in Hz of a frequency that is read off the peaks, in each frame.
+def peak_error(track: Track, tfr: ChannelTFR, snr: np.ndarray) -> PeakError:
+    """Return the standard error of a frequency that is read off the peaks.
 
     Noise moves a peak by ``1 / (4 pi f0 exp(snr))``, and further on a sweep. The window also cuts
     each bend short, and lags behind a sweep at the ends. At a low SNR the ridge may be anywhere in
     the band, unless its scheme has given a posterior radius, which the caller then adds.
     """
-    timeline, freqs = tfr.timeline, tfr.grid.freqs
+    timeline, grid, scales = tfr.timeline, tfr.grid, track.scales
     frames, present = np.arange(timeline.n_frames), ~np.isnan(track.norm_freq)
+    widths, median_snr = window_widths(track, tfr), np.full(len(frames), np.nan)
     if not present.any():
-        return np.full(len(frames), np.nan)
-    frequency = tfr.grid.frequency(np.interp(frames, frames[present], track.norm_freq[present]))
-    lag = window_widths(track, tfr) / timeline.hop
-    width = lag / timeline.frame_rate
-    context = tuning.CONTEXT * quantiles(lag[present], [0.5])[0].item()
-    before, after = (np.interp(frames + sign * lag, frames, frequency) for sign in (-1, 1))
-    sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
+        return PeakError(median_snr, widths, median_snr)
+    usual_width, usual_scale = quantiles(np.array([widths[present], scales[present]]), [0.5])[0]
+    span = tuning.CONTEXT * (GAUSSIAN_DURATION * usual_width.item()) / timeline.hop
+    median_snr[present] = running_quantile(snr[present], span)
 
-    median_snr = running_snr(track, tfr, snr)
-    variance = (1 + (2 * np.pi * width * sweep) ** 2) / (
-        4 * np.pi * width * np.exp(median_snr)
-    ) ** 2
-    own, plain = (grid.bandwidth * grid.duration for grid in (tfr.grid, tfr.source.grid))
-    variance *= (own / plain) ** 2  # high orders are finer
+    frequency = grid.frequency(np.interp(frames, frames[present], track.norm_freq[present]))
+    lag, width = widths / timeline.hop, widths / timeline.fs
+    before, after = (np.interp(at, frames, frequency) for at in (frames - lag, frames + lag))
+    sweep, bend = (after - before) / 2, (after + before) / 2 - frequency
+    own, plain = (one.bandwidth * one.duration for one in (grid, tfr.source.grid))
+    on_a_tone = own / plain / (4 * np.pi) / (width * np.exp(median_snr))  # high orders are finer
+    variance = on_a_tone**2 * (1 + (2 * np.pi * width * sweep) ** 2)
+
     is_edge = timeline.distance_to_edge(timeline.frame_samples(), width) < 2 * width
-    bias, (usual,) = bend**2 + is_edge * sweep**2, quantiles(track.scales[present], [0.5])
-    squared_bias = running_mean(bias, context / 2)
-    is_apart = (track.scales * _FAR_SHORTER < usual) & (not tfr.source.grid.pools_levels)
-    for scale in np.unique(track.scales[present & is_apart]):
-        is_own = track.scales == scale
-        squared_bias[is_own] = running_mean(bias, context / 2 * scale / usual.item())[is_own]
-    if track.posterior_radius is not None:
-        return np.sqrt(variance + abs(squared_bias))
-    is_low_snr = (median_snr < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)
-    return np.sqrt(variance + abs(squared_bias) + is_low_snr * (freqs[-1] - freqs[0]) ** 2 / 12)
+    bias = bend**2 + is_edge * sweep**2
+    context = tuning.CONTEXT * (usual_width.item() / timeline.hop) / 2
+    squared_bias = running_mean(bias, context)
+    if not tfr.source.grid.pools_levels:
+        for scale in set(scales[present & (scales * _FAR_SHORTER < usual_scale)].tolist()):
+            own_bias = running_mean(bias, context * scale / usual_scale.item())
+            squared_bias = np.where(scales == scale, own_bias, squared_bias)
+    variance += abs(squared_bias)
+    if track.posterior_radius is None:
+        is_low_snr = (median_snr < np.log(tuning.LOW_SNR)) | np.isnan(track.log_mag)
+        variance += is_low_snr * (grid.freqs[-1] - grid.freqs[0]) ** 2 / 12
+    return PeakError(np.sqrt(variance), widths, median_snr)

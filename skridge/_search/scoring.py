@@ -119,7 +119,7 @@ def _peaks_and_spectrogram(
     for group in tfr_batches(widened, n_blocks=1):
         out = magnitudes[len(found) : len(found) + len(group)]
         found += (peaks for peaks, _ in peaks_in(group, noting_magnitudes(group, out)))
-    peaks = [_in_band(tfr, own, shift=bins[0]) for tfr, own in zip(tfrs, found)]
+    peaks = _in_band(first, ChannelPeaks.end_to_end(found), shift=bins[0]).split(tfrs)
     return peaks, spectrogram_in_place(magnitudes, first, bins, stride=1)
 
 

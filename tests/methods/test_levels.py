@@ -209,7 +209,7 @@ def test_the_error_bar_of_a_burst_does_not_depend_on_the_window_of_others():
     snr, errors = np.full(N, 3.0), []
     for scale in 1, 32:
         track = Track(tfr.grid.normalise(frequency), snr, snr, np.where(is_own, 1, scale))
-        errors.append(peak_error(track, tfr, snr)[abs(T - 40) < 0.5])
+        errors.append(peak_error(track, tfr, snr).std[abs(T - 40) < 0.5])
     assert errors[1] == pytest.approx(errors[0])
 
 
