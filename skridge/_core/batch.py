@@ -49,7 +49,9 @@ class Batch(Generic[Channel]):
         width = self.n_channels or 1
         selection = object.__new__(type(self))
         vars(selection).update(vars(self))
-        selection.channels = [self.channels[row * width + k] for row in rows for k in range(width)]
+        selection.channels = [
+            self.channels[row * width + k] for row in rows.tolist() for k in range(width)
+        ]
         selection.row_index = None if self.row_index is None else self.row_index[rows]
         return selection
 

@@ -67,7 +67,7 @@ class ChannelTFR(Record):
     @property
     def seconds(self) -> float:
         """About how long it takes to compute, or to track."""
-        return 5e-9 * self.timeline.n_frames * len(self.source.grid.freqs) * len(self.members)
+        return 5e-9 * self.timeline.n_frames * len(self.grid.freqs)
 
     @property
     def traits(self) -> Traits:

@@ -78,7 +78,7 @@ class Passband:
         return cls(low, high, shortest, longest, radius, grid.freqs[0] / fs, padding, detrend, iq)
 
     def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
-        """Return the baseband of each of ``signals``, which are equally long."""
+        """Return the baseband of each of ``signals``, which have one length and one type."""
         n_times = len(signals[0])
         factor, taps = self._decimator(n_times)
         origin = math.ceil(self.radius / factor)
@@ -86,7 +86,7 @@ class Passband:
         margin = origin * is_uncut
         z = np.empty((len(signals), n_times + 2 * margin), np.complex64 if self.iq else np.float32)
         x = z[:, margin : margin + n_times]
-        scales = [self._condition(signal, row) for signal, row in zip(signals, x)]
+        scales = self._condition(signals, x)
         summaries = summarise(signals, x)
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if is_uncut:
@@ -103,12 +103,14 @@ class Passband:
             for row, (gain, deviation, gaps), summary in zip(z, scales, summaries)
         ]
 
-    def _condition(self, x: np.ndarray, out: np.ndarray) -> tuple[float, float, np.ndarray]:
+    def _condition(
+        self, signals: Sequence[np.ndarray], out: np.ndarray
+    ) -> list[tuple[float, float, np.ndarray]]:
         if self.iq:
-            return condition_iq(x, self.longest, out)
+            return condition_iq(signals, self.longest, out)
         # A cubic would take part of an oscillation that has only a few cycles.
-        degree = min(3 if self.fmin * len(x) >= 8 else 1, len(x) - 1) if self.detrend else -1
-        return condition(x, degree, self.longest, out)
+        degree = min(3 if self.fmin * out.shape[1] >= 8 else 1, out.shape[1] - 1)
+        return condition(signals, degree if self.detrend else -1, self.longest, out)
 
     def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
         """Return the largest useful power of two to decimate by, and its band-pass filter.

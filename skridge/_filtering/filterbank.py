@@ -7,7 +7,7 @@ aliases them to the frame rate and transforms back, so the cost is one inverse F
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Filtered(Source):
     def derivative(self) -> ChannelTFR:
         return replace(self, is_derivative=True)
 
-    @property
+    @cached_property
     def layout(self) -> Hashable:
         band = self.baseband
         return (
@@ -102,6 +102,7 @@ class Filtered(Source):
         return np.interp(distance, *self.atom.response.envelope, right=0)
 
 
+@lru_cache(maxsize=16)
 def _fft_span(n_times: int, hop: int, factor: int, radius: float, n_freqs: int) -> tuple[int, int]:
     """Return the margin discarded at each end of a span, and its fastest length, in samples."""
     unit = math.lcm(hop, factor)  # a power of two of frames, as the factor is one

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,9 @@ def filter_signals(
     """Return the lazy transform of each signal. Consecutive ones of equal length are batched."""
     tfrs: list[Filtered] = []
     margin = int(2 * band.radius)
-    for batch in batches(signals, len, lambda x: BLOCK_SIZE // 4 // (len(x) + margin)):
+    for batch in batches(
+        signals, attrgetter("shape", "dtype"), lambda x: BLOCK_SIZE // 4 // (len(x) + margin)
+    ):
         whole = Timeline(len(batch[0]), fs, hop, 0.0, NO_GAPS)
         for baseband, flat in zip(band.extract(batch), map(flat_runs, batch)):
             is_whole = not (len(baseband.gaps) or len(flat))

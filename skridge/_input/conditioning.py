@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,41 +16,51 @@ _N_KEPT = 4093  # samples for the summary; a prime, so seldom in step with an os
 
 
 def condition(
-    x: np.ndarray, degree: int, duration: float, out: np.ndarray
-) -> tuple[float, float, np.ndarray]:
-    """Write ``(x - trend) / gain`` to ``out``. Return the gain, standard deviation and gaps.
+    signals: Sequence[np.ndarray], degree: int, duration: float, out: np.ndarray
+) -> list[tuple[float, float, np.ndarray]]:
+    """Write each ``(x - trend) / gain`` to a row of ``out``. Return its gain, deviation and gaps.
 
-    The trend is a polynomial of the given ``degree``, or nothing for -1. The deviation is in units
-    of the gain, and is 0 for a signal that holds nothing but its trend or a constant. Gaps are
-    filled for a window of ``duration`` samples.
+    The trend is a polynomial of the given ``degree``, or nothing for -1. The standard deviation is
+    in units of the gain, and is 0 for a signal that holds nothing but its trend or a constant. Gaps
+    are filled for a window of ``duration`` samples. The signals have one length and one type.
     """
-    x, gaps = _without_gaps(x, duration)
-    low, high = float(x.min()), float(x.max())
+    rows, gaps = _without_gaps(signals, duration)
+    ranges = rows.min(axis=1).tolist(), rows.max(axis=1).tolist()
+    scales = map(partial(_write_scaled, degree=degree), rows, *ranges, out)
+    return [(*scale, own) for scale, own in zip(scales, gaps)]
+
+
+def _write_scaled(
+    x: np.ndarray, low: float, high: float, out: np.ndarray, degree: int
+) -> tuple[float, float]:
+    """Do that for one signal from ``low`` to ``high``, and return its gain and its deviation."""
     gain = power_of_two(max(abs(low), abs(high)))
     deviation = _subtract_trend(x, 1 / gain, degree, out)
-    rounding = 4.0 * (2.0**-24 if x.dtype == np.float32 else 2.0**-53)
+    rounding = 4.0 * (2.0**-24 if x.itemsize == 4 else 2.0**-53)
     if low == high or deviation < rounding:
         if degree >= 0:
             out[:] = 0
-        return gain, 0.0, gaps
+        return gain, 0.0
     if deviation < 2.0**-4:  # most of the size was trend
         boost = math.ldexp(1.0, -math.frexp(deviation)[1] - 2) if degree >= 0 else 1.0
         out *= boost
         gain, deviation = gain / boost, deviation * boost
-    return gain, deviation, gaps
+    return gain, deviation
 
 
 def condition_iq(
-    x: np.ndarray, duration: float, out: np.ndarray
-) -> tuple[float, float, np.ndarray]:
-    """Do as `condition` for an I/Q signal, but remove no trend: 0 Hz is a frequency like any.
+    signals: Sequence[np.ndarray], duration: float, out: np.ndarray
+) -> list[tuple[float, float, np.ndarray]]:
+    """Do as `condition` for I/Q signals, but remove no trend: 0 Hz is a frequency like any.
 
     The standard deviation is that of a real signal with the same transform.
     """
-    x, gaps = _without_gaps(x, duration)
-    gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
-    out.real, out.imag = x.real / np.float64(gain), x.imag / np.float64(gain)
-    return gain, math.sqrt(2 * np.mean(abs(out) ** 2, dtype=float)), gaps
+    scales = []
+    for x, gaps, z in zip(*_without_gaps(signals, duration), out):
+        gain = power_of_two(max(abs(x.real).max(), abs(x.imag).max()))
+        z.real, z.imag = x.real / np.float64(gain), x.imag / np.float64(gain)
+        scales.append((gain, math.sqrt(2 * np.mean(abs(z) ** 2, dtype=float)), gaps))
+    return scales
 
 
 def flat_runs(x: np.ndarray) -> np.ndarray:
@@ -74,15 +85,25 @@ def power_of_two(size: float) -> float:
     return math.ldexp(0.5, max(math.frexp(size)[1], -1020))
 
 
-def _without_gaps(x: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return ``x`` with its gaps filled, and those gaps as (n_gaps, 2).
+def _without_gaps(
+    signals: Sequence[np.ndarray], duration: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return the signals as rows with their gaps filled, and each one's gaps as (n_gaps, 2).
 
-    The signal is a contiguous read-only view, as Numba would compile again for each other form.
+    The rows are contiguous and read-only, as Numba would compile again for each other form.
     """
-    x = fill_gaps(x, duration)
-    view = np.ascontiguousarray(x).view()
-    view.setflags(write=False)
-    return view, runs(np.ma.getmaskarray(x)) if np.ma.isMaskedArray(x) else NO_GAPS
+    rows, gaps = _as_rows(signals), [NO_GAPS] * len(signals)
+    if any(map(np.ma.isMaskedArray, signals)) or np.isnan(rows).any():
+        filled = [fill_gaps(x, duration) for x in signals]
+        rows = _as_rows(filled)
+        gaps = [runs(np.ma.getmaskarray(x)) if np.ma.isMaskedArray(x) else NO_GAPS for x in filled]
+    rows.setflags(write=False)
+    return rows, gaps
+
+
+def _as_rows(signals: Sequence[np.ndarray]) -> np.ndarray:
+    """Return equally long signals as a C-ordered array; a view, if there is just one."""
+    return np.ascontiguousarray(signals[0])[None] if len(signals) == 1 else np.array(signals)
 
 
 @kernel
@@ -114,6 +135,10 @@ def _subtract_trend(x: np.ndarray, factor: float, degree: int, out: np.ndarray) 
     return np.sqrt(power / n)
 
 
+def _with_nan(x: np.ndarray) -> np.ndarray:
+    return x.filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x
+
+
 def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarray:
     """Return the `SUMMARY` of equally long signals (their real parts), as (n_signals, 7).
 
@@ -121,7 +146,7 @@ def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarra
     """
     n_times = detrended.shape[1]
     kept = slice(None) if n_times <= _N_KEPT else np.arange(_N_KEPT) * n_times // _N_KEPT
-    x = np.array([np.ma.filled(signal[kept].real, np.nan) for signal in signals], float)
+    x = np.array([_with_nan(signal[kept]).real for signal in signals], float)
     low, median, high = (fill_nan(q[:, 0]) for q in quantiles(x, [0.05, 0.5, 0.95]))
     x = np.where(np.isnan(x), median[:, None], x) / x.shape[1]
     trend = (x * np.linspace(-3, 3, x.shape[1])).sum(axis=1)  # from the middle to the end

@@ -94,10 +94,11 @@ class ChannelRidges(Record):
     def write_amplitude(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` the amplitude of one order, in units of the source's gain."""
         k = self.orders.index(order)
-        self.frames.write_linear(self.amplitude[ridge, k].astype(float), at, out)
+        self.frames.write_linear(self.amplitude[ridge, k].astype(float, copy=False), at, out)
         for fit in self.tracks[ridge].fits:
             fit.write(fit.amplitude[self.member, k], at, out)
-        np.maximum(out, 0, out=out)
+        if self.tracks[ridge].fits:  # whose cubics may undershoot
+            np.maximum(out, 0, out=out)
 
     def write_phase(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` one order's unwrapped phase, which is constant while it is absent."""

@@ -50,11 +50,14 @@ def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> lis
         is_outside = (frequency < low - abs(low) / 1000) | (frequency > high + abs(high) / 1000)
         amplitude = np.where(is_outside, np.nan, abs(values))
         snr = np.where(np.isnan(_track_field(batched, "log_mag")), 0, _track_field(batched, "snr"))
-        decibels = [20 / np.log(10) * one for one in map(gap_corrected_snr, snr, tfrs)]
-        for k, (found, member) in enumerate(zip(batched, members)):
+        decibels = 20 / np.log(10) * np.array(list(map(gap_corrected_snr, snr, tfrs)))
+        for (found, k), own, size, angle in zip(batch, decibels, amplitude, phase):
             main = found.windows[0] if found.windows else None
-            curves = decibels[k], timeline.hop, amplitude[k], phase[k]
-            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, member))
+            measured.append(
+                ChannelRidges(
+                    found.tfr, found.tracks, own, timeline.hop, size, angle, main, orders, k
+                )
+            )
     return measured
 
 
@@ -66,14 +69,15 @@ def measured_orders(tfr: ChannelTFR) -> tuple[float, ...]:
 def _batch_key(channel: tuple[SearchResult, int]) -> object:
     """Return what channels must have in common to be measured as one array."""
     found, _ = channel
-    return found.tfr.layout, len(found.tracks), {window.layout for window in found.windows}
+    others = {window.layout for window in found.windows if window is not found.tfr}
+    return found.tfr.layout, len(found.tracks), others
 
 
 def _track_field(results: Sequence[SearchResult], field: str) -> np.ndarray:
     """Return one field of all tracks, as (channels, ridges, frames)."""
     rows = [getattr(track, field) for found in results for track in found.tracks]
     n_ridges, n_frames = len(results[0].tracks), results[0].tfr.timeline.n_frames
-    return np.reshape(rows, (len(results), n_ridges, n_frames))
+    return np.array(rows).reshape(len(results), n_ridges, n_frames)
 
 
 def _frequencies(results: Sequence[SearchResult], timeline: Timeline) -> np.ndarray:
@@ -107,7 +111,7 @@ def _complex_amplitudes(
         scale = _track_field(results, "scale")[:, :, None, frames]
     values = np.zeros(frequency.shape, complex)
     is_read = ~np.array([_is_fitted(found, needed) for found in results])[:, None, None, None]
-    for width in np.unique(scale) if is_read.any() else ():
+    for width in np.unique(scale[is_read[:, 0, 0, 0]]):
         step = round(width)
         plain = _plain_tfrs([found.under(width) for found in results], members, on.hop * step)
         # As "*", NumPy would swap the factors of a large array, and round it another way.
@@ -172,40 +176,41 @@ def _read_along(tfrs: Sequence[ChannelTFR], frequency: np.ndarray) -> np.ndarray
 
 @kernel
 def _sum_over_support(block: np.ndarray, ridge_bins: np.ndarray, out: np.ndarray) -> None:
-    """Add to ``out`` each frame's sum over each ridge's support: the unimodal region around it.
+    """Write to ``out`` each frame's sum over each ridge's support: the unimodal region around it.
 
     ``block`` is (channels, frames, bins), and ``ridge_bins`` and ``out`` (channels, ridges,
     frames). Ridges that share a region, as at a crossing, split it halfway between them.
     """
-    _, n_ridges, n_frames = ridge_bins.shape
-    for index in range(ridge_bins.size):
-        signal = index // (n_ridges * n_frames)
-        ridge, t = index // n_frames % n_ridges, index % n_frames
-        here, frame = ridge_bins[signal, ridge, t], block[signal, t]
-        if np.isnan(here):
-            continue
-        first, last = 0, len(frame) - 1
-        for other in range(n_ridges):
-            there = ridge_bins[signal, other, t]
-            if there < here or (there == here and other < ridge):
-                first = max(first, int((here + there) / 2) + 1)
-            elif there >= here and other != ridge:
-                last = min(last, int((here + there) / 2))
-        if first > last:
-            continue
-        top = min(max(int(here + 0.5), first), last)
-        for _ in range(_MAX_CLIMB):
-            if top < last and _power(frame[top + 1]) > _power(frame[top]):
-                top += 1
-            elif top > first and _power(frame[top - 1]) > _power(frame[top]):
-                top -= 1
-        low = high = top
-        while low > first and _power(frame[low - 1]) <= _power(frame[low]):
-            low -= 1
-        while high < last and _power(frame[high + 1]) <= _power(frame[high]):
-            high += 1
-        for k in range(low, high + 1):
-            out[signal, ridge, t] += frame[k]
+    n_signals, n_ridges, n_frames = ridge_bins.shape
+    for row in range(n_signals * n_ridges):
+        signal, ridge = row // n_ridges, row % n_ridges
+        for t in range(n_frames):
+            here, first, last = ridge_bins[signal, ridge, t], 0, block.shape[2] - 1
+            for other in range(n_ridges):
+                there = ridge_bins[signal, other, t]
+                if there < here or (there == here and other < ridge):
+                    first = max(first, int((here + there) / 2) + 1)
+                elif there >= here and other != ridge:
+                    last = min(last, int((here + there) / 2))
+            if first <= last and not np.isnan(here):
+                start = min(max(int(here + 0.5), first), last)
+                out[signal, ridge, t] = _sum_around(block[signal, t], start, first, last)
+
+
+@subkernel
+def _sum_around(frame: np.ndarray, top: int, first: int, last: int) -> complex:
+    """Return the sum from the maximum near the bin ``top`` down both its sides, within limits."""
+    for _ in range(_MAX_CLIMB):
+        if top < last and _power(frame[top + 1]) > _power(frame[top]):
+            top += 1
+        elif top > first and _power(frame[top - 1]) > _power(frame[top]):
+            top -= 1
+    total = frame[top]
+    for step in (-1, 1):
+        k, power = top + step, _power(frame[top])
+        while first <= k <= last and _power(frame[k]) <= power:
+            total, power, k = total + frame[k], _power(frame[k]), k + step
+    return total
 
 
 @subkernel

@@ -56,12 +56,17 @@ def track_ridges(
         radius = posterior_radius(one, tracks, tfr, competing)
         tracks[k] = replace(one, posterior_radius=np.maximum(radius, least))
     ranked = tracks if restrictions else [tracks[k] for k in windows[0].ranking(tracks)]
-    by_signal = (
-        zip(*(one.tfrs for one in windows)),
+    scores = sum(ridge.score for ridge in ridges)
+    by_signal = zip(
+        _windows_of_each(windows, ridges),
         zip(*(one.per_signal() for one in ranked)),
-        zip(*(one.per_signal() for one in ridges)),
+        np.ravel(scores).tolist(),
+        is_detected.ravel().tolist(),
     )
-    return list(map(_result, *by_signal, is_detected.reshape(-1).tolist()))
+    return [
+        SearchResult(tfr, list(own), used, score, flag)
+        for tfr, (used, own, score, flag) in zip(windows[0].tfrs, by_signal)
+    ]
 
 
 def each_ridge(
@@ -117,17 +122,15 @@ def _uninterrupted(
     return CandidateTrack(*columns)
 
 
-def _result(
-    tfrs: Sequence[ChannelTFR],
-    tracks: Sequence[Track],
-    ridges: Sequence[CandidateTrack],
-    is_detected: bool,
-) -> SearchResult:
-    """Return the result of one signal, given its transform under each window."""
-    main = tfrs[0] if len(tfrs) == 1 else _main(tfrs, ridges)
-    windows = [main, *(tfr for tfr in tfrs if tfr is not main)]
-    score = sum(float(ridge.score) for ridge in ridges)
-    return SearchResult(tfrs[0], list(tracks), windows, score, is_detected)
+def _windows_of_each(
+    windows: Sequence[Candidates], ridges: Sequence[CandidateTrack]
+) -> list[list[ChannelTFR]]:
+    """Return for each signal its transform under each window, the main one first."""
+    if len(windows) == 1:
+        return [[tfr] for tfr in windows[0].tfrs]
+    each = list(zip(*(one.tfrs for one in windows)))
+    mains = map(_main, each, zip(*(one.per_signal() for one in ridges)))
+    return [[main, *(t for t in tfrs if t is not main)] for main, tfrs in zip(mains, each)]
 
 
 def _main(tfrs: Sequence[ChannelTFR], ridges: Sequence[CandidateTrack]) -> ChannelTFR:
@@ -232,10 +235,13 @@ def _robust_whittaker(
     median = running_quantile(y, tuning.CONTEXT * duration, starts=starts)
     typical = running_quantile(snr.take(frames), tuning.CONTEXT * duration, starts=starts)
     weight = np.exp(2 * typical.clip(-2, 12)) / (1 + ((y - median) / _STRAY) ** 2)
-    weight = weight * share.take(frames, mode="wrap") + 1e-4
+    weight = weight * share.take(frames % len(share)) + 1e-4
     goes_on = (abs(np.diff(median)) < CELL) & (part[1:] == part[:-1])
     bending = (tuning.BENDING * duration**4)[part[2:]] * (goes_on[1:] & goes_on[:-1])
     origin = y[starts][part]  # which keeps the equations well conditioned
-    inside = np.flatnonzero(mask_of_runs(spans, norm_freq.shape))
-    result.put(inside, np.interp(inside, frames, origin + whittaker(y - origin, weight, bending)))
+    inside, curve = (
+        mask_of_runs(spans, result.shape),
+        origin + whittaker(y - origin, weight, bending),
+    )
+    result[inside] = np.interp(np.flatnonzero(inside), frames, curve) if steps.max() > 1 else curve
     return result
