@@ -39,6 +39,7 @@ _BY_CHANCE = 0.03
 #: that the peaks show.
 _SLIPPING = 0.3
 _UNLOCKED = 1.0  # and that at which it has no hold on the component at all
+_LOOSE = 0.05  # the share of a locked run that may be past the first: its ends, and brief fades
 _EDGE = 2.0  # windows, within which an end spoils the peaks
 _TREND = 1.5  # windows: what changes more slowly than this is no beat
 _CONTEXT = 4.0  # windows, as a standard deviation. They hold some four cells.
@@ -97,7 +98,8 @@ class _Mixture:
 
     def backfit(self) -> None:
         """Improve each model until it has settled, and so have those that it may cross."""
-        moving, last_step = list(self._models), dict.fromkeys(self._models, np.inf)
+        moving = [run for run, model in self._models.items() if not _is_locked(model)]
+        last_step = dict.fromkeys(self._models, np.inf)
         for _ in range(_MAX_SWEEPS):
             moved = []
             for run in moving:
@@ -134,12 +136,15 @@ def _interact(run: RunLayout, other: RunLayout) -> bool:
 
 
 def _is_locked(model: Model) -> bool:
-    """Return whether a phase is that of one partial alone, and never in danger of slipping.
+    """Return whether a phase has been fitted to one partial alone, and is far from slipping.
 
-    One step has then read it off the envelope, which a further step would only do again.
+    One step has then read it off the envelope, which a further step would only do again. That
+    is not so where another ridge crosses, or where the envelope of a burst falls to nothing.
     """
-    is_alone = model.envelope_edf.size == 1 and not model.run.is_crossed
-    return is_alone and model.phase_error.max() < _SLIPPING
+    run = model.run
+    if model.phase_fit is None or model.envelope_edf.size > 1 or run.is_crossed or run.is_burst:
+        return False
+    return int(np.count_nonzero(model.phase_error > _SLIPPING)) < _LOOSE * run.nodes.count
 
 
 def _only_trades(model: Model, step: float, last_step: float) -> bool:
@@ -172,15 +177,20 @@ def _best_start(run: RunLayout, signal: np.ndarray) -> Model:
     """
     if not run.low_snr_error.any():
         return first_model(run, signal, run.frequency)
-    firsts = [first_model(run, signal, start) for start in (run.frequency, _smooth_course(run))]
-    trials = [improved(first, signal - first.waveform)[0] for first in firsts]
-    precision = trials[0].weight.mean(axis=(1, 2)) * (run.nodes.count / signal.shape[1])
 
-    def cost(trial: Model) -> float:
-        misfit = np.sum(precision * np.sum(abs(signal - trial.waveform) ** 2, axis=1, dtype=float))
-        return misfit + _EDF_COST * (trial.phase.edf + trial.envelope_edf.sum())
+    def trial(frequency: np.ndarray) -> Model:
+        first = first_model(run, signal, frequency)
+        return improved(first, signal - first.waveform)[0]
 
-    return min(trials, key=cost)
+    if _is_locked(own := trial(run.frequency)):
+        return own
+    precision = own.weight.mean(axis=(1, 2)) * (run.nodes.count / signal.shape[1])
+
+    def cost(model: Model) -> float:
+        misfit = np.sum(precision * np.sum(abs(signal - model.waveform) ** 2, axis=1, dtype=float))
+        return misfit + _EDF_COST * (model.phase.edf + model.envelope_edf.sum())
+
+    return min(own, trial(_smooth_course(run)), key=cost)
 
 
 def _smooth_course(run: RunLayout) -> np.ndarray:

@@ -19,7 +19,7 @@ import scipy.ndimage
 import scipy.special
 
 from .._core import tuning
-from .._core.arrays import at_rank, fill_between, index_among, nanmedian, sorted_copy
+from .._core.arrays import fill_between, index_among, nanmedian, sorted_copy
 from .._core.batch import batches
 from .._core.filters import running_maximum, running_quantile
 from .._data.axes import GAUSSIAN_DURATION, Grid
@@ -34,6 +34,7 @@ from .frames import (
     raised_at_gaps,
 )
 from .model import NoiseModel
+from .quantiles import chance_excess, level_from_sorted, level_under, noise_level
 from .spectrogram import WIDEST_COMPONENT, CoarseSpectrogram, coarse_spectrogram
 
 #: The median change in log magnitude from one resolution cell to the next, of the highest of three
@@ -145,11 +146,11 @@ def _unsteady_group(own: CoarseSpectrogram, usable: np.ndarray) -> _Group:
     their common spectrum, only a rise toward 0 Hz counts, which is too steep for those tiles.
     """
     log_mags = own.log_mags[:, usable]
-    level = _noise_level(log_mags)
+    level = noise_level(log_mags)
     rest = replace(own, log_mags=log_mags - level[..., None])
-    frame_level = fill_between(level + _chance_excess(_SMALL_TILE), usable, own.log_mags.shape[1])
+    frame_level = fill_between(level + chance_excess(_SMALL_TILE), usable, own.log_mags.shape[1])
     tiles = _tile_levels(rest, 0, min(_SMALL_TILE, own.cells_across))
-    spectrum = _grey_opening(_noise_level(rest.log_mags.swapaxes(1, 2)), WIDEST_COMPONENT)
+    spectrum = _grey_opening(noise_level(rest.log_mags.swapaxes(1, 2)), WIDEST_COMPONENT)
     red = np.minimum.accumulate(spectrum - nanmedian(spectrum, keepdims=True), axis=1).clip(0)
     return _Group(usable, red, frame_level, rest, tiles, np.array([True]))
 
@@ -202,7 +203,7 @@ def _bin_levels(spectrogram: CoarseSpectrogram) -> np.ndarray:
     A running median keeps slopes and cliffs. At the ends, the louder of two guesses is the safer.
     """
     _, n_frames, n_bins = spectrogram.log_mags.shape
-    level = _without_ringing(_noise_level(spectrogram.log_mags.swapaxes(1, 2)), spectrogram)
+    level = _without_ringing(noise_level(spectrogram.log_mags.swapaxes(1, 2)), spectrogram)
     n_cells = max(n_frames / spectrogram.frames_per_cell, 1)
     half = int(min(tuning.POOL / n_cells * spectrogram.bins_per_cell, n_bins) / 2)
     if not half:
@@ -273,17 +274,16 @@ def _frame_levels(rest: CoarseSpectrogram, usable: np.ndarray) -> np.ndarray:
     n_cells = rest.cells_across
     # A frame is only quieter than the spectrum if most bins are. Some may have lost a component.
     ranked = sorted_copy(rest.log_mags)
-    low, high = (_level_from_quantile(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
+    low, high = (level_from_sorted(ranked, share) for share in (tuning.QUIET, 1 - tuning.QUIET))
     own = np.maximum(low, np.minimum(high, 0))
     usual = running_quantile(own[:, usable], tuning.POOL / n_cells * rest.frames_per_cell)
     usual = fill_between(usual, usable, n_frames).astype(np.float32)
     # Quantiles of few cells are biased, and components raise them. So measure all cells at once,
     # without those over a log magnitude of 1 (8.7 dB), which noise is in one cell of 1,600.
     frames = usable[:: n_frames * n_bins // _ENOUGH_VALUES + 1]
-    ranked = sorted_copy((rest.log_mags[:, frames] - usual[:, frames, None]).reshape(n_signals, -1))
-    count = (ranked < 1).sum(axis=1)
-    usual += (_level_from_quantile(ranked, tuning.QUIET, count) * (count > 0))[:, None]
-    return np.where(own - usual > _chance_excess(n_cells), own, usual)
+    left = rest.log_mags.take(frames, axis=1) - usual.take(frames, axis=1)[..., None]
+    usual += level_under(left.reshape(n_signals, -1), 1.0)[:, None]
+    return np.where(own - usual > chance_excess(n_cells), own, usual)
 
 
 # Local noise
@@ -317,7 +317,7 @@ def _is_uneven(tiles: _Tiles) -> np.ndarray:
     ranked = np.sort(tiles.level.reshape(len(tiles.level), -1))
     n_tiles = ranked.shape[1]
     deviation = ranked[:, n_tiles // 2] - ranked[:, int(n_tiles * scipy.special.ndtr(-1))]
-    by_chance = _chance_excess(_SMALL_TILE) / tuning.SIGNIFICANCE
+    by_chance = chance_excess(_SMALL_TILE) / tuning.SIGNIFICANCE
     return (deviation > _UNEVEN * by_chance) & (n_tiles >= tuning.POOL)
 
 
@@ -331,7 +331,7 @@ def _loud_tiles(rest: CoarseSpectrogram, n_sources: int) -> tuple[np.ndarray, in
     length = min(max(math.sqrt(tuning.POOL * aspect), 1), tuning.POOL)
     level, span, width = _tile_levels(rest, length, tuning.POOL / length)
     level = _grey_opening(level, n_sources * WIDEST_COMPONENT / width + 2)  # they straddle tiles
-    level[level < _chance_excess(tuning.POOL)] = 0
+    level[level < chance_excess(tuning.POOL)] = 0
     level = running_maximum(level.swapaxes(1, 2), 3).swapaxes(1, 2)  # it may start anywhere in one
     return _on_bins(level, width, rest), span
 
@@ -344,36 +344,9 @@ def _tile_levels(rest: CoarseSpectrogram, length: float, height: float) -> _Tile
     along, across = n_frames // span, n_bins // width
     tiles = rest.log_mags[:, : along * span, : across * width]
     tiles = tiles.reshape(n_signals, along, span, across, width).swapaxes(2, 3)
-    return _Tiles(_noise_level(tiles.reshape(n_signals, along, across, -1)), span, width)
+    return _Tiles(noise_level(tiles.reshape(n_signals, along, across, -1)), span, width)
 
 
 def _on_bins(tiles: np.ndarray, width: int, rest: CoarseSpectrogram) -> np.ndarray:
     """Return the value of each tile for each of its ``width`` bins."""
     return tiles.take(np.arange(len(rest.norm_freqs)) // width, axis=2, mode="clip")
-
-
-# Levels from quantiles
-
-
-def _noise_level(log_mags: np.ndarray) -> np.ndarray:
-    """Return the log RMS of Gaussian noise from a quantile of log magnitudes, on the last axis."""
-    return _level_from_quantile(sorted_copy(log_mags), tuning.QUIET)
-
-
-def _level_from_quantile(
-    ranked: np.ndarray, share: float, count: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the log RMS from a quantile of sorted log magnitudes, or of the first ``count``."""
-    if count is None:
-        rank = min(max((ranked.shape[-1] + 1) * share - 1, 0), ranked.shape[-1] - 1)
-        below, above = ranked[..., math.floor(rank)], ranked[..., math.ceil(rank)]
-        quantile = below + (rank % 1) * (above - below)
-    else:
-        quantile = at_rank(ranked, np.maximum((count[..., None] + 1) * share - 1, 0))[..., 0]
-    return quantile - 0.5 * math.log(-math.log1p(-share))
-
-
-def _chance_excess(n_cells: float) -> float:
-    """Return how far the level of ``n_cells`` may err, from a quantile's standard error."""
-    quiet = tuning.QUIET
-    return tuning.SIGNIFICANCE * math.sqrt(quiet / (1 - quiet) / n_cells) / -math.log1p(-quiet) / 2
