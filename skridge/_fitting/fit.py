@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from .._core import tuning
+from .._core.batch import batches
 from .._core.filters import gaussian_filter
 from .._data.track import ALL_SAMPLES, Fit, SearchResult
 from .._filtering.filterbank import Filtered
@@ -22,6 +23,7 @@ from .layout import BandSamples, RunLayout, lay_out_runs
 from .model import Model, first_model, improved, shifted, with_misfit
 from .smoothing import DERIVATIVES, fit_curve
 
+_BATCH_SAMPLES = 1 << 13  # the models of this many samples stay near the processor
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: Of the last step. Gauss-Newton converges faster than this, where the model holds.
 _CONVERGING = 0.1
@@ -51,36 +53,35 @@ def refine_each(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) ->
 
     Only the runs that hold some of the ``needed`` samples are fitted.
     """
-    return [_refine(found, needed) for found in with_snr(results)]
+    refined: list[SearchResult] = []
+    for batch in batches(with_snr(results), _n_times, lambda one: _BATCH_SAMPLES // _n_times(one)):
+        mixtures = [_Mixture(found, needed) for found in batch]
+        # To take each step for all before the next keeps its code in the cache: a sixth quicker.
+        for step in (_Mixture.start, _Mixture.backfit, _Mixture.finish):
+            for mixture in mixtures:
+                step(mixture)
+        refined += map(_Mixture.result, mixtures)
+    return refined
 
 
-def _refine(found: SearchResult, needed: range) -> SearchResult:
-    if any(t.fits for t in found.tracks) or (recording := _recording(found)) is None:
-        return found
-    ridges = range(len(found.tracks))
-    runs = [run for ridge in ridges for run in lay_out_runs(found, ridge, recording, needed)]
-    mixture = _Mixture(recording.samples)
-    for run in runs:
-        mixture.put(_best_start(run, mixture.residual(run)))
-    mixture.backfit()
-    lowest = min(tfr.grid.freqs[0] for tfr in (found.tfr, *found.windows))
-    band = lowest, found.tfr.grid.freqs[-1]
-    fits: list[list[Fit]] = [[] for _ in ridges]
-    for run in sorted(runs, key=lambda one: one.samples.start):
-        model, variance = mixture.finish(run)
-        estimate = with_detail(_blend(model, variance, band), model, mixture.residual(run))
-        fits[run.ridge].append(estimate.as_fit(run, band))
-    tracks = [replace(track, fits=own) for track, own in zip(found.tracks, fits)]
-    return replace(found, tracks=tracks)
+def _n_times(found: SearchResult) -> int:
+    return found.tfr.timeline.n_times
 
 
 class _Mixture:
-    """The model of each run, and what they all leave of the signal. Only `put` changes either."""
+    """The model of each run of a channel, and what they all leave of its signal.
 
-    def __init__(self, signal: np.ndarray) -> None:
-        """Take over ``signal``, of shape (channels, samples), as the first residual."""
-        self._residual = signal
+    Only `put` changes either.
+    """
+
+    def __init__(self, found: SearchResult, needed: range) -> None:
+        self._found, self._runs = found, list[RunLayout]()
         self._models: dict[RunLayout, Model] = {}
+        self._variances: dict[RunLayout, np.ndarray] = {}  # of the final frequency, in Hz²
+        if recording := _recording(found):
+            self._residual = recording.samples
+            for ridge in range(len(found.tracks)):
+                self._runs += lay_out_runs(found, ridge, recording, needed)
 
     def residual(self, run: RunLayout) -> np.ndarray:
         """Return a view of the residual in the samples of a run."""
@@ -95,6 +96,11 @@ class _Mixture:
             residual += last.waveform
             residual -= model.waveform
         self._models[model.run] = model
+
+    def start(self) -> None:
+        """Put the first model of each run."""
+        for run in self._runs:
+            self.put(_best_start(run, self.residual(run)))
 
     def backfit(self) -> None:
         """Improve each model until it has settled, and so have those that it may cross."""
@@ -112,8 +118,26 @@ class _Mixture:
                 last_step[run] = step
             moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
 
-    def finish(self, run: RunLayout) -> tuple[Model, np.ndarray]:
-        """Put the final model of a run; return it and the variance of its frequency in Hz².
+    def finish(self) -> None:
+        """Put the final model of each run, in order of time."""
+        for run in sorted(self._runs, key=lambda one: one.samples.start):
+            self._variances[run] = self._finish(run)
+
+    def result(self) -> SearchResult:
+        """Return the channel's ridges with their fits: blended with the peaks, and with detail."""
+        if not self._runs:
+            return self._found
+        tfr, tracks = self._found.tfr, self._found.tracks
+        band = min(one.grid.freqs[0] for one in (tfr, *self._found.windows)), tfr.grid.freqs[-1]
+        fits: list[list[Fit]] = [[] for _ in tracks]
+        for run, variance in self._variances.items():
+            model = self._models[run]
+            estimate = with_detail(_blend(model, variance, band), model, self.residual(run))
+            fits[run.ridge].append(estimate.as_fit(run, band))
+        return replace(self._found, tracks=[replace(t, fits=own) for t, own in zip(tracks, fits)])
+
+    def _finish(self, run: RunLayout) -> np.ndarray:
+        """Put the final model of a run, and return the variance of its frequency.
 
         The variance is the model's own, widened for slipped cycles, for misfit and for beats.
         """
@@ -127,7 +151,7 @@ class _Mixture:
         self.put(model)
         slips = np.minimum(radians / _SLIPPING, 1e6) ** 8  # as odds, which must stay finite
         variance = model.frequency[1] * (1 + slips) * np.maximum(excess_power, 1)
-        return model, variance + slips / (1 + slips) * strayed**2 + _beating(model)
+        return variance + slips / (1 + slips) * strayed**2 + _beating(model)
 
 
 def _interact(run: RunLayout, other: RunLayout) -> bool:
@@ -158,12 +182,15 @@ def _only_trades(model: Model, step: float, last_step: float) -> bool:
 
 
 def _recording(found: SearchResult) -> BandSamples | None:
-    """Return a copy of the signal beneath the ridges, unless interference was cancelled at them."""
-    tfr = found.tfr
-    partials = [
-        k * tfr.grid.frequency(t.norm_freq) for t in found.tracks for k in tfr.traits.orders
-    ]
-    if any(tfr.cancelled_share(frequency) > _BY_CHANCE for frequency in partials):
+    """Return a copy of the signal beneath the ridges, if they are to be fitted.
+
+    They are not if they have been already, or if interference was cancelled at them.
+    """
+    tfr, tracks = found.tfr, found.tracks
+    partials = (k * tfr.grid.frequency(t.norm_freq) for t in tracks for k in tfr.traits.orders)
+    if any(t.fits for t in tracks) or any(
+        tfr.cancelled_share(frequency) > _BY_CHANCE for frequency in partials
+    ):
         return None
     plain = [cast(Filtered, member.source) for member in tfr.members]
     samples = np.array([one.baseband.one_sided(tfr.timeline.n_times) for one in plain])

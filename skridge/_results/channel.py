@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -102,21 +103,25 @@ class ChannelRidges(Record):
 
     def write_phase(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` one order's unwrapped phase, which is constant while it is absent."""
-        from scipy.interpolate import make_interp_spline
-
-        k = self.orders.index(order)
+        k, fits, n_times = (
+            self.orders.index(order),
+            self.tracks[ridge].fits,
+            self.tfr.timeline.n_times,
+        )
         phase = self.phase[ridge, k]
-        frames = np.arange(len(phase)) * self.hop
-        spline = make_interp_spline(frames, phase, min(3, len(phase) - 1), check_finite=False)
-        out[:] = spline(at.samples())
+        if len(fits) == 1 and fits[0].stop - fits[0].start == n_times:  # only its start is needed
+            unfitted = partial(np.full_like, fill_value=phase[0])
+        else:
+            unfitted = _spline(phase, self.hop)
+        out[:] = unfitted(at.samples())
         shifts: dict[int, float] = {}
-        for fit in self.tracks[ridge].fits:
+        for fit in fits:
             ends, fitted = EvenTimes(fit.start, fit.stop - 1.0 - fit.start, 2), np.empty(2)
             fit.nodes.write_cubic(fit.phase[self.member, k], ends, fitted)
             fit.write(fit.phase[self.member, k], at, out)
-            shift = spline(ends.samples()) - fitted
+            shift = unfitted(ends.samples()) - fitted
             shifts[fit.start], shifts[fit.stop] = shifts.get(fit.start, 0) + shift[0], -shift[1]
-        _add_whole_turns(shifts, self.tfr.timeline.n_times, at, out)
+        _add_whole_turns(shifts, n_times, at, out)
 
 
 #: A function (channel, ridge, at, out) that writes one curve, as the methods above do.
@@ -139,6 +144,14 @@ def mark_gaps(
     for channel, rows in zip(channels, out):
         for start, stop in (channel.tfr if shared else channel.source).timeline.gaps.tolist():
             rows[:, at.nearest_to(start, stop)] = np.nan
+
+
+def _spline(values: np.ndarray, hop: int) -> Any:
+    """Return the cubic spline through one value a frame, as a function of samples."""
+    from scipy.interpolate import make_interp_spline
+
+    frames = np.arange(len(values)) * hop
+    return make_interp_spline(frames, values, min(3, len(values) - 1), check_finite=False)
 
 
 def _add_whole_turns(
