@@ -90,6 +90,8 @@ def _running_mean_in_place(
         # Each whole row that a span reaches over adds its sum twice, and turns the rest round.
         n_whole, half = half // n, half % n
         for i in range(n):
+            padded[half + i] = row[i]
+        for i in range(n if n_whole else 0):
             padded[half + i] = row[n - 1 - i if n_whole & 1 else i]
             total += 2 * n_whole * row[i]
         for i in range(half):
@@ -98,8 +100,9 @@ def _running_mean_in_place(
             total += padded[i]
         ahead = padded[2 * half :]
         for i in range(n):
-            row[i] = (total + ahead[i]) * share
-            total += ahead[i] - padded[i]
+            newest = ahead[i]
+            row[i] = (total + newest) * share
+            total += newest - padded[i]
 
 
 def gaussian_filter(values: np.ndarray, width: float) -> np.ndarray:

@@ -162,11 +162,10 @@ def _interact(run: RunLayout, other: RunLayout) -> bool:
 def _is_locked(model: Model) -> bool:
     """Return whether a phase has been fitted to one partial alone, and is far from slipping.
 
-    One step has then read it off the envelope, which a further step would only do again. That
-    is not so where another ridge crosses, or where the envelope of a burst falls to nothing.
+    One step has then read it off the envelope, which a further step would only do again.
     """
     run = model.run
-    if model.phase_fit is None or model.envelope_edf.size > 1 or run.is_crossed or run.is_burst:
+    if model.phase_fit is None or not run.is_alone:
         return False
     return int(np.count_nonzero(model.phase_error > _SLIPPING)) < _LOOSE * run.nodes.count
 

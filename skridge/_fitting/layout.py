@@ -81,6 +81,13 @@ class RunLayout:
         """The window in nodes, or the shorter one that passes as much as finer knots do."""
         return min(self.window, self.spacing / _KNOT_SPACING)
 
+    @property
+    def is_alone(self) -> bool:
+        """Whether it is one partial, which no ridge crosses and which does not fade in or out."""
+        return len(self.coverage) == len(self.orders) == 1 and not (
+            self.is_crossed or self.is_burst
+        )
+
     def usable(self) -> np.ndarray:
         """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
         return self.coverage * self.is_bridged * self.is_inside

@@ -18,13 +18,17 @@ from .._search.segments import LEAST_CELLS, OVERLAP, PreviousWindows, segment_le
 #: Windows ahead, past which a value hardly changes. A burst needs only the window's own reach, with
 #: 0.6% of its weight beyond. The path of a persistent ridge may turn for most of another cell.
 _BURST_AHEAD, _PERSISTENT_AHEAD = 2.5, 4.0
-#: The shares of the latency that a stride takes. The least bounds the searches in a second; the
-#: rest of the most is left for a path to settle in.
-_LEAST_STRIDE, _MOST_STRIDE = 1 / 8, 3 / 4
+#: The shares of the latency that a stride takes. The least bounds the searches in a second, and a
+#: value still sees three quarters of the latency ahead, on average. The rest of the most is left
+#: for a path to settle in.
+_LEAST_STRIDE, _MOST_STRIDE = 1 / 2, 3 / 4
 #: In latencies: the window that is assumed until one is known. With it, both of the above are met.
 _GUESS = 1 / 6
-#: The latencies in a block. Each sample is then searched at most 128 times.
+#: The latencies in a block. Each sample is then searched at most 32 times.
 _MOST_LATENCIES = 16
+#: Orders are summed over the whole block again for each ridge, so ridges share those latencies.
+#: But a block keeps this many: ten cells of the assumed window.
+_LEAST_LATENCIES = 4
 #: The resolution cells in a brief block: four of the next longer window, so that it can be tried.
 _BRIEF_CELLS = 8
 #: Cycles of the band's width. They give the noise to 0.5 dB, and cost little more than their calls.
@@ -57,7 +61,8 @@ class BlockSchedule:
     @property
     def memory(self) -> int:
         """The longest past that a block holds."""
-        return _MOST_LATENCIES * self.latency
+        n_sums = self.search.settings.n_known if self.search.orders else 1
+        return max(_MOST_LATENCIES // n_sums, _LEAST_LATENCIES) * self.latency
 
     def next_block(self, start: int, previous: PreviousWindows) -> StreamBlock:
         """Return the block that answers from the sample ``start`` on."""
