@@ -71,7 +71,9 @@ def write_levels(
         if level:
             for i in range(fine, fine_stop):  # from that level's reference to 0
                 table[i, _MOVE] = -table[i, REFERENCE]
-                table[i, _MOVED_GRADIENT] = table[i, _GRADIENT] + _times_gram(table, REFERENCE, i)
+                table[i, _MOVED_GRADIENT] = table[i, _GRADIENT] + _times_gram(
+                    table, int(REFERENCE), i
+                )
             for i in range(start, stop):
                 table[i, _GRADIENT] = _restricted(table, 2 * i + shift)
                 for m in range(2 * _WIDTH):  # this row's product with each half from its first
@@ -166,7 +168,9 @@ def write_solution(
     for n in range(stop - start - 1, -1, -1):
         i = start + n
         coefficients[n] = table[i, REFERENCE] + table[i, _CHANGE]
-        misfit += table[i, _CHANGE] * (_times_gram(table, _CHANGE, i) - 2 * table[i, _GRADIENT])
+        misfit += table[i, _CHANGE] * (
+            _times_gram(table, int(_CHANGE), i) - 2 * table[i, _GRADIENT]
+        )
         for j in range(_WIDTH - 1, -1, -1):
             value = 0.0 if j else table[i, _L]
             for k in range(1, _WIDTH):

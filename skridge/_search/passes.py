@@ -135,8 +135,11 @@ def _needed(
         durations = [min(ridge.usual_duration for ridge in ridges)]
     elif search.settings.transient:
         durations = [one for ridge in ridges for one in for_bursts(ridge, n_times / search.band.fs)]
+    elif search.orders:  # each note may need its own window, so only recent notes count
+        frames = slice(len(ridges[0].present) * search.recent // n_times, None)
+        durations = for_persistent([ridge.part(frames) for ridge in ridges], is_smooth=False)
     else:
-        durations = for_persistent(ridges, is_smooth=not search.orders)
+        durations = for_persistent(ridges, is_smooth=True)
     shortest = GAUSSIAN_DURATION * widths[0] / search.band.fs
     used = {widths[0] * 2 ** round(math.log2(duration / shortest)) for duration in durations}
     return tuple(sorted(used or [widths[len(widths) // 2]]))

@@ -37,6 +37,7 @@ class Search:
     n_sensors: int | None = None  # if they are joined: the rows of a recording before references
     width: float | None = None  # of the window, if the user has chosen it
     longest: float = np.inf  # of the windows to choose from, unless the band needs more
+    recent: int = 0  # the first sample of a stream's block whose windows still matter
     refine: bool = False
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
 

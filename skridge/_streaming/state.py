@@ -154,6 +154,7 @@ class StreamState(Record):
         search = _search_for(block, schedule.search, max(self.previous.widths, default=0))
         first = max(self.buffer.first, block.brief_first if is_brief else 0)
         kept = range(block.kept.start - first, block.kept.stop - first)
+        search = replace(search, recent=max(kept.start - schedule.latency, 0))
         return _BlockInput(search, usable_rows(search, self.buffer.since(first)), first, kept)
 
 

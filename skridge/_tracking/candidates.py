@@ -50,6 +50,10 @@ class CandidateTrack(NamedTuple):
         """Return the track of each signal of a batch."""
         return [self] if self.present.ndim == 1 else [CandidateTrack(*row) for row in zip(*self)]
 
+    def part(self, frames: slice) -> "CandidateTrack":
+        """Return the track in some frames, with the score of them all."""
+        return CandidateTrack._make([*(column[..., frames] for column in self[:-1]), self.score])
+
     def on_frames(self, tfr: ChannelTFR, frames: Timeline) -> "CandidateTrack":
         """Return the track on ``frames``, which are finer than those of its own ``tfr``."""
         nearest = nearest_frames(frames, tfr.timeline)
@@ -155,7 +159,7 @@ class Candidates(ABC):
         """Return what each window is worth in each frame, if ``n_later`` more ridges are sought."""
 
     def relearned(
-        self, windows: Sequence["Candidates"], ridge: CandidateTrack
+        self, windows: Sequence["Candidates"], ridge: CandidateTrack, goes_on: bool
     ) -> list["Candidates"]:
         """Return the windows scored anew if a first ``ridge`` has shown how, and else none."""
         return []

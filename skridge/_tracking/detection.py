@@ -42,6 +42,11 @@ class Settings:
         return 1 if self.n_ridges == "auto" else int(self.n_ridges)
 
     @property
+    def goes_on(self) -> bool:
+        """Whether the signal is a block of a stream, which will go on."""
+        return self.provisional > 0
+
+    @property
     def may_be_empty(self) -> bool:
         """Whether the result itself can say that there is nothing."""
         return self.transient or self.n_ridges == "auto"
@@ -74,7 +79,7 @@ def _persistent(
     tfr = candidates.tfr
     n_along = tfr.timeline.n_frames / float(candidates.frames_per_cell(tfr.grid.norm_freqs[-1]))
     start_cost = _persistent_start_cost(n_across * n_along)
-    path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.provisional > 0)
+    path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.goes_on)
     points = candidates.read(path, tuning.CELL_COST)
     return points, *persistent_presence(points.frame_score, start_cost)
 

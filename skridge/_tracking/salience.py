@@ -16,6 +16,10 @@ from .._peaks import find_peaks
 from .candidates import Candidates, CandidateTrack, Comparison, Objective, PathValues, distance_to
 from .window_choice import by_energy
 
+#: The share of the best order's usual score under which a source lacks its lowest order. A block of
+#: a stream may hold just one note with a weak fundamental, so there it must be all but absent.
+_LACKING, _LACKING_IN_A_BLOCK = 1 / 4, 1 / 32
+
 
 @dataclass(frozen=True)
 class SalienceCandidates(Candidates):
@@ -79,7 +83,9 @@ class SalienceCandidates(Candidates):
         log_power = _without_lone_tones(comparison) - costs[:, None]
         return by_energy(replace(comparison, log_power=log_power), transient)
 
-    def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
+    def relearned(
+        self, windows: Sequence[Candidates], ridge: CandidateTrack, goes_on: bool
+    ) -> list[Candidates]:
         """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
@@ -93,7 +99,7 @@ class SalienceCandidates(Candidates):
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
         frequency = frequency[nearest_frames(main.timeline, tfrs[0].timeline)]
         frequency, scores = _source_of(main, frequency)
-        if not _lacks_the_lowest(scores):
+        if not _lacks_the_lowest(scores, _LACKING_IN_A_BLOCK if goes_on else _LACKING):
             return []
         least = 0.25 * (main.order_scores(frequency, 0.9) > scores.max() / 2)
         timbre = tuple(np.clip(2 * scores / scores.max(), least, 1).tolist())
@@ -121,8 +127,8 @@ def _source_of(tfr: Summed, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (lower, below) if below.sum() > here.sum() + tuning.CELL_COST / 2 else (frequency, own)
 
 
-def _lacks_the_lowest(scores: np.ndarray) -> bool:
-    return bool(scores[0] < scores.max() / 4)
+def _lacks_the_lowest(scores: np.ndarray, share: float = _LACKING) -> bool:
+    return bool(scores[0] < share * scores.max())
 
 
 def _cost_of_merging(comparison: Comparison, tfrs: Sequence[Summed]) -> np.ndarray:
