@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 _MAX_RIDGES = 100  # each ridge takes a search of its own
+_NOT_THE_CALLER = "skridge", "sklearn", "contextlib"
 
 
 def as_python(value: Any) -> Any:
@@ -136,7 +137,7 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line. Python shows a warning only once for each line that it names."""
     frame, level = inspect.currentframe(), 1
-    while frame and str(frame.f_globals.get("__name__")).split(".")[0] in ("skridge", "sklearn"):
+    while frame and str(frame.f_globals.get("__name__")).split(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -1,12 +1,13 @@
 """The running state of a stream, and its step from one block to the next.
 
 A block's ridges are those of the whole method on the recent past. `StreamState._process` takes
-four steps, of which the last three keep the blocks consistent with one another:
+five steps, which also keep the blocks consistent with one another:
 
 1. Cut from the buffer the samples to search (`_BlockInput`).
 2. Track them: under windows that are chosen anew if that is due, or else under the previous ones.
 3. Track a faint ridge again under the stream's `MeanWindow`, if a shorter one was chosen for it.
-4. Continue the order of the ridges and their phase from the last `BoundaryState`.
+4. Fit the runs that hold the block's own values.
+5. Continue the order of the ridges and their phase from the last `BoundaryState`.
 """
 
 import math
@@ -27,6 +28,7 @@ from .._search.passes import find_whole
 from .._search.scope import Recording, Search, usable_rows, versions_of
 from .._search.segments import PreviousWindows, find_in_segment
 from .._tracking.detection import is_high
+from .._tracking.salience import lacks_lowest_order
 from .boundary import BoundaryState
 from .chunks import Buffer, Chunk, Layout
 from .part import StreamPart, read_part
@@ -54,6 +56,11 @@ class _BlockInput(NamedTuple):
     recording: Recording
     first: int  # the sample of the stream at which the recording starts
     kept: range  # the samples that the block answers for, counted from that one
+
+    @property
+    def needed(self) -> range:
+        """The samples that are read: those that are kept, and the next boundary."""
+        return range(self.kept.start, self.kept.stop + 1)
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,7 @@ class StreamState(Record):
     boundary: BoundaryState | None = None
     n_answered: int = 0  # the samples whose values have been returned
     n_at_last_choice: int = 0  # and those that had arrived when the windows were last chosen
+    lacking_share: float = 1.0  # of the recent blocks whose source lacked its lowest order
 
     def take(self, schedule: BlockSchedule, chunk: Chunk) -> list[StreamPart]:
         """Add a chunk to the buffer, and return the values of each block that it completes."""
@@ -131,10 +139,12 @@ class StreamState(Record):
             width = self.mean_window.width
             self.mean_window = self.mean_window.after(found, len(given.kept), schedule.memory)
             found = _under_mean_window_if_faint(given, found, width)
+            if schedule.search.orders and found.is_detected:
+                weight = len(block.kept) / min(block.kept.stop, 2 * schedule.memory)
+                self.lacking_share += weight * (lacks_lowest_order(found) - self.lacking_share)
 
-        needed = range(given.kept.start, given.kept.stop + 1)  # the next boundary too
         if _is_worth_fitting(schedule.search, block, last_width):
-            (found,) = refine_each([found], needed)
+            (found,) = refine_each([found], given.needed)
         part, self.boundary = _continued(found, given, self.boundary, schedule, block)
         self.n_answered = block.kept.stop
         return part
@@ -151,21 +161,22 @@ class StreamState(Record):
 
     def _input(self, schedule: BlockSchedule, block: StreamBlock, is_brief: bool) -> _BlockInput:
         """Return what to search for a block: the whole buffer, or only its recent part."""
-        search = _search_for(block, schedule.search, max(self.previous.widths, default=0))
         first = max(self.buffer.first, block.brief_first if is_brief else 0)
         kept = range(block.kept.start - first, block.kept.stop - first)
-        search = replace(search, recent=max(kept.start - schedule.latency, 0))
+        search, goes_on = schedule.search, block.kept.stop < block.last
+        settings = replace(
+            search.settings,
+            provisional=goes_on * _PADDED * max(self.previous.widths, default=0) / search.band.fs,
+            may_reweight=self.lacking_share > 0.5,  # one note with a weak fundamental is no timbre
+        )
+        recent = max(kept.start - schedule.latency, 0)
+        # It fits nothing, as another search may yet replace it.
+        search = replace(search, settings=settings, recent=recent, refine=False)
         return _BlockInput(search, usable_rows(search, self.buffer.since(first)), first, kept)
 
 
-def _search_for(block: StreamBlock, search: Search, width: float) -> Search:
-    """Return the search of a block. It fits nothing, as another search may yet replace it."""
-    goes_on = block.kept.stop < block.last
-    settings = replace(search.settings, provisional=goes_on * _PADDED * width / search.band.fs)
-    return replace(search, settings=settings, refine=False)
-
-
 def _is_worth_fitting(search: Search, block: StreamBlock, width: float) -> bool:
+    """Return whether the user wants a fit, and it can gain on the peaks under such a window."""
     is_cramped = len(block.kept) < _FITTED_STRIDE * CELL_IN_WINDOWS * width
     return search.refine and not (search.settings.transient and is_cramped)
 
@@ -244,7 +255,7 @@ def _continued(
     """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
     found = last.in_order(found, given.first) if last else found
     part, phase, best_snr = read_part(
-        measure([found], range(given.kept.start, given.kept.stop + 1)),
+        measure([found], given.needed),
         last,
         schedule,
         block,

@@ -159,7 +159,7 @@ class Candidates(ABC):
         """Return what each window is worth in each frame, if ``n_later`` more ridges are sought."""
 
     def relearned(
-        self, windows: Sequence["Candidates"], ridge: CandidateTrack, goes_on: bool
+        self, windows: Sequence["Candidates"], ridge: CandidateTrack
     ) -> list["Candidates"]:
         """Return the windows scored anew if a first ``ridge`` has shown how, and else none."""
         return []

@@ -34,17 +34,13 @@ class Settings:
     is_fine_pass: bool = True  # or is it the coarse pass, which only chooses windows?
     #: Seconds at the end whose frames will still change, as the signal of a stream goes on.
     provisional: float = 0.0
+    may_reweight: bool = True  # the orders, for a source that seems to lack the lowest
     most: int = 20  # ridges that "auto" finds
 
     @property
     def n_known(self) -> int:
         """The sources that the user says there are."""
         return 1 if self.n_ridges == "auto" else int(self.n_ridges)
-
-    @property
-    def goes_on(self) -> bool:
-        """Whether the signal is a block of a stream, which will go on."""
-        return self.provisional > 0
 
     @property
     def may_be_empty(self) -> bool:
@@ -79,7 +75,7 @@ def _persistent(
     tfr = candidates.tfr
     n_along = tfr.timeline.n_frames / float(candidates.frames_per_cell(tfr.grid.norm_freqs[-1]))
     start_cost = _persistent_start_cost(n_across * n_along)
-    path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.goes_on)
+    path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.provisional > 0)
     points = candidates.read(path, tuning.CELL_COST)
     return points, *persistent_presence(points.frame_score, start_cost)
 

@@ -10,15 +10,12 @@ from .._core import tuning
 from .._core.arrays import fill_nan
 from .._data.axes import CELL, Timeline, nearest_frames
 from .._data.peaks import ChannelPeaks
-from .._data.track import Track
+from .._data.track import SearchResult, Track
 from .._enhancers.salience import Summed
 from .._peaks import find_peaks
 from .candidates import Candidates, CandidateTrack, Comparison, Objective, PathValues, distance_to
+from .detection import is_high
 from .window_choice import by_energy
-
-#: The share of the best order's usual score under which a source lacks its lowest order. A block of
-#: a stream may hold just one note with a weak fundamental, so there it must be all but absent.
-_LACKING, _LACKING_IN_A_BLOCK = 1 / 4, 1 / 32
 
 
 @dataclass(frozen=True)
@@ -83,9 +80,7 @@ class SalienceCandidates(Candidates):
         log_power = _without_lone_tones(comparison) - costs[:, None]
         return by_energy(replace(comparison, log_power=log_power), transient)
 
-    def relearned(
-        self, windows: Sequence[Candidates], ridge: CandidateTrack, goes_on: bool
-    ) -> list[Candidates]:
+    def relearned(self, windows: Sequence[Candidates], ridge: CandidateTrack) -> list[Candidates]:
         """Return the windows with the orders weighted as a ridge shows, if it lacks the lowest.
 
         Low orders count most, so twice a missing fundamental would win wherever the odd ones fade.
@@ -99,11 +94,21 @@ class SalienceCandidates(Candidates):
         frequency = np.where(ridge.present, ridge.frequency, np.nan)
         frequency = frequency[nearest_frames(main.timeline, tfrs[0].timeline)]
         frequency, scores = _source_of(main, frequency)
-        if not _lacks_the_lowest(scores, _LACKING_IN_A_BLOCK if goes_on else _LACKING):
+        if not _lacks_the_lowest(scores):
             return []
         least = 0.25 * (main.order_scores(frequency, 0.9) > scores.max() / 2)
         timbre = tuple(np.clip(2 * scores / scores.max(), least, 1).tolist())
         return [_candidates_of(replace(tfr, timbre=timbre)) for tfr in tfrs]
+
+
+def lacks_lowest_order(found: SearchResult) -> bool:
+    """Return whether the source of the first ridge lacks its lowest order, where it stands high."""
+    main, track = found.windows[0], found.tracks[0]
+    frequency = np.where(
+        is_high(track.measured_snr), found.tfr.grid.frequency(track.norm_freq), np.nan
+    )
+    frequency = frequency[nearest_frames(main.timeline, found.tfr.timeline)]
+    return _lacks_the_lowest(_source_of(cast(Summed, main), frequency)[1])
 
 
 def _candidates_of(tfr: Summed) -> SalienceCandidates:
@@ -127,8 +132,8 @@ def _source_of(tfr: Summed, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (lower, below) if below.sum() > here.sum() + tuning.CELL_COST / 2 else (frequency, own)
 
 
-def _lacks_the_lowest(scores: np.ndarray, share: float = _LACKING) -> bool:
-    return bool(scores[0] < share * scores.max())
+def _lacks_the_lowest(scores: np.ndarray) -> bool:
+    return bool(scores[0] < scores.max() / 4)
 
 
 def _cost_of_merging(comparison: Comparison, tfrs: Sequence[Summed]) -> np.ndarray:

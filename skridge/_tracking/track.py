@@ -84,9 +84,8 @@ def each_ridge(
         offered = list(map(restrictions[k], windows)) if restrictions else windows
         n_later = 0 if restrictions else 1 if is_open else settings.n_known - k - 1
         ridge = _best_ridge(offered, settings, n_later)
-        if not restrictions and (
-            relearned := windows[0].relearned(windows, ridge, settings.goes_on)
-        ):
+        may_relearn = settings.may_reweight and not restrictions
+        if may_relearn and (relearned := windows[0].relearned(windows, ridge)):
             offered, ridge = relearned, _best_ridge(relearned, settings, n_later)
         if is_open and not restrictions and not ridge.present.any():
             return

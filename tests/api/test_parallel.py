@@ -18,6 +18,13 @@ from skridge._core import parallel
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*better than noise")
 
+
+@pytest.fixture(autouse=True)
+def workers_for_small_jobs(monkeypatch):
+    monkeypatch.setattr(parallel, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_START_SECONDS", 0)
+
+
 X = oscillation(np.linspace(0.1, 0.2, 1000), 1) + noise((32, 2, 1000))
 
 
@@ -32,7 +39,10 @@ def run(n_jobs, signals=X):
     )
     steps = [name for name in model.get_params() if name.endswith("n_jobs")]
     steps.remove("featureunion__n_jobs")
-    return model.set_params(**dict.fromkeys(steps, n_jobs)).fit_transform(signals)
+    whole = skridge.RidgeFeatures(transformer=model[0], n_jobs=n_jobs).fit_transform(signals)
+    return np.hstack(
+        [model.set_params(**dict.fromkeys(steps, n_jobs)).fit_transform(signals), whole]
+    )
 
 
 @pytest.mark.parametrize("backend, options", [("threading", {}), ("loky", {"max_nbytes": 100})])
@@ -57,19 +67,17 @@ def test_results_are_identical_on_a_dask_cluster():
 def test_a_task_carries_only_its_own_signals(monkeypatch):
     sizes = []
 
-    def weighing(work):
-        def call(chunk):
-            sizes.append(len(pickle.dumps((work, chunk))) / len(chunk))
-            return delayed(work)(chunk)
-
-        return call
+    def weighing(task):
+        sizes.append(len(pickle.dumps(task)) / len(task.args[-1]))
+        return delayed(task)
 
     delayed = parallel.delayed
     monkeypatch.setattr(parallel, "delayed", weighing)
-    run(2, X[:16])
-    few = max(sizes)
-    sizes.clear()
-    run(2, np.concatenate([X[:16]] * 4))
+    with joblib.parallel_config("threading"):
+        run(2, X[:16])
+        few = max(sizes)
+        sizes.clear()
+        run(2, np.concatenate([X[:16]] * 4))
     assert max(sizes) <= few < 5 * X[0].nbytes
 
 

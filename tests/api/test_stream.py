@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skridge import RidgeStream, extract_ridges
+from skridge._fitting.fit import refine_each
 
 FS = 100
 CURVES = "times", "frequency", "frequency_std", "amplitude", "phase", "snr"
@@ -410,3 +411,27 @@ def test_a_latency_that_is_too_short_names_the_least_that_works(options):
 def test_bad_parameters_are_refused_at_once(options, message):
     with pytest.raises(ValueError, match=message):
         RidgeStream(FS, **{"latency": 2} | options)
+
+
+def test_without_the_fit_a_stream_reads_its_peaks():
+    truth = np.full(20 * FS, 15.0)
+    x = wave(truth).real + 0.3 * noise(len(truth))
+    fitted, read = (follow(x, refine=refine).frequency[0, 4 * FS :] for refine in (True, False))
+    assert 5 * fitted.std() < read.std() < 0.1 and abs(read.mean() - 15) < 0.02
+    with pytest.raises(ValueError, match="refine='no'"):
+        RidgeStream(FS, latency=2, refine="no")
+
+
+def test_a_stream_fits_twice_in_a_latency_and_only_the_runs_that_it_returns(monkeypatch):
+    fitted = []
+
+    def noting(results, needed):
+        (found,) = refine_each(results, needed)
+        fitted.append([(fit.start, fit.stop, needed) for fit in found.tracks[0].fits])
+        return [found]
+
+    monkeypatch.setattr("skridge._streaming.state.refine_each", noting)
+    notes = np.repeat([10.0, 25, 15, 30, 12, 35], 4 * FS)
+    found = follow(wave(notes).real + 0.05 * noise(len(notes)), latency=1, f0=0.2)
+    assert np.median(abs(found.frequency - notes)) < 0.01 and 40 <= len(fitted) <= 2 * 24
+    assert all(a < own.stop and b > own.start for fits in fitted for a, b, own in fits)

@@ -58,6 +58,8 @@ def everything():
         "levels": skridge.extract_ridges(GAINS * PAIR, 1, fmin=0.05, fmax=0.15, joint=True),
         "stream": (stream, stream.push(PAIR[:, :900])),
         "transformer": transformer,
+        "whole": skridge.RidgeFeatures(features="all", transformer=transformer).fit(X[:, 0]),
+        "unrefined": skridge.RidgeStream(1, latency=100, refine=False),
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
 
@@ -104,6 +106,9 @@ def test_stored_objects_still_work(path):
         assert_allclose(np.concatenate([one.times for one in parts]), np.arange(1600))
         phase = np.concatenate([one.phase for one in parts], axis=-1)
         assert_allclose(np.diff(phase) / (2 * np.pi) / [[0.1], [0.2]], 1, atol=0.2)
+    if "whole" in stored:
+        assert stored["whole"].transformer_.f0_ == 12 and not stored["unrefined"].refine
+        assert np.isclose(stored["whole"].transform(X[:, 0])[0, 0], [0.1, 0.2], atol=0.01).any()
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

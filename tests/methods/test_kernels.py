@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skridge._core.arrays import interp, nanmedian, runs
+from skridge._core.arrays import gradient, interp, nanmedian, runs, unwrapped_angle
 from skridge._core.filters import running_maximum, running_mean, running_quantile, whittaker
 from skridge._core.jit import kernel
 from skridge._data.even_times import EvenTimes
 from skridge._enhancers.salience import nearest_peaks
 from skridge._filtering.synthesis import Bank, fft_tables, synthesise
+from skridge._noise.quantiles import level_under, noise_level
 from skridge._paths.quartiles import path_statistics
 from skridge._paths.viterbi import best_path
 from skridge._tracking.detection import persistent_presence
@@ -96,6 +97,27 @@ def test_running_mean_equals_a_convolution_of_the_mirrored_values(seed, n, half)
     values, span = np.random.default_rng(seed).normal(size=(2, n)), 2 * half + 1
     expected = [np.convolve(np.pad(v, half, "symmetric"), np.ones(span), "valid") for v in values]
     assert_allclose(span * running_mean(values, span), expected, atol=1e-12)
+
+
+def test_running_mean_takes_a_span_for_each_row():
+    values, spans = np.random.default_rng(0).normal(size=(2, 3, 20)), np.array([[1], [7.5], [95]])
+    expected = [[running_mean(row, span) for row, (span,) in zip(two, spans)] for two in values]
+    assert_array_equal(running_mean(values, spans), expected)
+
+
+@given(seeds, st.integers(1, 300), st.floats(-3, 3))
+def test_the_level_under_a_ceiling_equals_that_of_the_sorted_values(seed, n, ceiling):
+    rows = np.random.default_rng(seed).normal(size=(3, n)).round(seed % 4).astype(np.float32)
+    expected = [noise_level(kept) if len(kept := row[row < ceiling]) else 0 for row in rows]
+    assert_allclose(level_under(rows, ceiling), expected, atol=1e-5)
+
+
+@given(seeds, st.integers(2, 50))
+def test_slopes_and_unwrapped_angles_equal_numpys(seed, n):
+    values = np.random.default_rng(seed).normal(size=(2, n))
+    z = values + 1j * values[::-1]
+    assert_allclose(gradient(values[0]), np.gradient(values[0]), atol=1e-12)
+    assert_allclose(unwrapped_angle(z), np.unwrap(np.angle(z)), atol=1e-12)
 
 
 @given(seeds, st.integers(1, 30), st.integers(1, 80))
