@@ -172,10 +172,10 @@ def _write_maxima(
 ) -> None:
     """Write the local maxima of the magnitude (II.6). NumPy takes their logarithms, all at once."""
     tops, powers = np.empty(len(log_mag), np.int32), np.empty(3 * len(log_mag), np.float32)
-    power, scratch = np.empty(len(axis), np.float32), np.empty(len(axis), np.int32)
+    power, is_top, bins = (np.zeros(len(axis), kind) for kind in (np.float32, np.uint32, np.int32))
     parts = block.view(np.float32)
     n = _write_tops(
-        parts, axis, rounding, interpolate, power, scratch, counts, tops, powers, n_pinned
+        parts, axis, rounding, interpolate, power, is_top, bins, counts, tops, powers, n_pinned
     )
     _write_vertices(axis, tops[:n], np.log(powers[: 3 * n]), norm_freq, log_mag)
 
@@ -187,6 +187,7 @@ def _write_tops(
     rounding: float,
     interpolate: bool,
     power: np.ndarray,
+    is_top: np.ndarray,
     interior: np.ndarray,
     counts: np.ndarray,
     tops: np.ndarray,
@@ -195,14 +196,18 @@ def _write_tops(
 ) -> int:
     """Write the bin of each maximum to ``tops``, and return their number.
 
-    ``parts`` interleaves real and imaginary parts; ``power`` and ``interior`` are scratch space.
-    For a maximum in bin k, ``powers`` gets p[k], p[k] / p[k - 1] and p[k + 1] / p[k].
+    ``parts`` interleaves real and imaginary parts; the three arrays from ``power`` on are scratch
+    space. For a maximum in bin k, ``powers`` gets p[k], p[k] / p[k - 1] and p[k + 1] / p[k].
     """
     last, n, one = len(axis) - 1, 0, np.float32(1)
     for t in range(len(parts)):
         for k in range(last + 1):
             power[k] = parts[t, 2 * k] * parts[t, 2 * k] + parts[t, 2 * k + 1] * parts[t, 2 * k + 1]
-        n_interior, highest, first = _write_interior_maxima(power, interior), np.float32(0), n
+        n_interior, highest, first = (
+            _write_interior_maxima(power, is_top, interior),
+            np.float32(0),
+            n,
+        )
         for i in range(n_interior):
             value = power[np.uint32(interior[i])]
             highest = value if value > highest else highest
@@ -244,13 +249,19 @@ def _write_vertices(
 
 
 @subkernel
-def _write_interior_maxima(power: np.ndarray, tops: np.ndarray) -> int:
-    """Write the bins of the maxima to ``tops``, with no branch to mispredict; return how many."""
+def _write_interior_maxima(power: np.ndarray, is_top: np.ndarray, tops: np.ndarray) -> int:
+    """Write the bins of the maxima to ``tops``, with no branch to mispredict; return how many.
+
+    ``is_top`` is scratch space that ends in a 0.
+    """
     below, here, above = power[:-2], power[1:-1], power[2:]
-    n = np.uint64(0)
     for k in range(len(here)):
-        tops[n] = k + 1
-        n += np.uint64((here[k] > below[k]) & (here[k] >= above[k]))
+        is_top[k] = (here[k] > below[k]) & (here[k] >= above[k])
+    n, one = np.uint64(0), np.uint64(1)
+    for pair in range(np.uint64(len(power) - 1) >> one):  # of which at most one is a maximum
+        k = pair + pair
+        tops[n] = k + one + is_top[k + one]
+        n += is_top[k] + is_top[k + one]
     return int(np.int64(n))
 
 

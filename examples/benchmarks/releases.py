@@ -71,6 +71,26 @@ def real(folder: Path, *names: str) -> Job:
     return lambda: [len(job()) for job in jobs]
 
 
+def stream(x: np.ndarray, fs: float, latency: float, reference: Any = None, **options: Any) -> Job:
+    def job() -> None:
+        follower = skridge.RidgeStream(fs, latency=latency, **options)
+        follower.push(x, reference)
+        follower.flush()
+
+    return job
+
+
+def paper_stream(latency: float) -> Job:
+    X, _ = make_paper_signal(duration=300, noise=0.3, random_state=0)
+    return stream(X[0], 20, latency, fmin=0.25, fmax=2.25)
+
+
+def real_stream(folder: Path, name: str) -> Job:
+    one = next(iter(recordings.load(folder, name)))
+    options = recordings.arguments_for(recordings.KINDS[name], one)
+    return stream(one["signal"], float(one["fs"]), 4, **options)
+
+
 def works(folder: Path | None) -> dict[str, Callable[[], Job]]:
     made: dict[str, Callable[[], Job]] = {
         "paper": paper,
@@ -82,9 +102,12 @@ def works(folder: Path | None) -> dict[str, Callable[[], Job]]:
         "long-sweep": partial(audio, 100, True),
         "clips": partial(clips, skridge.RidgeExtractor, 100),
         "features": partial(clips, skridge.RidgeFeatures, 10_000),
+        "paper-stream": partial(paper_stream, 4),
+        "paper-stream-10s": partial(paper_stream, 10),
     }
     if folder is not None:
         made |= {name: partial(real, folder, name) for name in ("speech", "usv")}
+        made |= {f"{k}-stream": partial(real_stream, folder, k) for k in ("ecg", "ppg", "gait")}
         made["all-recordings"] = partial(real, folder)
     return made
 

@@ -11,6 +11,7 @@ import os
 os.environ["SSQ_PARALLEL"] = "0"  # one core, like everything else here
 
 import argparse
+import multiprocessing
 import subprocess
 import sys
 import tempfile
@@ -18,8 +19,8 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
@@ -28,6 +29,7 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 import threadpoolctl
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import skridge
@@ -223,21 +225,60 @@ def many() -> None:
     report("10,000 x 256 samples", short, f"{short / one:.1f}x the time of one long signal")
 
 
-def features() -> None:
+@cache
+def clips(n: int) -> np.ndarray:
     rng = np.random.default_rng(0)
-    frequency = rng.uniform(0.05, 0.2, (10_000, 1)) + np.linspace(0, 0.03, 256)
-    signals = np.cos(2 * np.pi * frequency.cumsum(axis=1)) + rng.normal(0, 0.5, frequency.shape)
-    jobs = [
-        pipeline(signals, WFTransformer(), scheme=skridge.RidgeFeatures(), n_jobs=n) for n in (1, 2)
-    ]
-    check = agreement(jobs[0](), jobs[1](), 0, 1)
-    welch, one, two = race(lambda: scipy.signal.welch(signals, nperseg=128), *jobs)
-    report("features of 10,000 x 256 samples", one, f"{one / welch:.0f}x the time of welch")
-    report("  n_jobs=2", two, f"{one / two:.2f}x one core", check)
-    jobs = [partial(skridge.RidgeExtractor(n_jobs=n).fit_transform, signals[:300]) for n in (1, 2)]
-    check = agreement(jobs[0](), jobs[1](), 0, 1)
-    one, two = race(*jobs, rounds=3)
-    report("RidgeExtractor on 300 of them, n_jobs=2", two, f"{one / two:.2f}x one core", check)
+    frequency = rng.uniform(0.05, 0.2, (n, 1)) + np.linspace(0, 0.03, 256)
+    return np.cos(2 * np.pi * frequency.cumsum(axis=1)) + rng.normal(0, 0.5, frequency.shape)
+
+
+def transform_clips(model: Any, n: int) -> None:
+    model.transform(clips(n))
+
+
+def features() -> None:
+    signals = clips(10_000)
+    whole = partial(skridge.RidgeFeatures(transformer=WFTransformer()).fit_transform, signals)
+    staged = pipeline(signals, WFTransformer(), scheme=skridge.RidgeFeatures())
+    check = agreement(whole(), staged(), 0, 1)
+    welch, ours, by_stages = race(lambda: scipy.signal.welch(signals, nperseg=128), whole, staged)
+    report("features of 10,000 x 256 samples", ours, f"{ours / welch:.0f}x the time of welch")
+    report("  as a pipeline of three steps", by_stages, f"{by_stages / ours:.2f}x that time", check)
+    signals = clips(100_000)
+    for name in ("ridge", "all"):
+        job, start = (
+            partial(skridge.RidgeFeatures(features=name).fit_transform, signals),
+            time.time(),
+        )
+        size, seconds = job().nbytes, time.time() - start
+        memory = f"{(extra_memory(job) - size) / 1e6:.0f} MB beside the result"
+        report(f"100,000 of them, features={name!r}", seconds, memory)
+
+
+def workers() -> None:
+    """Time two workers beside one, and beside two processes that share nothing."""
+    for name, model in {
+        "features": skridge.RidgeFeatures,
+        "curves": skridge.RidgeExtractor,
+    }.items():
+        jobs = [partial(model(n_jobs=n).fit_transform, clips(40)) for n in (1, -1)]
+        one, every = race(*jobs)
+        report(f"{name} of 40 clips, n_jobs=-1", every, f"{one / every:.2f}x one core")
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for name, model, n in [
+            ("features of 10,000 clips", skridge.RidgeFeatures(), 10_000),
+            ("  with features='all'", skridge.RidgeFeatures(features="all"), 10_000),
+            ("RidgeExtractor on 1,000", skridge.RidgeExtractor(), 1000),
+        ]:
+            signals, fitted = clips(n), clone(model).fit(clips(n))
+            jobs = [
+                partial(clone(model).set_params(n_jobs=k).fit_transform, signals) for k in (1, 2)
+            ]
+            check = agreement(jobs[0](), jobs[1](), 0, 1)
+            halves = partial(pool.map, transform_clips, [fitted] * 2, [n // 2] * 2)
+            one, two, apart = race(*jobs, lambda halves=halves: list(halves()))
+            ratio = f"{one / two:.2f}x one core; apart, {one / apart:.2f}x"
+            report(f"{name}, n_jobs=2", two, ratio, check)
 
 
 def audio() -> None:
@@ -309,7 +350,7 @@ def start() -> None:
 if __name__ == "__main__":
     sections = {
         job.__name__: job
-        for job in (fastmoda, own_fft, ssqueezepy, many, features, audio, long, start)
+        for job in (fastmoda, own_fft, ssqueezepy, many, features, workers, audio, long, start)
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; all by default")

@@ -32,7 +32,9 @@ Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
-_CHUNK_SAMPLES = 1 << 17  # some 20 MB of work in progress, and 20 times the cost of its calls
+#: The samples of a chunk: some 20 MB of work in progress, and 20 times the cost of its calls. joblib
+#: would send more than a megabyte of them through a file.
+_CHUNK_SAMPLES = 120_000
 _MIN_PIECES = 4  # fewer are not worth starting threads for
 
 #: Seconds of work that repay running workers, on which joblib checks every 10 ms.

@@ -68,6 +68,8 @@ def _abrupt_changes(change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _is_periodic(times: np.ndarray) -> np.ndarray:
     """Return a mask of the events that recur regularly, as the edges of a train of pulses do."""
+    if len(times) < _PULSE_TRAIN:
+        return np.zeros(len(times), bool)
     steps = np.diff(times)
     is_regular = np.zeros(len(times), bool)
     is_regular[1:-2] = abs(steps[2:] - steps[:-2]) <= steps[2:] / 5 + 1

@@ -22,7 +22,9 @@ _BURST_AHEAD, _PERSISTENT_AHEAD = 2.5, 4.0
 #: value still sees three quarters of the latency ahead, on average. The rest of the most is left
 #: for a path to settle in.
 _LEAST_STRIDE, _MOST_STRIDE = 1 / 2, 3 / 4
-#: In latencies: the window that is assumed until one is known. With it, both of the above are met.
+#: The least for a persistent source of orders, whose search costs several times as much.
+_LEAST_STRIDE_OF_ORDERS = 0.6
+#: In latencies: the window that is assumed until one is known.
 _GUESS = 1 / 6
 #: The latencies in a block. Each sample is then searched at most 32 times.
 _MOST_LATENCIES = 16
@@ -88,10 +90,12 @@ class BlockSchedule:
 
         With a very long latency, that is no more than the overlap of a long recording's segments.
         """
-        n_windows = _BURST_AHEAD if self.search.settings.transient else _PERSISTENT_AHEAD
+        transient, orders = self.search.settings.transient, self.search.orders
+        n_windows = _BURST_AHEAD if transient else _PERSISTENT_AHEAD
         wanted = max(n_windows * (width or self.guessed_width), (1 - _MOST_STRIDE) * self.latency)
         enough = max(n_windows * width, longest / OVERLAP)
-        return math.ceil(min(wanted, enough, (1 - _LEAST_STRIDE) * self.latency))
+        least_stride = _LEAST_STRIDE_OF_ORDERS if orders and not transient else _LEAST_STRIDE
+        return math.ceil(min(wanted, enough, (1 - least_stride) * self.latency))
 
     def _length(self, windows: float, longest: int) -> int:
         """Return the samples of a block, given its resolution cells times the window's width."""

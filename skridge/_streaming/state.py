@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.arrays import quantiles
 from .._core.batch import count
 from .._core.checks import check_memory
 from .._core.storage import Record
@@ -41,6 +42,8 @@ _SURE = 2.3
 #: The share of the buffer that is new when the windows of bursts are chosen again. So every
 #: sample has a part in a choice, and few in two.
 _RENEWED = 0.75
+#: The same for a persistent line. The choice rests on the whole buffer, and so changes slowly.
+_RENEWED_FOR_A_LINE = 1 / 8
 #: The longest window in latencies: the octave nearest to a half, past which it rests on padding
 #: where it is read. To place the end of a burst takes three times as much of what follows.
 _LONGEST_PERSISTENT, _LONGEST_BURST = math.sqrt(2) / 2, math.sqrt(2) / 6
@@ -124,7 +127,7 @@ class StreamState(Record):
         transient, is_whole = schedule.search.settings.transient, block.kept == range(block.last)
         self.buffer.forget(block.first)
         last_width = max(self.previous.widths, default=0)
-        is_choice_due = self._is_choice_due(transient)
+        is_choice_due = self._is_choice_due(schedule.search)
         # The path of a persistent ridge needs the whole past. Bursts need it only for a choice.
         given = self._input(schedule, block, is_brief=transient and not is_choice_due)
 
@@ -149,15 +152,18 @@ class StreamState(Record):
         self.n_answered = block.kept.stop
         return part
 
-    def _is_choice_due(self, transient: bool) -> bool:
+    def _is_choice_due(self, search: Search) -> bool:
         """Return whether enough samples have arrived to choose the windows again.
 
-        For a persistent ridge that is one window's width, as it cannot change within that. Bursts
-        are mostly like those before them, so for them it is most of the buffer.
+        Bursts are mostly like those before them, so for them that is most of the buffer. With
+        orders each note may need its own window, though not within one window's width.
         """
         n_new = self.buffer.stop - self.n_at_last_choice
         n_held = self.buffer.stop - self.buffer.first
-        return n_new >= (_RENEWED * n_held if transient else min(self.previous.widths, default=0))
+        if search.settings.transient:
+            return n_new >= _RENEWED * n_held
+        width = min(self.previous.widths, default=0)
+        return n_new >= (width if search.orders else max(width, _RENEWED_FOR_A_LINE * n_held))
 
     def _input(self, schedule: BlockSchedule, block: StreamBlock, is_brief: bool) -> _BlockInput:
         """Return what to search for a block: the whole buffer, or only its recent part."""
@@ -241,7 +247,8 @@ def _width_and_snr(found: SearchResult, kept: range) -> tuple[float, float]:
     """Return the median window of the ridges in the ``kept`` samples, and their median log SNR."""
     hop = found.tfr.timeline.hop
     curves = np.array([(track.scales, track.measured_snr) for track in found.tracks])
-    scale, snr = np.median(curves[..., kept.start // hop : kept.stop // hop + 1], axis=(0, 2))
+    own = curves[..., kept.start // hop : kept.stop // hop + 1]
+    scale, snr = quantiles(own.swapaxes(0, 1).reshape(2, -1), [0.5])[0][:, 0]
     return float(scale * window_samples(found.tfr)), float(snr)
 
 
