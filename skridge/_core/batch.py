@@ -1,5 +1,6 @@
 """Many signals at once: their container, their grouping into arrays, and warnings about them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -122,17 +123,21 @@ def warn_once(
 
 
 def report(batch: Batch[Any], problems: Sequence[Problem]) -> None:
-    """Warn once of each distinct problem, naming the first signal that has it; or note them."""
+    """Warn once of each distinct problem, naming the first signal that has it; or note them.
+
+    Texts that differ only in their numbers are of one problem.
+    """
     if (noted := NOTED.get()) is not None:
         noted += problems
         return
-    affected = defaultdict(set)
-    for signal, text, category in problems:
-        affected[text, category].add(signal)
+    affected = defaultdict(list)
+    for one in sorted(problems, key=lambda one: one.signal):
+        affected[re.sub(r"\d[\d.]*", "", one.text)].append(one)
     subject = "Signal" if batch.n_channels is None else "A channel of signal"
-    for (text, category), signals in affected.items():
-        others = f" (like {len(signals) - 1} more)" if len(signals) > 1 else ""
-        warn_caller(f"{subject} {min(signals)}{others} {text}", category)
+    for first, *rest in affected.values():
+        n_others = len({one.signal for one in rest} - {first.signal})
+        others = f" (like {n_others} more)" if n_others else ""
+        warn_caller(f"{subject} {first.signal}{others} {first.text}", first.category)
 
 
 @contextmanager

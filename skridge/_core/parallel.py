@@ -32,8 +32,8 @@ Result = TypeVar("Result")
 
 _TASKS_PER_WORKER = 4  # enough to even out the load, few enough that dispatch costs nothing
 _PROGRESS_STEPS = 100
-#: The samples of a chunk: some 20 MB of work in progress, and 20 times the cost of its calls. joblib
-#: would send more than a megabyte of them through a file.
+#: The samples of a chunk: some 20 MB of work in progress, and 20 times the cost of its calls.
+#: joblib would send more than a megabyte of them through a file.
 _CHUNK_SAMPLES = 120_000
 _MIN_PIECES = 4  # fewer are not worth starting threads for
 
@@ -103,7 +103,7 @@ class Workers:
             return
         workers = self.as_processes() if batch.is_light else self
         samples = np.cumsum(np.reshape(batch.lengths, (len(batch), -1)).sum(axis=1)[which])
-        n_chunks = max(workers.n_tasks, math.ceil(samples[-1] / _CHUNK_SAMPLES))
+        n_chunks = min(max(workers.n_tasks, math.ceil(samples[-1] / _CHUNK_SAMPLES)), len(which))
         stops = np.searchsorted(samples, samples[-1] * np.arange(1, n_chunks) / n_chunks, "right")
         chunks = [chunk for chunk in np.split(which, stops) if len(chunk)]
         tasks = (partial(_do_chunk, work, batch[chunk], chunk) for chunk in chunks)
@@ -149,7 +149,7 @@ class Workers:
         else:
             backend = joblib.parallel.get_active_backend()[0]
             results = Parallel(
-                self.count,
+                min(self.count, n_tasks),
                 prefer=None if _has_chosen_backend() else self.prefer,
                 batch_size=1,
                 return_as="generator" if backend.supports_return_generator else "list",

@@ -7,7 +7,7 @@ aliases them to the frame rate and transforms back, so the cost is one inverse F
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Filtered(Source):
     def derivative(self) -> ChannelTFR:
         return replace(self, is_derivative=True)
 
-    @cached_property
+    @property
     def layout(self) -> Hashable:
         band = self.baseband
         return (

@@ -27,6 +27,9 @@ _BATCH_SAMPLES = 1 << 13  # the models of this many samples stay near the proces
 _MAX_SWEEPS = 6  # a fit that holds has settled after two or three
 #: Of the last step. Gauss-Newton converges faster than this, where the model holds.
 _CONVERGING = 0.1
+#: A step of 20 standard errors. A greater one changes the residual so much that the noise, which
+#: sets the weights, must be measured again.
+_SMALL_STEP = 400.0
 
 #: Degrees of freedom to a knot. An envelope has two at most, and far fewer once the phase locks.
 _ROUGH = 0.5
@@ -109,13 +112,13 @@ class _Mixture:
         for _ in range(_MAX_SWEEPS):
             moved = []
             for run in moving:
-                model, step = improved(self._models[run], self.residual(run))
+                model = improved(self._models[run], self.residual(run))
                 self.put(model)
-                if step > 1 and not (
-                    _is_locked(model) or _only_trades(model, step, last_step[run])
+                if not (
+                    model.step <= 1 or _is_locked(model) or _only_trades(model, last_step[run])
                 ):
                     moved.append(run)
-                last_step[run] = step
+                last_step[run] = model.step
             moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
 
     def finish(self) -> None:
@@ -160,24 +163,24 @@ def _interact(run: RunLayout, other: RunLayout) -> bool:
 
 
 def _is_locked(model: Model) -> bool:
-    """Return whether a phase has been fitted to one partial alone, and is far from slipping.
+    """Return whether a phase is of one partial alone, has moved little, and is far from slipping.
 
     One step has then read it off the envelope, which a further step would only do again.
     """
     run = model.run
-    if model.phase_fit is None or not run.is_alone:
+    if model.step > _SMALL_STEP or not run.is_alone:
         return False
     return int(np.count_nonzero(model.phase_error > _SLIPPING)) < _LOOSE * run.nodes.count
 
 
-def _only_trades(model: Model, step: float, last_step: float) -> bool:
+def _only_trades(model: Model, last_step: float) -> bool:
     """Return whether several partials only trade the phase that they share against their own.
 
     Then their envelopes are as rough as the knots allow, or the steps hardly shrink.
     """
     n_knots = model.run.nodes.count / model.run.spacing
     is_rough = model.envelope_edf.mean() > _ROUGH * n_knots
-    return model.envelope_edf.size > 1 and (is_rough or step > _CONVERGING * last_step)
+    return model.envelope_edf.size > 1 and (is_rough or model.step > _CONVERGING * last_step)
 
 
 def _recording(found: SearchResult) -> BandSamples | None:
@@ -206,7 +209,7 @@ def _best_start(run: RunLayout, signal: np.ndarray) -> Model:
 
     def trial(frequency: np.ndarray) -> Model:
         first = first_model(run, signal, frequency)
-        return improved(first, signal - first.waveform)[0]
+        return improved(first, signal - first.waveform)
 
     if _is_locked(own := trial(run.frequency)):
         return own

@@ -50,6 +50,7 @@ class Model:
     weight: np.ndarray  # of each partial: the precision of its real or its imaginary part
     envelope_edf: np.ndarray  # (channels, orders, 1): the effective degrees of freedom of each
     phase_fit: Curve | None = None  # the spline behind ``cycles``, from the first step on
+    step: float = np.inf  # by which that step moved the phase, in squares of its standard error
     shift: np.ndarray | float = 0.0  # Hz from that spline's slope; see `shifted`
 
     @property
@@ -114,8 +115,8 @@ def first_model(run: RunLayout, signal: np.ndarray, frequency: np.ndarray) -> Mo
     return Model(run, cycles, envelope, _waveform(run, envelope, cycles), seen.weight, edf)
 
 
-def improved(model: Model, residual: np.ndarray) -> tuple[Model, float]:
-    """Return the model after one step, and the phase's move in squares of its standard error."""
+def improved(model: Model, residual: np.ndarray) -> Model:
+    """Return the model after one step."""
     run = model.run
     seen = _observe(run, model.envelope, _demodulate(run, residual, model.cycles))
     observed_cycles, precision = _observe_phase(model, seen)
@@ -125,8 +126,11 @@ def improved(model: Model, residual: np.ndarray) -> tuple[Model, float]:
     step = cycles - model.cycles
     data = (model.envelope + seen.residual.misfit) * np.exp(-2j * np.pi * model.orders * step)
     envelope, edf = _fit_envelopes(run, data, seen.weight, in_quadrature=data[..., 0].size > 1)
-    better = Model(run, cycles, envelope, _waveform(run, envelope, cycles), seen.weight, edf, phase)
-    return better, float((precision * step**2).sum() / phase.edf)
+    waveform, size = (
+        _waveform(run, envelope, cycles),
+        float((precision * step**2).sum() / phase.edf),
+    )
+    return Model(run, cycles, envelope, waveform, seen.weight, edf, phase, size)
 
 
 def shifted(model: Model, hertz: np.ndarray) -> Model:

@@ -151,17 +151,14 @@ def _check_length(atom: Atom, fs: float, fmin: float, n_times: int) -> str | Non
     window = atom.response.duration / (fmin if atom.log else 1) * fs
     if window <= max(n_times, 8):
         return None
-    cause = (
+    problem = (
         f"With f0={atom.f0:g}{f' and fmin={fmin:g}' if atom.log else ' s'}, the window lasts "
-        f"{window:.3g} samples"
-    )
-    remedy = (
-        f"Lower f0{', raise fmin' if atom.log else ''}, or use longer signals (time is the last "
-        "axis)."
+        f"{window:.3g} samples, but a signal has only {n_times}. Lower f0"
+        f"{', raise fmin' if atom.log else ''}, or use longer signals (time is the last axis)."
     )
     if window > MAX_WINDOW_PER_SIGNAL * n_times:
-        raise ValueError(f"{cause}, but a signal has only {n_times}. {remedy}")
-    return f"is shorter than the window. {cause}. {remedy}"
+        raise ValueError(problem)
+    return f"is shorter than the window. {problem}"
 
 
 def warn_if_too_short(atom: Atom, fs: float, fmin: float, signals: Signals) -> None:

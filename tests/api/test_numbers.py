@@ -154,7 +154,7 @@ def test_a_block_past_the_limit_is_refused_before_it_is_copied():
 def test_no_more_workers_start_than_there_are_tasks():
     with patch("skridge._core.parallel.Parallel") as parallel:
         parallel.return_value.return_value = []
-        skridge.ChannelSum(n_jobs=10**6)._map(abs, [1, 2, 3])
+        skridge.ChannelSum(n_jobs=10**6)._workers(seconds=60).map(abs, [1, 2, 3])
     assert parallel.call_args.kwargs["n_jobs"] == 3
 
 
