@@ -149,7 +149,7 @@ class Workers:
         else:
             backend = joblib.parallel.get_active_backend()[0]
             results = Parallel(
-                min(self.count, n_tasks),
+                n_jobs=min(self.count, n_tasks),
                 prefer=None if _has_chosen_backend() else self.prefer,
                 batch_size=1,
                 return_as="generator" if backend.supports_return_generator else "list",
