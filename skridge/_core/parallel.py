@@ -39,10 +39,10 @@ _MIN_PIECES = 4  # fewer are not worth starting threads for
 
 #: Seconds of work that repay running workers, on which joblib checks every 10 ms.
 _LEAST_SECONDS = 0.1
-#: The seconds that processes take to start, and to import their libraries.
-_START_SECONDS = 2.0
-#: The work so far that would have gone to processes, had they been running.
-_forgone_seconds = 0.0
+#: Processes take some seconds to start. A job as long as the second number repays that by itself.
+#: One as long as the first does in a series of ten, such as the folds of a search.
+_MEDIUM_SECONDS, _LARGE_SECONDS = 0.4, 3.0
+_has_had_medium_job = False
 
 #: The threads and the progress bar that `fan_out` leaves to `map_pieces` when it has one task.
 _SPARE: ContextVar[tuple[int, Any]] = ContextVar("spare", default=(1, None))
@@ -74,18 +74,19 @@ class Workers:
     def as_processes(self) -> "Workers":
         """Return as many processes, for work that holds the GIL; or only the caller, for now.
 
-        Processes are started once the work that they would have shared is as long as their start.
-        So a small job never waits for them, and a series of jobs loses at most that much time.
+        A large job starts them, and so does the second of medium size. A small one never waits for
+        that, but uses those that are running.
         """
-        global _forgone_seconds
+        global _has_had_medium_job
         if self.count == 1 or _has_chosen_backend():
             return self
-        if not multiprocessing.active_children():  # joblib keeps them for five minutes
-            _forgone_seconds += self.seconds
-            if _forgone_seconds < _START_SECONDS:
-                return replace(self, count=1)
-        _forgone_seconds = 0.0
-        return replace(self, prefer="processes")
+        is_worth_starting = self.seconds > (
+            _MEDIUM_SECONDS if _has_had_medium_job else _LARGE_SECONDS
+        )
+        _has_had_medium_job |= self.seconds > _MEDIUM_SECONDS
+        if is_worth_starting or multiprocessing.active_children():  # joblib keeps them for a while
+            return replace(self, prefer="processes")
+        return replace(self, count=1)
 
     def spread(
         self, work: Callable[[B], Iterable[Any]], batch: B, out: Any, signals: Sequence[int] = ()

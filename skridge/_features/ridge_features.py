@@ -142,14 +142,17 @@ class RidgeFeatures(Step):
         with _reporting_once(X):
             known = self._fit_steps(X)
         with setting(NOTED, []):  # transform will warn of the examples
-            self._fit_columns(X, known or self._analyse_examples(X))
+            self._fit_columns(X, known or self._analyse(X, self._examples(len(X))))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit to ``X`` and return its features, finding the ridges once."""
         X = self._check_fit_input(X)
         with _reporting_once(X):
-            known = self._fit_steps(X) or self._analyse_examples(X)
+            if not (known := self._fit_steps(X)):
+                # The rows wait for the columns. With few signals, that would leave workers idle.
+                are_few = len(X) <= self._workers(self._analyser.seconds(X)).count
+                known = self._analyse(X, range(len(X)) if are_few else self._examples(len(X)))
             self._fit_columns(X, known)
             return self._features(X, known)
 
@@ -180,8 +183,9 @@ class RidgeFeatures(Step):
         return column_names(*self._layout, self._columns.of_ridge, self._columns.others)
 
     def _workers(self, seconds: float) -> Workers:
-        n_jobs = self.n_jobs or (self.scheme_.n_jobs if self.scheme_ else None)
-        return Workers.for_job(n_jobs, seconds, "RidgeFeatures" if self.verbose else None)
+        owners: list[Step] = [self] if self.scheme_ is None else [self, self.scheme_]
+        progress = "RidgeFeatures" if any(one.verbose for one in owners) else None
+        return Workers.for_job(self.n_jobs or owners[-1].n_jobs, seconds, progress)
 
     def _check_fit_input(self, X: Any) -> Any:
         """Check the parameters, and make unfitted copies of the steps. Return ``X``, checked."""
@@ -204,9 +208,9 @@ class RidgeFeatures(Step):
         """Fit the scheme and the transformer. Return by index the analyses that came of it."""
         return dict(enumerate(map(Analysis.of, X) if _holds_ridges(X) else self._analyser.fit(X)))
 
-    def _analyse_examples(self, X: Batch[Any]) -> dict[int, Analysis]:
+    def _analyse(self, X: Batch[Any], signals: range) -> dict[int, Analysis]:
         known: dict[int, Analysis] = {}
-        self._spread(self._analyser.analyse, X, known, self._examples(len(X)))
+        self._spread(self._analyser.analyse, X, known, signals)
         return known
 
     def _spread(self, work: Callable[[Any], Any], X: Any, out: Any, signals: Sequence[int]) -> None:

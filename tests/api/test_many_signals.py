@@ -54,7 +54,7 @@ def jobs(monkeypatch):
         return run
 
     monkeypatch.setattr(parallel, "Parallel", fake)
-    monkeypatch.setattr(parallel, "_forgone_seconds", 0.0)
+    monkeypatch.setattr(parallel, "_has_had_medium_job", False)
     monkeypatch.setattr(parallel.multiprocessing, "active_children", list)
     return seen
 
@@ -194,18 +194,35 @@ def test_a_small_job_stays_in_the_caller(model, jobs):
     assert not jobs
 
 
-def test_processes_start_once_the_work_that_they_would_have_shared_repays_them(jobs, monkeypatch):
+@pytest.mark.parametrize(
+    "sizes, is_running, spread",
+    [
+        ([8] * 9, False, []),
+        ([16, 8, 16], False, [16]),
+        ([48], False, [48]),
+        ([8, 3, 16], True, [8, 16]),
+    ],
+)
+def test_processes_are_started_by_a_large_job_or_a_second_medium_one(
+    sizes, is_running, spread, jobs, monkeypatch
+):
     model = RidgeExtractor(n_jobs=2).fit(X)
-    seconds = model._seconds(model._check_input(X, reset=False))
-    monkeypatch.setattr(parallel, "_LEAST_SECONDS", seconds / 2)
-    monkeypatch.setattr(parallel, "_START_SECONDS", 2.5 * seconds)
-    for n_jobs_so_far in (0, 0, 1):
-        model.transform(X)
-        assert len(jobs) == n_jobs_so_far
-    monkeypatch.setattr(parallel.multiprocessing, "active_children", lambda: ["a worker"])
-    model.transform(X)
-    model.transform(X[:10])
-    assert [kind for kind, _, _ in jobs] == ["processes"] * 2
+    each = model._seconds(model._check_input(X[:1], reset=False))
+    for name, n_signals in [("_LEAST", 4), ("_MEDIUM", 12), ("_LARGE", 40)]:
+        monkeypatch.setattr(parallel, f"{name}_SECONDS", n_signals * each)
+    monkeypatch.setattr(parallel.multiprocessing, "active_children", lambda: [1] * is_running)
+    found = []
+    for n in sizes:
+        model.transform(X[:n])
+        found += [n] * (len(jobs) - len(found))
+    assert found == spread and all(kind == "processes" for kind, _, _ in jobs)
+
+
+def test_as_many_signals_as_workers_are_analysed_all_at_once(jobs):
+    with joblib.parallel_config("threading", n_jobs=4):
+        rows = RidgeFeatures(transformer=WINDOWED).fit_transform(X[:4])
+    assert_array_equal(rows, RidgeFeatures(transformer=WINDOWED).fit_transform(X[:4]))
+    assert jobs[0][2] > 4 * X[0].nbytes  # the first job returned the analyses of all four
 
 
 def test_only_signals_and_rows_travel(jobs):

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*better than noise")
 @pytest.fixture(autouse=True)
 def workers_for_small_jobs(monkeypatch):
     monkeypatch.setattr(parallel, "_LEAST_SECONDS", 0)
-    monkeypatch.setattr(parallel, "_START_SECONDS", 0)
+    monkeypatch.setattr(parallel, "_LARGE_SECONDS", 0)
 
 
 X = oscillation(np.linspace(0.1, 0.2, 1000), 1) + noise((32, 2, 1000))
