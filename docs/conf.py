@@ -38,7 +38,7 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": "TransformerMixin,BaseEstimator",
-    "exclude-members": "fstep_,n_voices_,get_metadata_routing,set_output",
+    "exclude-members": "fstep_,n_voices_,lengths,seconds,get_metadata_routing,set_output",
 }
 numpydoc_show_class_members = False
 

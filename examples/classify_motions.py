@@ -25,7 +25,7 @@ spectrum = FunctionTransformer(lambda X: abs(np.fft.rfft(X)).reshape(len(X), -1)
 baseline = make_pipeline(spectrum, forest).fit(X_train, y_train)
 print(f"Plain spectrum, {forest.n_features_in_} columns: {baseline.score(X_test, y_test):.3f}")
 
-model = make_pipeline(WFTransformer(10), PeakFinder(), RidgeFeatures(features="all"), forest)
+model = make_pipeline(RidgeFeatures(features="all", transformer=WFTransformer(10)), forest)
 model.set_output(transform="pandas").fit(X_train, y_train)
 print(f"RidgeFeatures, {forest.n_features_in_} columns: {model.score(X_test, y_test):.3f}")
 
@@ -39,7 +39,7 @@ plt.show()
 # --------------------------------------------
 # The peaks are computed once and passed as ``X``, so the search repeats only what it tunes.
 
-front = model[:2]
+front = make_pipeline(WFTransformer(10), PeakFinder()).fit(X_train)
 search = GridSearchCV(
     make_pipeline(RidgeFeatures(SchemeII()), forest),
     {f"ridgefeatures__scheme__{name}": [0.1, 1, 10] for name in ("alpha", "beta")},

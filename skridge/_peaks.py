@@ -203,11 +203,8 @@ def _write_tops(
     for t in range(len(parts)):
         for k in range(last + 1):
             power[k] = parts[t, 2 * k] * parts[t, 2 * k] + parts[t, 2 * k + 1] * parts[t, 2 * k + 1]
-        n_interior, highest, first = (
-            _write_interior_maxima(power, is_top, interior),
-            np.float32(0),
-            n,
-        )
+        n_interior = _write_interior_maxima(power, is_top, interior)
+        highest, first = np.float32(0), n
         for i in range(n_interior):
             value = power[np.uint32(interior[i])]
             highest = value if value > highest else highest

@@ -22,6 +22,7 @@ from typing import Any, TypeVar
 
 import joblib
 import numpy as np
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
 from .batch import NOTED, B, Problem, report, setting
@@ -67,7 +68,7 @@ class Workers:
         count = joblib.effective_n_jobs(n_jobs)
         if count > 1 and seconds < _LEAST_SECONDS:
             # Inside another parallel job, it is joblib that has chosen the backend.
-            is_nested = joblib.parallel.get_active_backend()[0].nesting_level > 0
+            is_nested = get_active_backend()[0].nesting_level > 0
             count = count if _has_chosen_backend() and not is_nested else 1
         return cls(count, seconds, progress)
 
@@ -80,11 +81,9 @@ class Workers:
         global _has_had_medium_job
         if self.count == 1 or _has_chosen_backend():
             return self
-        is_worth_starting = self.seconds > (
-            _MEDIUM_SECONDS if _has_had_medium_job else _LARGE_SECONDS
-        )
+        least = _MEDIUM_SECONDS if _has_had_medium_job else _LARGE_SECONDS
         _has_had_medium_job |= self.seconds > _MEDIUM_SECONDS
-        if is_worth_starting or multiprocessing.active_children():  # joblib keeps them for a while
+        if self.seconds > least or multiprocessing.active_children():  # joblib keeps them a while
             return replace(self, prefer="processes")
         return replace(self, count=1)
 
@@ -148,7 +147,7 @@ class Workers:
         if self.count == 1:
             results = (task() for task in tasks)
         else:
-            backend = joblib.parallel.get_active_backend()[0]
+            backend = get_active_backend()[0]
             results = Parallel(
                 n_jobs=min(self.count, n_tasks),
                 prefer=None if _has_chosen_backend() else self.prefer,
@@ -172,9 +171,7 @@ class Workers:
 def _has_chosen_backend() -> bool:
     """Return whether joblib's settings name a backend. The user's choice gets every job."""
     try:
-        one, other = (
-            joblib.parallel.get_active_backend(kind)[0] for kind in ("threads", "processes")
-        )
+        one, other = (get_active_backend(kind)[0] for kind in ("threads", "processes"))
     except ValueError:  # they require shared memory
         return True
     return type(one) is type(other)

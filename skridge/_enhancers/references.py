@@ -72,9 +72,8 @@ class ReferenceSuppressor(TFRStep):
     def transform(self, X: TFR) -> TFR:
         """Return the lazy transform of the cleaned channel."""
         self._check(X)
-        tfrs = self._workers(X.seconds).map(
-            partial(suppress, channel=self.channel), X.by_signal(X.channels)
-        )
+        work = partial(suppress, channel=self.channel)
+        tfrs = self._workers(X.seconds).map(work, X.by_signal(X.channels))
         return TFR(tfrs, None, X.row_index, self.n_jobs or X.n_jobs)
 
     def _check(self, X: Any) -> None:

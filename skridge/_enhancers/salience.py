@@ -297,11 +297,8 @@ def _write_profile(
                     value = peak_score * _GAUSSIAN[np.uint64(points[point] - first)]
                     at = np.uint64(2 * N_LANES * point + lane)
                     beside = at + np.uint64(N_LANES)
-                    highest, its_score = (
-                        profile[at],
-                        profile[beside],
-                    )  # with no branch to mispredict
-                    profile[at] = value if value > highest else highest
+                    highest, its_score = profile[at], profile[beside]
+                    profile[at] = value if value > highest else highest  # no branch to mispredict
                     profile[beside] = peak_score if value > highest else its_score
 
 

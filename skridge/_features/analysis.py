@@ -73,7 +73,14 @@ class Analyser:
 
     def _input(self, X: Batch[Any]) -> Any:
         """Return what the scheme is given."""
-        return self.transformer.transform(X) if self._feeds_scheme and isinstance(X, Signals) else X
+        if not (self._feeds_scheme and isinstance(X, Signals)):
+            return X
+        if not isinstance(transformed := self.transformer.transform(X), Batch):
+            raise TypeError(
+                f"transformer={self.transformer!r} must return a TFR or Peaks. If it ends in a "
+                "scheme, pass that as scheme instead."
+            )
+        return transformed
 
 
 def checked_copy(transformer: Any, scheme: Scheme, X: Any) -> Any:
@@ -93,9 +100,10 @@ def checked_copy(transformer: Any, scheme: Scheme, X: Any) -> Any:
             f"transformer={transformer!r} is for plain signals, but X has been transformed "
             "already. Leave transformer out, or pass the signals."
         )
-    if extractor and extractor.fs != first.fs:
-        raise ValueError(
-            f"transformer has fs={first.fs!r}, but the scheme has fs={extractor.fs!r}: give both "
-            "the same."
-        )
+    for name in ("fs", "iq") if extractor else ():
+        if (own := getattr(first, name)) != (other := getattr(extractor, name)):
+            raise ValueError(
+                f"transformer has {name}={own!r}, but the scheme has {name}={other!r}: give both "
+                "the same."
+            )
     return clone(transformer)

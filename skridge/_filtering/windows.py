@@ -75,10 +75,8 @@ def filter_signals(
 ) -> list[Filtered]:
     """Return the lazy transform of each signal. Consecutive ones of equal length are batched."""
     tfrs: list[Filtered] = []
-    margin = int(2 * band.radius)
-    for batch in batches(
-        signals, attrgetter("shape", "dtype"), lambda x: BLOCK_SIZE // 4 // (len(x) + margin)
-    ):
+    margin, kind = int(2 * band.radius), attrgetter("shape", "dtype")
+    for batch in batches(signals, kind, lambda x: BLOCK_SIZE // 4 // (len(x) + margin)):
         whole = Timeline(len(batch[0]), fs, hop, 0.0, NO_GAPS)
         for baseband, flat in zip(band.extract(batch), map(flat_runs, batch)):
             is_whole = not (len(baseband.gaps) or len(flat))

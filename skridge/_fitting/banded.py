@@ -71,9 +71,8 @@ def write_levels(
         if level:
             for i in range(fine, fine_stop):  # from that level's reference to 0
                 table[i, _MOVE] = -table[i, REFERENCE]
-                table[i, _MOVED_GRADIENT] = table[i, _GRADIENT] + _times_gram(
-                    table, int(REFERENCE), i
-                )
+                fitted = _times_gram(table, int(REFERENCE), i)
+                table[i, _MOVED_GRADIENT] = table[i, _GRADIENT] + fitted
             for i in range(start, stop):
                 table[i, _GRADIENT] = _restricted(table, 2 * i + shift)
                 for m in range(2 * _WIDTH):  # this row's product with each half from its first
@@ -94,9 +93,8 @@ def write_levels(
                     table[2 * i + shift + k, _MOVE] += _HALVES[k] * table[i, REFERENCE]
             misfits[level] = misfits[level - 1]
             for i in range(fine, fine_stop):
-                moved = table[i, _MOVED_GRADIENT] = table[i, _GRADIENT] - _times_gram(
-                    table, _MOVE, i
-                )
+                moved = table[i, _GRADIENT] - _times_gram(table, int(_MOVE), i)
+                table[i, _MOVED_GRADIENT] = moved
                 misfits[level] -= table[i, _MOVE] * (moved + table[i, _GRADIENT])
             for i in range(start, stop):
                 table[i, _GRADIENT] = _restricted(table, 2 * i + shift)
@@ -168,9 +166,8 @@ def write_solution(
     for n in range(stop - start - 1, -1, -1):
         i = start + n
         coefficients[n] = table[i, REFERENCE] + table[i, _CHANGE]
-        misfit += table[i, _CHANGE] * (
-            _times_gram(table, int(_CHANGE), i) - 2 * table[i, _GRADIENT]
-        )
+        slope = _times_gram(table, int(_CHANGE), i) - 2 * table[i, _GRADIENT]
+        misfit += table[i, _CHANGE] * slope
         for j in range(_WIDTH - 1, -1, -1):
             value = 0.0 if j else table[i, _L]
             for k in range(1, _WIDTH):
@@ -241,7 +238,10 @@ def _write_change(table: np.ndarray, start: int, stop: int) -> None:
 
 @subkernel
 def _times_gram(table: np.ndarray, column: int, i: int) -> float:
-    """Return row ``i`` of the Gram matrix times a column of the table."""
+    """Return row ``i`` of the Gram matrix times a column of the table.
+
+    Pass the column as ``int(...)``, or Numba compiles this again for each constant.
+    """
     total = table[i, _GRAM] * table[i, column]
     for k in range(1, _WIDTH):
         total += table[i, _GRAM + k] * table[i + k, column]

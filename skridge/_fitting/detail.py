@@ -95,8 +95,7 @@ class _FilteredBand(NamedTuple):
     power: np.ndarray  # their sum
     frequency: np.ndarray  # Hz
     of_amplitude: np.ndarray  # the power times the squared growth, less its trend
-    local: np.ndarray  # the mean of that over a few cells
-    usual: np.ndarray  # and its usual value, over many
+    usual: np.ndarray  # the usual value of that, over many cells
 
     def at(self, k: int) -> "_FilteredBand":
         """Return one band of a stack."""
@@ -127,9 +126,8 @@ def with_detail(estimate: RunEstimate, model: Model, residual: np.ndarray) -> Ru
             excess = _excess(deviation, linear(recorded, count), band)
             before, share = share, excess.confidence
             if share.any():
-                share = _faded(
-                    share * _is_alone(band, model) * _is_brief(band, deviation), band.cell
-                )
+                share = share * _is_alone(band, model) * _is_brief(band, deviation)
+                share = _faded(share, band.cell)
             if share.any() or before.any():
                 whole = band._replace(envelope=_with_finer_envelope(band, model))
                 estimate = _moved_toward(
@@ -180,8 +178,8 @@ def _filtered_bands(
         of_amplitude = power * (rate.real - linear(trend, count)) ** 2
         local = abs(running_mean(of_amplitude, _LEAST_SPAN * cell)) + 1e-100
         mean_log = _weighted_mean(np.log(local), linear(recorded, count), _LONG_SPAN * cell)
-        reference = of_amplitude, local, _GEOMETRIC_BIAS * np.exp(mean_log)
-        yield _FilteredBand(cell, window, envelope, powers, power, frequency, *reference)
+        usual = _GEOMETRIC_BIAS * np.exp(mean_log)
+        yield _FilteredBand(cell, window, envelope, powers, power, frequency, of_amplitude, usual)
 
 
 def _cosine_series(model: Model, residual: np.ndarray, count: int) -> np.ndarray:
@@ -257,13 +255,13 @@ def _threshold(band: _FilteredBand) -> np.ndarray:
 
 def _excess(deviation: np.ndarray, recorded: np.ndarray, band: _FilteredBand) -> _Excess:
     """Return where ``deviation`` varies more than the growth, by the LLR over each of `_SPANS`."""
-    of_phase, (of_amplitude, local, usual) = band.power * deviation**2, band[-3:]
+    of_phase, usual = band.power * deviation**2, band.usual
     best, modulation, noise = np.zeros(len(deviation)), np.zeros(len(deviation)), usual
     threshold, most_values = _threshold(band), min(_REFERENCE_VALUES, len(usual) / band.cell)
     for span in _SPANS:
         observed = running_mean(of_phase, span * band.cell)
         n_cells = min(span, len(usual) / band.cell)
-        reference = local if span < _LEAST_SPAN else running_mean(of_amplitude, span * band.cell)
+        reference = running_mean(band.of_amplitude, max(span, _LEAST_SPAN) * band.cell)
         reference = np.maximum(reference, usual)
         n_values = np.clip(most_values * usual / reference, 2 * max(span, _LEAST_SPAN), most_values)
         # Toward an end, up to half the values in a mean are mirrored, and so are no new data.

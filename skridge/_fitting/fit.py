@@ -78,7 +78,8 @@ class _Mixture:
     """
 
     def __init__(self, found: SearchResult, needed: range) -> None:
-        self._found, self._runs = found, list[RunLayout]()
+        self._found = found
+        self._runs: list[RunLayout] = []
         self._models: dict[RunLayout, Model] = {}
         self._variances: dict[RunLayout, np.ndarray] = {}  # of the final frequency, in Hz²
         if recording := _recording(found):
@@ -114,9 +115,8 @@ class _Mixture:
             for run in moving:
                 model = improved(self._models[run], self.residual(run))
                 self.put(model)
-                if not (
-                    model.step <= 1 or _is_locked(model) or _only_trades(model, last_step[run])
-                ):
+                is_done = _is_locked(model) or _only_trades(model, last_step[run])
+                if model.step > 1 and not is_done:
                     moved.append(run)
                 last_step[run] = model.step
             moving = [run for run in self._models if any(_interact(run, one) for one in moved)]
@@ -190,9 +190,8 @@ def _recording(found: SearchResult) -> BandSamples | None:
     """
     tfr, tracks = found.tfr, found.tracks
     partials = (k * tfr.grid.frequency(t.norm_freq) for t in tracks for k in tfr.traits.orders)
-    if any(t.fits for t in tracks) or any(
-        tfr.cancelled_share(frequency) > _BY_CHANCE for frequency in partials
-    ):
+    is_cancelled = (tfr.cancelled_share(frequency) > _BY_CHANCE for frequency in partials)
+    if any(t.fits for t in tracks) or any(is_cancelled):
         return None
     plain = [cast(Filtered, member.source) for member in tfr.members]
     samples = np.array([one.baseband.one_sided(tfr.timeline.n_times) for one in plain])

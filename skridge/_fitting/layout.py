@@ -6,7 +6,7 @@ apart. A *window*, as a length, is the standard deviation of the window that fou
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -84,9 +84,8 @@ class RunLayout:
     @property
     def is_alone(self) -> bool:
         """Whether it is one partial, which no ridge crosses and which does not fade in or out."""
-        return len(self.coverage) == len(self.orders) == 1 and not (
-            self.is_crossed or self.is_burst
-        )
+        n_partials = len(self.coverage) * len(self.orders)
+        return n_partials == 1 and not (self.is_crossed or self.is_burst)
 
     def usable(self) -> np.ndarray:
         """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
@@ -106,16 +105,13 @@ def lay_out_runs(
     frequency, snr = tfr.grid.frequency(track.norm_freq), gap_corrected_snr(track.measured_snr, tfr)
     error, widths, median_snr = peak_error(track, tfr, snr)
     is_strong, usual_width = median_snr > math.log(tuning.LOW_SNR), float(nanmedian(widths))
-    at, band_std = (
-        timeline.frame_samples(),
-        (tfr.grid.freqs[-1] - tfr.grid.freqs[0]) / math.sqrt(12),
-    )
+    at, freqs = timeline.frame_samples(), tfr.grid.freqs
+    band_std = (freqs[-1] - freqs[0]) / math.sqrt(12)
     is_cut = in_silence(tfr) | timeline.missing(at, longer_than=usual_width)
     if not tfr.source.grid.pools_levels:
         is_cut[_beside_loud_parts(recording, tfr, usual_width)] = True
-    for frames, width in _cut_into_runs(
-        np.where(is_cut, np.nan, frequency), widths, is_strong, timeline
-    ):
+    uncut = np.where(is_cut, np.nan, frequency)
+    for frames, width in _cut_into_runs(uncut, widths, is_strong, timeline):
         samples = _samples_of(frames, timeline)
         if samples.stop <= needed.start or samples.start >= needed.stop:
             continue
@@ -150,9 +146,7 @@ def lay_out_runs(
             orders,
             np.array([order in tfr.traits.orders for order in orders]),
             *_visibility(orders[:, None] * at_nodes, nodes, recording, timeline),
-            *_coverage(
-                [member.source.timeline for member in tfr.members], times, nodes.step, width
-            ),
+            *_coverage(tfr, times, nodes.step, width),
         )
 
 
@@ -186,9 +180,7 @@ def _cut_into_runs(
     Windows are in samples. A jump at a low SNR is no cut, as the component may well go on.
     """
     bandwidth = GAUSSIAN_BANDWIDTH * timeline.fs / np.minimum(widths[1:], widths[:-1])
-    is_jump = (
-        (abs(frequency[1:] - frequency[:-1]) > JUMP * bandwidth) & is_strong[1:] & is_strong[:-1]
-    )
+    is_jump = (abs(np.diff(frequency)) > JUMP * bandwidth) & is_strong[1:] & is_strong[:-1]
     cell = CELL_IN_WINDOWS * widths / timeline.hop
     pending = list(_between_jumps(runs(~np.isnan(frequency)), is_jump, cell))
     while pending:
@@ -295,9 +287,10 @@ def _visibility(
 
 
 def _coverage(
-    channels: Sequence[Timeline], samples: np.ndarray, step: float, width: float
+    tfr: ChannelTFR, samples: np.ndarray, step: float, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ``coverage`` and ``is_bridged`` of a `RunLayout`, for nodes at ``samples``."""
+    channels = [member.source.timeline for member in tfr.members]
     spread = step / math.sqrt(3)  # of the demodulator's weights
     shares = np.array([[coverage(one, samples, spread)] for one in channels])
     return shares, np.array([[~one.missing(samples, longer_than=width)] for one in channels])

@@ -126,10 +126,8 @@ def improved(model: Model, residual: np.ndarray) -> Model:
     step = cycles - model.cycles
     data = (model.envelope + seen.residual.misfit) * np.exp(-2j * np.pi * model.orders * step)
     envelope, edf = _fit_envelopes(run, data, seen.weight, in_quadrature=data[..., 0].size > 1)
-    waveform, size = (
-        _waveform(run, envelope, cycles),
-        float((precision * step**2).sum() / phase.edf),
-    )
+    size = float((precision * step**2).sum() / phase.edf)
+    waveform = _waveform(run, envelope, cycles)
     return Model(run, cycles, envelope, waveform, seen.weight, edf, phase, size)
 
 

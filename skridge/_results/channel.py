@@ -103,12 +103,8 @@ class ChannelRidges(Record):
 
     def write_phase(self, ridge: int, order: float, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` one order's unwrapped phase, which is constant while it is absent."""
-        k, fits, n_times = (
-            self.orders.index(order),
-            self.tracks[ridge].fits,
-            self.tfr.timeline.n_times,
-        )
-        phase = self.phase[ridge, k]
+        k, fits = self.orders.index(order), self.tracks[ridge].fits
+        phase, n_times = self.phase[ridge, k], self.tfr.timeline.n_times
         if len(fits) == 1 and fits[0].stop - fits[0].start == n_times:  # only its start is needed
             unfitted = partial(np.full_like, fill_value=phase[0])
         else:

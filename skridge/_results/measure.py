@@ -53,11 +53,8 @@ def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> lis
         decibels = 20 / np.log(10) * np.array(list(map(gap_corrected_snr, snr, tfrs)))
         for (found, k), own, size, angle in zip(batch, decibels, amplitude, phase):
             main = found.windows[0] if found.windows else None
-            measured.append(
-                ChannelRidges(
-                    found.tfr, found.tracks, own, timeline.hop, size, angle, main, orders, k
-                )
-            )
+            curves = own, timeline.hop, size, angle
+            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, k))
     return measured
 
 

@@ -61,10 +61,9 @@ def gap_corrected_snr(snr: np.ndarray, tfr: ChannelTFR) -> np.ndarray:
 
 def window_widths(track: Track, tfr: ChannelTFR) -> np.ndarray:
     """Return the standard deviation of the window in each frame, in samples."""
-    grid = tfr.grid
-    duration = (
-        grid.duration / grid.frequency(fill_nan(track.norm_freq)) if grid.log else grid.duration
-    )
+    grid, duration = tfr.grid, np.asarray(tfr.grid.duration)
+    if grid.log:
+        duration = duration / grid.frequency(fill_nan(track.norm_freq))
     return duration * track.scales * tfr.timeline.fs / GAUSSIAN_DURATION
 
 

@@ -261,11 +261,6 @@ def _continued(
 ) -> tuple[StreamPart, BoundaryState]:
     """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
     found = last.in_order(found, given.first) if last else found
-    part, phase, best_snr = read_part(
-        measure([found], given.needed),
-        last,
-        schedule,
-        block,
-        given.first,
-    )
+    channels = measure([found], given.needed)
+    part, phase, best_snr = read_part(channels, last, schedule, block, given.first)
     return part, BoundaryState.leaving(found, given.first, block.kept.stop, phase, best_snr, last)

@@ -104,9 +104,8 @@ class SalienceCandidates(Candidates):
 def lacks_lowest_order(found: SearchResult) -> bool:
     """Return whether the source of the first ridge lacks its lowest order, where it stands high."""
     main, track = found.windows[0], found.tracks[0]
-    frequency = np.where(
-        is_high(track.measured_snr), found.tfr.grid.frequency(track.norm_freq), np.nan
-    )
+    frequency = found.tfr.grid.frequency(track.norm_freq)
+    frequency[~is_high(track.measured_snr)] = np.nan
     frequency = frequency[nearest_frames(main.timeline, found.tfr.timeline)]
     return _lacks_the_lowest(_source_of(cast(Summed, main), frequency)[1])
 

@@ -240,9 +240,7 @@ def _robust_whittaker(
     goes_on = (abs(np.diff(median)) < CELL) & (part[1:] == part[:-1])
     bending = (tuning.BENDING * duration**4)[part[2:]] * (goes_on[1:] & goes_on[:-1])
     origin = y[starts][part]  # which keeps the equations well conditioned
-    inside, curve = (
-        mask_of_runs(spans, result.shape),
-        origin + whittaker(y - origin, weight, bending),
-    )
+    curve = origin + whittaker(y - origin, weight, bending)
+    inside = mask_of_runs(spans, result.shape)
     result[inside] = np.interp(np.flatnonzero(inside), frames, curve) if steps.max() > 1 else curve
     return result

@@ -110,6 +110,8 @@ def test_a_grid_search_reaches_the_transformer_and_leaves_the_given_one_unfitted
         (None, PeakFinder(), False, r"transformer=PeakFinder\(\) is not valid"),
         (RidgeExtractor(100), make_pipeline(WINDOWED), False, "is not valid"),
         (RidgeExtractor(50), WINDOWED, False, "fs=100, but the scheme has fs=50"),
+        (RidgeExtractor(100, iq=True), WINDOWED, False, "iq=False, but the scheme has iq=True"),
+        (None, make_pipeline(WINDOWED, SchemeII()), False, "pass that as scheme"),
         (None, WINDOWED, True, "Leave transformer out"),
     ],
 )
