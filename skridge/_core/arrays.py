@@ -89,7 +89,9 @@ def interp(values: np.ndarray, index: np.ndarray, axis: int = -1) -> np.ndarray:
     below = index.astype(int)
     share = (index - below).astype(values.real.dtype).reshape(-1, *[1] * (~axis % values.ndim))
     low, high = values.take(below, axis), values.take(below + (index > below), axis, mode="clip")
-    line = low + share * (high - low)
+    line = high - low
+    line *= share
+    line += low
     if (is_missing := np.isnan(line)).any():
         return np.where(is_missing, np.where(share < 0.5, low, high), line)
     return line

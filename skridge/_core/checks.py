@@ -21,6 +21,8 @@ _NOT_THE_CALLER = "skridge", "sklearn", "contextlib"
 
 def as_python(value: Any) -> Any:
     """Return a number as Python's own, which does not overflow; anything else as it is."""
+    if value is None or type(value) in (float, int, str, bool):  # far quicker than the tests below
+        return value
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:  # as in an .npz file
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

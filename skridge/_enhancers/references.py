@@ -123,14 +123,16 @@ def _cross_spectra(channels: Sequence[ChannelTFR], tile: int, first_bins: np.nda
     sums = np.zeros((n_tiles, len(first_bins), len(channels), len(channels)), np.complex64)
     start, is_silent = 0, in_silence(channels[0]) & (not channels[0].grid.pools_levels)
     for block in blocks(channels):
-        frames = start + np.arange(block.shape[1])
-        block = block * ~is_silent[frames, None] if is_silent.any() else block
-        tiles, first_frames = np.unique(frames // tile, return_index=True)
+        (first, lead), stop = divmod(start, tile), start % tile + block.shape[1]
+        whole = np.zeros((len(block), -(-stop // tile) * tile, block.shape[2]), np.complex64)
+        np.copyto(whole[:, lead:stop], block, where=~is_silent[start:][: block.shape[1], None])
         start += block.shape[1]
-        for a, values in enumerate(block):
-            over_time = np.add.reduceat(values.conj() * block, first_frames, 1)
-            products = np.add.reduceat(over_time, first_bins, 2)
-            sums[tiles, :, a] += np.moveaxis(products, 0, -1)
+        tiles = whole.reshape(len(block), -1, tile, block.shape[2])
+        for a, values in enumerate(tiles):
+            products = np.add.reduceat((values.conj() * tiles[a:]).sum(axis=2), first_bins, 2)
+            sums[first : first + len(values), :, a, a:] += np.moveaxis(products, 0, -1)
+    rows, columns = np.triu_indices(len(channels), 1)
+    sums[..., columns, rows] = sums[..., rows, columns].conj()
     return sums
 
 
