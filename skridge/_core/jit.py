@@ -37,6 +37,7 @@ def _compiled(function: F, **options: Any) -> F:
     # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz"}
     options.update(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
+    options.update(no_rewrites=True)  # these serve array expressions, and slow the compilation
     return cast(F, numba.njit(pipeline_class=_AnnouncingCompiler, **options)(function))
 
 

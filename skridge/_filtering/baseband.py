@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ class Baseband(Record):
     gain: float
     deviation: float  # of the whole detrended signal, in units of `gain`; 0 if it is flat
     gaps: np.ndarray
-    summary: np.ndarray | None = None  # see `summarise`; 0.1.0 kept none
+    summary: np.ndarray | None = None  # see `summarise`; 0.1.0 and streams keep none
     is_iq: bool = False  # then it has negative frequencies too
     is_uncut: bool = False  # then `samples` are the real signal's, with negative frequencies
 
@@ -66,6 +67,7 @@ class Passband:
     detrend: bool
     iq: bool
     is_rough: bool = False  # whether a wide band may stay real, to be cut at 0 Hz in each block
+    is_summarised: bool = True
 
     @classmethod
     def around(
@@ -80,14 +82,14 @@ class Passband:
     def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
         """Return the baseband of each of ``signals``, which have one length and one type."""
         n_times = len(signals[0])
-        factor, taps = self._decimator(n_times)
+        factor, taps = _decimator(self.low, self.high, min(self.shortest / 2, n_times / 8))
         origin = math.ceil(self.radius / factor)
         is_uncut = self.is_rough and factor == 1 and not self.iq
         margin = origin * is_uncut
         z = np.empty((len(signals), n_times + 2 * margin), np.complex64 if self.iq else np.float32)
         x = z[:, margin : margin + n_times]
         scales = self._condition(signals, x)
-        summaries = summarise(signals, x)
+        summaries = list(summarise(signals, x)) if self.is_summarised else [None] * len(x)
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if is_uncut:
             predict_real_ends_in_place(z, origin, self.longest)
@@ -112,24 +114,6 @@ class Passband:
         degree = min(3 if self.fmin * out.shape[1] >= 8 else 1, out.shape[1] - 1)
         return condition(signals, degree if self.detrend else -1, self.longest, out)
 
-    def _decimator(self, n_times: int) -> tuple[int, np.ndarray]:
-        """Return the largest useful power of two to decimate by, and its band-pass filter.
-
-        The filter is kept short, as prediction must replace the samples that it blurs at the ends.
-        """
-        width = self.high - self.low
-        transition = _KAISER_WIDTH / min(self.shortest / 2, n_times / 8)
-        factor = 2 ** math.floor(-math.log2(width + transition))
-        if factor < 2:
-            return 1, np.ones(1, np.complex64)
-        half = math.ceil(_KAISER_WIDTH / (1 / factor - width) / 2)
-        lag = np.arange(-half, half + 1)
-        lowpass = np.sinc(lag / factor) * scipy.special.i0(
-            _KAISER_BETA * np.sqrt(1 - (lag / half) ** 2)
-        )
-        carrier = np.exp(-1j * np.pi * (self.low + self.high) * lag)
-        return factor, (lowpass / lowpass.sum() * carrier).astype(np.complex64)
-
     def _pad_and_decimate(
         self, x: np.ndarray, taps: np.ndarray, factor: int, origin: int
     ) -> np.ndarray:
@@ -146,6 +130,24 @@ class Passband:
             x = np.pad(x, [(0, 0), (margin, margin)], _NUMPY_MODES[self.padding])  # type: ignore[call-overload]
             _write_filtered(x, 0, taps, factor, z, 0, z.shape[1])
         return z
+
+
+@lru_cache(maxsize=16)  # the blocks of a stream ask for the same
+def _decimator(low: float, high: float, longest: float) -> tuple[int, np.ndarray]:
+    """Return the largest useful power of two to decimate a band by, and its band-pass filter.
+
+    That has up to about ``longest`` taps, as prediction must replace what it blurs at the ends.
+    """
+    factor = 2 ** math.floor(-math.log2(high - low + _KAISER_WIDTH / longest))
+    if factor < 2:
+        return 1, np.ones(1, np.complex64)
+    half = math.ceil(_KAISER_WIDTH / (1 / factor - (high - low)) / 2)
+    lag = np.arange(-half, half + 1)
+    lowpass = np.sinc(lag / factor) * scipy.special.i0(
+        _KAISER_BETA * np.sqrt(1 - (lag / half) ** 2)
+    )
+    carrier = np.exp(-1j * np.pi * (low + high) * lag)
+    return factor, (lowpass / lowpass.sum() * carrier).astype(np.complex64)
 
 
 def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> np.ndarray:

@@ -41,6 +41,7 @@ class Band:
     movable_edges: tuple[bool, bool] = (False, False)
     iq: bool = False
     pools_levels: bool = False  # see `Grid`
+    is_summarised: bool = True  # whether features may be asked of its results; see `Baseband`
 
     def narrowed(self, low: float, high: float) -> "Band":
         """Return the part from ``low`` to ``high``. An edge that this moves is not the user's."""
@@ -118,7 +119,8 @@ def coarse_bank(
 
 
 def _passband(band: Band, window: Window) -> Passband:
-    return Passband.around(window.grid, window.atom.response, band.fs, "predictive", True, band.iq)
+    own = Passband.around(window.grid, window.atom.response, band.fs, "predictive", True, band.iq)
+    return replace(own, is_summarised=band.is_summarised)
 
 
 def _widened(band: Passband) -> Passband:

@@ -29,7 +29,7 @@ _DRIFT_SPAN = 128  # recorded samples; a prediction is fitted to too few to see 
 def predict_ends_in_place(z: np.ndarray, start: int, stop: int, duration: float) -> None:
     """Predict each row of ``z`` outside ``start:stop``, for a window of ``duration`` samples."""
     n_fitted = int(min(stop - start, max(_MEMORY * duration, _MIN_FITTED)))
-    _write_ends(z, start, stop, n_fitted)
+    _write_ends(z, start, stop, np.arange(n_fitted))
 
 
 def predict_real_ends_in_place(x: np.ndarray, margin: int, duration: float) -> None:
@@ -43,14 +43,14 @@ def predict_real_ends_in_place(x: np.ndarray, margin: int, duration: float) -> N
 
 
 @kernel
-def _write_ends(z: np.ndarray, start: int, stop: int, n_fitted: int) -> None:
-    """Write predictions to each row of ``z`` outside ``start:stop``, from ``n_fitted`` samples."""
-    order = min(n_fitted // 3, _MAX_ORDER)
+def _write_ends(z: np.ndarray, start: int, stop: int, fitted: np.ndarray) -> None:
+    """Write to each row of ``z`` outside ``start:stop``; ``fitted`` counts the samples to use."""
+    order = min(len(fitted) // 3, _MAX_ORDER)
     for row in z:
         for direction, known in ((-1, len(row) - start), (1, stop)):
             if known < len(row):
                 onward = row[::direction]
-                real, imag, depth, limit = _gather(onward, np.arange(known - n_fitted, known))
+                real, imag, depth, limit = _gather(onward[known - len(fitted) :], fitted)
                 weight_real, weight_imag = _burg_in_place(real, imag, depth, order, 0.0)
                 _write_prediction(onward, known, weight_real, weight_imag, limit)
 

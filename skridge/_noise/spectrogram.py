@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy.ndimage
@@ -60,13 +61,18 @@ def coarse_spectrogram(group: Sequence[ChannelTFR]) -> CoarseSpectrogram:
     shortest = first.frames_per_duration(grid.freqs[-1])
     stride = 2 ** int(np.log2(max(1, min(shortest, timeline.n_frames / 8))))
     norm_freqs = spectrogram_bins(first)
-    wider = replace(grid, freqs=grid.frequency(norm_freqs))
+    wider = _even_grid(grid, norm_freqs[0], norm_freqs[-1], len(norm_freqs))
     tfrs = [tfr.resampled(wider, timeline.hop * stride) for tfr in group]
     sizes = np.empty((len(group), -(-timeline.n_frames // stride), len(norm_freqs)), np.float32)
     is_redone = tfrs[0].grid is wider
     for part, frames, block in all_blocks(tfrs, 1 if is_redone else stride):
         sizes[part, frames] = abs(block) if is_redone else _magnitude_at(norm_freqs, tfrs[0], block)
     return spectrogram_in_place(sizes, first, norm_freqs, stride)
+
+
+@lru_cache(maxsize=4)  # the same grid object finds its filters in their cache
+def _even_grid(grid: Grid, low: float, high: float, n_bins: int) -> Grid:
+    return replace(grid, freqs=grid.frequency(np.linspace(low, high, n_bins)))
 
 
 def spectrogram_in_place(

@@ -142,7 +142,7 @@ class RidgeExtractor(Scheme):
     def _check_window(self, signals: Signals) -> None:
         """Raise or warn, as a transformer would, of a window or band that does not suit."""
         search = search_for(self)
-        fs, fmin, fmax, _, iq, _ = astuple(search.transform_band())
+        fs, fmin, fmax, _, iq, *_ = astuple(search.transform_band())
         shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
         given = check_widths(self.f0, alias=["auto"])
         widths = given or [search.candidate_widths(len(shortest))[-1] / fs]

@@ -182,7 +182,9 @@ class RidgeStream:
     def _schedule_for(self, layout: Layout | None) -> BlockSchedule:
         n_sensors = layout.n_sensors if self.joint and layout else None
         width = None if isinstance(self.f0, str) else float(self.f0 * self.fs)
-        search = replace(search_for(self), n_sensors=n_sensors, width=width)
+        search = search_for(self)
+        band = replace(search.band, is_summarised=False)
+        search = replace(search, band=band, n_sensors=n_sensors, width=width)
         latency = math.floor(min(self.latency * self.fs, _MOST_LATENCY) + 1e-9)
         step = min(max(latency // _N_VALUES, 1), _LONGEST_STEP)
         given = min((self.step or 0) * self.fs, _MOST_LATENCY)
@@ -213,7 +215,7 @@ class RidgeStream:
         search, f0 = search_for(self), None if isinstance(self.f0, str) else self.f0
         _check_latency(self.latency, search, f0)
         if f0 is not None:  # have a transformer object to a window that does not suit the band
-            fs, fmin, fmax, _, iq, _ = astuple(search.transform_band())
+            fs, fmin, fmax, _, iq, *_ = astuple(search.transform_band())
             n_times = max(math.ceil(min(f0 * fs, _MOST_LATENCY)), 2)
             silence = Signals([np.broadcast_to(0.0, n_times)], None, None)  # takes no memory
             WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(silence)

@@ -64,27 +64,23 @@ def _radius_in_bins(norm_freqs: np.ndarray, own: Candidates, competitors: Candid
         return np.zeros(shape)
     cell = np.full(shape, own.frames_per_cell(fill_nan(nanmedian(norm_freqs[0], keepdims=True))))
     step = np.rint(cell / 2).clip(1)
-    is_step, is_first = _steps(bursts, step.ravel())
-    frames = np.flatnonzero(is_step)
+    frames, is_first = _steps(bursts, step.take(bursts[:, 0]).astype(int))
     weight = (tuning.CREDENCE * step / cell * ~in_gaps(own.tfr.timeline)).take(frames)
     norm_freqs = norm_freqs.reshape(len(norm_freqs), -1).take(frames, axis=1)
 
     likelihood = np.zeros((len(frames), round(own.tfr.grid.norm_freqs[-1]) + 1), np.float32)
     _write_likelihood(_arrays(own), _arrays(competitors), frames, norm_freqs, weight, likelihood)
     posterior = np.empty_like(likelihood)
-    _write_posterior(likelihood, is_first[frames], math.exp(-tuning.MOVE_COST), posterior)
-    return _radius(posterior, norm_freqs[0])[np.cumsum(is_step) - 1].reshape(shape)
+    _write_posterior(likelihood, is_first, math.exp(-tuning.MOVE_COST), posterior)
+    latest = np.bincount(frames, minlength=cell.size).cumsum() - 1
+    return _radius(posterior, norm_freqs[0])[latest].reshape(shape)
 
 
-@kernel
 def _steps(bursts: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return masks of the frames that the paths stop at, and of those at which they start."""
-    is_step, is_first = np.zeros(len(step), np.bool_), np.zeros(len(step), np.bool_)
-    for k in range(len(bursts)):
-        is_first[bursts[k, 0]] = True
-        for t in range(bursts[k, 0], bursts[k, 1], int(step[bursts[k, 0]])):
-            is_step[t] = True
-    return is_step, is_first
+    """Return every ``step``-th frame of each burst, and a mask of those that are a first one."""
+    counts = -((bursts[:, 0] - bursts[:, 1]) // step)
+    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    return bursts[:, 0].repeat(counts) + within * step.repeat(counts), within == 0
 
 
 def _arrays(candidates: Candidates) -> _Peaks:
@@ -136,7 +132,7 @@ def _write_posterior(
 ) -> None:
     """Write the posterior of each frame, but for a factor, by a forward and a backward pass."""
     n_frames, n_bins = likelihood.shape
-    belief, seen = np.ones(n_bins), np.empty(n_bins)
+    belief, seen = np.empty(n_bins), np.empty(n_bins)
     for t in range(n_frames):
         for j in range(n_bins):
             posterior[t, j] = seen[j] = (1 if is_first[t] else belief[j]) * likelihood[t, j]
