@@ -11,6 +11,7 @@ from ._enhancers.squeezing import Synchrosqueezer
 from ._enhancers.whitening import Whitener
 from ._extract import extract_ridges
 from ._features.ridge_features import RidgeFeatures
+from ._features.signal_steps import PhaseResampler, RidgeFilter
 from ._paper.scheme_i import SchemeI
 from ._paper.scheme_ii import SchemeII
 from ._peaks import PeakFinder
@@ -31,10 +32,12 @@ __all__ = [
     "HarmonicSum",
     "PeakFinder",
     "Peaks",
+    "PhaseResampler",
     "ReferenceSuppressor",
     "RidgeDisplay",
     "RidgeExtractor",
     "RidgeFeatures",
+    "RidgeFilter",
     "RidgeRefiner",
     "RidgeStream",
     "RidgeTracker",

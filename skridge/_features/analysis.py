@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._core.batch import Batch
 from .._data.channel_tfr import ChannelTFR
+from .._enhancers.references import ReferenceSuppressor
 from .._input.signals import Signals
 from .._results.ridges import Ridges
 from .._schemes.base import Scheme
@@ -22,6 +24,7 @@ class Analysis(NamedTuple):
 
     ridges: Ridges
     spectra: Sequence[ChannelTFR]  # a plain transform of each channel
+    samples: Sequence[np.ndarray] = ()  # of each channel, if the input was plain signals
 
     @classmethod
     def of(cls, ridges: Ridges) -> "Analysis":
@@ -35,6 +38,11 @@ class Analysis(NamedTuple):
         channels = self.ridges.channels
         return len(channels) if self.ridges.has_channel_axis else None, len(channels[0].tracks)
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether the channels share their ridges."""
+        return self.ridges.channels[0].tfr.is_joint
+
 
 @dataclass(frozen=True)
 class Analyser:
@@ -43,28 +51,43 @@ class Analyser:
     scheme: Scheme
     transformer: Any
 
+    def check(self, X: Signals) -> None:
+        """Raise if an extractor does not suit the signals. That is all the fit that it needs."""
+        self.scheme._check_input(X, reset=True)
+
     def fit(self, X: Batch[Any]) -> list[Analysis]:
         """Fit both steps. Return every signal's analysis if the scheme learns from them all."""
         if self.transformer is not None:
             self.transformer.fit(X)
         if self.scheme._innermost._learns:
             batch = self.scheme._fit_input(self._input(X))
-            return list(map(Analysis.of, self.scheme._ridges(batch, fit=True, error_bars=False)))
+            return self._analyses(X, self.scheme._ridges(batch, fit=True, error_bars=False))
         self.scheme._fit_input(self._input(X[0]) if self._feeds_scheme else X)
         return []
 
     def analyse(self, X: Batch[Any]) -> list[Analysis]:
         """Return the analysis of each signal."""
         batch = self.scheme._check_input(self._input(X), reset=False)
-        found = self.scheme._ridges(batch, error_bars=False)
-        if self.transformer is None or self._feeds_scheme:
-            return list(map(Analysis.of, found))
-        tfr = self.transformer.transform(X)
-        return list(map(Analysis, found, tfr.by_signal(tfr.channels)))
+        return self._analyses(X, self.scheme._ridges(batch, error_bars=False))
 
     def seconds(self, X: Batch[Any]) -> float:
         """Return about how long `analyse` takes."""
         return self.scheme._seconds(X)
+
+    def _analyses(self, X: Batch[Any], found: Sequence[Ridges]) -> list[Analysis]:
+        """Return the ridges of each signal, together with its transforms and its samples."""
+        if self.transformer is None or self._feeds_scheme:
+            analyses = list(map(Analysis.of, found))
+        else:
+            tfr = self.transformer.transform(X)
+            analyses = list(map(Analysis, found, tfr.by_signal(tfr.channels)))
+        if not isinstance(X, Signals):
+            return analyses
+        samples = X.by_signal(X.channels)
+        for _, step in getattr(self.transformer, "steps", ()):
+            if isinstance(step, ReferenceSuppressor):  # whose references have no ridges
+                samples = [[channels[step.channel]] for channels in samples]
+        return [one._replace(samples=own) for one, own in zip(analyses, samples)]
 
     @property
     def _feeds_scheme(self) -> bool:

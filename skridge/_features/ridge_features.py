@@ -9,18 +9,19 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.batch import NOTED, Batch, Problem, report, setting
-from .._core.checks import check_choice, check_workers
+from .._core.checks import check_workers
 from .._core.estimator import Step
 from .._core.parallel import Workers
 from .._core.storage import public
 from .._data.track import NO_BETTER_THAN_NOISE
-from .._input.signals import check_signals, forget_width
+from .._input.signals import Signals, check_signals, forget_width
 from .._results.ridges import Ridges
-from .._schemes.base import Scheme, column_names
+from .._schemes.base import Scheme
 from .._schemes.ridge_refiner import own_copy
 from .._transformers.base import Transformer
 from .analysis import Analyser, Analysis, checked_copy
-from .columns import Columns
+from .columns import Columns, check_groups
+from .cycle_columns import CYCLE_NAMES
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
@@ -112,7 +113,7 @@ class RidgeFeatures(Step):
         self,
         scheme: Scheme | None = None,
         *,
-        features: Literal["ridge", "all"] = "ridge",
+        features: Literal["ridge", "all"] | Sequence[str] = "ridge",
         transformer: Transformer | Pipeline | None = None,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -168,6 +169,7 @@ class RidgeFeatures(Step):
         ndarray of shape (n_signals, n_columns)
         """
         check_is_fitted(self)
+        _require_signals(X, self._columns.cycle_groups)
         if _holds_ridges(X):
             return self._features(X, dict(enumerate(map(Analysis.of, X))))
         if self.scheme_ is None:
@@ -180,7 +182,7 @@ class RidgeFeatures(Step):
         """Name the columns ``[channel<c>_][ridge<r>_]<feature>``."""
         check_is_fitted(self)
         self._check_input_features(input_features)
-        return column_names(*self._layout, self._columns.of_ridge, self._columns.others)
+        return self._columns.names(*self._layout)
 
     def _workers(self, seconds: float) -> Workers:
         owners: list[Step] = [self] if self.scheme_ is None else [self, self.scheme_]
@@ -189,7 +191,7 @@ class RidgeFeatures(Step):
 
     def _check_fit_input(self, X: Any) -> Any:
         """Check the parameters, and make unfitted copies of the steps. Return ``X``, checked."""
-        check_choice("features", self.features, ("ridge", "all"))
+        _require_signals(X, [one for one in check_groups(self.features) if one in CYCLE_NAMES])
         check_workers(self.n_jobs, self.verbose)
         scheme = own_copy(self.scheme, self.n_jobs, self.verbose)
         forget_width(self)
@@ -219,22 +221,20 @@ class RidgeFeatures(Step):
 
     def _examples(self, n_signals: int) -> range:
         """Return the indices of the signals that set the columns, spread evenly over all."""
-        return range(0, n_signals, -(-n_signals // (_EXAMPLES if self.features == "all" else 1)))
+        n_examples = _EXAMPLES if "spectrum" in check_groups(self.features) else 1
+        return range(0, n_signals, -(-n_signals // n_examples))
 
     def _fit_columns(self, X: Any, analyses: dict[int, Analysis]) -> None:
-        self._layout = analyses[0].layout
-        if self.features == "ridge":
-            if not self._layout[1]:
-                raise ValueError(f"X[0] has no ridges, so it has no features. {_SAME_RIDGES}")
-            self._columns = Columns()
-            return
+        groups, self._layout = check_groups(self.features), analyses[0].layout
+        if not (self._layout[1] or "spectrum" in groups):
+            raise ValueError(f"X[0] has no ridges, so it has no features. {_SAME_RIDGES}")
         if self.scheme_ is None:
             channels = (each for one in analyses.values() for each in one.ridges.channels)
             transient = any(np.isnan(t.norm_freq).any() for one in channels for t in one.tracks)
         else:
             transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
         examples = [analyses[k] for k in self._examples(len(X))]
-        self._columns = Columns.all_of(examples, transient)
+        self._columns = Columns.of(groups, examples, transient)
 
     def _features(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
         """Return the table of features, given the analyses of some signals."""
@@ -260,6 +260,17 @@ class RidgeFeatures(Step):
 
 def _holds_ridges(X: Any) -> bool:
     return isinstance(X, list | tuple) and len(X) > 0 and all(isinstance(x, Ridges) for x in X)
+
+
+def _require_signals(X: Any, groups: Sequence[str]) -> None:
+    """Raise if there are ``groups`` that read the samples, and ``X`` is not plain signals."""
+    if groups and (_holds_ridges(X) or isinstance(X, Batch)) and not isinstance(X, Signals):
+        raise TypeError(
+            f"features={list(groups)} needs the signals themselves, which "
+            f"{'Ridges' if _holds_ridges(X) else type(X).__name__} do not hold. Pass plain "
+            "signals to RidgeFeatures(RidgeExtractor(fs, ...)), or give it the earlier steps of "
+            "the pipeline as its transformer."
+        )
 
 
 @contextmanager

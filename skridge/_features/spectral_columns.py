@@ -46,9 +46,9 @@ class Bands(Record):
         low, high = self.fine[[0, -1]]
         if min(high, grid.freqs[-1]) - max(low, grid.freqs[0]) < (high - low) / 2:
             raise ValueError(
-                f"features='all' describes {low:.4g} to {high:.4g} Hz, but X has Ridges that hold "
-                f"only {grid.describe()}, as those of a guided signal may. Pass the signals "
-                "themselves, with a RidgeExtractor as the scheme."
+                f"The 'spectrum' columns describe {low:.4g} to {high:.4g} Hz, but X has Ridges "
+                f"that hold only {grid.describe()}, as those of a guided signal may. Pass the "
+                "signals themselves, with a RidgeExtractor as the scheme."
             )
 
 

@@ -111,7 +111,7 @@ def _as_signals(X: Any, iq: bool = False) -> Signals:
     index = X.index if hasattr(X, "iloc") else None
     if len(getattr(X, "shape", ())) == 1 or hasattr(X, "to_pylist"):  # a column, of any library
         X = np.asanyarray(X)
-    if _holds_separate_signals(X):
+    if holds_separate_signals(X):
         arrays = [as_samples(x, f"X[{k}]", iq) for k, x in enumerate(X)]
         layouts = {array.shape[:-1] for array in arrays}
         if len(layouts) > 1 or arrays[0].ndim not in (1, 2):
@@ -138,7 +138,7 @@ def _as_signals(X: Any, iq: bool = False) -> Signals:
     return Signals([channel for array in arrays for channel in array], len(arrays[0]), index)
 
 
-def _holds_separate_signals(X: Any) -> bool:
+def holds_separate_signals(X: Any) -> bool:
     """Return whether ``X`` is a list (or object array or Series) of signals, not one array."""
     is_column = getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1
     if not (is_column or isinstance(X, list | tuple)):

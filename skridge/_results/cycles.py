@@ -17,9 +17,12 @@ _BRIEF_SHARE, _BRIEF_SAMPLES = 1 / 8, 2
 
 
 def in_cycles(
-    rows: np.ndarray, channels: Sequence[ChannelRidges], ridge: int, n: int
+    rows: np.ndarray, channels: Sequence[ChannelRidges], ridge: int, n: int, most: int | None = None
 ) -> np.ndarray:
-    """Return ``rows`` (signals, samples) as (signals, cycles, n), by a ridge of ``channels``."""
+    """Return ``rows`` (signals, samples) as (signals, cycles, n), by a ridge of ``channels``.
+
+    Given ``most``, the cycles after so many are left out.
+    """
     timeline, frequency = channels[0].tfr.timeline, _cycles_per_sample(channels[0], ridge)
     if np.isnan(frequency).all():
         return np.empty((len(rows), 0, n), np.result_type(rows, float))
@@ -36,7 +39,7 @@ def in_cycles(
         if len(times := _steps_of_whole_cycles(rising, n)):
             steps.append(start + times)
             rate[start:stop] = n * np.gradient(rising)
-    return _read_at_steps(rows, np.concatenate(steps), rate, frequency)
+    return _read_at_steps(rows, np.concatenate(steps)[:most], rate, frequency)
 
 
 def _cycles_per_sample(channel: ChannelRidges, ridge: int) -> np.ndarray:

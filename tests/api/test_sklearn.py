@@ -15,9 +15,11 @@ from skridge import (
     ChannelSum,
     HarmonicSum,
     PeakFinder,
+    PhaseResampler,
     ReferenceSuppressor,
     RidgeExtractor,
     RidgeFeatures,
+    RidgeFilter,
     RidgeRefiner,
     RidgeTracker,
     SchemeI,
@@ -50,6 +52,11 @@ TINY_SIGNALS = pytest.mark.filterwarnings("ignore::UserWarning")
         RidgeFeatures(),
         RidgeFeatures(features="all"),
         RidgeFeatures(RidgeExtractor()),
+        RidgeFeatures(RidgeExtractor(), features=["contour", "cycle", "order_spectrum"]),
+        PhaseResampler(),
+        PhaseResampler(RidgeExtractor(), n_cycles=2, n_per_cycle=8, envelope=True),
+        RidgeFilter(),
+        RidgeFilter(RidgeExtractor(n_ridges="auto"), keep="ridges"),
     ]
 )
 def test_common_checks(estimator, check):
@@ -58,7 +65,16 @@ def test_common_checks(estimator, check):
 
 @TINY_SIGNALS
 @pytest.mark.parametrize(
-    "estimator", [SchemeI(), SchemeII(), RidgeTracker(), RidgeExtractor(), RidgeFeatures()]
+    "estimator",
+    [
+        SchemeI(),
+        SchemeII(),
+        RidgeTracker(),
+        RidgeExtractor(),
+        RidgeFeatures(),
+        PhaseResampler(),
+        RidgeFilter(),
+    ],
 )
 @pytest.mark.parametrize(
     "check",

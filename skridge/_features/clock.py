@@ -1,0 +1,56 @@
+"""A ridge as a clock: the signal and its envelope, cycle by cycle."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering.envelope import envelope_above
+from .._input.gaps import fill_gaps
+from .._results.channel import ChannelRidges
+from .._results.cycles import in_cycles
+from .._results.ridges import Ridges
+
+#: In orders above the highest: where the envelope's high-pass filter starts to rise, which leaves
+#: room for that order's modulation, and where it is open, at the next harmonic.
+_STOPPED, _PASSED = 0.25, 1.0
+_FASTEST = 0.95  # the quantile that stands for a ridge's top frequency, as its ends may stray
+
+
+class Clock(NamedTuple):
+    """One ridge, and the channels that share it: all that were joined, or else one."""
+
+    channels: Sequence[ChannelRidges]
+    ridge: int
+    rows: slice  # of those channels, among the signal's
+
+    @classmethod
+    def all_of(cls, ridges: Ridges) -> Iterator["Clock"]:
+        """Yield the clocks of a signal, by channel and then by ridge."""
+        channels = ridges.channels
+        width = len(channels) if channels[0].tfr.is_joint else 1
+        for rows in (slice(start, start + width) for start in range(0, len(channels), width)):
+            yield from (cls(channels[rows], k, rows) for k in range(len(channels[0].tracks)))
+
+    def cycles(self, rows: np.ndarray, n: int, most: int | None = None) -> np.ndarray:
+        """Return ``rows`` in the ridge's whole cycles, as (rows, cycles, n), with no NaN.
+
+        Where a row has a gap of its own, its other cycles stand in; or zeros, if it has no others.
+        """
+        cycles = in_cycles(rows, self.channels, self.ridge, n, most)
+        for own, is_broken in zip(cycles, np.isnan(cycles).any(axis=2)):
+            if is_broken.any():
+                own[is_broken] = np.resize(own[~is_broken], (is_broken.sum(), n))
+        return cycles
+
+    def envelope(self, rows: np.ndarray) -> np.ndarray:
+        """Return the envelope of what lies above the ridge's orders in ``rows``; NaN in gaps."""
+        first = self.channels[0]
+        rates = abs(first.tfr.grid.frequency(first.tracks[self.ridge].norm_freq))
+        if not len(rates := rates[rates > 0] / first.tfr.timeline.fs):
+            return np.zeros(rows.shape)
+        fastest, top = np.quantile(rates, _FASTEST), max(first.orders)
+        if (is_missing := np.isnan(rows)).any():
+            rows = np.nan_to_num([np.asarray(fill_gaps(row, 1 / fastest)) for row in rows])
+        envelope = envelope_above(rows, (top + _STOPPED) * fastest, (top + _PASSED) * fastest)
+        return np.where(is_missing, np.nan, envelope)
