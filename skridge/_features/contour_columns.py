@@ -16,13 +16,13 @@ _FINE_PARTS = 32  # for what is left about a parabola
 _LEAST_POINTS = 8 * _FINE_PARTS
 _QUIET = 0.1  # of the greatest amplitude: 20 dB down, time counts half, and at 30 dB not at all
 #: Semitones (1.5%) that count as no step. Less is the scatter of a steady source, which a scaler
-#: would blow up to the size of a real column. A bend is two such steps, and a turn half of all.
+#: would blow up to the size of a real column. A rise or a fall must pass four such steps.
 _STEADY = 0.25
 _LEAST_JITTER, _LEAST_SHIMMER = 0.05, 0.02  # semitones, and of the mean: what a clean tone has
 
 CONTOUR_NAMES = (
     *(f"contour_pitch_step{k}" for k in range(1, _PARTS)),
-    *(f"contour_pitch_{name}" for name in ("bend", "rise", "fall", "jitter")),
+    *(f"contour_pitch_{name}" for name in ("rise", "fall", "jitter")),
     *(f"contour_amplitude_part{k}" for k in range(1, _PARTS + 1)),
     *(f"contour_amplitude_{name}" for name in ("slope", "bend", "shimmer")),
 )
@@ -40,14 +40,12 @@ def describe_contour(clock: Clock) -> np.ndarray:
     pitch, amplitude = _means_of_parts(pitch, weight), _means_of_parts(amplitude, weight)
     amplitude /= amplitude.mean()
     notes, sizes = (fine.reshape(_PARTS, -1).mean(axis=1) for fine in (pitch, amplitude))
-    bend = notes[0] + notes[-1] - notes[_PARTS // 2 - 1] - notes[_PARTS // 2]
     rise = np.max(notes - np.minimum.accumulate(notes))
     fall = np.max(np.maximum.accumulate(notes) - notes)
     return np.hstack(
         [
             _beyond(np.diff(notes), _STEADY),
-            _beyond(bend, 2 * _STEADY),
-            _beyond(np.array([rise, fall]), _PARTS / 2 * _STEADY),
+            _beyond(np.array([rise, fall]), 4 * _STEADY),
             _roughness(pitch, _LEAST_JITTER),
             sizes,
             (_TO_LEGENDRE @ amplitude)[1:],

@@ -29,23 +29,24 @@ def resample_at(rows: np.ndarray, at: np.ndarray, rate: np.ndarray) -> np.ndarra
     density = np.pad(density, margin, "edge")
     warped = np.cumsum(density) - density / 2
     centres = np.interp(at + margin, np.arange(len(warped)), warped)
-    values = np.empty((len(rows), len(at)), np.result_type(rows, float))
-    for row, out in zip(rows, values):
-        padded = _padded(row, margin)
-        _write_convolution(padded.real.copy(), warped, density, centres, _sinc(), out.real)
-        if np.iscomplexobj(row):
-            _write_convolution(padded.imag.copy(), warped, density, centres, _sinc(), out.imag)
-    return values
+    padded = _padded(rows, margin)
+    parts = np.vstack([padded.real, padded.imag]) if np.iscomplexobj(rows) else padded
+    values = np.empty((len(parts), len(at)))
+    _write_convolution(parts, warped, density, centres, _sinc(), np.empty(len(warped)), values)
+    return values[: len(rows)] + 1j * values[len(rows) :] if np.iscomplexobj(rows) else values
 
 
-def _padded(x: np.ndarray, margin: int) -> np.ndarray:
-    """Return ``x`` with ``margin`` predicted samples added at each end."""
-    size = max(abs(x.real).max(), abs(x.imag).max(), np.finfo(x.dtype).tiny)
-    mean = np.mean(x / size)
-    z = np.pad(x / size - mean, margin).astype(np.complex64)
-    predict_ends_in_place(z[None], margin, margin + len(x), margin)
-    z = z.astype(complex) if np.iscomplexobj(x) else z.real.astype(float)
-    return np.concatenate([size * (mean + z[:margin]), x, size * (mean + z[-margin:])])
+def _padded(rows: np.ndarray, margin: int) -> np.ndarray:
+    """Return ``rows`` with ``margin`` predicted samples added at each end."""
+    size = np.maximum(abs(rows.real), abs(rows.imag))
+    size = size.max(axis=1, keepdims=True, initial=np.finfo(rows.dtype).tiny)
+    mean = np.mean(rows / size, axis=1, keepdims=True)
+    z = np.zeros((len(rows), rows.shape[1] + 2 * margin), np.complex64)
+    z[:, margin:-margin] = rows / size - mean
+    predict_ends_in_place(z, margin, margin + rows.shape[1], margin)
+    padded = size * (mean + (z.astype(complex) if np.iscomplexobj(rows) else z.real.astype(float)))
+    padded[:, margin:-margin] = rows
+    return padded
 
 
 @cache
@@ -57,25 +58,33 @@ def _sinc() -> np.ndarray:
 
 @kernel
 def _write_convolution(
-    x: np.ndarray,
+    rows: np.ndarray,
     warped: np.ndarray,
     density: np.ndarray,
     centres: np.ndarray,
     sinc: np.ndarray,
+    weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write to ``out`` the mean of ``x`` under a sinc at each of ``centres``, in warped time."""
+    """Write to ``out`` the mean of each row under a sinc at each of ``centres``, in warped time.
+
+    ``weights`` is room for that sinc, which all rows share.
+    """
     first = stop = 0
     for j in range(len(centres)):
         low = centres[j] - _N_ZEROS
         while warped[first] < low:
             first += 1
-        while stop < len(x) and warped[stop] < low + 2 * _N_ZEROS:
+        while stop < len(warped) and warped[stop] < low + 2 * _N_ZEROS:
             stop += 1
-        total = area = 0.0
+        area = 0.0
         for i in range(np.uint64(first), np.uint64(stop)):
             place = (warped[i] - low) * _FINE
             k = np.uint32(place)
-            weight = (sinc[k] + (place - k) * (sinc[k + 1] - sinc[k])) * density[i]
-            total, area = total + weight * x[i], area + weight
-        out[j] = total / area
+            weights[i] = (sinc[k] + (place - k) * (sinc[k + 1] - sinc[k])) * density[i]
+            area += weights[i]
+        for row in range(len(rows)):
+            total = 0.0
+            for i in range(np.uint64(first), np.uint64(stop)):
+                total += weights[i] * rows[row, i]
+            out[row, j] = total / area

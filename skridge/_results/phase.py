@@ -13,8 +13,10 @@ from .._core.arrays import fill_nan, integrate
 from .._core.filters import running_mean, without_dips
 from .._core.jit import kernel
 from .._data.axes import CELL_IN_WINDOWS, nearest_frames
+from .._data.channel_tfr import ChannelTFR, tfr_batches
 from .._data.even_times import EvenTimes
 from .._noise.estimate import estimate_noise
+from .._noise.model import NoiseModel
 from .channel import ChannelRidges
 from .uncertainty import window_widths
 
@@ -36,18 +38,32 @@ def combined_phase(channels: Sequence[ChannelRidges], ridge: int, rate: np.ndarr
         return out / (2 * np.pi)
     orders, hop = np.repeat(first.orders, len(channels))[:, None], first.hop
     width = float(np.median(window_widths(first.tracks[ridge], first.tfr)))
-    partials = np.stack([_over_noise(one, ridge, rate, width) for one in channels], axis=1)
+    plain = [_plain_tfr(channel) for channel in channels]
+    noises = [noise for batch in tfr_batches(plain) for noise in estimate_noise(batch)]
+    each = zip(channels, plain, noises)
+    partials = np.stack([_over_noise(*one, ridge, rate, width) for one in each], axis=1)
     partials = partials.reshape(len(orders), -1) * np.exp(-2j * np.pi * orders * turns[::hop])
     drift = _shared_phase(partials, orders, max(CELL_IN_WINDOWS * width / hop, 1))
     first.frames.write_linear(drift, samples, out)
     return turns + out / (2 * np.pi)
 
 
-def _over_noise(channel: ChannelRidges, ridge: int, rate: np.ndarray, width: float) -> np.ndarray:
+def _plain_tfr(channel: ChannelRidges) -> ChannelTFR:
+    """Return a channel's own transform under the main window, on the frames of its amplitudes."""
+    main = (channel.main or channel.tfr).members[channel.member]
+    return main.resampled(main.source.grid, channel.hop)
+
+
+def _over_noise(
+    channel: ChannelRidges,
+    plain: ChannelTFR,
+    noise: NoiseModel,
+    ridge: int,
+    rate: np.ndarray,
+    width: float,
+) -> np.ndarray:
     """Return each order's complex amplitude over the noise's; 0 in gaps over ``width`` samples."""
-    main, track = (channel.main or channel.tfr).members[channel.member], channel.tracks[ridge]
-    plain = main.resampled(main.source.grid, channel.hop)
-    timeline, (noise,) = plain.timeline, estimate_noise([plain])
+    timeline, track = plain.timeline, channel.tracks[ridge]
     frequency = np.outer(rate[:: channel.hop] * timeline.fs, channel.orders)
     offsets = np.arange(len(frequency) + 1) * len(channel.orders)
     level = noise.under(offsets, plain.grid.normalise(frequency).ravel()).reshape(frequency.shape)
