@@ -1,88 +1,169 @@
-"""Print how well the features classify labelled recordings, beside a spectrum and MiniRocket.
+"""Print how well the features classify recordings, at the speed of training and at others.
 
     pip install ".[benchmark]" aeon
     python examples/benchmarks/features.py <folder of recordings>
 
-Each figure is the mean of three forests on a set's own split. "Noisy" tests the same forests with
-white noise 10 dB under each channel. The seconds are those of fitting and transforming every set.
+A figure is the percentage right of a random forest or a linear classifier, whichever is higher. A
+shifted set is also run with its halves exchanged. Three variants change only the test signals:
+"ramp" sweeps their speed from 0.8 to 1.2 times, "fast" plays them 30% faster, and "noisy" adds
+white noise 10 dB down. The last lines are the times.
 """
 
 import argparse
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import scipy.interpolate
 import scipy.signal
-from sklearn.compose import make_column_selector, make_column_transformer
+from aeon.transformations.collection.convolution_based import MiniRocket
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import StandardScaler
 
-from skridge import RidgeFeatures, WFTransformer
+from skridge import PhaseResampler, RidgeExtractor, RidgeFeatures, WFTransformer
 
-
-def ours(fs: float, features: str = "all") -> Any:
-    return make_pipeline(WFTransformer(fs), RidgeFeatures(features=features))
-
-
-def off_the_ridge(fs: float) -> Any:
-    others = make_column_transformer(
-        ("drop", make_column_selector("ridge0")), remainder="passthrough"
-    )
-    return make_pipeline(ours(fs).set_output(transform="pandas"), others)
-
-
-def welch(fs: float) -> Any:
-    def spectrum(X: np.ndarray) -> np.ndarray:
-        return np.log(scipy.signal.welch(X, nperseg=128)[1] + 1e-30).reshape(len(X), -1)
-
-    return FunctionTransformer(spectrum)
-
-
-def minirocket(fs: float) -> Any:
-    from aeon.transformations.collection.convolution_based import MiniRocket
-
-    return MiniRocket(random_state=0)
-
-
-FRONTS: dict[str, Callable[[float], Any]] = {
-    'features="all"': ours,
-    "Without its ridge columns": off_the_ridge,
-    'features="ridge"': lambda fs: ours(fs, "ridge"),
-    "Welch spectrum": welch,
-    "MiniRocket": minirocket,
+#: The band and the orders that someone who knows each field would give.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "cwru": {"fmin": 26, "fmax": 33, "orders": [1, 2, 3, 4], "f0": 0.05},
+    "epilepsy": {"fmin": 0.4, "fmax": 4, "orders": [1, 2], "joint": True},
+    "heartsounds": {"fmin": 20, "fmax": 400},
+    "pigcvp": {"fmin": 0.8, "fmax": 3, "orders": [1, 2, 3, 4]},
+    "shoulder": {"fmin": 0.2, "fmax": 1, "orders": [1, 2, 3], "joint": True},
+    "walkers": {"fmin": 0.7, "fmax": 1.7, "orders": [1, 2, 3, 4], "joint": True},
+    "races": {"fmin": 8, "fmax": 24, "orders": [1, 2, 3, 4]},
+    "tones": {"fmin": 70, "fmax": 450, "orders": [1, 2, 3]},
+    "instruments": {"fmin": 240, "fmax": 1050, "orders": [1, 2, 3, 4]},
 }
+SAME_SPEED = ["cwru", "epilepsy", "heartsounds", "pigcvp", "shoulder"]
+SHIFTED = ["walkers", "races", "tones", "instruments"]
+TABLES = {
+    "Another speed": SHIFTED + [f"{s} ramp" for s in ("walkers", "races", "shoulder", "pigcvp")],
+    "Left out of the design": [f"{name} fast" for name in ("cwru", "epilepsy", "heartsounds")],
+    "The same speed": SAME_SPEED,
+    "Noisy": [f"{name} noisy" for name in SAME_SPEED],
+}
+#: A pattern for the names of each group's columns. The rest are those of "spectrum".
+PATTERNS = {
+    "ridge": r"ridge0_(?:frequency|amplitude|energy|snr)",
+    "contour": "_contour_",
+    "cycle": "_cycle_",
+    "order_spectrum": r"_order\d",
+}
+GROUPS = ["ridge", "spectrum", "contour", "cycle", "order_spectrum"]
 
 
-def trial(front: Callable[[float], Any], one: dict[str, np.ndarray]) -> tuple[float, float, float]:
-    """Return the clean and the noisy accuracy, and the seconds that the features take."""
-    X, y, train = one["signal"].astype(float), one["label"], one["is_train"]
-    noise = np.random.default_rng(0).normal(size=X.shape) * X.std(axis=-1, keepdims=True)
-    front(float(one["fs"])).fit_transform(X[:8])  # compile
-    model, start = front(float(one["fs"])), time.perf_counter()
-    known, clean = model.fit_transform(X[train]), model.transform(X[~train])
-    seconds, noisy = time.perf_counter() - start, model.transform((X + noise / 10**0.5)[~train])
-    classifiers = [RandomForestClassifier(200, random_state=k) for k in range(3)]
-    if front is minirocket:  # which is made for a linear one
-        classifiers = [make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(-3, 3, 10)))]
-    fitted = [classifier.fit(known, y[train]) for classifier in classifiers]
-    scores = [100 * np.mean([c.score(test, y[~train]) for c in fitted]) for test in (clean, noisy)]
-    return scores[0], scores[1], seconds
+class Task(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    splits: list[np.ndarray]  # masks of the training signals
+    extractor: RidgeExtractor
+
+
+def load(folder: Path, title: str) -> Task:
+    """Return a set, or a variant of one, such as "races ramp"."""
+    name, _, variant = title.partition(" ")
+    data = np.load(folder / ("shifted" if name in SHIFTED else "labelled") / f"{name}.npz")
+    X, train, options = data["signal"].astype(float), data["is_train"], dict(OPTIONS[name])
+    n_times, test = X.shape[-1], np.flatnonzero(~train)
+    if variant == "noisy":
+        noise = np.random.default_rng(0).normal(size=X.shape) * X.std(axis=-1, keepdims=True)
+        X[test] += noise[test] / 10**0.5
+    elif variant == "fast":
+        n_kept = int(n_times / 1.3)
+        faster = scipy.signal.resample_poly(X[test], 10, 13, axis=-1, padtype="line")
+        X = X[..., :n_kept]
+        X[test], options["fmax"] = faster[..., :n_kept], 1.3 * options["fmax"]
+    elif variant == "ramp":
+        for signals, speeds in [(test[::2], (1.2, 0.8)), (test[1::2], (0.8, 1.2))]:
+            X[signals] = played_at(X[signals], np.geomspace(*speeds, n_times))
+        options.update(fmin=0.8 * options["fmin"], fmax=1.22 * options["fmax"])
+    splits = [train, ~train] if title in SHIFTED else [train]
+    return Task(X, data["label"], splits, RidgeExtractor(float(data["fs"]), **options))
+
+
+def played_at(X: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """Return the signals from end to end, at a relative ``speed`` for each sample."""
+    fine = scipy.signal.resample_poly(X, 4, 1, axis=-1, padtype="line")
+    spline = scipy.interpolate.CubicSpline(np.arange(fine.shape[-1]) / 4, fine, axis=-1)
+    elapsed = np.cumsum(speed) - speed[0]
+    return spline(elapsed / elapsed[-1] * (len(speed) - 1))
+
+
+def tables(task: Task, train: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each way to describe the signals, fitted on those in ``train``."""
+    whole_band = WFTransformer(task.extractor.fs)
+    features = RidgeFeatures(task.extractor, features=GROUPS, transformer=whole_band)
+    table = features.fit(task.X[train]).transform(task.X)
+    names = pd.Index(features.get_feature_names_out())
+    group = np.select(
+        [names.str.contains(p) for p in PATTERNS.values()], list(PATTERNS), "spectrum"
+    )
+    yield "All five groups", table
+    yield from ((f"Without {one}", table[:, group != one]) for one in GROUPS)
+    yield "The three speed-free groups", table[:, np.isin(group, GROUPS[2:])]
+    yield 'features="all"', table[:, np.isin(group, GROUPS[:2])]
+
+    unit = standardised(task.X)
+    spectrum = scipy.signal.welch(unit, nperseg=min(512, unit.shape[-1]))[1]
+    yield "Welch's spectrum", np.log(spectrum + 1e-12).reshape(len(unit), -1)
+    yield "MiniRocket", MiniRocket(random_state=0).fit(unit[train]).transform(unit)
+    cycles = standardised(PhaseResampler(task.extractor).fit_transform(task.X))
+    rocket = MiniRocket(random_state=0).fit(cycles[train])
+    yield "PhaseResampler, MiniRocket", rocket.transform(cycles)
+
+
+def standardised(X: np.ndarray) -> np.ndarray:
+    return (X - X.mean(axis=-1, keepdims=True)) / (X.std(axis=-1, keepdims=True) + 1e-30)
+
+
+def accuracy(table: np.ndarray, y: np.ndarray, train: np.ndarray) -> float:
+    """Return the higher percentage of two classifiers. MiniRocket is made for the linear one."""
+    linear = make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(-3, 3, 10)))
+    forest = RandomForestClassifier(200, random_state=0)
+    models = [linear] if table.shape[1] > 9000 else [linear, forest]
+    return 100 * max(m.fit(table[train], y[train]).score(table[~train], y[~train]) for m in models)
+
+
+def scores(task: Task) -> pd.Series:
+    """Return the accuracy of each way to describe the signals."""
+    each = [
+        {k: accuracy(v, task.y, train) for k, v in tables(task, train)} for train in task.splits
+    ]
+    return pd.DataFrame(each).mean()
+
+
+def seconds(task: Task) -> pd.Series:
+    """Return the least of three times of each job, which are taken in turns."""
+    jobs = {
+        "ridges": RidgeFeatures(task.extractor),
+        "with the three groups": RidgeFeatures(task.extractor, features=["ridge", *GROUPS[2:]]),
+        '"all", by default': RidgeFeatures(features="all"),
+        "MiniRocket": MiniRocket(random_state=0),
+    }
+    times = pd.Series(np.inf, list(jobs))
+    for name in 3 * list(jobs):
+        start = time.perf_counter()
+        jobs[name].fit_transform(task.X)
+        times[name] = min(times[name], time.perf_counter() - start)
+    times["groups over ridges"] = times["with the three groups"] / times["ridges"] - 1
+    return times
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    paths = sorted(parser.parse_args().folder.glob("labelled/*.npz"))
-    if not paths:
-        parser.error("the folder holds no recordings such as labelled/epilepsy.npz")
+    folder = parser.parse_args().folder
+    if not (folder / "shifted").is_dir():
+        parser.error("the folder holds no recordings such as shifted/races.npz")
     warnings.simplefilter("ignore")
-    print("| |", " | ".join(path.stem for path in paths), "| Mean | Noisy | Seconds |")
-    for name, front in FRONTS.items():
-        clean, noisy, seconds = np.array([trial(front, dict(np.load(path))) for path in paths]).T
-        figures = *clean, clean.mean(), noisy.mean(), seconds.sum()
-        print(f"| {name} |", " | ".join(f"{figure:.1f}" for figure in figures), "|", flush=True)
+    for title, names in TABLES.items():
+        found = pd.DataFrame({name: scores(load(folder, name)) for name in names})
+        print(title, found.assign(Mean=found.mean(axis=1)).round(1).to_string(), sep="\n")
+    times = pd.DataFrame({name: seconds(load(folder, name)) for name in OPTIONS})
+    print("Seconds", times.round(2).to_string(), sep="\n")

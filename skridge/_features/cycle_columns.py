@@ -17,7 +17,7 @@ _STEPS = 64  # in a cycle, which hold the orders up to 28
 _HARMONICS = 6  # higher ones move with every small error of the phase
 _PERCENTS = 2, 10, 30, 50, 70, 90, 98
 _ANGLES = range(0, 360, 45)
-_FRACTIONS = 32, 16, 8, 4  # of a cycle, over which slopes and bends are taken
+_LAGS = 2, 4, 8, 16  # steps over which slopes and bends are taken: from a spike to a quarter turn
 _ORDERS = 8  # bands, each one order wide
 _WINDOW = 8  # cycles, which tell a line from those a quarter of an order away
 #: 30 dB down, in power. What is fainter is noise or leakage, which differs from row to row.
@@ -26,10 +26,14 @@ _TINY = 1e-12  # of a channel's greatest sample, squared: single precision's rou
 
 CYCLE_NAMES = {
     "cycle": (
-        *(f"cycle_harmonic{k}_{n}" for n in ("level", "cos", "sin") for k in range(1, 7)),
+        *(
+            f"cycle_harmonic{k}_{name}"
+            for name in ("level", "cos", "sin")
+            for k in range(1, _HARMONICS + 1)
+        ),
         *(f"cycle_mean_at{angle}deg" for angle in _ANGLES),
         *(f"cycle_percentile{percent}" for percent in _PERCENTS),
-        *(f"cycle_{name}_skew_1/{k}" for name in ("slope", "bend") for k in _FRACTIONS),
+        *(f"cycle_{n}_skew_{360 * lag // _STEPS}deg" for n in ("slope", "bend") for lag in _LAGS),
         *(f"cycle_change_after{lag}" for lag in (1, 2)),
     ),
     "order_spectrum": tuple(
@@ -71,11 +75,14 @@ def _centred_and_scaled(rows: np.ndarray) -> np.ndarray:
 
 def _slope(rows: np.ndarray) -> np.ndarray:
     """Return the step from each sample to the next; for the last, that of the one before."""
-    return np.pad(np.diff(rows), [(0, 0), (0, 1)], "edge")
+    return np.pad(np.diff(rows), [(0, 0), (0, 1)], "edge") if rows.shape[1] > 1 else rows
 
 
 def _without_drift(cycles: np.ndarray) -> np.ndarray:
-    """Return the cycles end to end, less their running mean over one, which holds no harmonic."""
+    """Return the cycles end to end, less their running mean over one, which holds no harmonic.
+
+    So whole orders keep their size, and those between them change by a fifth at most.
+    """
     signal = cycles.reshape(len(cycles), -1)
     total = np.cumsum(np.pad(signal, [(0, 0), (1, 0)]), axis=1)
     level = (total[:, _STEPS:] - total[:, :-_STEPS]) / _STEPS
@@ -107,7 +114,7 @@ def _waveform(signal: np.ndarray) -> list[np.ndarray]:
     signal = signal / np.sqrt(_power(signal))
     mean = signal.reshape(len(signal), -1, _STEPS).mean(axis=1)
     slope_skews, bend_skews = [], []
-    for lag in (_STEPS // fraction for fraction in _FRACTIONS):
+    for lag in _LAGS:
         slope = signal[:, lag:] - signal[:, :-lag]
         slope_skews.append(_skew(slope))
         bend_skews.append(_skew(slope[:, lag:] - slope[:, :-lag]))
@@ -172,7 +179,8 @@ def _power(rows: np.ndarray) -> np.ndarray:
 
 
 def _skew(rows: np.ndarray) -> np.ndarray:
-    return np.mean(rows**2 * rows, axis=1, keepdims=True) / _power(rows) ** 1.5
+    """Return the skew about 0 of each row, compressed so that a lone spike is no outlier."""
+    return np.arcsinh(np.mean(rows**2 * rows, axis=1, keepdims=True) / _power(rows) ** 1.5)
 
 
 def _decibels(share: np.ndarray) -> np.ndarray:

@@ -31,8 +31,12 @@ _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
 class RidgeFeatures(Step):
     """Turn signals of any length and any number of channels into one table of features.
 
-    Each ridge of each channel gives 11 columns, named ``[channel<c>_]ridge<r>_<feature>``. They
-    are taken over the time for which the ridge is present.
+    The columns come in five groups. The first two are in Hz, seconds and the signal's own units,
+    so they move with its speed and level. The other three do not, and let a classifier hold at a
+    speed or pitch that it was not trained on.
+
+    **"ridge"** is 11 columns for each ridge of each channel, named
+    ``[channel<c>_]ridge<r>_<feature>``. They cover the time for which the ridge is present.
 
     ======================== ===================================================================
     ``frequency_level``      The median, in Hz.
@@ -46,11 +50,11 @@ class RidgeFeatures(Step):
     ======================== ===================================================================
 
     For a ridge that is never present, the frequency features are NaN and the others 0. An
-    amplitude that is unknown, outside the transform's band, counts as 0.
+    amplitude that is unknown, outside the transform's band, counts as 0. Beside any other group
+    there is no NaN, but 0 in its place, and ``presence`` only if the scheme is transient.
 
-    ``features="all"`` adds up to 70 columns a channel for what is off the ridge, and is the better
-    choice for a classifier. It has no NaN, but 0 in its place, and ``presence`` only if the scheme
-    is transient. Bands are about even in log frequency, and named by their edges.
+    **"spectrum"** is up to 70 columns a channel for the whole transform. Bands are about even in
+    log frequency, and named by their edges.
 
     ======================== ===================================================================
     ``signal_*``             The waveform's ``power`` (dB), ``mean``, ``median``, ``low`` and
@@ -67,6 +71,44 @@ class RidgeFeatures(Step):
                              ``frequency`` in each third of the signal.
     ======================== ===================================================================
 
+    **"contour"** is 21 columns for each ridge, named ``[channel<c>_]ridge<r>_contour_<feature>``;
+    joined channels share them. They describe the time for which the ridge is within about 20 dB of
+    its loudest, in 8 equal parts. Intervals are in semitones, compressed by ``arcsinh``.
+
+    ======================== ===================================================================
+    ``pitch_step<k>``        The interval from each part to the next, beyond a quarter semitone.
+    ``pitch_rise``, ``fall`` The greatest rise and fall between parts, beyond one semitone.
+    ``pitch_jitter``         How far it strays from a parabola, on a log scale from 0.
+    ``amplitude_part<k>``    The amplitude of all orders in each part, over its mean.
+    ``amplitude_*``          Its ``slope``, its ``bend``, and its ``shimmer`` about those two.
+    ======================== ===================================================================
+
+    **"cycle"** is 43 columns for each ridge of each channel, named ``...ridge<r>_cycle_<feature>``.
+    They describe the signal in `Ridges.cycles`, less its running mean over a cycle, at an RMS of 1.
+
+    ======================== ===================================================================
+    ``harmonic<k>_level``    The share of the power in each of 6 harmonics, in dB down to -30.
+    ``harmonic<k>_cos``      With ``_sin``: its phase at the crest of the (first joined channel's)
+                             fundamental. Both shrink to 0 if it is faint or unsteady.
+    ``mean_at<angle>deg``    The mean cycle, at 8 points.
+    ``percentile<p>``        Seven percentiles of the samples.
+    ``slope_skew_<angle>``   The skew of the slopes over 4 spans: positive if rises are the steeper.
+    ``bend_skew_<angle>``    That of the curvature: positive if troughs are sharper than crests.
+    ``change_after<n>``      The difference of cycles 1 and 2 apart, in dB; 0 if they are unrelated.
+    ======================== ===================================================================
+
+    **"order_spectrum"** is 24 columns for each ridge of each channel, in bands one order wide
+    around the orders 1 to 8. The envelope is that of what lies above the scheme's highest order.
+
+    =========================== ================================================================
+    ``signal_order<k>``         The RMS in the band, over that of the whole signal.
+    ``envelope_order<k>``       The same for the variation of the envelope.
+    ``envelope_lines_order<k>`` The RMS of the lines that stand out there, over the mean envelope.
+    =========================== ================================================================
+
+    The last two groups read the samples, so they take only plain signals; of an I/Q signal they
+    describe the real part. With no whole cycle, their columns are 0.
+
     Given plain signals, this step takes a chunk of them at a time all the way to their rows. That
     is the form which scales to many cores and to any number of signals. It may also take the place
     of a scheme in a pipeline, after `PeakFinder`. After a scheme it would take the ridge
@@ -76,13 +118,14 @@ class RidgeFeatures(Step):
     ----------
     scheme : SchemeI, SchemeII, RidgeTracker, RidgeRefiner or RidgeExtractor, optional
         What finds the ridges; by default ``RidgeTracker()``.
-    features : {"ridge", "all"}, default="ridge"
-        The columns of the ridges alone, or those of the whole transform too.
+    features : "ridge", "all" or list of str, default="ridge"
+        The groups, from "ridge", "spectrum", "contour", "cycle" and "order_spectrum", in any order.
+        "all" stands for the first two alone.
     transformer : WFTransformer, WaveletTransformer or Pipeline, optional
         What turns plain signals into a TFR; by default ``WFTransformer()``, whose frequencies are
         in cycles a sample. A pipeline may add steps such as `HarmonicSum` after one. A
-        `RidgeExtractor` makes its own transforms, so beside it this is the one that the further
-        columns of ``features="all"`` describe.
+        `RidgeExtractor` makes its own transforms, so beside it this is the one that the group
+        "spectrum" describes.
     n_jobs : int, optional
         Workers to spread the signals over; by default the scheme's.
     verbose : bool, default=False

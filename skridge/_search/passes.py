@@ -135,7 +135,7 @@ def _needed(
         durations = [min(ridge.usual_duration for ridge in ridges)]
     elif search.settings.transient:
         durations = [one for ridge in ridges for one in for_bursts(ridge, n_times / search.band.fs)]
-    elif search.orders:  # each note may need its own window, so only recent notes count
+    elif search.orders and ridges:  # each note may need its own window, so only recent ones count
         frames = slice(len(ridges[0].present) * search.recent // n_times, None)
         durations = for_persistent([ridge.part(frames) for ridge in ridges], is_smooth=False)
     else:

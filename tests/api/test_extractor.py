@@ -91,3 +91,8 @@ def test_many_signals_under_a_configuration_that_requires_shared_memory():
     with joblib.parallel_config(require="sharedmem"):
         found = skridge.RidgeExtractor(n_jobs=2).fit_transform([oscillation(0.1, 1, 300)] * 16)
     assert_allclose(found, 0.1, rtol=1e-3)
+
+
+def test_counting_sources_of_orders_finds_none_in_noise():
+    found = extract_ridges(noise(3000), 1000, fmin=8, fmax=30, orders=[1, 2], n_ridges="auto")
+    assert found.frequency.shape == (0, 3000)

@@ -46,6 +46,7 @@ def everything():
         skridge.RidgeFeatures(features="all"),
     ]
     stream = skridge.RidgeStream(1, latency=400, fmin=0.05, fmax=0.3, n_ridges=2, joint=True)
+    extractor = skridge.RidgeExtractor(fmin=0.05, fmax=0.15, orders=[1, 2], joint=True)
     return {
         "tfrs": tfrs,
         "peaks": skridge.PeakFinder().transform(tfrs["summed"]),
@@ -59,6 +60,9 @@ def everything():
         "stream": (stream, stream.push(PAIR[:, :900])),
         "transformer": transformer,
         "whole": skridge.RidgeFeatures(features="all", transformer=transformer).fit(X[:, 0]),
+        "groups": skridge.RidgeFeatures(extractor, features=["contour", "cycle"]).fit(PAIR[None]),
+        "resampler": skridge.PhaseResampler(extractor, n_cycles=2, n_per_cycle=4).fit(PAIR[None]),
+        "filter": skridge.RidgeFilter(extractor).fit(PAIR[None]),
         "unrefined": skridge.RidgeStream(1, latency=100, refine=False),
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -109,6 +113,11 @@ def test_stored_objects_still_work(path):
     if "whole" in stored:
         assert stored["whole"].transformer_.f0_ == 12 and not stored["unrefined"].refine
         assert np.isclose(stored["whole"].transform(X[:, 0])[0, 0], [0.1, 0.2], atol=0.01).any()
+    if "groups" in stored:
+        names, (row,) = stored["groups"].get_feature_names_out(), stored["groups"].transform([PAIR])
+        assert row[names == "channel1_ridge0_cycle_harmonic1_cos"] == pytest.approx(-1, abs=0.1)
+        assert_allclose(stored["resampler"].transform([PAIR])[0, 0], [1, 0, -1, 0] * 2, atol=0.2)
+        assert np.std(stored["filter"].transform([PAIR])) < 0.15
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

@@ -53,3 +53,17 @@ def test_the_backbone_and_the_damping(run):
     assert recipe.amplitude.max() > 0.8 and recipe.amplitude.min() < 0.03
     assert_allclose(recipe.frequency, recipe.backbone, atol=0.01)
     assert recipe.ratio == pytest.approx(recipe.damping, rel=0.03)
+
+
+def test_the_order_spectrum_holds_at_a_new_speed_and_the_search_finds_it(run):
+    recipe = run("classify_run_ups")
+    *others, by_order = recipe.accuracy.values()
+    assert by_order > 0.8 and max(others) < 0.65
+    assert recipe.search.best_params_["ridgefeatures__features"] == ["order_spectrum"]
+
+
+def test_the_hum_is_removed_before_the_next_step(run):
+    recipe = run("remove_hum")
+    assert recipe.fall > 45
+    assert_allclose(recipe.with_hum, 50, atol=0.1)
+    assert_allclose(recipe.filtered, 1, atol=0.1)
