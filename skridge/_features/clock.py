@@ -8,7 +8,7 @@ import numpy as np
 from .._filtering.envelope import envelope_above
 from .._input.gaps import fill_gaps
 from .._results.channel import ChannelRidges
-from .._results.cycles import in_cycles
+from .._results.cycles import Choice, in_cycles
 from .._results.ridges import Ridges
 
 #: In orders above the highest: where the envelope's high-pass filter starts to rise, which leaves
@@ -17,7 +17,7 @@ _STOPPED, _PASSED = 0.25, 1.0
 _FASTEST = 0.95  # the quantile that stands for a ridge's top frequency, as its ends may stray
 
 
-class Clock(NamedTuple):
+class RidgeClock(NamedTuple):
     """One ridge, and the channels that share it: all that were joined, or else one."""
 
     channels: Sequence[ChannelRidges]
@@ -25,19 +25,19 @@ class Clock(NamedTuple):
     rows: slice  # of those channels, among the signal's
 
     @classmethod
-    def all_of(cls, ridges: Ridges) -> Iterator["Clock"]:
+    def all_of(cls, ridges: Ridges) -> Iterator["RidgeClock"]:
         """Yield the clocks of a signal, by channel and then by ridge."""
         channels = ridges.channels
         width = len(channels) if channels[0].tfr.is_joint else 1
         for rows in (slice(start, start + width) for start in range(0, len(channels), width)):
             yield from (cls(channels[rows], k, rows) for k in range(len(channels[0].tracks)))
 
-    def cycles(self, rows: np.ndarray, n: int, most: int | None = None) -> np.ndarray:
-        """Return ``rows`` in the ridge's whole cycles, as (rows, cycles, n), with no NaN.
+    def cycles(self, rows: np.ndarray, n: int, choose: Choice) -> np.ndarray:
+        """Return ``rows`` in chosen whole cycles of the ridge, as (rows, cycles, n), with no NaN.
 
         Where a row has a gap of its own, its other cycles stand in; or zeros, if it has no others.
         """
-        cycles = in_cycles(rows, self.channels, self.ridge, n, most)
+        cycles = in_cycles(rows, self.channels, self.ridge, n, choose)
         for own, is_broken in zip(cycles, np.isnan(cycles).any(axis=2)):
             if is_broken.any():
                 own[is_broken] = np.resize(own[~is_broken], (is_broken.sum(), n))

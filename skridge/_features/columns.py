@@ -11,7 +11,7 @@ from .._core.storage import Record
 from .._data.channel_tfr import ChannelTFR, batch_size, tfr_batches
 from .._schemes.base import column_names
 from .analysis import Analysis
-from .clock import Clock
+from .clock import RidgeClock
 from .contour_columns import CONTOUR_NAMES, describe_contour
 from .cycle_columns import CYCLE_NAMES, describe_cycles
 from .ridge_columns import NAMES, describe_ridges
@@ -118,12 +118,12 @@ class Columns(Record):
                 f"X has ridges with joint={signal.is_joint}, but the 'contour' columns were fitted "
                 f"with joint={self.is_joint}. Find the ridges as they were found for fit."
             )
-        return np.ravel([describe_contour(clock) for clock in Clock.all_of(signal.ridges)])
+        return np.ravel([describe_contour(clock) for clock in RidgeClock.all_of(signal.ridges)])
 
     def _cycle_columns(self, signal: Analysis) -> np.ndarray:
         width = sum(len(CYCLE_NAMES[group]) for group in self.cycle_groups)
         values = np.empty((len(signal.samples), signal.layout[1], width))
-        for clock in Clock.all_of(signal.ridges):
+        for clock in RidgeClock.all_of(signal.ridges):
             rows = np.array(signal.samples[clock.rows])
             values[clock.rows, clock.ridge] = describe_cycles(clock, rows, self.cycle_groups)
         return values.ravel()

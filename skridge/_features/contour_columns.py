@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import fill_nan
 from .._data.even_times import EvenTimes
 from .._results.channel import mark_gaps
-from .clock import Clock
+from .clock import RidgeClock
 
 _PARTS = 8  # which show a rise, a dip or two humps, and still average over many frames
 _FINE_PARTS = 32  # for what is left about a parabola
@@ -31,7 +31,7 @@ _LEGENDRE = np.polynomial.legendre.legvander(np.linspace(-1, 1, _FINE_PARTS), 2)
 _TO_LEGENDRE = np.linalg.pinv(_LEGENDRE)
 
 
-def describe_contour(clock: Clock) -> np.ndarray:
+def describe_contour(clock: RidgeClock) -> np.ndarray:
     """Return the columns `CONTOUR_NAMES`. Those of a ridge that is never present are 0."""
     pitch, amplitude = _curves(clock)
     if not amplitude.any():
@@ -54,7 +54,7 @@ def describe_contour(clock: Clock) -> np.ndarray:
     )
 
 
-def _curves(clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+def _curves(clock: RidgeClock) -> tuple[np.ndarray, np.ndarray]:
     """Return the pitch in semitones, and the RMS amplitude of all orders and channels.
 
     Every channel counts the same, whatever its unit. The amplitude is 0 where the ridge is absent.

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.arrays import quantiles
 from .._core.filters import running_quantile
-from .clock import Clock
+from .clock import RidgeClock
 
 _STEPS = 64  # in a cycle, which hold the orders up to 28
 _HARMONICS = 6  # higher ones move with every small error of the phase
@@ -20,6 +20,9 @@ _ANGLES = range(0, 360, 45)
 _LAGS = 2, 4, 8, 16  # steps over which slopes and bends are taken: from a spike to a quarter turn
 _ORDERS = 8  # bands, each one order wide
 _WINDOW = 8  # cycles, which tell a line from those a quarter of an order away
+#: Of a long signal, so many blocks of so many cycles are read. Their mean scatters by 2%, and
+#: their seams are too rare to count as a change between cycles.
+_BLOCKS, _BLOCK = 8, 256
 #: 30 dB down, in power. What is fainter is noise or leakage, which differs from row to row.
 _FAINT = 1e-3
 _TINY = 1e-12  # of a channel's greatest sample, squared: single precision's rounding is below it
@@ -44,7 +47,7 @@ CYCLE_NAMES = {
 }
 
 
-def describe_cycles(clock: Clock, rows: np.ndarray, groups: Collection[str]) -> np.ndarray:
+def describe_cycles(clock: RidgeClock, rows: np.ndarray, groups: Collection[str]) -> np.ndarray:
     """Return the columns `CYCLE_NAMES` of some ``groups``, for each of the clock's channels.
 
     ``rows`` are the samples of those channels. With no whole cycle, the columns are 0.
@@ -54,7 +57,7 @@ def describe_cycles(clock: Clock, rows: np.ndarray, groups: Collection[str]) -> 
     if "order_spectrum" in groups:
         # The slope lifts the high frequencies, in which impacts ring, over the next harmonics.
         rows = np.vstack([rows, clock.envelope(_slope(rows))])
-    cycles = clock.cycles(rows, _STEPS).real
+    cycles = clock.cycles(rows, _STEPS, _sample_of_cycles).real
     if not cycles.size:
         return np.zeros((n_channels, sum(len(CYCLE_NAMES[group]) for group in groups)))
     signal, envelope = _without_drift(cycles[:n_channels]), cycles[n_channels:]
@@ -64,6 +67,13 @@ def describe_cycles(clock: Clock, rows: np.ndarray, groups: Collection[str]) -> 
     if "order_spectrum" in groups:
         columns += _order_spectra(signal, envelope)
     return np.hstack(columns)
+
+
+def _sample_of_cycles(count: int) -> np.ndarray:
+    """Return the indices of all cycles; or of some blocks of them, from the first to the last."""
+    if count <= _BLOCKS * _BLOCK:
+        return np.arange(count)
+    return np.ravel(np.linspace(0, count - _BLOCK, _BLOCKS, dtype=int)[:, None] + np.arange(_BLOCK))
 
 
 def _centred_and_scaled(rows: np.ndarray) -> np.ndarray:

@@ -107,7 +107,8 @@ class RidgeFeatures(Step):
     =========================== ================================================================
 
     The last two groups read the samples, so they take only plain signals; of an I/Q signal they
-    describe the real part. With no whole cycle, their columns are 0.
+    describe the real part. With no whole cycle, their columns are 0. Of more than 2,048 cycles
+    they read that many, in 8 blocks from end to end.
 
     Given plain signals, this step takes a chunk of them at a time all the way to their rows. That
     is the form which scales to many cores and to any number of signals. It may also take the place

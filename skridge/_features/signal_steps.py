@@ -14,10 +14,11 @@ from .._core.storage import public
 from .._input.signals import Signals, check_signals, holds_separate_signals
 from .._results.channel import ChannelRidges
 from .._results.ridges import Ridges
+from .._schemes.base import NAME_BYTES
 from .._schemes.ridge_extractor import RidgeExtractor
 from .._schemes.ridge_refiner import own_copy
 from .analysis import Analyser
-from .clock import Clock
+from .clock import RidgeClock
 
 _S = TypeVar("_S", bound="SignalStep")
 _REMEDY = "Check the extractor's band and orders, or leave the signal out."
@@ -194,6 +195,8 @@ class PhaseResampler(SignalStep):
         self._check_input_features(input_features)
         if self.n_channels_:
             return np.array([f"channel{k}" for k in range(self.n_channels_)], object)
+        n_bytes = NAME_BYTES * float(self.n_cycles) * self.n_per_cycle
+        check_memory(n_bytes, "The names of the columns", "Lower n_cycles or n_per_cycle.")
         steps = np.ndindex(self.n_cycles, self.n_per_cycle)
         return np.array([f"cycle{k}_step{j}" for k, j in steps], object)
 
@@ -216,13 +219,21 @@ class PhaseResampler(SignalStep):
         width = self.n_cycles * self.n_per_cycle
         result = np.zeros((len(rows), width), float if self.envelope else rows.dtype)
         has_cycles = np.zeros(len(rows), bool)
-        for clock in Clock.all_of(ridges):
+        for clock in RidgeClock.all_of(ridges):
             if clock.ridge == 0 and _has_ridge(clock.channels[0]):
                 own = clock.envelope(rows[clock.rows]) if self.envelope else rows[clock.rows]
-                cycles = clock.cycles(own, self.n_per_cycle, self.n_cycles)
+                # A joined channel may be missing from all the first cycles, and need later ones.
+                needs_all = len(own) > 1 and np.isnan(own).any()
+                cycles = clock.cycles(
+                    own, self.n_per_cycle, np.arange if needs_all else self._first
+                )
                 result[clock.rows] = [np.resize(one, width) for one in cycles]
                 has_cycles[clock.rows] = cycles.size > 0
         return result, all(has_cycles)
+
+    def _first(self, count: int) -> np.ndarray:
+        """Return the indices of the cycles to return, among ``count``."""
+        return np.arange(min(count, self.n_cycles))
 
 
 @public

@@ -1,6 +1,6 @@
 """Angular resampling: a signal at even steps of a ridge's phase, one whole cycle to a row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,13 +15,20 @@ from .phase import combined_phase
 #: A gap is filled in if it is at most this share of a cycle, or this many samples (a weekend).
 _BRIEF_SHARE, _BRIEF_SAMPLES = 1 / 8, 2
 
+#: A function from the number of whole cycles to the ascending indices of those that are wanted.
+Choice = Callable[[int], np.ndarray]
+
 
 def in_cycles(
-    rows: np.ndarray, channels: Sequence[ChannelRidges], ridge: int, n: int, most: int | None = None
+    rows: np.ndarray,
+    channels: Sequence[ChannelRidges],
+    ridge: int,
+    n: int,
+    choose: Choice = np.arange,
 ) -> np.ndarray:
     """Return ``rows`` (signals, samples) as (signals, cycles, n), by a ridge of ``channels``.
 
-    Given ``most``, the cycles after so many are left out.
+    Only the cycles that ``choose`` names are read.
     """
     timeline, frequency = channels[0].tfr.timeline, _cycles_per_sample(channels[0], ridge)
     if np.isnan(frequency).all():
@@ -30,16 +37,22 @@ def in_cycles(
     in_long_gap = mask_of_runs(_long_gaps(timeline.gaps, frequency), frequency.shape)
     is_known = ~np.isnan(frequency) & ~in_long_gap
     spans = [one for sign in (1, -1) for one in runs(is_known & (sign * frequency > 0))]
-    size = 16.0 * (len(rows) + 1) * n * np.nansum(abs(frequency))
-    check_memory(size, f"The cycles at n={n}", "Lower n, or give fewer channels at a time.")
 
-    steps, rate = [np.empty((0, n))], np.full(len(turns), np.nan)
+    parts, rate = [], np.full(len(turns), np.nan)
     for start, stop in sorted(map(tuple, spans)):
         rising = np.maximum.accumulate(np.sign(frequency[start]) * turns[start:stop])
-        if len(times := _steps_of_whole_cycles(rising, n)):
-            steps.append(start + times)
+        if len(whole := _whole_turns(rising, n)):
+            parts.append((start, rising, whole))
             rate[start:stop] = n * np.gradient(rising)
-    return _read_at_steps(rows, np.concatenate(steps)[:most], rate, frequency)
+    firsts = np.cumsum([0, *(len(whole) for _, _, whole in parts)])  # each part's first cycle
+    chosen = choose(int(firsts[-1]))
+    size = 16.0 * (len(rows) + 1) * n * len(chosen)
+    check_memory(size, f"The cycles at n={n}", "Lower n, or give fewer channels at a time.")
+
+    steps, shares = [np.empty((0, n))], np.split(chosen, np.searchsorted(chosen, firsts[1:]))
+    for (start, rising, whole), first, own in zip(parts, firsts, shares):
+        steps.append(start + index_among(rising, whole[own - first, None] + np.arange(n) / n))
+    return _read_at_steps(rows, np.concatenate(steps), rate, frequency)
 
 
 def _cycles_per_sample(channel: ChannelRidges, ridge: int) -> np.ndarray:
@@ -60,12 +73,10 @@ def _long_gaps(gaps: np.ndarray, frequency: np.ndarray) -> np.ndarray:
     return gaps[(stop - start > _BRIEF_SAMPLES) & ((stop - start) * fastest > _BRIEF_SHARE)]
 
 
-def _steps_of_whole_cycles(turns: np.ndarray, n: int) -> np.ndarray:
-    """Return the samples at which a rising phase passes ``n`` steps a turn, as (cycles, n)."""
+def _whole_turns(turns: np.ndarray, n: int) -> np.ndarray:
+    """Return the start of each turn of which a rising phase passes all ``n`` steps."""
     slack = min(0.01, (turns[-1] - turns[0]) / len(turns) / 10)  # a shortfall as small is noise
-    last_step = turns[-1] + slack - (n - 1) / n
-    steps = np.arange(np.ceil(turns[0] - slack), last_step)[:, None] + np.arange(n) / n
-    return index_among(turns, steps)
+    return np.arange(np.ceil(turns[0] - slack), turns[-1] + slack - (n - 1) / n)
 
 
 def _read_at_steps(

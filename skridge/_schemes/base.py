@@ -25,7 +25,7 @@ from .._results.ridges import Ridges
 from .._transformers.fourier import WFTransformer
 
 _S = TypeVar("_S", bound="Scheme")
-_NAME_BYTES = 160  # a column's name and its last part, as two Python strings in lists
+NAME_BYTES = 160  # a column's name and its last part, as two Python strings in lists
 _N_STAGES = 8  # of about the same cost, from a signal to the amplitude along its ridge
 FIT_SECONDS = 1.5e-3  # the least that the fit of one channel takes
 
@@ -179,7 +179,7 @@ class Scheme(Step):
         if self._n_columns is None:
             raise ValueError("The training signals differ in length: set n_points.")
         n_names = (self.n_channels_ or 1) * int(self.n_ridges) * float(self._n_columns)
-        check_memory(_NAME_BYTES * n_names, "The names of the columns", "Set a lower n_points.")
+        check_memory(NAME_BYTES * n_names, "The names of the columns", "Set a lower n_points.")
         samples = [f"t{k}" for k in range(self._n_columns)]
         return column_names(self.n_channels_, int(self.n_ridges), samples)
 

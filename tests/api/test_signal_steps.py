@@ -58,12 +58,13 @@ def test_the_envelope_is_of_what_lies_above_the_orders():
     assert_allclose(found, 1 + 0.5 * np.cos(3 * steps(16)), atol=0.03)
 
 
-def test_channels_keep_their_own_ridges_or_share_one():
+@pytest.mark.parametrize("gap", [slice(400, 600), slice(0, 2000)])
+def test_channels_keep_their_own_ridges_or_share_one(gap):
     assert_allclose(
         PhaseResampler(EXTRACTOR).fit_transform(X[None])[0], [shape(steps(16))] * 3, atol=0.03
     )
     pair = np.array([[shape(phase_of(12)), shape(phase_of(12) - 1)]]) + 0.003 * noise((1, 2, 3000))
-    pair[0, 1, 400:600] = np.nan
+    pair[0, 1, gap] = np.nan
     found = PhaseResampler(extractor(joint=True)).fit_transform(pair)[0]
     assert_allclose(found, [shape(steps(16)), shape(steps(16) - 1)], atol=0.05)
 

@@ -268,3 +268,12 @@ def test_a_search_over_the_groups_finds_the_one_that_holds_at_another_speed():
     grid = {"ridgefeatures__features": ["ridge", ["contour"], ["cycle"]]}
     search = GridSearchCV(model, grid, cv=[(range(12), range(12, 24))]).fit(X, y)
     assert search.best_params_ == {"ridgefeatures__features": ["cycle"]} and search.best_score_ == 1
+
+
+def test_a_long_signal_is_sampled_from_end_to_end():
+    phase, is_late = 2 * np.pi * np.arange(100_000) / 10, np.arange(100_000) >= 50_000
+    x = np.cos(phase) + np.where(is_late, np.cos(2 * phase), np.cos(3 * phase))
+    x[20_000:21_000] = np.nan
+    found = table([x + 0.01 * noise(len(x))], scheme=RidgeExtractor(fmin=0.08, fmax=0.12)).iloc[0]
+    assert_allclose(found.filter(regex="signal_order[123]"), np.sqrt([0.5, 0.25, 0.25]), atol=0.01)
+    assert found.ridge0_cycle_change_after1 < -27
