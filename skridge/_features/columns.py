@@ -37,15 +37,15 @@ def check_groups(features: Any) -> tuple[str, ...]:
 class Columns(Record):
     """The columns that ``fit`` chose; by default, those of the group "ridge" alone.
 
-    A row has three parts: each channel's ridges and spectrum, the contours, and each channel's
-    cycles and order spectra.
+    A row starts with each channel's "ridge" and "spectrum" columns. Each further group follows in
+    one piece.
     """
 
     of_ridge: tuple[str, ...] = NAMES
     others: tuple[str, ...] = ()  # the names of those from `describe_spectra`
     bands: Bands | None = None
     has_contour: bool = False
-    is_joint: bool = False  # whether the channels share each contour
+    is_joint: bool = False  # whether the channels share each contour and order spectrum
     cycle_groups: tuple[str, ...] = ()  # keys of `CYCLE_NAMES`
 
     @classmethod
@@ -68,15 +68,14 @@ class Columns(Record):
 
     def names(self, n_channels: int | None, n_ridges: int) -> np.ndarray:
         """Return the name of each column."""
-        of_contour = CONTOUR_NAMES if self.has_contour else ()
-        of_cycles = [name for group in self.cycle_groups for name in CYCLE_NAMES[group]]
-        return np.hstack(
-            [
-                column_names(n_channels, n_ridges, self.of_ridge, self.others),
-                column_names(None if self.is_joint else n_channels, n_ridges, of_contour),
-                column_names(n_channels, n_ridges, of_cycles),
-            ]
-        )
+        n_clocks = None if self.is_joint else n_channels
+        parts = [column_names(n_channels, n_ridges, self.of_ridge, self.others)]
+        if self.has_contour:
+            parts.append(column_names(n_clocks, n_ridges, CONTOUR_NAMES))
+        for group in self.cycle_groups:
+            n_rows = n_channels if group == "cycle" else n_clocks
+            parts.append(column_names(n_rows, n_ridges, CYCLE_NAMES[group]))
+        return np.concatenate(parts)
 
     def rows(self, signals: Sequence[Analysis]) -> list[np.ndarray]:
         """Return the values of the columns, as one row for each signal."""
@@ -85,10 +84,8 @@ class Columns(Record):
             spectra = [tfr for one in signals for tfr in one.spectra]
             values = np.hstack([values, self._other_columns(spectra, self.bands)])
         values = values.reshape(len(signals), -1)
-        if self.has_contour:
-            values = np.hstack([values, [self._contour_columns(one) for one in signals]])
-        if self.cycle_groups:
-            values = np.hstack([values, [self._cycle_columns(one) for one in signals]])
+        if (self.has_contour or self.cycle_groups) and signals[0].layout[1]:
+            values = np.hstack([values, [self._clock_columns(one) for one in signals]])
         is_ridge_alone = not (self.others or self.has_contour or self.cycle_groups)
         return list(values if is_ridge_alone else np.nan_to_num(values))
 
@@ -112,18 +109,20 @@ class Columns(Record):
             )
         return np.vstack([np.array([part[name] for name in self.others]).T for part in parts])
 
-    def _contour_columns(self, signal: Analysis) -> np.ndarray:
+    def _clock_columns(self, signal: Analysis) -> np.ndarray:
+        """Return one signal's columns of "contour", "cycle" and "order_spectrum"."""
         if signal.is_joint != self.is_joint:
             raise ValueError(
-                f"X has ridges with joint={signal.is_joint}, but the 'contour' columns were fitted "
-                f"with joint={self.is_joint}. Find the ridges as they were found for fit."
+                f"X has ridges with joint={signal.is_joint}, but RidgeFeatures was fitted with "
+                f"joint={self.is_joint}. Find the ridges as they were found for fit."
             )
-        return np.ravel([describe_contour(clock) for clock in RidgeClock.all_of(signal.ridges)])
-
-    def _cycle_columns(self, signal: Analysis) -> np.ndarray:
-        width = sum(len(CYCLE_NAMES[group]) for group in self.cycle_groups)
-        values = np.empty((len(signal.samples), signal.layout[1], width))
-        for clock in RidgeClock.all_of(signal.ridges):
-            rows = np.array(signal.samples[clock.rows])
-            values[clock.rows, clock.ridge] = describe_cycles(clock, rows, self.cycle_groups)
-        return values.ravel()
+        clocks = list(RidgeClock.all_of(signal.ridges))
+        parts = [describe_contour(clock) for clock in clocks if self.has_contour]
+        of_cycles = [
+            describe_cycles(clock, np.array(signal.samples[clock.rows]), self.cycle_groups)
+            for clock in clocks
+            if self.cycle_groups
+        ]
+        # Side by side, the rows of the clocks run by channel and then by ridge, joined or not.
+        parts += [np.hstack([one[g] for one in of_cycles]).ravel() for g in self.cycle_groups]
+        return np.concatenate(parts)

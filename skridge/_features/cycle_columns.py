@@ -47,26 +47,31 @@ CYCLE_NAMES = {
 }
 
 
-def describe_cycles(clock: RidgeClock, rows: np.ndarray, groups: Collection[str]) -> np.ndarray:
-    """Return the columns `CYCLE_NAMES` of some ``groups``, for each of the clock's channels.
+def describe_cycles(
+    clock: RidgeClock, rows: np.ndarray, groups: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Return the columns `CYCLE_NAMES` of some ``groups``, given the clock's channels as ``rows``.
 
-    ``rows`` are the samples of those channels. With no whole cycle, the columns are 0.
+    "cycle" has a row for each channel, and "order_spectrum" one for all. With no whole cycle, the
+    columns are 0.
     """
-    n_channels = len(rows)
-    rows = _centred_and_scaled(rows)
+    n_channels, rows = len(rows), _centred_and_scaled(rows)
     if "order_spectrum" in groups:
         # The slope lifts the high frequencies, in which impacts ring, over the next harmonics.
         rows = np.vstack([rows, clock.envelope(_slope(rows))])
     cycles = clock.cycles(rows, _STEPS, _sample_of_cycles).real
+    n_rows = {"cycle": n_channels, "order_spectrum": 1}
+    columns = {group: np.zeros((n_rows[group], len(CYCLE_NAMES[group]))) for group in groups}
     if not cycles.size:
-        return np.zeros((n_channels, sum(len(CYCLE_NAMES[group]) for group in groups)))
+        return columns
     signal, envelope = _without_drift(cycles[:n_channels]), cycles[n_channels:]
-    columns = []
     if "cycle" in groups:
-        columns += [*_harmonics(signal), *_waveform(signal), *_changes(signal)]
-    if "order_spectrum" in groups:
-        columns += _order_spectra(signal, envelope)
-    return np.hstack(columns)
+        columns["cycle"][:] = np.hstack(
+            [*_harmonics(signal), *_waveform(signal), *_changes(signal)]
+        )
+    if "order_spectrum" in groups:  # sensors of one source show the same orders: a mean is steadier
+        columns["order_spectrum"][:] = np.hstack(_order_spectra(signal, envelope)).mean(axis=0)
+    return columns
 
 
 def _sample_of_cycles(count: int) -> np.ndarray:

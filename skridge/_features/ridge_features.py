@@ -97,8 +97,9 @@ class RidgeFeatures(Step):
     ``change_after<n>``      The difference of cycles 1 and 2 apart, in dB; 0 if they are unrelated.
     ======================== ===================================================================
 
-    **"order_spectrum"** is 24 columns for each ridge of each channel, in bands one order wide
-    around the orders 1 to 8. The envelope is that of what lies above the scheme's highest order.
+    **"order_spectrum"** is 24 columns for each ridge, in bands one order wide around the orders 1
+    to 8; of joined channels, it is their mean. The envelope is that of what lies above the scheme's
+    highest order.
 
     =========================== ================================================================
     ``signal_order<k>``         The RMS in the band, over that of the whole signal.

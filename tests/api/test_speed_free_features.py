@@ -150,10 +150,10 @@ def test_channels_with_their_own_ridges_are_described_apart():
         assert_allclose(together[f"channel{k}_" + apart.columns], apart.iloc[[k]], atol=1e-12)
 
 
-def test_joined_channels_share_a_contour_and_keep_their_lag():
+def test_joined_channels_share_a_contour_and_an_order_spectrum_and_keep_their_lag():
     X = np.array([[np.cos(PHASE), 1000 * np.cos(PHASE - 1)]]) + 0.01 * noise((1, 2, 6000))
     found = table(X, scheme=RidgeExtractor(6000, fmin=20, fmax=130, joint=True)).iloc[0]
-    assert found.filter(like="contour").index.str.startswith("ridge0_").all()
+    assert found.filter(regex="contour|order").index.str.startswith("ridge0_").all()
     cos, sin = (found[f"channel1_ridge0_cycle_harmonic1_{name}"] for name in ("cos", "sin"))
     assert np.arctan2(sin, cos) == pytest.approx(-1, abs=0.01)
 
@@ -164,6 +164,19 @@ def test_each_of_several_ridges_is_a_clock():
     assert found.ridge0_contour_pitch_step4 > 0.4 and found.ridge1_contour_pitch_step4 < -1
     assert found.ridge0_signal_order1 == pytest.approx(np.sqrt(0.8), abs=0.03)
     assert found.ridge1_cycle_harmonic1_level > -7
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_each_column_is_under_the_name_of_its_channel_and_its_ridge(joint):
+    tones = [oscillation(50, 6000, 6000), oscillation(330 + 40 * T, 6000)]
+    X = np.array([[3, 1], [2, 1.5], [5, 1]]) @ tones + 0.01 * noise((3, 6000))
+    found = table(X[None], scheme=RidgeExtractor(6000, fmax=500, n_ridges=2, joint=joint)).iloc[0]
+    shares = np.array([[9, 1], [6.4, 3.6], [250 / 26, 10 / 26]]) / 10
+    assert_allclose(10 ** (found.filter(like="harmonic1_level")[::2] / 10), shares[:, 0], atol=0.02)
+    assert found.filter(like="harmonic1_level").index[::2].str.contains("ridge0").all()
+    expected = np.sqrt(shares[:, 0]).mean() if joint else np.sqrt(shares[:, 0])
+    assert_allclose(found.filter(like="ridge0_signal_order1"), expected, atol=0.02)
+    assert (found.filter(like="ridge1_contour_pitch_rise") > 0.5).all()
 
 
 def test_an_iq_signal_is_described_by_its_real_part():
