@@ -119,7 +119,9 @@ def tables(task: Task, train: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def standardised(X: np.ndarray) -> np.ndarray:
-    return (X - X.mean(axis=-1, keepdims=True)) / (X.std(axis=-1, keepdims=True) + 1e-30)
+    """Return each signal with a mean of 0 and a variance of 1, over all its channels together."""
+    own = tuple(range(1, X.ndim))
+    return (X - X.mean(axis=own, keepdims=True)) / (X.std(axis=own, keepdims=True) + 1e-30)
 
 
 def accuracy(table: np.ndarray, y: np.ndarray, train: np.ndarray) -> float:

@@ -131,8 +131,9 @@ class PhaseResampler(SignalStep):
     of the fundamental, and has no aliasing. Put it before a step that needs signals of one speed
     and one length, such as MiniRocket or Welch's spectrum, which is then an order spectrum.
 
-    If a signal has too few whole cycles, they are repeated. If it has none, or no ridge that is
-    better than noise, it gives zeros, and a warning names it. The result has no NaN.
+    If a signal has too few whole cycles, they are repeated. If it has none, it gives zeros, and a
+    warning names it. The result has no NaN. Noise has a ridge too, of which the extractor warns,
+    unless that has ``transient=True`` or ``n_ridges="auto"``.
 
     Parameters
     ----------
@@ -170,7 +171,7 @@ class PhaseResampler(SignalStep):
            [ 1.4,  0.3, -0.7, -0.6, -0.7,  0.3]])
     """
 
-    _no_ridge = f"has no whole cycle of a ridge better than noise, so it gives zeros. {_REMEDY}"
+    _no_ridge = f"has no whole cycle of a ridge, so it gives zeros. {_REMEDY}"
 
     def __init__(
         self,
@@ -220,7 +221,7 @@ class PhaseResampler(SignalStep):
         result = np.zeros((len(rows), width), float if self.envelope else rows.dtype)
         has_cycles = np.zeros(len(rows), bool)
         for clock in RidgeClock.all_of(ridges):
-            if clock.ridge == 0 and _has_ridge(clock.channels[0]):
+            if clock.ridge == 0:
                 own = clock.envelope(rows[clock.rows]) if self.envelope else rows[clock.rows]
                 # A joined channel may be missing from all the first cycles, and need later ones.
                 needs_all = len(own) > 1 and np.isnan(own).any()
@@ -244,8 +245,8 @@ class RidgeFilter(SignalStep):
     the amplitude, so it leaves no notch. Use it to remove a hum or a shaft's harmonics before
     another step. The result has the shape of the input, and NaN where that has.
 
-    A signal with no ridge that is better than noise stays whole in the residual, and a warning
-    names it.
+    A signal with no ridge stays whole in the residual, and a warning names it. Noise has a ridge
+    too, of which the extractor warns, unless that has ``transient=True`` or ``n_ridges="auto"``.
 
     Parameters
     ----------
@@ -277,7 +278,7 @@ class RidgeFilter(SignalStep):
     True
     """
 
-    _no_ridge = f"has no ridge better than noise, so all of it is in the residual. {_REMEDY}"
+    _no_ridge = f"has no ridge, so all of it is in the residual. {_REMEDY}"
 
     def __init__(
         self,
@@ -311,15 +312,14 @@ class RidgeFilter(SignalStep):
         return np.empty((*signals.leading_shape, signals.lengths[0]), _common_dtype(signals))
 
     def _result(self, ridges: Ridges, rows: np.ndarray) -> tuple[np.ndarray, bool]:
-        has_ridge = np.array([_has_ridge(channel) for channel in ridges.channels])
-        waves = np.nansum(ridges.reconstruct("all"), axis=-2) * has_ridge[:, None]
+        waves = np.nansum(ridges.reconstruct("all"), axis=-2).reshape(rows.shape)
         waves = waves if np.iscomplexobj(rows) else waves.real
         result = rows - waves if self.keep == "residual" else np.where(np.isnan(rows), rows, waves)
-        return result.astype(rows.dtype), all(has_ridge)
+        return result.astype(rows.dtype), all(map(_has_ridge, ridges.channels))
 
 
 def _has_ridge(channel: ChannelRidges) -> bool:
-    return channel.is_detected and any(not np.isnan(one.norm_freq).all() for one in channel.tracks)
+    return any(not np.isnan(one.norm_freq).all() for one in channel.tracks)
 
 
 def _common_dtype(signals: Signals) -> np.dtype:

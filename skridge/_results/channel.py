@@ -35,7 +35,6 @@ class ChannelRidges(Record):
     main: ChannelTFR | None = None  # the transform under the main window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured
     member: int = 0  # which channel this is, if the transform joins several
-    is_detected: bool = True  # False if the search found nothing better than noise
 
     @property
     def source(self) -> Source:

@@ -54,9 +54,7 @@ def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> lis
         for (found, k), own, size, angle in zip(batch, decibels, amplitude, phase):
             main = found.windows[0] if found.windows else None
             curves = own, timeline.hop, size, angle
-            measured.append(
-                ChannelRidges(found.tfr, found.tracks, *curves, main, orders, k, found.is_detected)
-            )
+            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, k))
     return measured
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from itertools import product
 
 import joblib
 import numpy as np
@@ -19,6 +20,7 @@ from skridge import PhaseResampler, RidgeExtractor, RidgeFeatures, RidgeFilter, 
 FS, T = 1000, np.arange(3000) / 1000
 EXTRACTOR = RidgeExtractor(FS, fmin=8, fmax=30, orders=[1, 2])
 STEPS = [PhaseResampler, RidgeFilter]
+MAY_BE_EMPTY = [{"transient": True}, {"n_ridges": "auto"}]
 
 
 def shape(phase):
@@ -118,8 +120,13 @@ def test_a_list_stays_a_list_so_that_other_lengths_pass_the_next_step():
     assert [len(x) for x in model[0].transform([X[0], X[1, :999]])] == [3000, 999]
 
 
-@pytest.mark.parametrize("options", [{}, {"transient": True}, {"n_ridges": "auto"}])
-@pytest.mark.parametrize("blank", [np.zeros(3000), np.full(3000, np.nan), noise(3000, 4), 2 + T])
+@pytest.mark.parametrize(
+    "blank, options",
+    [
+        *product([np.zeros(3000), np.full(3000, np.nan), 2 + T], [{}, *MAY_BE_EMPTY]),
+        *product([noise(3000, 4)], MAY_BE_EMPTY),
+    ],
+)
 def test_a_signal_with_no_ridge_gets_one_warning(blank, options):
     signals, finder = np.array([X[0], blank, X[1], blank]), extractor(**options)
     for step, expected in [
@@ -136,6 +143,15 @@ def test_a_signal_with_no_ridge_gets_one_warning(blank, options):
         assert warning.filename == __file__
         assert_array_equal(found[1], expected)
         assert_array_equal(found[2], step.transform(X)[1])
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_ridge_that_is_no_better_than_noise_is_used_with_one_warning(step):
+    signals = np.array([X[0], noise(3000, 4)])
+    with pytest.warns(UserWarning, match="Signal 1 has no ridge that is better than") as caught:
+        found = step(EXTRACTOR).fit_transform(signals)
+    assert len(caught) == 1 and found[1].std() == pytest.approx(1, abs=0.05)
+    assert not np.array_equal(found[1], signals[1])
 
 
 def test_one_dead_channel_leaves_the_others():
