@@ -24,6 +24,7 @@ VALUES = {
     **{"fs": 120, "fmin": 10, "fmax": 50, "f0": 2, "fstep": 1, "hop": 100, "n_voices": 100},
     **{"n_ridges": 2, "n_points": 127, "n_jobs": 2, "channel": 1, "false_alarm_rate": 2**-7},
     **{"alpha": 100, "beta": 100, "max_iter": 127, "reference_frequency": 100},
+    **{"n_cycles": 127, "n_per_cycle": 127},
     **{"latency": 5, "step": 2, "n_signals": 3, "duration": 100, "noise": 2, "tolerance": 2},
 }
 FLOATS = np.float16, np.float32
@@ -53,7 +54,8 @@ def curves(result):
 
 
 def outcome(estimator):
-    takes_tfr = not (hasattr(estimator, "fs") or isinstance(estimator, skridge.RidgeRefiner))
+    takes_signals = hasattr(estimator, "fs") or hasattr(estimator, "extractor")
+    takes_tfr = not (takes_signals or isinstance(estimator, skridge.RidgeRefiner))
     result = estimator.fit_transform(TFR if takes_tfr else X)
     return SchemeI().fit_transform(result) if hasattr(result, "channels") else result
 
