@@ -33,7 +33,13 @@ class Step(TransformerMixin, BaseEstimator):
 
     def _workers(self, seconds: float) -> Workers:
         """Return the workers that suit a job of about so many seconds on one core."""
-        return Workers.for_job(self.n_jobs, seconds, type(self).__name__ if self.verbose else None)
+        driven = self._driven()
+        progress = type(self).__name__ if self.verbose or driven.verbose else None
+        return Workers.for_job(self.n_jobs or driven.n_jobs, seconds, progress)
+
+    def _driven(self) -> "Step":
+        """Return the step whose ``n_jobs`` and ``verbose`` hold if this one sets none."""
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give a pickled estimator the defaults of the parameters that were added since."""

@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.batch import NOTED, Batch, Problem, report, setting
 from .._core.checks import check_workers
 from .._core.estimator import Step
-from .._core.parallel import Workers
 from .._core.storage import public
 from .._data.track import NO_BETTER_THAN_NOISE
 from .._input.signals import Signals, check_signals, forget_width
@@ -229,10 +228,8 @@ class RidgeFeatures(Step):
         self._check_input_features(input_features)
         return self._columns.names(*self._layout)
 
-    def _workers(self, seconds: float) -> Workers:
-        owners: list[Step] = [self] if self.scheme_ is None else [self, self.scheme_]
-        progress = "RidgeFeatures" if any(one.verbose for one in owners) else None
-        return Workers.for_job(self.n_jobs or owners[-1].n_jobs, seconds, progress)
+    def _driven(self) -> Step:
+        return self if self.scheme_ is None else self.scheme_
 
     def _check_fit_input(self, X: Any) -> Any:
         """Check the parameters, and make unfitted copies of the steps. Return ``X``, checked."""

@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.batch import NOTED, Problem, report, setting
 from .._core.checks import check_choice, check_memory, check_number, check_workers
 from .._core.estimator import MiddleStep
-from .._core.parallel import Workers
 from .._core.storage import public
 from .._input.signals import Signals, check_signals, holds_separate_signals
 from .._results.channel import ChannelRidges
@@ -99,9 +98,8 @@ class SignalStep(MiddleStep):
             self._sklearn_output_config = {"transform": transform}
         return self
 
-    def _workers(self, seconds: float) -> Workers:
-        progress = type(self).__name__ if self.verbose or self.extractor_.verbose else None
-        return Workers.for_job(self.n_jobs or self.extractor_.n_jobs, seconds, progress)
+    def _driven(self) -> RidgeExtractor:
+        return self.extractor_
 
     def _results(self, signals: Signals) -> list[np.ndarray]:
         """Return the result of each signal. Where a ridge is lacking, that is the one warning."""
