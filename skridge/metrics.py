@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core.checks import check_number
-from ._input.signals import as_samples
+from ._input.samples import as_samples
 
 __all__ = ["frequency_accuracy", "frequency_scorer", "relative_error"]
 

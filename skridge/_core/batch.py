@@ -1,6 +1,5 @@
 """Many signals at once: their container, their grouping into arrays, and warnings about them."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .checks import warn_caller
+from .checks import kind_of, warn_caller
 from .storage import current_names
 
 Channel = TypeVar("Channel")
@@ -123,16 +122,13 @@ def warn_once(
 
 
 def report(batch: Batch[Any], problems: Sequence[Problem]) -> None:
-    """Warn once of each distinct problem, naming the first signal that has it; or note them.
-
-    Texts that differ only in their numbers are of one problem.
-    """
+    """Warn once of each distinct problem, naming the first signal that has it; or note them."""
     if (noted := NOTED.get()) is not None:
         noted += problems
         return
     affected = defaultdict(list)
     for one in sorted(problems, key=lambda one: one.signal):
-        affected[re.sub(r"\d[\d.]*", "", one.text)].append(one)
+        affected[kind_of(one.text)].append(one)
     subject = "Signal" if batch.n_channels is None else "A channel of signal"
     for first, *rest in affected.values():
         n_others = len({one.signal for one in rest} - {first.signal})

@@ -5,18 +5,21 @@ import importlib
 import inspect
 import numbers
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
+from traceback import walk_stack
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 _MAX_RIDGES = 100  # each ridge takes a search of its own
-_NOT_THE_CALLER = "skridge", "sklearn", "contextlib"
+_NOT_THE_CALLER = "skridge", "sklearn", "joblib", "contextlib"
+_SEARCHES = "sklearn.model_selection"
 
 
 def as_python(value: Any) -> Any:
@@ -137,11 +140,29 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the user's own line. Python shows a warning only once for each line that it names."""
-    frame, level = inspect.currentframe(), 1
-    while frame and str(frame.f_globals.get("__name__")).split(".")[0] in _NOT_THE_CALLER:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Warn at the user's own line; within one search or cross-validation, once of each kind.
+
+    Python shows a warning once for each line that it names, but scikit-learn makes it forget that
+    at every fit. So the kinds are noted in the outermost frame of the search, or of the worker
+    process that it runs in, and are forgotten when that ends.
+    """
+    frames = [frame for frame, _ in walk_stack(inspect.currentframe())]
+    modules = [str(frame.f_globals.get("__name__")) for frame in frames]
+    shown: set[str] = set()
+    if any(module.startswith(_SEARCHES) for module in modules):
+        last = max(
+            k for k, module in enumerate(modules) if module.startswith((_SEARCHES, "joblib"))
+        )
+        shown = frames[last].f_locals.setdefault("_skridge_warnings", shown)
+    if kind_of(message) not in shown:
+        is_caller = [module.split(".")[0] not in _NOT_THE_CALLER for module in modules]
+        warnings.warn(message, category, stacklevel=[*is_caller, True].index(True) + 1)
+        shown.add(kind_of(message))
+
+
+def kind_of(message: str) -> str:
+    """Return a message without its numbers, so that those of one problem are equal."""
+    return re.sub(r" \(like \d+ more\)|\d[\d.]*", "", message)
 
 
 def import_optional(module: str, purpose: str) -> ModuleType:

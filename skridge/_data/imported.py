@@ -10,7 +10,7 @@ import numpy as np
 from .._core.arrays import runs
 from .._core.checks import check_choice, check_number
 from .._input.conditioning import power_of_two
-from .._input.signals import as_samples, unmasked
+from .._input.samples import as_samples, unmasked
 from .axes import GAUSSIAN_BANDWIDTH, GAUSSIAN_DURATION, Grid, Timeline
 from .channel_tfr import BLOCK_SIZE, ChannelTFR, Source, Traits
 

@@ -12,7 +12,7 @@ from .._core.storage import public
 from .._data.axes import Grid
 from .._data.channel_tfr import ChannelTFR, tfr_batches
 from .._data.tfr import TFR, RevisedStep
-from .._input.signals import as_samples
+from .._input.samples import as_samples
 from .._legacy.orders import legacy_sum
 from .._noise.estimate import estimate_noise
 from .._peaks import find_peaks

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import check_number
-from .signals import as_samples
+from .samples import as_samples
 from .stamps import Stamps, TimeAxis, instants, seconds_between, time_axis
 
 #: The share by which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import interp
 from .._core.checks import import_optional
 from .._core.storage import Record
-from .signals import unmasked
+from .samples import unmasked
 
 _SECOND, _DAY = np.timedelta64(1, "s"), 86_400.0
 _UNITS = {
@@ -47,7 +47,7 @@ class TimeAxis:
 class Stamps(Record):
     """A user's own stamps, and where they lie among the even samples that were analysed."""
 
-    index: Any  # a pandas Index, as it came; or an array of the plain numbers given as ``times``
+    index: Any  # a pandas Index, as it came; or the array that was given as ``times``
     seconds: np.ndarray  # since the first; of plain numbers, in their unit
     positions: np.ndarray | None = None  # of each row, in samples; None if rows are samples
     missing: np.ndarray | None = None  # mask (channels, rows) of NaN, if rows were interpolated
@@ -56,9 +56,9 @@ class Stamps(Record):
     @classmethod
     def of(cls, index: Any, unit: float = 1.0, is_trusted: bool = False) -> "Stamps":
         """Return the checked stamps of an index. If it holds numbers, each is ``unit`` seconds."""
-        name, is_plain = "times" if is_trusted else "x", isinstance(index, np.ndarray)
-        if (is_invalid := ~np.isfinite(index) if is_plain else np.asarray(index.isna())).any():
-            kept = "x[np.isfinite(times)]" if is_plain else "x[x.index.notna()]"
+        name, is_array = "times" if is_trusted else "x", isinstance(index, np.ndarray)
+        if (is_invalid := ~np.isfinite(index) if is_array else np.asarray(index.isna())).any():
+            kept = "x[np.isfinite(times)]" if is_array else "x[x.index.notna()]"
             raise ValueError(
                 f"The time stamp of {name} at position {is_invalid.argmax()} is "
                 f"{index[is_invalid.argmax()]}. Drop such rows, as with {kept}."
@@ -87,7 +87,7 @@ class Stamps(Record):
                 f"times has the shape {values.shape}, but must be ({n_rows},): one number for each "
                 "sample of x. For a sampling rate, pass fs."
             )
-        if values.dtype.kind in "iuf":
+        if values.dtype.kind in ("iuf" if hasattr(times, "isna") else "iufMm"):
             return cls.of(values.copy(), is_trusted=True)
         index = import_optional("pandas", "Time stamps").Index(
             times if hasattr(times, "iloc") else values
@@ -102,7 +102,7 @@ class Stamps(Record):
     @property
     def is_plain(self) -> bool:
         """Whether the stamps are numbers in a unit that we do not know."""
-        return isinstance(self.index, np.ndarray)
+        return isinstance(self.index, np.ndarray) and self.index.dtype.kind not in "Mm"
 
     @property
     def unit(self) -> str:
@@ -130,13 +130,16 @@ class Stamps(Record):
 
     def seconds_at(self, stamps: Any) -> np.ndarray:
         """Return a guide's ``stamps`` as seconds since the first of these stamps."""
-        pandas = import_optional("pandas", "Time stamps")
+        values = np.asarray(stamps)
+        if isinstance(self.index, np.ndarray) and values.dtype.kind == self.index.dtype.kind:
+            return seconds_between(self.index, values)
+        pandas = import_optional("pandas", "Such stamps in a guide")
         try:
-            origin, index = instants(self.index[:1]), instants(pandas.Index(stamps))
+            origin, index = (instants(pandas.Index(one)) for one in (self.index[:1], stamps))
             if origin.dtype.kind != "O":
                 index = (pandas.to_datetime if self.is_dated else pandas.to_timedelta)(index)
             if self.is_dated and index.tz is None:
-                index = index.tz_localize(self.first.tz)
+                index = index.tz_localize(origin.tz)
             if origin.dtype.kind in "iuf":  # spans count from the first stamp
                 return np.asarray(index.total_seconds())
             return seconds_between(origin, index)

@@ -83,7 +83,7 @@ def _describe_span(channel: ChannelRidges, stamps: Stamps | None) -> str:
     if stamps.is_plain:
         return f"{samples} from {stamps.index[0]:.8g} to {stamps.index[-1]:.8g}"
     if stamps.is_dated:
-        span = " to ".join(stamps.index[[0, -1]].astype(str))
+        span = " to ".join(stamps.index[[0, -1]].astype(str)).replace("T", " ")
         return f"{samples} from {_FRACTION.sub('', span) if stamps.seconds[-1] > 10 else span}"
     return f"{samples} over {_describe_times(stamps.seconds[-1])}"
 

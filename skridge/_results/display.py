@@ -251,7 +251,10 @@ def _set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.
     if stamps is not None and stamps.is_plain:
         origin = stamps.origin
     elif stamps is not None and stamps.is_dated:
-        dates, zone = import_optional("matplotlib.dates", "Plotting"), stamps.first.tz
+        dates, zone = (
+            import_optional("matplotlib.dates", "Plotting"),
+            getattr(stamps.first, "tz", None),
+        )
         ax.xaxis_date(zone)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
         origin, unit = float(dates.date2num(stamps.first)), "days"
@@ -270,6 +273,7 @@ def _pandas_coordinates(ax: Any, stamps: Stamps) -> np.ndarray | None:
     freq = next((one.freq for one in shared if getattr(one, "freq", None) is not None), None)
     if freq is None or index.dtype.kind not in "Mm":
         return None
+    index = import_optional("pandas", "Plotting").Index(index)
     if index.dtype.kind == "m":
         return np.asarray(index.asi8)
     with warnings.catch_warnings():  # that periods of business days are to go

@@ -5,9 +5,11 @@ from itertools import islice
 from typing import Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.arrays import fill_nan
 from .._core.batch import Batch, count
 from .._core.checks import check_memory, check_n_ridges, check_number, check_workers
 from .._core.estimator import Step
@@ -16,6 +18,7 @@ from .._data.even_times import EvenTimes
 from .._data.peaks import Peaks
 from .._data.tfr import TFR
 from .._data.track import SearchResult, Track
+from .._input.samples import as_samples
 from .._input.signals import Signals, check_signals, forget_width
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
@@ -150,7 +153,7 @@ class Scheme(Step):
             Ridges(list(islice(rest, n)), is_joint or batch.n_channels is not None) for n in sizes
         ]
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.
 
         Each signal is demodulated by its smoothed ridge and averaged over a few windows. A wrong
@@ -160,6 +163,8 @@ class Scheme(Step):
         ----------
         X : array of shape (n_signals, [n_channels,] n_times), list of signals, TFR or Peaks
         y : ignored
+        sample_weight : array of shape (n_signals,), optional
+            The weight of each signal in the mean.
 
         Returns
         -------
@@ -167,10 +172,12 @@ class Scheme(Step):
             The mean log of the amplitude that remains, relative to the signal's. Higher is better.
         """
         batch = self._check_input(X, reset=False)
+        weights = _check_weights(sample_weight, len(batch)).repeat(batch.n_channels or 1)
         results = self._find(batch, error_bars=False)
         pairs = [(found.tfr, track) for found in results for track in found.tracks]
         scores = np.array(self._workers(batch.seconds).map(coherence, pairs))
-        return float(np.mean(scores[~np.isnan(scores)])) if (scores == scores).any() else np.nan
+        weights = weights.repeat([len(found.tracks) for found in results]) * ~np.isnan(scores)
+        return float(np.average(fill_nan(scores), weights=weights)) if weights.any() else np.nan
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns ``[channel<c>_]ridge<r>_t<sample>``."""
@@ -266,6 +273,19 @@ class PeakScheme(Scheme):
 def results(peaks: Peaks, tracks: Iterable[Sequence[Track]]) -> list[SearchResult]:
     """Return a search result for each channel, which pairs its tracks with its transform."""
     return [SearchResult(channel.tfr, found) for channel, found in zip(peaks.channels, tracks)]
+
+
+def _check_weights(sample_weight: ArrayLike | None, n_signals: int) -> np.ndarray:
+    """Return the weight of each signal; 1 if none are given."""
+    if sample_weight is None:
+        return np.ones(n_signals)
+    weights = as_samples(sample_weight, "sample_weight")
+    if weights.shape != (n_signals,) or not (weights >= 0).all():
+        raise ValueError(
+            f"sample_weight={np.array2string(weights, threshold=6)} is not valid: give one number "
+            f"of 0 or more for each of the {n_signals} signals."
+        )
+    return weights
 
 
 def _ridge_width(batch: Batch[Any], n_points: int | None) -> int:

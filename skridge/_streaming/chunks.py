@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.storage import Record
 from .._input.arguments import reference_rows, sensor_rows
-from .._input.signals import as_samples
+from .._input.samples import as_samples
 
 #: A first chunk with more rows than this, and than it has columns, has its time running down.
 _MOST_CHANNELS = 256
