@@ -5,27 +5,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.checks import as_python, check_choice, check_number, warn_caller
-from ._enhancers.harmonic_sum import check_orders
+from ._core.checks import as_python, check_choice, check_number, check_sampled_band
 from ._input.arguments import (
     check_guides,
     check_references,
     check_sensors,
-    clip_to_nyquist,
     highest_frequency,
     own_time_axis,
 )
 from ._input.resampling import resample
 from ._input.signals import Signals
 from ._input.stamps import Stamps
-from ._results.description import median_frequencies
 from ._results.ridges import Ridges
-from ._schemes.ridge_extractor import RidgeExtractor
+from ._schemes.ridge_extractor import RidgeExtractor, highest_order
 
 
 def extract_ridges(
     x: ArrayLike,
-    fs: float | None = None,
+    fs: float | Literal["auto"] | None = None,
     *,
     times: ArrayLike | None = None,
     fmin: float | None = None,
@@ -47,7 +44,7 @@ def extract_ridges(
     If it follows another component than you want, narrow the band or give a ``guide``.
 
     The work is done by `RidgeExtractor`, which takes many signals and fits in a pipeline. That
-    estimator reads no time stamps, and takes no ``times``, ``reference`` or ``guide``.
+    estimator takes no ``times`` or ``guide``.
 
     Parameters
     ----------
@@ -113,28 +110,23 @@ def extract_ridges(
            [80., 80.]])
     """
     check_choice("joint", joint, (False, True))
-    fs, fmin, fmax = map(as_python, (fs, fmin, fmax))
+    fmin, fmax = as_python(fmin), as_python(fmax)
+    fs = "auto" if fs is None else check_number("fs", fs, alias=["auto"])
     axis = own_time_axis(x, fs, times)
     rows = check_sensors(x, joint, None if axis is None else axis.axis)
     n_sensors, n_rows, iq = *rows.shape, np.iscomplexobj(rows)
     if reference is not None:
         rows = np.vstack([rows, check_references(reference, x, rows, iq)])
-    stamps, ambiguity = None, None
-    if fs is None:
-        given = Stamps.given(times, n_rows) if axis is None else Stamps.of(axis.index, axis.unit)
-        top_order = 1.0 if orders is None else check_orders(orders)[-1]
-        highest = highest_frequency(fmin, fmax, top_order, iq)
-        rows, fs, stamps, ambiguity = resample(rows, given, highest)
-        fmin, fmax = clip_to_nyquist("fmin", fmin, fs), clip_to_nyquist("fmax", fmax, fs)
-
-    channels = [
-        np.vstack([row, rows[n_sensors:]]) if len(rows) > n_sensors else row
-        for row in rows[:n_sensors]
-    ]
-    signals = Signals(channels, n_sensors if joint else None, None)
+    has_axis = joint or reference is not None
+    signals, stamps = Signals(list(rows), len(rows) if has_axis else None, None), None
+    check_sampled_band(fs, fmin, fmax, iq)
+    if fs == "auto":
+        stamps = Stamps.given(times, n_rows) if axis is None else Stamps.of(axis.index, axis.unit)
+        highest = highest_frequency(fmin, fmax, iq, highest_order(orders))
+        samples, sampling = resample(rows, stamps, highest)
+        signals.channels, signals.samplings = list(samples), [sampling]
     if guide is not None:
-        check_number("fs", fs)
-        row_times = np.arange(n_rows) / fs if stamps is None else stamps.origin + stamps.seconds
+        row_times = stamps.origin + stamps.seconds if stamps else np.arange(n_rows) / float(fs)
         signals.guides = check_guides(guide, row_times, stamps)
     (ridges,) = RidgeExtractor(
         fs,
@@ -143,6 +135,7 @@ def extract_ridges(
         f0=f0,
         n_ridges=n_ridges,
         orders=orders,
+        reference_channels=range(n_sensors, len(rows)),
         transient=transient,
         false_alarm_rate=false_alarm_rate,
         refine=refine,
@@ -151,6 +144,4 @@ def extract_ridges(
         n_jobs=n_jobs,
         verbose=verbose,
     ).extract(signals)
-    if ambiguity and (abs(median_frequencies(ridges.channels[0])) > ambiguity.above).any():
-        warn_caller(ambiguity.message)
-    return Ridges(ridges.channels, ridges.has_channel_axis, stamps)
+    return ridges

@@ -1,5 +1,6 @@
 """Many signals at once: their container, their grouping into arrays, and warnings about them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ class Batch(Generic[Channel]):
     """
 
     is_light = False  # whether sending it to another process costs far less than working on it
+    _per_signal: tuple[str, ...] = ()  # attributes that have an item for each signal, or none
 
     def __init__(self, channels: Sequence[Channel], n_channels: int | None, row_index: Any) -> None:
         self.channels = list(channels)
@@ -47,13 +49,18 @@ class Batch(Generic[Channel]):
         if not len(rows):
             raise ValueError(f"The key {key!r} selects no signal.")
         width = self.n_channels or 1
-        selection = object.__new__(type(self))
-        vars(selection).update(vars(self))
-        selection.channels = [
-            self.channels[row * width + k] for row in rows.tolist() for k in range(width)
-        ]
-        selection.row_index = None if self.row_index is None else self.row_index[rows]
-        return selection
+        lists = {name: getattr(self, name) for name in self._per_signal}
+        return self._replace(
+            channels=[self.channels[r * width + k] for r in rows.tolist() for k in range(width)],
+            row_index=None if self.row_index is None else self.row_index[rows],
+            **{name: [items[row] for row in rows] for name, items in lists.items() if items},
+        )
+
+    def _replace(self: B, **changes: Any) -> B:
+        """Return a shallow copy with some attributes changed."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
 
     @property
     def lengths(self) -> list[int]:
@@ -129,11 +136,21 @@ def report(batch: Batch[Any], problems: Sequence[Problem]) -> None:
     affected = defaultdict(list)
     for one in sorted(problems, key=lambda one: one.signal):
         affected[kind_of(one.text)].append(one)
-    subject = "Signal" if batch.n_channels is None else "A channel of signal"
+    subject = "Signal" if getattr(batch, "n_channels", None) is None else "A channel of signal"
     for first, *rest in affected.values():
         n_others = len({one.signal for one in rest} - {first.signal})
         others = f" (like {n_others} more)" if n_others else ""
         warn_caller(f"{subject} {first.signal}{others} {first.text}", first.category)
+
+
+@contextmanager
+def naming(signal: int) -> Iterator[None]:
+    """Return a context whose errors start by naming a signal, in place of any that they named."""
+    try:
+        yield
+    except Exception as error:
+        error.args = (f"Signal {signal}: {re.sub(r'^Signal [0-9]+: ', '', str(error))}",)
+        raise
 
 
 @contextmanager

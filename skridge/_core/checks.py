@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import inspect
+import math
 import numbers
 import os
 import re
@@ -123,8 +124,9 @@ def check_band(fmin: float, fmax: float) -> None:
 
 def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str = "fmax") -> None:
     """Check ``fs``, and a band up to the Nyquist frequency. ``top`` names ``fmax`` in errors."""
-    check_number("fs", fs)
-    if not 1e-100 < fs < 1e100:
+    if (fs := check_number("fs", fs, alias=["auto"])) == "auto":
+        fs = math.inf
+    elif not 1e-100 < fs < 1e100:
         raise ValueError(f"fs={fs!r} is beyond 1e-100 to 1e100: use another time unit.")
     check_choice("iq", iq, (False, True))
     check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
@@ -136,7 +138,7 @@ def check_sampled_band(fs: Any, fmin: Any, fmax: Any, iq: Any = False, top: str 
                 f"{name}={value:g} is {side} the Nyquist frequency {nyquist:g} of "
                 f"fs={fs:g}: {'lower' if sign > 0 else 'raise'} it, or correct fs."
             )
-    check_band(-nyquist * iq if fmin is None else fmin, nyquist if fmax is None else fmax)
+    check_band((-nyquist if iq else 0) if fmin is None else fmin, nyquist if fmax is None else fmax)
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:

@@ -25,7 +25,7 @@ import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
-from .batch import NOTED, B, Problem, report, setting
+from .batch import NOTED, B, Problem, naming, report, setting
 from .checks import import_optional
 
 Item = TypeVar("Item")
@@ -184,13 +184,11 @@ def _do_chunk(
     problems: list[Problem] = []
     with setting(_IS_IN_CHUNK, True), setting(NOTED, problems):
         try:
-            results = work(chunk)
+            with naming(signals[0]) if len(chunk) == 1 else nullcontext():
+                results = work(chunk)
         except Exception as error:
-            if len(chunk) == 1:
-                error.args = (f"Signal {signals[0]}: {error}",)
-            else:  # find the first signal that fails alone
-                for k in range(len(chunk)):
-                    _do_chunk(work, chunk[k], signals[k:])
+            for k in range(len(chunk) if len(chunk) > 1 else 0):  # find the first that fails alone
+                _do_chunk(work, chunk[k], signals[k:])
             raise error from None
     return results, [one._replace(signal=int(signals[one.signal])) for one in problems]
 

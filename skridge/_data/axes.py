@@ -106,6 +106,14 @@ class Timeline(Record):
     def n_missing(self) -> int:
         return int(np.diff(self.gaps).sum())
 
+    @property
+    def recorded(self) -> range:
+        """The samples from the first that was recorded to the last, without any padding."""
+        if not len(self.gaps):
+            return range(self.n_times)
+        (start, first), (last, stop) = self.gaps[[0, -1]].tolist()
+        return range(first if start == 0 else 0, last if stop == self.n_times else self.n_times)
+
     def with_hop(self, hop: int) -> "Timeline":
         """Return the same samples with other frames."""
         return self if hop == self.hop else _with_hop(self, hop)

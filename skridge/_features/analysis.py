@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._core.batch import Batch
+from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR
 from .._enhancers.references import ReferenceSuppressor
 from .._input.signals import Signals
@@ -17,6 +18,9 @@ from .._schemes.base import Scheme
 from .._schemes.ridge_extractor import RidgeExtractor
 from .._transformers.base import Transformer
 from .spectral_columns import plain_tfr
+
+#: Of a signal's length. So much silence, some 100 dB down, lowers the ``level`` columns by 1 dB.
+_LEAST_PADDING = 0.01
 
 
 class Analysis(NamedTuple):
@@ -43,6 +47,22 @@ class Analysis(NamedTuple):
         """Whether the channels share their ridges."""
         return self.ridges.channels[0].tfr.is_joint
 
+    @property
+    def has_flat_padding(self) -> bool:
+        """Whether all live channels seem to be padded with a constant, such as zeros."""
+        live = [one.timeline for one in self.spectra if one.source.power > 0]
+        return bool(live) and all(map(_has_flat_padding, live))
+
+
+def _has_flat_padding(timeline: Timeline) -> bool:
+    """Return whether a run of equal samples at an end is unlike any pause within the signal."""
+    if not len(timeline.flat_runs):
+        return False
+    (starts, stops), span = timeline.flat_runs.T, timeline.recorded
+    lengths, is_at_end = stops - starts, (starts == span.start) | (stops == span.stop)
+    least = max(2 * lengths.max(initial=0, where=~is_at_end), _LEAST_PADDING * len(span))
+    return bool(lengths.sum(where=is_at_end) > least)
+
 
 @dataclass(frozen=True)
 class Analyser:
@@ -51,6 +71,22 @@ class Analyser:
     scheme: Scheme
     transformer: Any
 
+    def sampled(self, X: Signals, reset: bool) -> Signals:
+        """Return the signals as even samples, refusing any that do not suit one of the steps.
+
+        This is done once for all the signals, so that no chunk reads their stamps again.
+        """
+        if self.transformer is not None:
+            X = self._first._sampled(X, reset)
+        return X if self._feeds_scheme else self.scheme._innermost._sampled(X, reset)
+
+    def tracked(self, X: Any) -> Any:
+        """Return ``X`` without the channels that an extractor takes for references."""
+        scheme = self.scheme._innermost
+        if not (isinstance(scheme, RidgeExtractor) and isinstance(X, Signals)):
+            return X
+        return X.tracked(scheme.reference_channels, scheme.joint)
+
     def check(self, X: Signals) -> None:
         """Raise if an extractor does not suit the signals. That is all the fit that it needs."""
         self.scheme._check_input(X, reset=True)
@@ -58,8 +94,9 @@ class Analyser:
     def fit(self, X: Batch[Any]) -> list[Analysis]:
         """Fit both steps. Return every signal's analysis if the scheme learns from them all."""
         if self.transformer is not None:
-            self.transformer.fit(X)
+            self.transformer.fit(self.tracked(X))
         if self.scheme._innermost._learns:
+            X = self._as_searched(X)
             batch = self.scheme._fit_input(self._input(X))
             return self._analyses(X, self.scheme._ridges(batch, fit=True, error_bars=False))
         self.scheme._fit_input(self._input(X[0]) if self._feeds_scheme else X)
@@ -67,6 +104,7 @@ class Analyser:
 
     def analyse(self, X: Batch[Any]) -> list[Analysis]:
         """Return the analysis of each signal."""
+        X = self._as_searched(X)
         batch = self.scheme._check_input(self._input(X), reset=False)
         return self._analyses(X, self.scheme._ridges(batch, error_bars=False))
 
@@ -76,6 +114,7 @@ class Analyser:
 
     def _analyses(self, X: Batch[Any], found: Sequence[Ridges]) -> list[Analysis]:
         """Return the ridges of each signal, together with its transforms and its samples."""
+        X = self.tracked(X)
         if self.transformer is None or self._feeds_scheme:
             analyses = list(map(Analysis.of, found))
         else:
@@ -88,6 +127,15 @@ class Analyser:
             if isinstance(step, ReferenceSuppressor):  # whose references have no ridges
                 samples = [[channels[step.channel]] for channels in samples]
         return [one._replace(samples=own) for one, own in zip(analyses, samples)]
+
+    def _as_searched(self, X: Any) -> Any:
+        """Return ``X`` at the rate that its ridges will have, so that the samples match those."""
+        is_resampled = self._feeds_scheme and isinstance(X, Signals)
+        return self._first._at_fitted_rate(X) if is_resampled else X
+
+    @property
+    def _first(self) -> Transformer:
+        return self.transformer[0] if isinstance(self.transformer, Pipeline) else self.transformer
 
     @property
     def _feeds_scheme(self) -> bool:

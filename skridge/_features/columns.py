@@ -8,14 +8,16 @@ import numpy as np
 
 from .._core.batch import batches
 from .._core.storage import Record
-from .._data.channel_tfr import ChannelTFR, batch_size, tfr_batches
+from .._data.channel_tfr import ChannelTFR, batch_size
+from .._input.rates import check_rates
+from .._input.signals import Signals
 from .._schemes.base import column_names
 from .analysis import Analysis
 from .clock import RidgeClock
 from .contour_columns import CONTOUR_NAMES, describe_contour
 from .cycle_columns import CYCLE_NAMES, describe_cycles
 from .ridge_columns import NAMES, describe_ridges
-from .spectral_columns import Bands, describe_spectra
+from .spectral_columns import Bands, describe_spectra, spectrum_batches
 
 GROUPS = "ridge", "spectrum", "contour", "cycle", "order_spectrum"
 _ALIASES = {"ridge": ["ridge"], "all": ["ridge", "spectrum"]}
@@ -49,8 +51,13 @@ class Columns(Record):
     cycle_groups: tuple[str, ...] = ()  # keys of `CYCLE_NAMES`
 
     @classmethod
-    def of(cls, groups: Sequence[str], examples: Sequence[Analysis], transient: bool) -> "Columns":
-        """Return the columns of some ``groups``, in bands that suit the median example."""
+    def of(
+        cls, groups: Sequence[str], examples: Sequence[Analysis], transient: bool, ceiling: float
+    ) -> "Columns":
+        """Return the columns of some ``groups``, in bands that suit the median example.
+
+        No band reaches over ``ceiling`` Hz.
+        """
         # Only a transient ridge has a presence, but the group by itself has always had the column.
         of_ridge = NAMES if transient or len(groups) == 1 else NAMES[:-1]
         columns = cls(
@@ -63,8 +70,13 @@ class Columns(Record):
             return columns
         tfrs = sorted((t for one in examples for t in one.spectra), key=lambda t: t.grid.bandwidth)
         typical = tfrs[len(tfrs) // 2]
-        bands = Bands.across(typical.grid)
+        bands = Bands.across(typical.grid, ceiling)
         return replace(columns, others=tuple(describe_spectra([typical], bands)), bands=bands)
+
+    def check_rates(self, signals: Signals) -> None:
+        """Refuse a signal whose own rate is too low for the bands of "spectrum"."""
+        if self.bands is not None:
+            check_rates(signals, {"the top of the 'spectrum' columns": abs(self.bands.fine).max()})
 
     def names(self, n_channels: int | None, n_ridges: int) -> np.ndarray:
         """Return the name of each column."""
@@ -99,7 +111,7 @@ class Columns(Record):
 
     def _other_columns(self, spectra: Sequence[ChannelTFR], bands: Bands) -> np.ndarray:
         parts = []
-        for batch in tfr_batches(spectra):
+        for batch in spectrum_batches(spectra):
             bands.check_seen_by(batch[0].grid)
             parts.append(describe_spectra(batch, bands))
         if any(name not in part for part in parts for name in self.others):

@@ -13,7 +13,8 @@ from .._core.checks import check_workers
 from .._core.estimator import Step
 from .._core.storage import public
 from .._data.track import NO_BETTER_THAN_NOISE
-from .._input.signals import Signals, check_signals, forget_width
+from .._input.containers import check_signals, forget_width
+from .._input.signals import Signals
 from .._results.ridges import Ridges
 from .._schemes.base import Scheme
 from .._schemes.ridge_refiner import own_copy
@@ -24,6 +25,10 @@ from .cycle_columns import CYCLE_NAMES
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
+_FLAT_PADDING = (
+    "starts or ends with a long run of equal samples, which its columns count as silence. If that "
+    "is padding, make it NaN, or pass a list of the signals at their own lengths."
+)
 
 
 @public
@@ -152,6 +157,7 @@ class RidgeFeatures(Step):
     """
 
     _columns = Columns()  # for one that was stored before there were others
+    _cuts_padding = False  # until ``fit``: a classifier stored up to 0.3.0 has learned its padding
 
     def __init__(
         self,
@@ -218,7 +224,9 @@ class RidgeFeatures(Step):
             return self._features(X, dict(enumerate(map(Analysis.of, X))))
         if self.scheme_ is None:
             raise TypeError("RidgeFeatures was fitted on a list of Ridges: pass one here too.")
-        X = X if isinstance(X, Batch) else check_signals(self, X, reset=False)
+        if not isinstance(X, Batch):
+            X = self._prepared(check_signals(self, X, reset=False), reset=False)
+            self._columns.check_rates(X)
         with _reporting_once(X):
             return self._features(X, {})
 
@@ -240,8 +248,13 @@ class RidgeFeatures(Step):
         if not (_holds_ridges(X) or isinstance(X, Batch)):
             X = check_signals(self, X, reset=True)
         self.transformer_ = checked_copy(self.transformer, scheme, X)
-        self.scheme_ = None if _holds_ridges(X) else scheme
-        return X
+        self.scheme_, self._cuts_padding = None if _holds_ridges(X) else scheme, True
+        return self._prepared(X, reset=True) if isinstance(X, Signals) else X
+
+    def _prepared(self, signals: Signals, reset: bool) -> Signals:
+        """Return the signals as even samples, without any padding of NaN."""
+        signals = self._analyser.sampled(signals, reset)
+        return signals.without_padding() if self._cuts_padding else signals
 
     @property
     def _analyser(self) -> Analyser:
@@ -276,21 +289,27 @@ class RidgeFeatures(Step):
         else:
             transient = any(v for k, v in self.scheme_.get_params().items() if "transient" in k)
         examples = [analyses[k] for k in self._examples(len(X))]
-        self._columns = Columns.of(groups, examples, transient)
+        # Under an extractor each signal keeps its rate, and only the slowest one's band is common.
+        rates = [one.fs for one in getattr(X, "samplings", ()) if self.transformer_ is None]
+        self._columns = Columns.of(groups, examples, transient, min(rates, default=np.inf) / 2)
 
     def _features(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
         """Return the table of features, given the analyses of some signals."""
         table = np.empty((len(X), len(self.get_feature_names_out())))
         if known:
-            table[list(known)] = self._describe(list(known.values()))
+            table[list(known)] = self._describe(X, known)
         if rest := [k for k in range(len(X)) if k not in known]:
             self._spread(self._rows, X, table, rest)
         return self._table(table, getattr(X, "row_index", None))
 
     def _rows(self, X: Batch[Any]) -> np.ndarray:
-        return self._describe(self._analyser.analyse(X))
+        return self._describe(X, dict(enumerate(self._analyser.analyse(X))))
 
-    def _describe(self, analyses: Sequence[Analysis]) -> np.ndarray:
+    def _describe(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
+        """Return the rows of some signals of ``X``, given their analyses by index."""
+        analyses = list(known.values())
+        padded = [k for k, one in known.items() if self._cuts_padding and one.has_flat_padding]
+        report(X, [Problem(k, _FLAT_PADDING, UserWarning) for k in padded])
         if (layouts := {one.layout for one in analyses}) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "

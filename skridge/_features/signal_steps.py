@@ -10,7 +10,8 @@ from .._core.batch import NOTED, Problem, report, setting
 from .._core.checks import check_choice, check_memory, check_number, check_workers
 from .._core.estimator import MiddleStep
 from .._core.storage import public
-from .._input.signals import Signals, check_signals, holds_separate_signals
+from .._input.containers import check_signals, in_container_of
+from .._input.signals import Signals
 from .._results.channel import ChannelRidges
 from .._results.ridges import Ridges
 from .._schemes.base import NAME_BYTES
@@ -32,8 +33,8 @@ class SignalStep(MiddleStep):
     def _check_parameters(self) -> None:
         raise NotImplementedError
 
-    def _empty_result(self, signals: Signals, X: Any) -> Any:
-        """Return an array or a list, with a place for the result of each signal."""
+    def _output(self, signals: Signals, X: Any) -> Any:
+        """Return what ``transform`` does, given ``X`` and its checked signals."""
         raise NotImplementedError
 
     def _result(self, ridges: Ridges, rows: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -59,10 +60,10 @@ class SignalStep(MiddleStep):
         check_workers(self.n_jobs, self.verbose)
         self._check_parameters()
         extractor = own_copy(self.extractor or RidgeExtractor(), self.n_jobs, self.verbose)
-        signals = check_signals(self, X, reset=True)
+        signals, analyser = check_signals(self, X, reset=True), Analyser(extractor, None)
         with setting(NOTED, []):  # transform will warn
-            Analyser(extractor, None).check(signals)
-        self.extractor_, self.n_channels_ = extractor, signals.n_channels
+            analyser.check(signals)
+        self.extractor_, self.n_channels_ = extractor, analyser.tracked(signals).n_channels
         return self
 
     def transform(self, X: Any) -> Any:
@@ -79,11 +80,8 @@ class SignalStep(MiddleStep):
         check_is_fitted(self)
         self._check_parameters()
         signals = check_signals(self, X, reset=False)
-        out = self._empty_result(signals, X)
-        self._workers(Analyser(self.extractor_, None).seconds(signals)).spread(
-            self._results, signals, out
-        )
-        if self._output_format() != "pandas" or getattr(out, "ndim", None) != 2:
+        out = self._output(signals, X)
+        if self._output_format() != "pandas" or not (isinstance(out, np.ndarray) and out.ndim == 2):
             return out
         table = self._table(out, signals.row_index)
         names = self.get_feature_names_out()
@@ -101,15 +99,23 @@ class SignalStep(MiddleStep):
     def _driven(self) -> RidgeExtractor:
         return self.extractor_
 
+    @property
+    def _analyser(self) -> Analyser:
+        return Analyser(self.extractor_, None)
+
+    def _write_results(self, signals: Signals, out: Any) -> None:
+        """Write the result of each of some evenly sampled signals to its place in ``out``."""
+        self._workers(self._analyser.seconds(signals)).spread(self._results, signals, out)
+
     def _results(self, signals: Signals) -> list[np.ndarray]:
         """Return the result of each signal. Where a ridge is lacking, that is the one warning."""
         problems: list[Problem] = []
         with setting(NOTED, problems):
-            analyses = Analyser(self.extractor_, None).analyse(signals)
+            analyses = self._analyser.analyse(signals)
         results, lacking = [], []
         for k, one in enumerate(analyses):
             rows, has_ridges = self._result(one.ridges, np.array(one.samples))
-            results.append(rows if signals.n_channels else rows[0])
+            results.append(rows if one.ridges.has_channel_axis else rows[0])
             lacking += [] if has_ridges else [k]
         problems = [one for one in problems if one.signal not in lacking]
         report(signals, problems + [Problem(k, self._no_ridge, UserWarning) for k in lacking])
@@ -155,7 +161,7 @@ class PhaseResampler(SignalStep):
     extractor_ : RidgeExtractor
         The copy that is used.
     n_channels_ : int or None
-        The channels of each training signal, if they had that axis.
+        The channels that are tracked in each training signal, if they have that axis.
 
     Examples
     --------
@@ -204,7 +210,8 @@ class PhaseResampler(SignalStep):
         check_number("n_per_cycle", self.n_per_cycle, integer=True)
         check_choice("envelope", self.envelope, (False, True))
 
-    def _empty_result(self, signals: Signals, X: Any) -> np.ndarray:
+    def _output(self, signals: Signals, X: Any) -> np.ndarray:
+        signals = self._analyser.sampled(signals, reset=False).without_padding()
         width, dtype = self.n_cycles * self.n_per_cycle, _common_dtype(signals)
         check_memory(
             dtype.itemsize * len(signals.channels) * float(width),
@@ -212,7 +219,9 @@ class PhaseResampler(SignalStep):
             "Lower them.",
         )
         dtype = np.finfo(dtype).dtype if self.envelope else dtype
-        return np.empty((*signals.leading_shape, width), dtype)
+        out = np.empty((*self._analyser.tracked(signals).leading_shape, width), dtype)
+        self._write_results(signals, out)
+        return out
 
     def _result(self, ridges: Ridges, rows: np.ndarray) -> tuple[np.ndarray, bool]:
         width = self.n_cycles * self.n_per_cycle
@@ -241,7 +250,8 @@ class RidgeFilter(SignalStep):
 
     What is subtracted is the sum of ``Ridges.reconstruct("all")``, which follows the frequency and
     the amplitude, so it leaves no notch. Use it to remove a hum or a shaft's harmonics before
-    another step. The result has the shape of the input, and NaN where that has.
+    another step. The result has the shape of the input, its stamps and names, and NaN where that
+    has. The extractor's reference channels have no ridges, and so stay in the residual.
 
     A signal with no ridge stays whole in the residual, and a warning names it. Noise has a ridge
     too, of which the extractor warns, unless that has ``transient=True`` or ``n_ridges="auto"``.
@@ -263,7 +273,7 @@ class RidgeFilter(SignalStep):
     extractor_ : RidgeExtractor
         The copy that is used.
     n_channels_ : int or None
-        The channels of each training signal, if they had that axis.
+        The channels that are tracked in each training signal, if they have that axis.
 
     Examples
     --------
@@ -302,18 +312,24 @@ class RidgeFilter(SignalStep):
     def _check_parameters(self) -> None:
         check_choice("keep", self.keep, ("residual", "ridges"))
 
-    def _empty_result(self, signals: Signals, X: Any) -> Any:
-        # A list stays one even if its signals are equally long, or the next step would demand that.
-        is_list = holds_separate_signals(X) and not isinstance(next(iter(X)), list)
-        if is_list or len(set(signals.lengths)) > 1:
-            return [None] * len(signals)
-        return np.empty((*signals.leading_shape, signals.lengths[0]), _common_dtype(signals))
+    def _output(self, signals: Signals, X: Any) -> Any:
+        results: list[Any] = [None] * len(signals)
+        self._write_results(self._analyser.sampled(signals, reset=False), results)
+        tracked, _ = signals.indices_of(self.extractor_.reference_channels)
+        for k, rows in enumerate(map(np.array, signals.by_signal(signals.channels))):
+            waves = np.zeros_like(rows)
+            waves[tracked] = results[k]
+            kept = (
+                rows - waves if self.keep == "residual" else np.where(np.isnan(rows), rows, waves)
+            )
+            results[k] = kept if signals.n_channels else kept[0]
+        return in_container_of(X, results)
 
     def _result(self, ridges: Ridges, rows: np.ndarray) -> tuple[np.ndarray, bool]:
-        waves = np.nansum(ridges.reconstruct("all"), axis=-2).reshape(rows.shape)
+        """Return the sum of the ridges' waveforms, with a value for each sample as it was given."""
+        waves = np.nansum(ridges.reconstruct("all"), axis=-2).reshape(len(rows), -1)
         waves = waves if np.iscomplexobj(rows) else waves.real
-        result = rows - waves if self.keep == "residual" else np.where(np.isnan(rows), rows, waves)
-        return result.astype(rows.dtype), all(map(_has_ridge, ridges.channels))
+        return waves.astype(rows.dtype), all(map(_has_ridge, ridges.channels))
 
 
 def _has_ridge(channel: ChannelRidges) -> bool:

@@ -13,7 +13,7 @@ import scipy.special
 from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
-from .._input.conditioning import condition, condition_iq, summarise
+from .._input.conditioning import condition, condition_iq, of_recorded, summarise
 from .._input.prediction import predict_ends_in_place, predict_real_ends_in_place
 from .atom import Response
 
@@ -68,6 +68,7 @@ class Passband:
     iq: bool
     is_rough: bool = False  # whether a wide band may stay real, to be cut at 0 Hz in each block
     is_summarised: bool = True
+    counts_gaps: bool = False  # whether its deviation and summary are of filled samples too
 
     @classmethod
     def around(
@@ -77,7 +78,8 @@ class Passband:
         low, high = response.span(grid) / fs
         longest, shortest = (grid.duration_at(f) * fs for f in grid.freqs[[0, -1]])
         radius = longest * response.radius / response.duration
-        return cls(low, high, shortest, longest, radius, grid.freqs[0] / fs, padding, detrend, iq)
+        sizes = low, high, shortest, longest, radius, grid.freqs[0] / fs
+        return cls(*sizes, padding, detrend, iq, counts_gaps=grid.pools_levels)
 
     def extract(self, signals: Sequence[np.ndarray]) -> list[Baseband]:
         """Return the baseband of each of ``signals``, which have one length and one type."""
@@ -90,6 +92,10 @@ class Passband:
         x = z[:, margin : margin + n_times]
         scales = self._condition(signals, x)
         summaries = list(summarise(signals, x)) if self.is_summarised else [None] * len(x)
+        for k, (gain, deviation, gaps) in enumerate(scales):
+            if len(gaps) and deviation > 0 and not self.counts_gaps:
+                deviation, summaries[k] = of_recorded(signals[k], x[k], gaps)
+                scales[k] = gain, deviation, gaps
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
         if is_uncut:
             predict_real_ends_in_place(z, origin, self.longest)

@@ -5,11 +5,17 @@ the output rate where that is the slower, and elsewhere the signal's Nyquist fre
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
+from .._core.arrays import is_within
+from .._core.batch import batches
 from .._core.jit import kernel
+from .._data.channel_tfr import BLOCK_SIZE
+from .._input.conditioning import flat_runs
+from .._input.gaps import fill_gaps
 from .._input.prediction import predict_ends_in_place
 
 #: In cycles an output sample: midway from the passband's edge at 0.45 to the stopband's at 0.5.
@@ -17,6 +23,7 @@ _CUTOFF = 0.475
 #: Kaiser's window that takes off 80 dB over that transition, and the sinc's zeros on either side.
 _BETA, _N_ZEROS = 7.86, 48
 _FINE = 512  # points from one zero to the next, so that linear interpolation errs by 2e-6
+_NO_DRIFT = 0.01  # samples over a whole signal, which shift a phase by 0.03 radians at most
 
 
 def resample_at(rows: np.ndarray, at: np.ndarray, rate: np.ndarray) -> np.ndarray:
@@ -34,6 +41,32 @@ def resample_at(rows: np.ndarray, at: np.ndarray, rate: np.ndarray) -> np.ndarra
     values = np.empty((len(parts), len(at)))
     _write_convolution(parts, warped, density, centres, _sinc(), np.empty(len(warped)), values)
     return values[: len(rows)] + 1j * values[len(rows) :] if np.iscomplexobj(rows) else values
+
+
+def at_rate(tasks: Sequence[tuple[np.ndarray, float]]) -> list[np.ndarray]:
+    """Return each signal at a multiple of its rate, given pairs of the two.
+
+    The filter is half open at the lower Nyquist frequency, so that all of a band up to that stays.
+    Gaps and runs of equal samples keep their places.
+    """
+    signals: list[np.ndarray] = []
+    for same in batches(tasks, lambda t: (t[0].shape, t[0].dtype, t[1]), _batch_size):
+        rows, (n_times,), ratio = [x for x, _ in same], same[0][0].shape, same[0][1]
+        if abs(ratio - 1) * n_times < _NO_DRIFT:
+            signals += rows
+            continue
+        at = np.arange(int((n_times - 1) * ratio + _NO_DRIFT) + 1) / ratio
+        filled = np.array([np.asarray(fill_gaps(x, 0)) for x in rows])
+        resampled = resample_at(filled, at, np.full(n_times, ratio / (2 * _CUTOFF)))
+        nearest = np.rint(at).astype(int)
+        for x, new in zip(rows, resampled.astype(filled.dtype)):
+            is_kept = np.isnan(x[nearest]) | is_within(flat_runs(x), nearest)
+            signals.append(np.where(is_kept, x[nearest], new))
+    return signals
+
+
+def _batch_size(task: tuple[np.ndarray, float]) -> int:
+    return BLOCK_SIZE // len(task[0])
 
 
 def _padded(rows: np.ndarray, margin: int) -> np.ndarray:

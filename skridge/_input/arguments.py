@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_number
 from .samples import as_samples
-from .stamps import Stamps, TimeAxis, instants, seconds_between, time_axis
+from .stamps import Stamps, TimeAxis, have_the_same_instants, time_axis
 
-#: The share by which a clock may fall short of its nominal rate, as a camera's 29.97 Hz does.
-_SLOW_CLOCK = 0.01
 _GUIDE_FORMS = (
     "give points (time, frequency) of the shape (k, 2), one frequency for each sample of x, a "
     "Series of frequencies with a time index, or a list of those with one for each ridge"
@@ -19,9 +16,9 @@ _GUIDE_FORMS = (
 
 def own_time_axis(x: Any, fs: Any, times: Any) -> TimeAxis | None:
     """Return the time axis of ``x``, or None if ``fs`` or ``times`` is given in its place."""
-    if fs is not None and times is not None:
+    if fs != "auto" and times is not None:
         raise ValueError(f"fs={fs!r} and times were both given: leave one of them out.")
-    if fs is not None or times is not None:
+    if fs != "auto" or times is not None:
         return None
     if (found := time_axis(x)) is None:
         raise TypeError(
@@ -39,7 +36,8 @@ def check_sensors(x: Any, joint: bool, axis: int | None) -> np.ndarray:
             f"x has the shape {signal.shape}, but must be one signal of at least 2 samples."
         )
     if joint:
-        signal = np.atleast_2d(signal.T if hasattr(x, "columns") or axis == 0 else signal)
+        is_down = hasattr(x, "columns") if axis is None else axis == 0
+        signal = np.atleast_2d(signal.T if is_down else signal)
     return sensor_rows(signal, "x", joint, n_channels=range(1, signal.shape[-1]))
 
 
@@ -67,7 +65,7 @@ def check_references(reference: Any, x: Any, signal: np.ndarray, iq: bool) -> np
     channels, n_times = as_samples(reference, "reference", iq), signal.shape[1]
     is_table = hasattr(reference, "columns") and len(channels) == n_times
     channels = reference_rows(channels.T if is_table else channels, n_times)
-    if not _has_the_same_instants(time_axis(x), time_axis(reference)):
+    if not have_the_same_instants(time_axis(x), time_axis(reference)):
         raise ValueError(
             "reference has other time stamps than x. Bring it to those, as with "
             "reference.reindex(x.index, method='nearest')."
@@ -97,7 +95,7 @@ def check_companion_signal(x: Any, n_times: int, stamps: Stamps | None) -> np.nd
             "ridges. Transpose it if time runs down, or resample it to their times."
         )
     theirs = replace(own, index=stamps.index) if own and stamps and not stamps.is_plain else None
-    if not _has_the_same_instants(own, theirs):
+    if not have_the_same_instants(own, theirs):
         raise ValueError(
             "x has other time stamps than the ridges. Bring it to those of the signal that they "
             "came from, as with x.reindex(signal.index, method='nearest')."
@@ -105,39 +103,11 @@ def check_companion_signal(x: Any, n_times: int, stamps: Stamps | None) -> np.nd
     return signal
 
 
-def _has_the_same_instants(own: TimeAxis | None, other: TimeAxis | None) -> bool:
-    """Return False only if both time axes exist, and their stamps or units differ."""
-    if own is None or other is None:
-        return True
-    if own.index.equals(other.index):
-        return own.unit == other.unit
-    origin = instants(own.index)
-    try:
-        ours, theirs = (seconds_between(origin, instants(one.index)) for one in (own, other))
-    except (TypeError, ValueError):  # of another kind
-        return False
-    return bool(own.unit == other.unit and np.array_equal(ours, theirs))
-
-
-def highest_frequency(fmin: Any, fmax: Any, highest_order: float, iq: bool) -> float | None:
+def highest_frequency(fmin: Any, fmax: Any, iq: bool, highest_order: float = 1) -> float | None:
     """Return the highest frequency that resampling must keep, or None if the band sets none."""
-    check_number("fmin", fmin, zero=True, signed=iq, alias=[None])
-    check_number("fmax", fmax, signed=iq, alias=[None])
     if fmax is None or (iq and fmin is None):
         return None
     return float(max(abs(fmin or 0), abs(fmax)) * max(highest_order, 1)) or None
-
-
-def clip_to_nyquist(name: str, edge: float | None, fs: float) -> float | None:
-    """Return an ``edge`` of the band, clipped to the Nyquist frequency if it is just beyond."""
-    if edge is None or abs(edge) <= fs / 2:
-        return edge
-    if abs(edge) > fs / 2 * (1 + _SLOW_CLOCK):
-        raise ValueError(
-            f"{name}={edge:g} is beyond the Nyquist frequency {fs / 2:g} of rows that are usually "
-            f"{1 / fs:g} apart. Bring it under that; with dates, it is in cycles a second."
-        )
-    return float(np.copysign(fs / 2, edge))
 
 
 def check_guides(guide: Any, times: np.ndarray, stamps: Stamps | None) -> list[np.ndarray]:

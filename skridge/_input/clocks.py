@@ -64,7 +64,7 @@ class Ambiguity(NamedTuple):
     """A warning that the stamps allow another reading, which changes frequencies ``above`` Hz."""
 
     above: float
-    message: str
+    message: str  # which continues "Signal 3"
 
 
 class Clock(NamedTuple):
@@ -72,6 +72,20 @@ class Clock(NamedTuple):
 
     times: np.ndarray
     ambiguity: Ambiguity | None = None
+
+
+def even_rate(stamps: np.ndarray) -> float | None:
+    """Return the rate of stamps that are even to within `_EXACT` steps, or None.
+
+    It has no more digits than they show, so that recordings from one clock get one rate.
+    """
+    n_steps = len(stamps) - 1
+    rate = n_steps / float(stamps[-1])
+    offset = stamps * rate - np.arange(len(stamps))
+    if not (error := float(offset.max() - offset.min())) < _EXACT:
+        return None
+    rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 18))
+    return next(one for one in rounded if abs(one / rate - 1) <= error / n_steps + 1e-15)
 
 
 def read_clock(stamps: np.ndarray, rows: np.ndarray, trusted: bool) -> Clock:
@@ -135,11 +149,11 @@ def _ambiguity_message(period: float, step: float, is_steady: bool, is_coarse: b
     elif is_coarse:
         reading, remedy = "for a coarse clock", "they are repeated readings, average those first"
     else:
-        reading, remedy = "for packets of even samples", "they are true, pass them as times="
+        reading, remedy = "for packets of even samples", "they are true, give extract_ridges times="
     return (
-        f"The stamps of x come in batches {period:.3g} apart, and the signal does not show "
-        f"how its rows are spaced within those. They were taken {reading}, on which the "
-        f"frequencies depend. If {remedy}."
+        f"has stamps that come in batches {period:.3g} apart, and does not show how its rows are "
+        f"spaced within those. They were taken {reading}, on which the frequencies depend. If "
+        f"{remedy}."
     )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import NO_GAPS, fill_nan, quantiles, runs
+from .._core.arrays import NO_GAPS, fill_nan, mask_of_runs, quantiles, runs
 from .._core.jit import kernel
 from .gaps import fill_gaps
 
@@ -158,3 +158,16 @@ def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarra
     skew = (square * rest).mean(axis=1) / variance**1.5
     kurtosis = np.log(np.maximum((square * square).mean(axis=1) / variance**2, 1))
     return np.array([x.sum(axis=1), low, median, high, trend, skew, kurtosis]).T.copy()
+
+
+def of_recorded(x: np.ndarray, detrended: np.ndarray, gaps: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the deviation, as from `condition`, and the `SUMMARY` of the samples outside gaps."""
+    at = np.flatnonzero(~mask_of_runs(gaps, x.shape))
+    x, rest = np.asarray(x)[at], detrended[at]
+    is_iq = np.iscomplexobj(rest)
+    power = 2 * np.mean(abs(rest) ** 2, dtype=float) if is_iq else rest.var(dtype=float)
+    (summary,) = summarise([x], rest[None])
+    if at[-1] - at[0] >= len(at):  # the line must be fitted at the samples' own times
+        u = (at - at.mean()) / (np.ptp(at) / 2)
+        summary[SUMMARY.index("trend")] = np.sum(x.real * (u / np.sum(u**2)))
+    return math.sqrt(power), summary

@@ -5,14 +5,15 @@ slower rate that still holds the band. All others are NaN, so that they never pa
 *position* here is a time in samples, and a *slot* is a whole position.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
 from .._core.arrays import is_within, mask_of_runs
-from .clocks import Ambiguity, batch_ends, duty, exact_slots, native_step, read_clock
+from .clocks import Ambiguity, batch_ends, duty, even_rate, exact_slots, native_step, read_clock
 from .gaps import fill_gaps
 from .stamps import Stamps
 
@@ -35,32 +36,40 @@ class _Rate(NamedTuple):
     bridged: float = 0  # the longest distance between rows, in samples, that is interpolated
 
 
-class Resampled(NamedTuple):
-    """Even samples (channels, samples), their rate, and where the stamps lie among them."""
+class Sampling(NamedTuple):
+    """The rate of a signal's even samples, and where its stamps lie among them."""
 
-    samples: np.ndarray
     fs: float
-    stamps: Stamps
-    ambiguity: Ambiguity | None
+    stamps: Stamps | None = None
+    ambiguity: Ambiguity | None = None
+
+    def of_channels(self, channels: Sequence[int]) -> "Sampling":
+        """Return the sampling of some of the signal's channels."""
+        if self.stamps is None or self.stamps.missing is None:
+            return self
+        return self._replace(stamps=replace(self.stamps, missing=self.stamps.missing[channels]))
 
 
-def resample(rows: np.ndarray, stamps: Stamps, highest: float | None) -> Resampled:
-    """Return ``rows`` (channels, rows) as even samples that keep frequencies up to ``highest``."""
+def resample(channels: Any, stamps: Stamps, highest: float | None) -> tuple[Any, Sampling]:
+    """Return a signal's ``channels`` as even samples that keep frequencies up to ``highest``."""
+    if fs := even_rate(stamps.seconds):
+        return channels, Sampling(fs, stamps)
+    rows = np.asarray(channels)
     times, ambiguity = read_clock(stamps.seconds, rows, stamps.is_trusted)
     lattice = exact_slots(times)
     native = native_step(np.unique(times)) if lattice is None else lattice.step
     rate = _choose_rate(times, native, stamps, highest)
     if lattice is not None and rate == _Rate(native):
         if lattice.slots[-1] == len(times) - 1:
-            return Resampled(rows, 1 / native, stamps, ambiguity)
+            return rows, Sampling(1 / native, stamps, ambiguity)
         samples = np.full((len(rows), int(lattice.slots[-1]) + 1), np.nan, rows.dtype)
         samples[:, lattice.slots.astype(int)] = rows
-        return Resampled(samples, 1 / native, replace(stamps, positions=lattice.slots), ambiguity)
+        return samples, Sampling(1 / native, replace(stamps, positions=lattice.slots), ambiguity)
     n_steps = max(round(times[-1] / rate.step), 1)
     positions = (times / times[-1] * n_steps).clip(0, n_steps)
     samples = np.array([_at_slots(positions, row, n_steps + 1, rate) for row in rows])
     placed = replace(stamps, positions=positions, missing=np.isnan(rows))
-    return Resampled(samples, n_steps / times[-1], placed, ambiguity)
+    return samples, Sampling(n_steps / times[-1], placed, ambiguity)
 
 
 def resample_like(rows: np.ndarray, stamps: Stamps, n_samples: int, gaps: np.ndarray) -> np.ndarray:

@@ -1,34 +1,33 @@
-"""From whatever holds the user's samples to checked floating-point arrays."""
+"""`Signals`: a checked collection of recordings, with what is known of their times and channels."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
-from .._core.batch import Batch
-from .._core.checks import warn_caller
-from .samples import as_samples
+from .._core.batch import Batch, count
+from .resampling import Sampling
+from .stamps import TimeAxis
 
-_SHAPES = (
-    "(n_signals, n_times), (n_signals, n_channels, n_times), or a list of signals of any lengths"
-)
-
-# Recordings have far more samples than channels, and a signal of 24 samples holds hardly a ridge.
-_ROWS_PER_COLUMN, _SHORTEST_LIKELY = 10, 24
-_ROWS_COMPARED = 500  # enough to estimate their correlation to 0.05
+#: A window may be this many times as long as a signal, before that is refused.
+MAX_WINDOW_PER_SIGNAL = 20
 
 
 class Signals(Batch[np.ndarray]):
     """Checked input: one 1-D array for each channel. They may be views of the caller's data.
 
-    For `RidgeExtractor` a channel may be 2-D: the signal, and under it the references to cancel.
-    `extract_ridges` passes the ``guides`` of its one signal here, as no parameter takes them.
+    After `for_search` a channel may be 2-D: its sensors, and under them the references to cancel.
     """
 
-    guides: Sequence[np.ndarray] = ()
+    names: Sequence[str] = ()  # of the channels, if they have any
+    #: Until `with_rates` has read them: each signal's stamps, or those of each of its channels.
+    time_axes: Sequence[Sequence[TimeAxis | None]] = ()
+    samplings: Sequence[Sampling] = ()  # of each signal, if its stamps were read
+    n_sensors: int | None = None  # the rows of each 2-D channel that are joined
+    guides: Sequence[np.ndarray] = ()  # of the one signal of `extract_ridges`
+
     is_light = True
+    _per_signal = "time_axes", "samplings"
 
     def __getstate__(self) -> dict[str, Any]:
         """Send same-shaped channels as one array. One by one, they would slow workers by 10%."""
@@ -46,138 +45,71 @@ class Signals(Batch[np.ndarray]):
     def seconds(self) -> float:
         return 6e-8 * sum(x.size for x in self.channels)
 
+    def rates(self, fs: Any) -> list[float]:
+        """Return the sampling rate of each channel: its own if that was read, or else ``fs``."""
+        own = [one.fs for one in self.samplings for _ in range(self.n_channels or 1)]
+        return own or [float(fs)] * len(self.channels)
 
-class Joined(Signals):
-    """Input for ``joint=True``: a 2-D array for each signal, of its sensors, then references."""
+    def without_padding(self) -> "Signals":
+        """Return each signal from its first recorded sample to its last, and with no stamps.
 
-    n_sensors: int
+        No signal gets so short that a window which fitted it would now be refused.
+        """
+        channels = [x for rows in self.by_signal(self.channels) for x in _without_padding(rows)]
+        return self._replace(channels=channels, samplings=[Sampling(s.fs) for s in self.samplings])
 
-    @classmethod
-    def of(cls, signals: Signals) -> "Joined":
-        if isinstance(signals, cls):
-            return signals
-        if signals.n_channels is None:
+    def indices_of(self, references: Any) -> tuple[list[int], list[int]]:
+        """Return the channels that are tracked, and those that ``reference_channels`` names."""
+        n_channels = self.n_channels or 1
+        known: dict[Any, int] = {k: k % n_channels for k in range(-n_channels, n_channels)}
+        known |= {name: k for k, name in enumerate(self.names) if self.names.count(name) == 1}
+        wanted = [] if references is None else list(references)
+        named = list(dict.fromkeys(known.get(one, -1) for one in wanted))
+        if -1 in named or len(named) == n_channels:
+            names = f", named {list(self.names)}" if self.names else " with no names"
+            raise ValueError(
+                f"reference_channels={references!r} is not valid, as each signal of X has "
+                f"{count(n_channels, 'channel')}{names}. Give some, and leave one to track."
+            )
+        return [k for k in range(n_channels) if k not in named], named
+
+    def tracked(self, references: Any, joint: bool) -> "Signals":
+        """Return all channels but the ``references``. If one is left, it has no channel axis."""
+        own, others = self.indices_of(references)
+        if not others:
+            return self
+        return self._replace(
+            channels=[rows[k] for rows in self.by_signal(self.channels) for k in own],
+            n_channels=len(own) if joint or len(own) > 1 else None,
+            samplings=[one.of_channels(own) for one in self.samplings],
+            names=(),
+        )
+
+    def for_search(self, references: Any, joint: bool) -> "Signals":
+        """Return a channel for each search: one sensor, or all if ``joint``, and references."""
+        if joint and self.n_channels is None:
             raise ValueError(
                 "joint=True needs X of the shape (n_signals, n_channels, n_times), but X has no "
                 "channels. For one recording of several sensors, pass X[None]."
             )
-        recordings = [
-            np.vstack([*(np.atleast_2d(one)[0] for one in group), np.atleast_2d(group[0])[1:]])
-            for group in signals.by_signal(signals.channels)
-        ]
-        joined = cls(recordings, None, signals.row_index)
-        joined.n_sensors, joined.guides = signals.n_channels, signals.guides
-        return joined
-
-
-def check_signals(estimator: BaseEstimator, X: Any, *, reset: bool) -> Signals:
-    """Return ``X`` as checked `Signals`.
-
-    As in scikit-learn, ``reset`` records the columns of a regular array on ``estimator``, and
-    otherwise they are compared with that record.
-    """
-    if reset:
-        forget_width(estimator)
-    if isinstance(X, Signals):  # an outer estimator has checked them
-        return X
-    if isinstance(X, Batch):
-        raise TypeError(
-            f"{type(estimator).__name__} takes plain signals here, but X is a {type(X).__name__}. "
-            "A pipeline has one WFTransformer, WaveletTransformer or RidgeExtractor, as its first "
-            "step."
-        )
-    iq = any(name.endswith("iq") and value for name, value in estimator.get_params().items())
-    signals = _as_signals(X, iq)
-    has_width = hasattr(estimator, "n_features_in_")
-    if not has_width:
-        _warn_if_transposed(signals)
-    is_regular = not isinstance(X, list | tuple) and len(getattr(X, "shape", (0, 0))) > 1
-    if is_regular and (reset or has_width):
-        try:
-            validate_data(estimator, X, reset=reset, skip_check_array=True)
-        except ValueError as error:
-            raise ValueError(f"{error} For other lengths, pass a list of signals.") from error
-    return signals
-
-
-def forget_width(estimator: BaseEstimator) -> None:
-    """Delete from ``estimator`` what an earlier ``fit`` recorded of the columns of ``X``."""
-    for name in ("n_features_in_", "feature_names_in_"):
-        vars(estimator).pop(name, None)
-
-
-def _as_signals(X: Any, iq: bool = False) -> Signals:
-    """Return ``X`` as checked `Signals`, which may be complex with ``iq``."""
-    index = X.index if hasattr(X, "iloc") else None
-    if len(getattr(X, "shape", ())) == 1 or hasattr(X, "to_pylist"):  # a column, of any library
-        X = np.asanyarray(X)
-    if holds_separate_signals(X):
-        arrays = [as_samples(x, f"X[{k}]", iq) for k, x in enumerate(X)]
-        layouts = {array.shape[:-1] for array in arrays}
-        if len(layouts) > 1 or arrays[0].ndim not in (1, 2):
-            raise ValueError(
-                "The signals of X must all be (n_times,) or all (n_channels, n_times) with the "
-                f"same channels, but X holds the shapes {sorted({a.shape for a in arrays})[:6]}. "
-                "If channels are in columns, transpose each."
-            )
-        for array in arrays:
-            _check_layout(array.shape)
-    else:
-        whole = as_samples(X, "X", iq)
-        if whole.ndim == 1 and whole.size:
-            raise ValueError(
-                f"X has the shape {whole.shape} of a single signal, but must be {_SHAPES}. "
-                "Reshape your data to X[None, :], or call extract_ridges(x, fs)."
-            )
-        if whole.ndim not in (2, 3) or not len(whole):
-            raise ValueError(f"X has the shape {whole.shape}, but must be {_SHAPES}.")
-        _check_layout(whole.shape)
-        arrays = list(whole)
-    if arrays[0].ndim == 1:
-        return Signals(arrays, None, index)
-    return Signals([channel for array in arrays for channel in array], len(arrays[0]), index)
-
-
-def holds_separate_signals(X: Any) -> bool:
-    """Return whether ``X`` is a list (or object array or Series) of signals, not one array."""
-    is_column = getattr(X, "dtype", None) == np.dtype(object) and X.ndim == 1
-    if not (is_column or isinstance(X, list | tuple)):
-        return False
-    return len(X) > 0 and hasattr(next(iter(X)), "__len__")
-
-
-def _check_layout(shape: tuple[int, ...]) -> None:
-    """Refuse a shape that is empty, or that clearly has time on the wrong axis."""
-    if 0 in shape:
-        raise ValueError(
-            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required: "
-            "every signal needs samples."
-        )
-    if len(shape) > 1 and shape[-2] > 500 and shape[-1] <= 8:
-        raise ValueError(
-            f"X has the shape {shape}, which would be {shape[-2]} signals of {shape[-1]} "
-            "samples each. Time runs along the last axis: transpose it."
+        own, others = self.indices_of(references)
+        if not (joint or others):
+            return self
+        groups = [own + others] if joint else [[k, *others] for k in own]
+        signals = self.by_signal(self.channels)
+        return self.tracked(references, joint)._replace(
+            channels=[np.array([rows[k] for k in group]) for rows in signals for group in groups],
+            n_channels=len(groups) if len(groups) > 1 else None,
+            n_sensors=len(own) if joint else None,
         )
 
 
-def _warn_if_transposed(signals: Signals) -> None:
-    """Warn if the signals are many and short, and look like a few long ones in columns."""
-    n_rows, n_times = signals.n_channels or len(signals), len(signals.channels[0])
-    rows = signals.channels[: min(n_rows, _ROWS_COMPARED)]
-    if n_rows < _ROWS_PER_COLUMN * n_times or any(len(row) != n_times for row in rows):
-        return
-    if n_times <= _SHORTEST_LIKELY or _rows_are_correlated(np.nan_to_num(np.real(rows))):
-        kind = "signals" if signals.n_channels is None else "channels"
-        warn_caller(
-            f"X is read as {n_rows} {kind} of {n_times} samples each, as time runs along the last "
-            f"axis. If it holds {n_times} channels in columns, transpose it."
-        )
-
-
-def _rows_are_correlated(rows: np.ndarray) -> bool:
-    """Return whether adjacent rows are correlated, and not as overlapping cuts of one signal."""
-    if any(np.array_equal(rows[1:, :-k], rows[:-1, k:]) for k in range(1, rows.shape[1] // 2)):
-        return False
-    rows = rows / abs(rows).max()
-    rows -= rows.mean(axis=0)
-    return bool(np.mean(np.diff(rows, axis=0) ** 2) < np.mean(rows**2))  # a correlation over 1/2
+def _without_padding(rows: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """Return the channels of one signal without the samples at either end that all of them lack."""
+    if not np.isnan(rows[0][0]) and not np.isnan(rows[0][-1]):
+        return rows
+    if not len(recorded := np.flatnonzero(~np.isnan(rows).all(axis=0))):
+        return rows
+    least = -(-len(rows[0]) // MAX_WINDOW_PER_SIGNAL)
+    start = min(recorded[0], len(rows[0]) - least)
+    return [x[start : max(recorded[-1] + 1, start + least)] for x in rows]

@@ -27,6 +27,7 @@ _UNITS = {
     ]
     for name in names.split()
 }
+LONGER_UNITS = sorted({seconds for seconds in _UNITS.values() if seconds >= 1})
 
 _SORT_REMEDY = (
     "Sort it, as with x.sort_index(); or if the clocks were put back there, give the stamps their "
@@ -40,7 +41,26 @@ class TimeAxis:
 
     index: Any
     axis: int
-    unit: float = 1.0  # in seconds, if the index holds plain numbers
+    name: str = ""  # of an xarray coordinate of plain numbers
+    units: str = ""  # and its attribute of that name
+
+    @property
+    def unit(self) -> float:
+        """The seconds in one of the `units`; 1 if there are none."""
+        word = (self.units or "s").split(" since ")[0].strip().lower()
+        if (seconds := _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))) is None:
+            raise ValueError(
+                f"The coordinate {self.name!r} of x has units={self.units!r}, which is no known "
+                f"unit of time. Pass times=x[{self.name!r}] to extract_ridges, for frequencies in "
+                "cycles per that unit."
+            )
+        return seconds
+
+    @property
+    def is_count(self) -> bool:
+        """Whether the stamps are integers with no unit of time, and so may just count samples."""
+        is_counted = not self.units or self.units.startswith(("sample", "frame"))
+        return is_counted and self.index.dtype.kind in "iu"
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,30 +183,34 @@ class Stamps(Record):
         return values
 
 
-def time_axis(x: Any) -> TimeAxis | None:
-    """Return the time axis of a Series, a DataFrame or a DataArray, or None if it has none."""
+def time_axis(x: Any, first: int = 0) -> TimeAxis | None:
+    """Return the time axis of a pandas or xarray object, from the axis ``first`` on; or None."""
     if hasattr(x, "iloc"):
-        return TimeAxis(x.index, 0) if _is_time(x.index) else None
+        axes = enumerate(x.axes[first:], first)
+        return next((TimeAxis(index, axis) for axis, index in axes if _is_time(index)), None)
     for axis, name in enumerate(getattr(x, "dims", ())):
-        if (index := getattr(x, "indexes", {}).get(name)) is None:
+        if axis < first or (index := getattr(x, "indexes", {}).get(name)) is None:
             continue
         if _is_time(index):
             return TimeAxis(index, axis)
         units = str(x[name].attrs.get("units", ""))
         if index.dtype.kind in "iuf" and (name == "time" or " since " in units):
-            return TimeAxis(index, axis, _seconds_in(units or "s", name))
+            return TimeAxis(index, axis, name, units)
     return None
 
 
-def _seconds_in(units: str, name: str) -> float:
-    """Return the seconds in the ``units`` of the xarray coordinate ``name``."""
-    word = units.split(" since ")[0].strip().lower()
-    if (seconds := _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))) is None:
-        raise ValueError(
-            f"The coordinate {name!r} of x has units={units!r}, which is no known unit of time. "
-            f"Pass times=x[{name!r}] for frequencies in cycles per that unit."
-        )
-    return seconds
+def have_the_same_instants(own: TimeAxis | None, other: TimeAxis | None) -> bool:
+    """Return False only if both time axes exist, and their stamps or units differ."""
+    if own is None or other is None:
+        return True
+    if own.index.equals(other.index):
+        return own.unit == other.unit
+    origin = instants(own.index)
+    try:
+        ours, theirs = (seconds_between(origin, instants(one.index)) for one in (own, other))
+    except (TypeError, ValueError):  # of another kind
+        return False
+    return bool(own.unit == other.unit and np.array_equal(ours, theirs))
 
 
 def _is_time(index: Any) -> bool:

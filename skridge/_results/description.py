@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.batch import count
+from .._data.track import SearchResult
 from .._input.stamps import Stamps
 from .channel import ChannelRidges
 
@@ -54,7 +55,7 @@ def describe(
     return f"{' '.join(parts)}, {_describe_span(first, stamps)}, {_describe_windows(first, stamps)}"
 
 
-def median_frequencies(channel: ChannelRidges) -> np.ndarray:
+def median_frequencies(channel: ChannelRidges | SearchResult) -> np.ndarray:
     """Return the median frequency of each ridge in Hz, or NaN for one that is never present."""
     found = (track.norm_freq[~np.isnan(track.norm_freq)] for track in channel.tracks)
     return channel.tfr.grid.frequency([np.median(one) if len(one) else np.nan for one in found])

@@ -246,5 +246,6 @@ def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
     envelopes = np.array(channels) * np.exp(-1j * phase)
     width = min(_AVERAGING * duration / baseband.factor, len(samples))
     real, imag = gaussian_filter(envelopes.real, width), gaussian_filter(envelopes.imag, width)
-    power = real**2 + imag**2
+    in_gap = timeline.missing(samples, longer_than=baseband.factor)
+    power = (real**2 + imag**2)[:, ~in_gap | in_gap.all()]
     return float(np.mean(np.log(2 * np.sqrt(power.mean(axis=0)) + ROUNDING)))

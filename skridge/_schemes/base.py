@@ -1,7 +1,8 @@
 """What all estimators that find ridges share: any input in; frequencies, Ridges or a score out."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, repeat
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -18,8 +19,11 @@ from .._data.even_times import EvenTimes
 from .._data.peaks import Peaks
 from .._data.tfr import TFR
 from .._data.track import SearchResult, Track
+from .._input.containers import check_signals, forget_width
+from .._input.rates import with_rates
 from .._input.samples import as_samples
-from .._input.signals import Signals, check_signals, forget_width
+from .._input.signals import Signals
+from .._input.stamps import Stamps
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
 from .._peaks import PeakFinder
@@ -54,6 +58,10 @@ class Scheme(Step):
     def _check_input(self, X: Any, *, reset: bool) -> Batch[Any]:
         """Return ``X`` as a batch, after all checks; with ``reset``, also fit what is cheap."""
         raise NotImplementedError
+
+    def _sampled(self, signals: Signals, reset: bool) -> Signals:
+        """Return plain signals as even samples, with their stamps read or compared with ``fs``."""
+        return with_rates(signals, 1.0)
 
     def _find(self, batch: Batch[Any], error_bars: bool) -> list[SearchResult]:
         """Return the ridges of each channel. Without ``error_bars``, those may be too narrow."""
@@ -110,7 +118,8 @@ class Scheme(Step):
         -------
         ndarray of shape (n_signals, n_channels * n_ridges * n_times)
             In Hz, one ridge after another, strongest first; NaN at missing samples, and for a
-            ridge that no peak is left for. There are ``n_points`` values a ridge if that is set.
+            ridge that no peak is left for. With ``n_points``, a ridge has that many values, from
+            the signal's first recorded sample to its last.
         """
         check_is_fitted(self)
         batch = self._check_input(X, reset=False)
@@ -149,9 +158,9 @@ class Scheme(Step):
         channels = workers.fan_out(measure, results)
         is_joint, rest = results[0].tfr.is_joint, iter(channels)
         sizes = (sum(len(one.tfr.members) for one in group) for group in batch.by_signal(results))
-        return [
-            Ridges(list(islice(rest, n)), is_joint or batch.n_channels is not None) for n in sizes
-        ]
+        has_axis = is_joint or batch.n_channels is not None
+        stamps = _stamps(batch) or repeat(None)
+        return [Ridges(list(islice(rest, n)), has_axis, own) for n, own in zip(sizes, stamps)]
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.
@@ -203,7 +212,7 @@ class Scheme(Step):
                 "n_ridges='auto' gives each signal its own number of ridges, which makes no table. "
                 "Give a number, or call extract, which needs no fit."
             )
-        found = set(batch.lengths)
+        found = _lengths_as_given(batch)
         self.n_channels_, self._is_legacy = batch.n_channels, False
         self._n_columns = self.n_points or (found.pop() if len(found) == 1 else None)
         return batch
@@ -219,12 +228,15 @@ class Scheme(Step):
 
     def _frequencies(self, batch: Batch[Any], width: int, fit: bool = False) -> np.ndarray:
         """Return the rows of `transform`, with ``width`` values for each ridge."""
+        if self.n_points is None and any(one.positions is not None for one in _stamps(batch)):
+            return np.array([one.frequency.ravel() for one in self._ridges(batch, fit, False)])
         results = (self._fit_find if fit else self._find)(batch, error_bars=False)
-        values = np.empty((len(results), int(self.n_ridges), width))
-        for found, rows in zip(results, values):
-            at = EvenTimes.spanning(found.tfr.timeline.n_times, width)
-            for track, row in zip(found.tracks, rows):
-                track.write_frequency(found.tfr, at, row)
+        values = np.empty((len(batch), batch.n_channels or 1, int(self.n_ridges), width))
+        for channels, of_signal in zip(batch.by_signal(results), values):
+            at = _points(channels, width, skip_padding=self.n_points is not None)
+            for found, rows in zip(channels, of_signal):
+                for track, row in zip(found.tracks, rows):
+                    track.write_frequency(found.tfr, at, row)
         return values.reshape(len(batch), -1)
 
     def __sklearn_tags__(self) -> Tags:
@@ -245,7 +257,7 @@ class PeakScheme(Scheme):
                 forget_width(self)
                 self.transformer_ = None
             return X
-        signals = check_signals(self, X, reset=reset)
+        signals = self._sampled(check_signals(self, X, reset=reset), reset)
         if reset:
             self.transformer_ = self._default_transformer().fit(signals)
         return signals
@@ -288,9 +300,29 @@ def _check_weights(sample_weight: ArrayLike | None, n_signals: int) -> np.ndarra
     return weights
 
 
+def _stamps(batch: Batch[Any]) -> list[Stamps]:
+    """Return the stamps of each signal, if they were read and are kept; or else none."""
+    return [one.stamps for one in getattr(batch, "samplings", ()) if one.stamps is not None]
+
+
+def _lengths_as_given(batch: Batch[Any]) -> set[int]:
+    """Return the numbers of values that the signals came with, before any resampling."""
+    return {len(one.seconds) for one in _stamps(batch)} or set(batch.lengths)
+
+
+def _points(channels: Sequence[SearchResult], count: int, skip_padding: bool) -> EvenTimes:
+    """Return ``count`` times from a signal's first sample to its last; or first recorded one."""
+    first = channels[0].tfr
+    if not (skip_padding and len(first.timeline.gaps)) or first.grid.pools_levels:
+        return EvenTimes.spanning(first.timeline.n_times, count)
+    spans = [span for one in channels if (span := one.tfr.timeline.recorded)] or [range(1)]
+    start, stop = min(span.start for span in spans), max(span.stop for span in spans)
+    return replace(EvenTimes.spanning(stop - start, count), first=float(start))
+
+
 def _ridge_width(batch: Batch[Any], n_points: int | None) -> int:
     """Return the number of columns of one ridge: ``n_points``, or the signals' common length."""
-    found = set(batch.lengths)
+    found = _lengths_as_given(batch)
     if n_points is None and len(found) > 1:
         raise ValueError(
             f"The signals have from {min(found)} to {max(found)} samples, so their ridges "

@@ -1,27 +1,39 @@
 """`RidgeExtractor`: the whole method as one estimator, with signals in and ridges out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import astuple, replace
-from functools import partial
+from functools import cache, partial
 from itertools import cycle
 from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.batch import Batch, count, warn_once
-from .._core.checks import check_choice, check_rate, check_sampled_band, check_widths
+from .._core.batch import Batch, count, naming, warn_once
+from .._core.checks import (
+    as_python,
+    check_band,
+    check_choice,
+    check_rate,
+    check_sampled_band,
+    check_widths,
+)
 from .._core.storage import public
 from .._data.track import SearchResult, Track
 from .._enhancers.harmonic_sum import ORDERS_NEED_ONE_SIGN, check_orders
 from .._filtering.atom import Atom
 from .._filtering.windows import Band, movable_edges
-from .._input.signals import Joined, Signals, check_signals
+from .._input.arguments import highest_frequency
+from .._input.containers import check_signals
+from .._input.rates import check_rates, warn_if_ambiguous, with_rates
+from .._input.signals import Signals
+from .._results.description import median_frequencies
 from .._results.ridges import Ridges
 from .._search.scope import Search
 from .._search.search import find_ridges
 from .._tracking.detection import Settings
-from .._transformers.base import warn_if_too_short
+from .._transformers.base import check_length
 from .._transformers.fourier import WFTransformer
 from .base import FIT_SECONDS, Scheme
 
@@ -32,12 +44,14 @@ class RidgeExtractor(Scheme):
 
     This is the whole method in one step. It takes plain signals, and has the ``transform``,
     ``extract`` and ``score`` of a scheme. `extract_ridges` runs it on one signal, and adds
-    ``guide``, ``times`` and ``reference``, which this estimator does not take.
+    ``guide`` and ``times``, which this estimator does not take.
 
     Parameters
     ----------
-    fs : float, default=1.0
-        The sampling rate. Frequencies are in its unit, called Hz here.
+    fs : float or "auto", default=1.0
+        The sampling rate. Frequencies are in its unit, called Hz here. "auto" reads each signal's
+        time stamps, as `extract_ridges` does: frequencies are then in Hz, and a ridge has one value
+        for each stamp.
     fmin, fmax : float, optional
         The band to search, by default all of it. With ``orders``, the band of the fundamental.
     f0 : float, one for each channel, or "auto", default="auto"
@@ -48,6 +62,10 @@ class RidgeExtractor(Scheme):
         20 and perhaps none; it is for ``extract`` alone.
     orders : list of float, optional
         Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
+    reference_channels : list of int or str, optional
+        The positions or names of channels that record interference, such as an accelerometer's.
+        They are cancelled from the others, and not tracked. The others are numbered anew from 0;
+        if only one is left, the result has no channel axis.
     transient : bool, default=False
         Let ridges start and stop. The frequency is NaN where one is absent.
     false_alarm_rate : float, default=0.001
@@ -71,7 +89,9 @@ class RidgeExtractor(Scheme):
     Attributes
     ----------
     n_channels_ : int or None
-        The channels of each training signal, if they had that axis.
+        The channels that are tracked in each training signal, if they have that axis.
+    channel_names_ : list of str or None
+        The names of all the channels, if pandas or xarray gave any. Later signals must match.
 
     Examples
     --------
@@ -90,13 +110,14 @@ class RidgeExtractor(Scheme):
 
     def __init__(
         self,
-        fs: float = 1.0,
+        fs: float | Literal["auto"] = 1.0,
         *,
         fmin: float | None = None,
         fmax: float | None = None,
         f0: ArrayLike | Literal["auto"] = "auto",
         n_ridges: int | Literal["auto"] = 1,
         orders: ArrayLike | None = None,
+        reference_channels: Sequence[int | str] | None = None,
         transient: bool = False,
         false_alarm_rate: float = 0.001,
         refine: bool = True,
@@ -112,6 +133,7 @@ class RidgeExtractor(Scheme):
         self.f0 = f0
         self.n_ridges = n_ridges
         self.orders = orders
+        self.reference_channels = reference_channels
         self.transient = transient
         self.false_alarm_rate = false_alarm_rate
         self.refine = refine
@@ -125,6 +147,7 @@ class RidgeExtractor(Scheme):
         super()._check_parameters()
         check_task(self)
         check_widths(self.f0, alias=["auto"])
+        _check_reference_channels(self.reference_channels)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         is_fitted = "n_channels_" in state
@@ -134,37 +157,49 @@ class RidgeExtractor(Scheme):
         self._check_parameters()
         if reset:
             self._pools_levels = False
-        signals = check_signals(self, X, reset=reset)
+        signals = self._sampled(check_signals(self, X, reset=reset), reset)
+        signals = signals.for_search(self.reference_channels, self.joint)
         self._check_window(signals)
-        self._check_guides(signals.guides)
-        return Joined.of(signals) if self.joint else signals
+        self._check_guides(signals)
+        return signals
+
+    def _sampled(self, signals: Signals, reset: bool) -> Signals:
+        self._check_parameters()
+        highest = highest_frequency(self.fmin, self.fmax, self.iq, highest_order(self.orders))
+        signals = with_rates(signals, self.fs, highest)
+        check_rates(signals, {"fmax": self.fmax, "fmin": self.fmin})
+        return signals
 
     def _check_window(self, signals: Signals) -> None:
         """Raise or warn, as a transformer would, of a window or band that does not suit."""
-        search = search_for(self)
-        fs, fmin, fmax, _, iq, *_ = astuple(search.transform_band())
-        shortest = np.atleast_2d(min(signals.channels, key=lambda x: x.shape[-1]))[0]
-        given = check_widths(self.f0, alias=["auto"])
-        widths = given or [search.candidate_widths(len(shortest))[-1] / fs]
-        n_apart = 1 if self.joint else signals.n_channels or 1
-        if len(set(widths)) > 1 and len(widths) != n_apart:
+        given, n_apart = check_widths(self.f0, alias=["auto"]), signals.n_channels or 1
+        if len(set(given)) > 1 and len(given) != n_apart:
             raise ValueError(
-                f"f0={self.f0!r} has {len(widths)} widths, but each signal is searched as "
+                f"f0={self.f0!r} has {len(given)} widths, but each signal is searched as "
                 f"{count(n_apart, 'channel')}. Give one number, or one for each."
             )
-        for f0 in sorted(set(widths)):
-            transformer = WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq)
-            transformer.fit(Signals([shortest], None, None))
-            warn_if_too_short(Atom(False, "gaussian", f0), fs, fmax, signals)
+        rates, lengths = signals.rates(self.fs), signals.lengths
+        atoms: dict[float, Atom] = {}  # the longest window at each rate, on its shortest signal
+        for k in np.argsort(lengths, kind="stable").tolist():
+            if (rate := rates[k]) not in atoms:
+                with naming(k // n_apart) if signals.samplings else nullcontext():
+                    search = search_for(self, rate)
+                    widths = set(given) or {search.candidate_widths(lengths[k])[-1] / rate}
+                    for f0 in sorted(widths):
+                        check_window(search, f0, lengths[k])
+                atoms[rate] = Atom(False, "gaussian", max(widths))
+        problem = cache(lambda rate, n_times: check_length(atoms[rate], rate, 1, n_times))
+        warn_once(signals, list(map(problem, rates, lengths)))
 
-    def _check_guides(self, guides: Sequence[np.ndarray]) -> None:
+    def _check_guides(self, signals: Signals) -> None:
+        guides = signals.guides
         if guides and self.n_ridges not in (1, len(guides)):
             raise ValueError(
                 f"n_ridges={self.n_ridges!r}, but guide is for {len(guides)}. There is one ridge "
                 "for each guide: leave n_ridges out, or give a list of guides."
             )
-        band = search_for(self).band
         for points in guides:
+            band = search_for(self, signals.rates(self.fs)[0]).band
             if np.mean((points[:, 1] < (band.fmin or 0)) | (points[:, 1] > band.fmax)) > 0.5:
                 raise ValueError(
                     f"guide lies near {np.median(points[:, 1]):g}, outside the band from "
@@ -190,21 +225,32 @@ class RidgeExtractor(Scheme):
         return super()._seconds(batch) + FIT_SECONDS * len(batch.channels)
 
     def _find(self, batch: Any, error_bars: bool) -> list[SearchResult]:
-        widths = [f0 * self.fs for f0 in check_widths(self.f0, alias=["auto"])]
-        search = search_for(self)
-        search = replace(
-            search,
-            band=replace(search.band, pools_levels=self._pools_levels),
-            settings=replace(search.settings, error_bars=error_bars),
-            n_sensors=batch.n_sensors if self.joint else None,
-        )
+        @cache  # so that the signals of one rate share a search, and can be batched
+        def search_at(rate: float, f0: float | None) -> Search:
+            search = search_for(self, rate)
+            return replace(
+                search,
+                band=replace(search.band, pools_levels=self._pools_levels),
+                settings=replace(search.settings, error_bars=error_bars),
+                n_sensors=batch.n_sensors,
+                width=None if f0 is None else f0 * rate,
+            )
+
+        widths = cycle(check_widths(self.f0, alias=["auto"]) or [None])
+        tasks = list(zip(batch.channels, map(search_at, batch.rates(self.fs), widths)))
         workers = self._workers(self._seconds(batch))
         if len(batch.channels) > 1:  # threads would queue for the GIL
             workers = workers.as_processes()
-        tasks = list(zip(batch.channels, cycle(widths or [None])))
-        found = workers.fan_out(partial(find_ridges, search, batch.guides), tasks)
+        found = workers.fan_out(partial(find_ridges, batch.guides), tasks)
         warn_once(batch, [one.problem for one in found])
+        if any(one.ambiguity for one in batch.samplings):
+            warn_if_ambiguous(batch, list(map(_highest_ridge, batch.by_signal(found))))
         return [one for channels in batch.by_signal(found) for one in _with_equal_counts(channels)]
+
+
+def _highest_ridge(channels: Sequence[SearchResult]) -> float:
+    """Return the greatest size of a ridge's median frequency in the channels of one signal."""
+    return float(np.nanmax(abs(np.hstack([0, *map(median_frequencies, channels)]))))
 
 
 def _with_equal_counts(channels: Sequence[SearchResult]) -> Iterator[SearchResult]:
@@ -214,6 +260,21 @@ def _with_equal_counts(channels: Sequence[SearchResult]) -> Iterator[SearchResul
         blank = np.full(found.tfr.timeline.n_frames, np.nan)
         absent = Track(blank, blank, blank, np.ones(len(blank)))
         yield replace(found, tracks=[*found.tracks, *[absent] * (most - len(found.tracks))])
+
+
+def _check_reference_channels(given: Any) -> None:
+    """Require None, or a list of positions or names."""
+    is_list = np.iterable(given) and isinstance(given, Collection) and not isinstance(given, str)
+    if given is not None and not (is_list and all(type(as_python(k)) in (int, str) for k in given)):
+        raise TypeError(
+            f"reference_channels={given!r} is not valid: give a list of the positions or the names "
+            "of channels, such as [1, 2, 3], or None."
+        )
+
+
+def highest_order(orders: Any) -> float:
+    """Return the highest of the parameter ``orders``; 1 for None."""
+    return 1.0 if orders is None else check_orders(orders)[-1]
 
 
 class Task(Protocol):
@@ -243,14 +304,24 @@ def check_task(task: Task) -> None:
             raise ValueError(ORDERS_NEED_ONE_SIGN)
 
 
-def search_for(task: Task) -> Search:
-    """Return the `Search` of one channel that a task asks for, with no window set."""
-    fs, iq = float(task.fs), bool(task.iq)
+def search_for(task: Task, fs: float) -> Search:
+    """Return the `Search` that a task asks for in one channel at a rate, with no window set."""
+    fs, iq = float(fs), bool(task.iq)
     fmin = (-fs / 2 if iq else None) if task.fmin is None else float(task.fmin)
     fmax = fs / 2 if task.fmax is None else float(task.fmax)
+    if task.fs == "auto":  # a clock may be slightly too slow for the band
+        fmin, fmax = fmin and max(fmin, -fs / 2), min(fmax, fs / 2)
+        check_band(fmin or 0, fmax)
     return Search(
         Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
         None if task.orders is None else check_orders(task.orders),
         Settings(task.n_ridges, bool(task.transient), task.false_alarm_rate),
         refine=bool(task.refine),
     )
+
+
+def check_window(search: Search, f0: float, n_times: int) -> None:
+    """Have a transformer object if a window does not suit the band, or a signal of ``n_times``."""
+    fs, fmin, fmax, _, iq, *_ = astuple(search.transform_band())
+    silence = Signals([np.broadcast_to(0.0, n_times)], None, None)  # takes no memory
+    WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(silence)

@@ -10,7 +10,7 @@ from .._core.storage import public
 from .._data.imported import Imported
 from .._data.track import SearchResult
 from .._fitting.fit import refine_each
-from .._input.signals import check_signals, forget_width
+from .._input.containers import check_signals, forget_width
 from .base import FIT_SECONDS, Scheme
 from .ridge_tracker import RidgeTracker
 

@@ -24,12 +24,12 @@ _BATCH_SAMPLES = 1 << 15  # the transforms of this many samples stay near the pr
 
 
 def find_ridges(
-    search: Search, guides: Sequence[np.ndarray], tasks: Sequence[tuple[np.ndarray, float | None]]
+    guides: Sequence[np.ndarray], tasks: Sequence[tuple[np.ndarray, Search]]
 ) -> list[SearchResult]:
-    """Return the ridges of each task: a recording, and its window in samples or None for any."""
+    """Return the ridges of each task: a recording, and what to seek in it."""
     found: list[SearchResult] = []
     for same in batches(tasks, lambda task: (task[1], task[0].shape)):
-        own = replace(search, width=same[0][1])
+        own = same[0][1]
         recordings = [usable_rows(own, recording) for recording, _ in same]
         for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
             finders = [partial(_search_one, recording=recording) for recording in batch]
@@ -38,7 +38,7 @@ def find_ridges(
                 if guides
                 else _search_batch(own, batch)
             )
-    return [_with_problem(one, search) for one in found]
+    return [_with_problem(one, search) for one, (_, search) in zip(found, tasks)]
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike
 from .._core.checks import as_python, check_n_ridges, check_number
 from .._core.storage import current_names, public
 from .._data.axes import GAUSSIAN_DURATION
-from .._input.signals import Signals
-from .._schemes.ridge_extractor import check_task, search_for
+from .._input.signals import MAX_WINDOW_PER_SIGNAL
+from .._schemes.ridge_extractor import check_task, check_window, search_for
 from .._search.scope import Search
-from .._transformers.base import MAX_WINDOW_PER_SIGNAL
-from .._transformers.fourier import WFTransformer
 from .chunks import Buffer, Layout, check_chunk
 from .part import PAST_THE_LAST, StreamPart
 from .schedule import BlockSchedule
@@ -110,7 +108,7 @@ class RidgeStream:
         self.refine, self.joint, self.iq = refine, joint, iq
         self.__setstate__(vars(self))  # for its conversion of numbers
         self._check_parameters()
-        self.orders = search_for(self).orders  # a copy, which the caller cannot change
+        self.orders = search_for(self, self.fs).orders  # a copy, which the caller cannot change
         self._state: StreamState | None = None
         self._is_flushed = False
 
@@ -182,7 +180,7 @@ class RidgeStream:
     def _schedule_for(self, layout: Layout | None) -> BlockSchedule:
         n_sensors = layout.n_sensors if self.joint and layout else None
         width = None if isinstance(self.f0, str) else float(self.f0 * self.fs)
-        search = search_for(self)
+        search = search_for(self, self.fs)
         band = replace(search.band, is_summarised=False)
         search = replace(search, band=band, n_sensors=n_sensors, width=width)
         latency = math.floor(min(self.latency * self.fs, _MOST_LATENCY) + 1e-9)
@@ -197,6 +195,7 @@ class RidgeStream:
         return StreamPart.blank(times, shape)
 
     def _check_parameters(self) -> None:
+        check_number("fs", self.fs)
         check_task(self)
         check_number("latency", self.latency, infinite=True)
         check_number("step", self.step, alias=[None])
@@ -212,13 +211,10 @@ class RidgeStream:
                 f"step={self.step!r} is in seconds, and under a sample at fs={self.fs:g}: give "
                 f"{_rounded_up(1 / self.fs):g} or more."
             )
-        search, f0 = search_for(self), None if isinstance(self.f0, str) else self.f0
+        search, f0 = search_for(self, self.fs), None if isinstance(self.f0, str) else self.f0
         _check_latency(self.latency, search, f0)
-        if f0 is not None:  # have a transformer object to a window that does not suit the band
-            fs, fmin, fmax, _, iq, *_ = astuple(search.transform_band())
-            n_times = max(math.ceil(min(f0 * fs, _MOST_LATENCY)), 2)
-            silence = Signals([np.broadcast_to(0.0, n_times)], None, None)  # takes no memory
-            WFTransformer(fs, fmin=fmin, fmax=fmax, f0=f0, iq=iq).fit(silence)
+        if f0 is not None:
+            check_window(search, f0, max(math.ceil(min(f0 * self.fs, _MOST_LATENCY)), 2))
 
 
 def _check_latency(latency: float, search: Search, f0: float | None) -> None:

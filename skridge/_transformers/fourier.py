@@ -21,8 +21,9 @@ class WFTransformer(Transformer):
 
     Parameters
     ----------
-    fs : float, default=1.0
-        The sampling rate. Frequencies are in its unit, called Hz here.
+    fs : float or "auto", default=1.0
+        The sampling rate. Frequencies are in its unit, called Hz here. "auto" reads each signal's
+        time stamps, and resamples it to the rate of the slowest training signal.
     fmin, fmax : float, optional
         The band. By default, from one frequency resolution up to the Nyquist frequency.
     f0 : float or "auto", default="auto"
@@ -55,6 +56,8 @@ class WFTransformer(Transformer):
 
     Attributes
     ----------
+    fs_ : float
+        The sampling rate of the transform.
     f0_, fstep_ : float
         The width of the window and the step between bins (their median, given ``freqs``).
     freqs_ : ndarray of shape (n_freqs,)
@@ -77,7 +80,7 @@ class WFTransformer(Transformer):
 
     def __init__(
         self,
-        fs: float = 1.0,
+        fs: float | Auto = 1.0,
         *,
         fmin: float | None = None,
         fmax: float | None = None,
@@ -120,7 +123,7 @@ class WFTransformer(Transformer):
         return Atom(False, check_shape("window", self.window), f0)
 
     def _fit_f0(self, signals: Sequence[np.ndarray], fmin: float | None, fmax: float) -> float:
-        fs = float(self.fs)
+        fs = float(self._rate)
         if isinstance(self.f0, str):
             return choose_width(signals, Band(fs, fmin, fmax, iq=bool(self.iq))) / fs
         if one_width(self.f0) * fs < 0.5:

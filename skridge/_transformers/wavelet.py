@@ -23,8 +23,9 @@ class WaveletTransformer(Transformer):
 
     Parameters
     ----------
-    fs : float, default=1.0
-        The sampling rate. Frequencies are in its unit, called Hz here.
+    fs : float or "auto", default=1.0
+        The sampling rate. Frequencies are in its unit, called Hz here. "auto" reads each signal's
+        time stamps, and resamples it to the rate of the slowest training signal.
     fmin, fmax : float, optional
         The band. By default it ends at the Nyquist frequency, and starts where the time
         resolution is two thirds of the shortest training signal (two of its cycles, for ``f0=1``)
@@ -54,6 +55,8 @@ class WaveletTransformer(Transformer):
 
     Attributes
     ----------
+    fs_ : float
+        The sampling rate of the transform.
     f0_, n_voices_ : float
         The width of the wavelet and the bins to an octave (their median, given ``freqs``).
     freqs_ : ndarray of shape (n_freqs,)
@@ -76,7 +79,7 @@ class WaveletTransformer(Transformer):
 
     def __init__(
         self,
-        fs: float = 1.0,
+        fs: float | Auto = 1.0,
         *,
         fmin: float | None = None,
         fmax: float | None = None,

@@ -38,6 +38,7 @@ def numbers_of(function, kind=None):
     for name, parameter in inspect.signature(function).parameters.items():
         words = set(re.findall(r"\w+", str(parameter.annotation)))
         is_array = "_SupportsArray" in words  # older NumPy spells out ArrayLike, with its numbers
+        is_array |= "Sequence" in words
         if name in VALUES or (words & {"int", "float"} and not is_array):
             value = VALUES[name]
             is_integer = "int" in words and "float" not in words
