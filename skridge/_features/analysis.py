@@ -9,7 +9,6 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._core.batch import Batch
-from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR
 from .._enhancers.references import ReferenceSuppressor
 from .._input.signals import Signals
@@ -18,9 +17,6 @@ from .._schemes.base import Scheme
 from .._schemes.ridge_extractor import RidgeExtractor
 from .._transformers.base import Transformer
 from .spectral_columns import plain_tfr
-
-#: Of a signal's length. So much silence, some 100 dB down, lowers the ``level`` columns by 1 dB.
-_LEAST_PADDING = 0.01
 
 
 class Analysis(NamedTuple):
@@ -46,22 +42,6 @@ class Analysis(NamedTuple):
     def is_joint(self) -> bool:
         """Whether the channels share their ridges."""
         return self.ridges.channels[0].tfr.is_joint
-
-    @property
-    def has_flat_padding(self) -> bool:
-        """Whether all live channels seem to be padded with a constant, such as zeros."""
-        live = [one.timeline for one in self.spectra if one.source.power > 0]
-        return bool(live) and all(map(_has_flat_padding, live))
-
-
-def _has_flat_padding(timeline: Timeline) -> bool:
-    """Return whether a run of equal samples at an end is unlike any pause within the signal."""
-    if not len(timeline.flat_runs):
-        return False
-    (starts, stops), span = timeline.flat_runs.T, timeline.recorded
-    lengths, is_at_end = stops - starts, (starts == span.start) | (stops == span.stop)
-    least = max(2 * lengths.max(initial=0, where=~is_at_end), _LEAST_PADDING * len(span))
-    return bool(lengths.sum(where=is_at_end) > least)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.filters import gaussian_filter
 from .._filtering.envelope import envelope_above
 from .._input.gaps import fill_gaps
 from .._results.channel import ChannelRidges
@@ -15,6 +16,9 @@ from .._results.ridges import Ridges
 #: room for that order's modulation, and where it is open, at the next harmonic.
 _STOPPED, _PASSED = 0.25, 1.0
 _FASTEST = 0.95  # the quantile that stands for a ridge's top frequency, as its ends may stray
+_DRIFT = (
+    2.0  # cycles: a Gaussian of this deviation passes under 1% at a quarter of the ridge's rate
+)
 
 
 class RidgeClock(NamedTuple):
@@ -45,12 +49,25 @@ class RidgeClock(NamedTuple):
 
     def envelope(self, rows: np.ndarray) -> np.ndarray:
         """Return the envelope of what lies above the ridge's orders in ``rows``; NaN in gaps."""
+        if not (fastest := self._fastest()):
+            return np.zeros(rows.shape)
+        top, whole = max(self.channels[0].orders), self.filled(rows)
+        envelope = envelope_above(whole, (top + _STOPPED) * fastest, (top + _PASSED) * fastest)
+        return np.where(np.isnan(rows), np.nan, envelope)
+
+    def filled(self, rows: np.ndarray) -> np.ndarray:
+        """Return ``rows`` with their gaps filled in and their drift removed, if they have gaps.
+
+        With the drift, the cycles on either side of a gap would not meet.
+        """
+        if not (np.isnan(rows).any() and (fastest := self._fastest())):
+            return rows
+        rows = np.nan_to_num([np.asarray(fill_gaps(row, 1 / fastest)) for row in rows])
+        return rows - gaussian_filter(rows.real, min(_DRIFT / fastest, rows.shape[1]))
+
+    def _fastest(self) -> float:
+        """Return the ridge's top frequency in cycles a sample, or 0 if it is never present."""
         first = self.channels[0]
         rates = abs(first.tfr.grid.frequency(first.tracks[self.ridge].norm_freq))
-        if not len(rates := rates[rates > 0] / first.tfr.timeline.fs):
-            return np.zeros(rows.shape)
-        fastest, top = np.quantile(rates, _FASTEST), max(first.orders)
-        if (is_missing := np.isnan(rows)).any():
-            rows = np.nan_to_num([np.asarray(fill_gaps(row, 1 / fastest)) for row in rows])
-        envelope = envelope_above(rows, (top + _STOPPED) * fastest, (top + _PASSED) * fastest)
-        return np.where(is_missing, np.nan, envelope)
+        rates = rates[rates > 0] / first.tfr.timeline.fs
+        return float(np.quantile(rates, _FASTEST)) if len(rates) else 0.0

@@ -1,6 +1,6 @@
 """The columns of a table of features: which there are, and their values for some signals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from .._core.batch import batches
 from .._core.storage import Record
+from .._data.axes import Timeline
 from .._data.channel_tfr import ChannelTFR, batch_size
+from .._data.coverage import window_samples
 from .._input.rates import check_rates
 from .._input.signals import Signals
 from .._schemes.base import column_names
@@ -21,6 +23,9 @@ from .spectral_columns import Bands, describe_spectra, spectrum_batches
 
 GROUPS = "ridge", "spectrum", "contour", "cycle", "order_spectrum"
 _ALIASES = {"ridge": ["ridge"], "all": ["ridge", "spectrum"]}
+#: Of a signal's length. So much silence, some 100 dB down, lowers the ``level`` columns by 1 dB.
+_LEAST_PADDING = 0.01
+_MOST_FILLED = 0.1  # of the samples. Filled in, they take 0.5 dB off the noise
 
 
 def check_groups(features: Any) -> tuple[str, ...]:
@@ -77,6 +82,24 @@ class Columns(Record):
         """Refuse a signal whose own rate is too low for the bands of "spectrum"."""
         if self.bands is not None:
             check_rates(signals, {"the top of the 'spectrum' columns": abs(self.bands.fine).max()})
+
+    def problems(self, signal: Analysis) -> Iterator[str]:
+        """Yield a warning for each way in which a signal's row depends on what it lacks."""
+        live = [one for one in signal.spectra if one.source.power > 0]
+        if live and all(_has_flat_padding(one.timeline) for one in live):
+            yield (
+                "starts or ends with a long run of equal samples, which its columns count as "
+                "silence. If that is padding, make it NaN, or pass each signal at its own length."
+            )
+        if (
+            self.cycle_groups
+            and (share := max(map(_in_short_gaps, live), default=0)) > _MOST_FILLED
+        ):
+            yield (
+                f"lacks {share:.0%} of its samples in short gaps. The groups 'cycle' and "
+                "'order_spectrum' must bridge those, and so see less noise than there is, or no "
+                "whole cycle. Leave them out, unless all signals have such gaps."
+            )
 
     def names(self, n_channels: int | None, n_ridges: int) -> np.ndarray:
         """Return the name of each column."""
@@ -138,3 +161,21 @@ class Columns(Record):
         # Side by side, the rows of the clocks run by channel and then by ridge, joined or not.
         parts += [np.hstack([one[g] for one in of_cycles]).ravel() for g in self.cycle_groups]
         return np.concatenate(parts)
+
+
+def _has_flat_padding(timeline: Timeline) -> bool:
+    """Return whether a run of equal samples at an end is unlike any pause within the signal."""
+    if not len(timeline.flat_runs):
+        return False
+    (starts, stops), span = timeline.flat_runs.T, timeline.recorded
+    lengths, is_at_end = stops - starts, (starts == span.start) | (stops == span.stop)
+    least = max(2 * lengths.max(initial=0, where=~is_at_end), _LEAST_PADDING * len(span))
+    return bool(lengths.sum(where=is_at_end) > least)
+
+
+def _in_short_gaps(tfr: ChannelTFR) -> float:
+    """Return the share of a channel's samples that lie in gaps shorter than its window."""
+    if not len(tfr.timeline.gaps):
+        return 0.0
+    lengths = np.diff(tfr.timeline.gaps)
+    return float(lengths.sum(where=lengths < window_samples(tfr)) / tfr.timeline.n_times)

@@ -55,10 +55,15 @@ def describe_cycles(
     "cycle" has a row for each channel, and "order_spectrum" one for all. With no whole cycle, the
     columns are 0.
     """
-    n_channels, rows = len(rows), _centred_and_scaled(rows)
+    n_channels, is_missing, rows = (
+        len(rows),
+        np.isnan(rows),
+        clock.filled(_centred_and_scaled(rows)),
+    )
     if "order_spectrum" in groups:
         # The slope lifts the high frequencies, in which impacts ring, over the next harmonics.
         rows = np.vstack([rows, clock.envelope(_slope(rows))])
+    rows[np.resize(is_missing, rows.shape)] = np.nan
     cycles = clock.cycles(rows, _STEPS, _sample_of_cycles).real
     n_rows = {"cycle": n_channels, "order_spectrum": 1}
     columns = {group: np.zeros((n_rows[group], len(CYCLE_NAMES[group]))) for group in groups}

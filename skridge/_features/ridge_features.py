@@ -25,10 +25,6 @@ from .cycle_columns import CYCLE_NAMES
 
 _EXAMPLES = 9  # signals whose windows set the bands
 _SAME_RIDGES = "Find the ridges with a number as n_ridges, not with 'auto'."
-_FLAT_PADDING = (
-    "starts or ends with a long run of equal samples, which its columns count as silence. If that "
-    "is padding, make it NaN, or pass a list of the signals at their own lengths."
-)
 
 
 @public
@@ -308,8 +304,8 @@ class RidgeFeatures(Step):
     def _describe(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
         """Return the rows of some signals of ``X``, given their analyses by index."""
         analyses = list(known.values())
-        padded = [k for k, one in known.items() if self._cuts_padding and one.has_flat_padding]
-        report(X, [Problem(k, _FLAT_PADDING, UserWarning) for k in padded])
+        texts = [(k, text) for k, one in known.items() for text in self._columns.problems(one)]
+        report(X, [Problem(*one, UserWarning) for one in texts if self._cuts_padding])
         if (layouts := {one.layout for one in analyses}) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import fill_between, nanmedian, size_weighted_median
+from .._core.arrays import nanmedian, size_weighted_median
 from .._core.batch import batches
 from .._core.storage import Record
 from .._data.axes import Grid
@@ -149,7 +149,8 @@ def _as_recorded(
     shares = coverage(within, at, window_samples(tfr) / np.sqrt(2))  # of the window's energy
     is_kept = shares >= ENOUGH * size_weighted_median(shares)
     density, frames, shares = density[:, frames[is_kept]], frames[is_kept], shares[is_kept, None]
-    is_noise = np.minimum(_white_noise(density)[..., None] / density.mean(axis=1)[:, None], 1)
+    spectrum = density.mean(axis=1, keepdims=True)
+    is_noise = np.minimum(_white_noise(spectrum) / spectrum, 1)
     return density * (1 + is_noise * (1 / shares - 1)), frames - frames[0]
 
 
@@ -240,8 +241,8 @@ def _time_columns(psd: _PowerDensity, bands: Bands, noise: np.ndarray) -> _Named
 
 def _modulation_rate(envelope: np.ndarray, psd: _PowerDensity, sharpness: int) -> np.ndarray:
     """Return the mean frequency of a modulation in Hz; with a sharpness of 2, about its peak."""
-    change = envelope / envelope.mean(axis=1, keepdims=True) - 1
-    change = fill_between(change, psd.frames, psd.frames[-1] + 1)
+    change = np.zeros((len(envelope), psd.frames[-1] + 1))
+    change[:, psd.frames] = envelope / envelope.mean(axis=1, keepdims=True) - 1
     power = abs(np.fft.rfft(change)) ** 2
     return _centroid(np.fft.rfftfreq(change.shape[1], 1 / psd.frame_rate), power**sharpness)
 

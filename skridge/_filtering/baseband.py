@@ -10,10 +10,12 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from .._core.arrays import runs
 from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
-from .._input.conditioning import condition, condition_iq, of_recorded, summarise
+from .._input.conditioning import Scale, condition, condition_iq, of_recorded, summarise
+from .._input.gaps import fill_gaps, is_missing, recorded_span
 from .._input.prediction import predict_ends_in_place, predict_real_ends_in_place
 from .atom import Response
 
@@ -68,7 +70,7 @@ class Passband:
     iq: bool
     is_rough: bool = False  # whether a wide band may stay real, to be cut at 0 Hz in each block
     is_summarised: bool = True
-    counts_gaps: bool = False  # whether its deviation and summary are of filled samples too
+    counts_gaps: bool = False  # as it did up to 0.3.0
 
     @classmethod
     def around(
@@ -92,8 +94,8 @@ class Passband:
         x = z[:, margin : margin + n_times]
         scales = self._condition(signals, x)
         summaries = list(summarise(signals, x)) if self.is_summarised else [None] * len(x)
-        for k, (gain, deviation, gaps) in enumerate(scales):
-            if len(gaps) and deviation > 0 and not self.counts_gaps:
+        for k, (gain, deviation, gaps) in enumerate(scales if self._skips_gaps else ()):
+            if len(gaps) and deviation > 0:
                 deviation, summaries[k] = of_recorded(signals[k], x[k], gaps)
                 scales[k] = gain, deviation, gaps
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25
@@ -111,11 +113,26 @@ class Passband:
             for row, (gain, deviation, gaps), summary in zip(z, scales, summaries)
         ]
 
-    def _condition(
-        self, signals: Sequence[np.ndarray], out: np.ndarray
-    ) -> list[tuple[float, float, np.ndarray]]:
+    @property
+    def _skips_gaps(self) -> bool:
+        """Whether the trend, the deviation and the summary are of the recorded samples alone."""
+        return self.is_summarised and not self.counts_gaps
+
+    def _condition(self, signals: Sequence[np.ndarray], out: np.ndarray) -> list[Scale]:
+        """Do as `condition`. Padding has no say in the trend, and is filled in after that."""
         if self.iq:
             return condition_iq(signals, self.longest, out)
+        spans = [recorded_span([x]) for x in signals if self._skips_gaps]
+        if all(span.stop - span.start == out.shape[1] for span in spans):
+            return self._detrend(signals, out)
+        scales, out[:] = [], np.nan
+        for x, span, row in zip(signals, spans, out):
+            ((gain, deviation, _),) = self._detrend([x[span]], row[None, span])
+            row[:] = np.asarray(fill_gaps(row, self.longest))
+            scales.append((gain, deviation, runs(is_missing(x))))
+        return scales
+
+    def _detrend(self, signals: Sequence[np.ndarray], out: np.ndarray) -> list[Scale]:
         # A cubic would take part of an oscillation that has only a few cycles.
         degree = min(3 if self.fmin * out.shape[1] >= 8 else 1, out.shape[1] - 1)
         return condition(signals, degree if self.detrend else -1, self.longest, out)

@@ -8,16 +8,19 @@ import numpy as np
 
 from .._core.arrays import NO_GAPS, fill_nan, mask_of_runs, quantiles, runs
 from .._core.jit import kernel
-from .gaps import fill_gaps
+from .gaps import fill_gaps, is_missing
 
 SUMMARY = "mean", "low", "median", "high", "trend", "skew", "kurtosis"
 _LEAST_FLAT = 32  # samples: six durations of the shortest window that is ever chosen
 _N_KEPT = 4093  # samples for the summary; a prime, so seldom in step with an oscillation
 
+#: A signal's gain, its standard deviation in units of that, and its gaps as (n_gaps, 2).
+Scale = tuple[float, float, np.ndarray]
+
 
 def condition(
     signals: Sequence[np.ndarray], degree: int, duration: float, out: np.ndarray
-) -> list[tuple[float, float, np.ndarray]]:
+) -> list[Scale]:
     """Write each ``(x - trend) / gain`` to a row of ``out``. Return its gain, deviation and gaps.
 
     The trend is a polynomial of the given ``degree``, or nothing for -1. The standard deviation is
@@ -48,9 +51,7 @@ def _write_scaled(
     return gain, deviation
 
 
-def condition_iq(
-    signals: Sequence[np.ndarray], duration: float, out: np.ndarray
-) -> list[tuple[float, float, np.ndarray]]:
+def condition_iq(signals: Sequence[np.ndarray], duration: float, out: np.ndarray) -> list[Scale]:
     """Do as `condition` for I/Q signals, but remove no trend: 0 Hz is a frequency like any.
 
     The standard deviation is that of a real signal with the same transform.
@@ -73,7 +74,7 @@ def flat_runs(x: np.ndarray) -> np.ndarray:
     between = x[step * repeats[:, None] + np.arange(0, step, 3)]
     if np.any((between != between[:, :1]) & ~np.isnan(between), axis=1).all():
         return NO_GAPS
-    is_known = ~(np.ma.getmask(x) | np.isnan(values := np.asarray(x)))
+    is_known, values = ~is_missing(x), np.asarray(x)
     values = values if is_known.all() else values[is_known]
     ends = runs(values[1:] == values[:-1])  # the first sample of each run, and its last
     ends = ends[ends[:, 1] - ends[:, 0] + 1 >= _LEAST_FLAT]

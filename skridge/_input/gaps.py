@@ -3,14 +3,14 @@
 Zeros would give every oscillation side bands, at the rates at which the gaps recur. So the gaps get
 their expected values: spectral *lines* that are detected over the noise continue through them, and
 the rest is predicted as coloured noise. White noise is predicted as 0. If there are gaps,
-both public functions return a masked array, whose mask is True where nothing was recorded.
+both functions that fill them return a masked array, whose mask is True where nothing was recorded.
 
 The lines are found by Högbom's CLEAN on short-time spectra. Each round takes the strongest peaks of
 the residual, but none that may be the side band of another, and adds to the lines what the residual
 holds at all the peaks taken so far.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
@@ -73,6 +73,20 @@ def fill_gaps_with_lines(x: np.ndarray, duration: float) -> np.ndarray:
         return x
     longest = _LONGEST_FRAME * max(duration, _MIN_DURATION)
     return np.ma.masked_array(_fill(x, longest, partial(_line_estimate, longest=longest)), missing)
+
+
+def recorded_span(rows: Sequence[np.ndarray]) -> slice:
+    """Return the samples from the first that any of the ``rows`` has to the last; all, for none."""
+    first = rows[0]
+    if type(first) is np.ndarray and first[0] == first[0] and first[-1] == first[-1]:  # is no NaN
+        return slice(0, len(first))
+    recorded = np.flatnonzero(~np.all(list(map(is_missing, rows)), axis=0))
+    return slice(int(recorded[0]), int(recorded[-1]) + 1) if len(recorded) else slice(0, len(first))
+
+
+def is_missing(x: np.ndarray) -> np.ndarray:
+    """Return a mask of the samples that were not recorded, whether or not they are filled in."""
+    return np.ma.getmaskarray(x) | np.isnan(np.asarray(x))
 
 
 def _fill(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.batch import Batch, count
+from .gaps import recorded_span
 from .resampling import Sampling
 from .stamps import TimeAxis
 
@@ -106,10 +107,9 @@ class Signals(Batch[np.ndarray]):
 
 def _without_padding(rows: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
     """Return the channels of one signal without the samples at either end that all of them lack."""
-    if not np.isnan(rows[0][0]) and not np.isnan(rows[0][-1]):
+    span, n_times = recorded_span(rows), len(rows[0])
+    if span.stop - span.start == n_times:
         return rows
-    if not len(recorded := np.flatnonzero(~np.isnan(rows).all(axis=0))):
-        return rows
-    least = -(-len(rows[0]) // MAX_WINDOW_PER_SIGNAL)
-    start = min(recorded[0], len(rows[0]) - least)
-    return [x[start : max(recorded[-1] + 1, start + least)] for x in rows]
+    least = -(-n_times // MAX_WINDOW_PER_SIGNAL)
+    start = min(span.start, n_times - least)
+    return [x[start : max(span.stop, start + least)] for x in rows]
