@@ -77,6 +77,10 @@ class Batch(Generic[Channel]):
         """The leading axes of a result: signals, then channels if the input had them."""
         return (len(self),) if self.n_channels is None else (len(self), self.n_channels)
 
+    def in_working_order(self, signals: np.ndarray) -> np.ndarray:
+        """Return some indices in an order that brings together those which can share an array."""
+        return signals
+
     def by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
         """Return ``results``, which has one item for each channel, grouped by signal."""
         width = self.n_channels or 1

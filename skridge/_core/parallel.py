@@ -101,6 +101,7 @@ class Workers:
             # The stages divide so few signals better themselves: by channel, or in time.
             _write_each(work(batch), which, out)
             return
+        which = batch.in_working_order(which)
         workers = self.as_processes() if batch.is_light else self
         samples = np.cumsum(np.reshape(batch.lengths, (len(batch), -1)).sum(axis=1)[which])
         n_chunks = min(max(workers.n_tasks, math.ceil(samples[-1] / _CHUNK_SAMPLES)), len(which))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -15,7 +15,7 @@ from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
 from .._input.conditioning import Scale, condition, condition_iq, of_recorded, summarise
-from .._input.gaps import fill_gaps, is_missing, recorded_span
+from .._input.gaps import is_missing, recorded_span
 from .._input.prediction import predict_ends_in_place, predict_real_ends_in_place
 from .atom import Response
 
@@ -87,7 +87,23 @@ class Passband:
         """Return the baseband of each of ``signals``, which have one length and one type."""
         n_times = len(signals[0])
         factor, taps = _decimator(self.low, self.high, min(self.shortest / 2, n_times / 8))
-        origin = math.ceil(self.radius / factor)
+        spans = [recorded_span([x]) for x in signals if self._skips_gaps]
+        if all(span.stop - span.start == n_times for span in spans):
+            return self._extract(signals, factor, taps)
+        return [self._of_span(x, span, factor, taps) for x, span in zip(signals, spans)]
+
+    def _of_span(self, x: np.ndarray, span: slice, factor: int, taps: np.ndarray) -> Baseband:
+        """Return the baseband of a padded signal: that of its ``span`` alone, among zeros."""
+        is_too_short = span.stop - span.start < 2 * (len(taps) + factor)
+        first, stop = (0, len(x)) if is_too_short else (span.start // factor, span.stop)
+        (own,) = self._extract([x[first * factor : stop]], factor, taps)
+        after = (len(x) - 1) // factor - (stop - 1) // factor
+        return replace(own, samples=np.pad(own.samples, (first, after)), gaps=runs(is_missing(x)))
+
+    def _extract(
+        self, signals: Sequence[np.ndarray], factor: int, taps: np.ndarray
+    ) -> list[Baseband]:
+        n_times, origin = len(signals[0]), math.ceil(self.radius / factor)
         is_uncut = self.is_rough and factor == 1 and not self.iq
         margin = origin * is_uncut
         z = np.empty((len(signals), n_times + 2 * margin), np.complex64 if self.iq else np.float32)
@@ -115,24 +131,12 @@ class Passband:
 
     @property
     def _skips_gaps(self) -> bool:
-        """Whether the trend, the deviation and the summary are of the recorded samples alone."""
+        """Whether padding is left out, and the deviation and summary count no gap."""
         return self.is_summarised and not self.counts_gaps
 
     def _condition(self, signals: Sequence[np.ndarray], out: np.ndarray) -> list[Scale]:
-        """Do as `condition`. Padding has no say in the trend, and is filled in after that."""
         if self.iq:
             return condition_iq(signals, self.longest, out)
-        spans = [recorded_span([x]) for x in signals if self._skips_gaps]
-        if all(span.stop - span.start == out.shape[1] for span in spans):
-            return self._detrend(signals, out)
-        scales, out[:] = [], np.nan
-        for x, span, row in zip(signals, spans, out):
-            ((gain, deviation, _),) = self._detrend([x[span]], row[None, span])
-            row[:] = np.asarray(fill_gaps(row, self.longest))
-            scales.append((gain, deviation, runs(is_missing(x))))
-        return scales
-
-    def _detrend(self, signals: Sequence[np.ndarray], out: np.ndarray) -> list[Scale]:
         # A cubic would take part of an oscillation that has only a few cycles.
         degree = min(3 if self.fmin * out.shape[1] >= 8 else 1, out.shape[1] - 1)
         return condition(signals, degree if self.detrend else -1, self.longest, out)

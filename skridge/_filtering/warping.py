@@ -5,13 +5,13 @@ the output rate where that is the slower, and elsewhere the signal's Nyquist fre
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from .._core.arrays import is_within
-from .._core.batch import batches
 from .._core.jit import kernel
 from .._data.channel_tfr import BLOCK_SIZE
 from .._input.conditioning import flat_runs
@@ -49,24 +49,20 @@ def at_rate(tasks: Sequence[tuple[np.ndarray, float]]) -> list[np.ndarray]:
     The filter is half open at the lower Nyquist frequency, so that all of a band up to that stays.
     Gaps and runs of equal samples keep their places.
     """
-    signals: list[np.ndarray] = []
-    for same in batches(tasks, lambda t: (t[0].shape, t[0].dtype, t[1]), _batch_size):
-        rows, (n_times,), ratio = [x for x, _ in same], same[0][0].shape, same[0][1]
-        if abs(ratio - 1) * n_times < _NO_DRIFT:
-            signals += rows
-            continue
+    signals, kinds = [x for x, _ in tasks], defaultdict(list)
+    for k, (x, ratio) in enumerate(tasks):
+        if abs(ratio - 1) * len(x) > _NO_DRIFT:
+            kinds[len(x), x.dtype, ratio, k * len(x) // BLOCK_SIZE].append(k)
+    for (n_times, dtype, ratio, _), members in kinds.items():
         at = np.arange(int((n_times - 1) * ratio + _NO_DRIFT) + 1) / ratio
-        filled = np.array([np.asarray(fill_gaps(x, 0)) for x in rows])
+        filled = np.array([np.asarray(fill_gaps(signals[k], 0)) for k in members])
         resampled = resample_at(filled, at, np.full(n_times, ratio / (2 * _CUTOFF)))
         nearest = np.rint(at).astype(int)
-        for x, new in zip(rows, resampled.astype(filled.dtype)):
-            is_kept = np.isnan(x[nearest]) | is_within(flat_runs(x), nearest)
-            signals.append(np.where(is_kept, x[nearest], new))
+        for k, new in zip(members, resampled.astype(dtype)):
+            old = signals[k][nearest]
+            is_kept = np.isnan(old) | is_within(flat_runs(signals[k]), nearest)
+            signals[k] = np.where(is_kept, old, new)
     return signals
-
-
-def _batch_size(task: tuple[np.ndarray, float]) -> int:
-    return BLOCK_SIZE // len(task[0])
 
 
 def _padded(rows: np.ndarray, margin: int) -> np.ndarray:

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+_PIECE = 1 << 16  # values that are checked at a time
+
 
 def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
     """Return ``x`` in single precision if that is exact, else double, with NaN where missing."""
     if scipy.sparse.issparse(x):
         raise TypeError(f"{name} is sparse, which is not supported: pass {name}.toarray().")
-    if hasattr(x, "get_data") and not hasattr(x, "__array__"):
+    if not hasattr(x, "__array__") and hasattr(x, "get_data"):
         raise TypeError(f"{name} is a {type(x).__name__}: pass {name}.get_data().")
     try:
         array = unmasked(x)
@@ -42,7 +44,9 @@ def as_samples(x: Any, name: str, iq: bool = False) -> np.ndarray:
 
 def _has_infinity(array: np.ndarray) -> bool:
     """Return whether any value is infinite, with no mask of the array's size."""
-    pieces = np.nditer(array, ["external_loop", "buffered", "zerosize_ok"], buffersize=1 << 16)
+    if array.size <= _PIECE:
+        return bool(np.isinf(array).any())
+    pieces = np.nditer(array, ["external_loop", "buffered"], buffersize=_PIECE)
     return any(np.isinf(piece).any() for piece in pieces)
 
 
@@ -53,7 +57,7 @@ def unmasked(x: Any) -> np.ndarray:
         if any(hasattr(kind, "__len__") and kind is not str for kind in set(map(type, x))):
             return np.array([unmasked(part) for part in x])
         return np.asarray(x)
-    array = np.asanyarray(x)
+    array = x.to_numpy() if hasattr(x, "iloc") else np.asanyarray(x)  # the first is quicker
     if np.ma.is_masked(array) and array.dtype.kind in "biufcO":
         return np.where(np.ma.getmaskarray(array), np.nan, np.asarray(array))
     return np.asarray(array)

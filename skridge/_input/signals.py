@@ -46,6 +46,11 @@ class Signals(Batch[np.ndarray]):
     def seconds(self) -> float:
         return 6e-8 * sum(x.size for x in self.channels)
 
+    def in_working_order(self, signals: np.ndarray) -> np.ndarray:
+        if not self.samplings:
+            return signals
+        return signals[np.argsort([self.samplings[k].fs for k in signals], kind="stable")]
+
     def rates(self, fs: Any) -> list[float]:
         """Return the sampling rate of each channel: its own if that was read, or else ``fs``."""
         own = [one.fs for one in self.samplings for _ in range(self.n_channels or 1)]

@@ -1,6 +1,7 @@
 """Time stamps as seconds: those in a pandas or xarray index, or the argument ``times``."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,9 @@ class TimeAxis:
     @property
     def unit(self) -> float:
         """The seconds in one of the `units`; 1 if there are none."""
-        word = (self.units or "s").split(" since ")[0].strip().lower()
+        if not self.units:
+            return 1.0
+        word = self.units.split(" since ")[0].strip().lower()
         if (seconds := _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))) is None:
             raise ValueError(
                 f"The coordinate {self.name!r} of x has units={self.units!r}, which is no known "
@@ -86,7 +89,7 @@ class Stamps(Record):
         own = instants(index)
         seconds = unit * seconds_between(own, own)
         stamps = cls(index, seconds, is_trusted=is_trusted)
-        if (is_back := np.diff(seconds) < 0).any():
+        if (is_back := seconds[1:] < seconds[:-1]).any():
             remedy = "Sort it and x by np.argsort(times)" if is_trusted else _SORT_REMEDY
             raise ValueError(
                 f"Time runs backward in {name}, {stamps.describe_step(is_back.argmax())}. {remedy}."
@@ -242,11 +245,25 @@ def seconds_between(origin: Any, index: Any) -> np.ndarray:
         return np.array([(one - origin[0]).total_seconds() for one in index])
     if origin.dtype.kind not in "Mm":
         return (np.asarray(index, np.longdouble) - np.longdouble(origin[0])).astype(float)
-    has_zone = getattr(origin, "tz", None) is not None
-    if has_zone != (getattr(index, "tz", None) is not None):
-        raise TypeError("Only one of them has a time zone.")
+    kinds = {(one.dtype.kind, getattr(one, "tz", None) is None) for one in (origin, index)}
+    if len(kinds) > 1:
+        raise TypeError("They are not both spans, or both dates with a time zone or without.")
     # Subtract whole seconds separately, as a difference in nanoseconds overflows in 300 years.
-    values = [np.asarray(one.tz_convert(None) if has_zone else one) for one in (origin[:1], index)]
-    whole = [one.astype(f"{one.dtype.kind}8[s]") for one in values]
-    rest = [(one - seconds) / _SECOND for one, seconds in zip(values, whole)]
-    return (whole[1] - whole[0]) / _SECOND + (rest[1] - rest[0])
+    whole, rest = _whole_seconds(index)
+    first, its_rest = (whole, rest) if origin is index else _whole_seconds(origin[:1])
+    return (whole - first[0]) + (rest - its_rest[0])
+
+
+def _whole_seconds(index: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return dates (in UTC) or spans of time as whole seconds, and the fractions that are left."""
+    values = getattr(index, "values", index)
+    dtype, per_second = _ticks(values.dtype)
+    whole, rest = np.divmod(values.astype(dtype, copy=False).view(np.int64), per_second)
+    return whole, rest / per_second
+
+
+@cache
+def _ticks(dtype: np.dtype) -> tuple[np.dtype, int]:
+    """Return a type of time that is at least as fine as a second, and its ticks in one."""
+    dtype = np.promote_types(dtype, f"{dtype.kind}8[s]")
+    return dtype, int(_SECOND // np.ones((), f"m8[{np.datetime_data(dtype)[0]}]"))

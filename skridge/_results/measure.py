@@ -244,8 +244,9 @@ def coherence(ridge: tuple[ChannelTFR, Track]) -> float:
     phase = 2 * np.pi * baseband.factor * integrate(rate)
     channels = [one.one_sided(timeline.n_times) / one.deviation for one in bands]
     envelopes = np.array(channels) * np.exp(-1j * phase)
+    if len(timeline.gaps) and not (in_gap := timeline.missing(samples, baseband.factor)).all():
+        envelopes = envelopes[:, ~in_gap]
     width = min(_AVERAGING * duration / baseband.factor, len(samples))
     real, imag = gaussian_filter(envelopes.real, width), gaussian_filter(envelopes.imag, width)
-    in_gap = timeline.missing(samples, longer_than=baseband.factor)
-    power = (real**2 + imag**2)[:, ~in_gap | in_gap.all()]
+    power = real**2 + imag**2
     return float(np.mean(np.log(2 * np.sqrt(power.mean(axis=0)) + ROUNDING)))
