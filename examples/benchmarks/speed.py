@@ -26,6 +26,7 @@ from unittest import mock
 
 import numba
 import numpy as np
+import pandas as pd
 import scipy.fft
 import scipy.signal
 import threadpoolctl
@@ -255,6 +256,24 @@ def features() -> None:
         report(f"100,000 of them, features={name!r}", seconds, memory)
 
 
+def stamps() -> None:
+    """Time evenly stamped Series, each with a start of its own, beside their arrays."""
+    arrays, hour = list(clips(1000)), pd.Timedelta("1h")
+    starts = (pd.Timestamp("2024") + k * hour for k in range(len(arrays)))
+    series = [pd.Series(x, pd.date_range(t, periods=256, freq="s")) for x, t in zip(arrays, starts)]
+    for name, model in {
+        "RidgeExtractor": skridge.RidgeExtractor,
+        "RidgeFeatures": lambda fs: skridge.RidgeFeatures(transformer=WFTransformer(fs)),
+        "SchemeII": lambda fs: make_pipeline(WFTransformer(fs), SchemeII()),
+    }.items():
+        plain, read = (
+            partial(model(1).fit_transform, arrays),
+            partial(model("auto").fit_transform, series),
+        )
+        check, (theirs, ours) = agreement(plain(), read(), 0, 1), race(plain, read)
+        report(f"{name} on 1,000 stamped Series", ours, f"{ours / theirs:.2f}x their arrays", check)
+
+
 def workers() -> None:
     """Time two workers beside one, and beside two processes that share nothing."""
     for name, model in {
@@ -350,7 +369,18 @@ def start() -> None:
 if __name__ == "__main__":
     sections = {
         job.__name__: job
-        for job in (fastmoda, own_fft, ssqueezepy, many, features, workers, audio, long, start)
+        for job in (
+            fastmoda,
+            own_fft,
+            ssqueezepy,
+            many,
+            features,
+            stamps,
+            workers,
+            audio,
+            long,
+            start,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; all by default")

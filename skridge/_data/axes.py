@@ -39,7 +39,7 @@ class Grid(Record):
     duration: float  # 50% width in time: seconds, or for wavelets seconds at 1 Hz
     movable_edges: tuple[bool, bool] = (True, True)  # did the user set the lower, the upper?
     #: Whether it was stored, or its estimator was fitted, up to 0.3.0. Results and classifiers keep
-    #: that release's numbers, for which loud and quiet parts were not kept apart.
+    #: that release's numbers, for which loud and quiet parts were not kept apart, and gaps counted.
     pools_levels: bool = False
 
     @classmethod

@@ -48,6 +48,7 @@ class Imported(Source):
         # A peak of height h stands for the variance 2 h^2. This is the area under its square.
         area = np.sqrt(np.pi) / GAUSSIAN_DURATION
         spectrum = np.mean(abs(self.values) ** 2, axis=0)
+        spectrum *= len(self.values) / max(len(self.values) - self.timeline.n_missing, 1)
         return float(2 * np.sum(spectrum * np.gradient(self.grid.norm_freqs)) / area)
 
     @property

@@ -111,6 +111,9 @@ class RidgeFeatures(Step):
     describe the real part. With no whole cycle, their columns are 0. Of more than 2,048 cycles
     they read that many, in 8 blocks from end to end.
 
+    Missing samples and padding, marked by NaN, do not count. A channel that is flat or missing
+    throughout has a ``signal_power`` of -474 dB, under that of any live one.
+
     Given plain signals, this step takes a chunk of them at a time all the way to their rows. That
     is the form which scales to many cores and to any number of signals. It may also take the place
     of a scheme in a pipeline, after `PeakFinder`. After a scheme it would take the ridge
@@ -139,6 +142,8 @@ class RidgeFeatures(Step):
         The fitted copy of the scheme, or None if ``X`` was a list of `Ridges`.
     transformer_ : estimator or None
         The fitted copy of ``transformer``, if one was given.
+    channel_names_ : list of str or None
+        The names that pandas or xarray gave the channels of plain signals. Later ones must match.
 
     Examples
     --------

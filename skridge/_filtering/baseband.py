@@ -111,7 +111,7 @@ class Passband:
         scales = self._condition(signals, x)
         summaries = list(summarise(signals, x)) if self.is_summarised else [None] * len(x)
         for k, (gain, deviation, gaps) in enumerate(scales if self._skips_gaps else ()):
-            if len(gaps) and deviation > 0:
+            if len(gaps) and deviation > 0 and np.diff(gaps).sum() < n_times:
                 deviation, summaries[k] = of_recorded(signals[k], x[k], gaps)
                 scales[k] = gain, deviation, gaps
         lowest = (self.low + self.high - 1 / factor) / 2 if factor > 1 else -0.25

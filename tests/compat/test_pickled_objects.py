@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import noise, oscillation
 from numpy.testing import assert_allclose
@@ -20,6 +21,12 @@ LONG = oscillation(0.1, 1, 1600) + 0.1 * noise(1600)
 PAIR = [[1], [-1]] * (LONG + oscillation(0.2, 1, 1600) / 2) + 0.1 * noise((2, 1600), 1)
 GAINS = np.repeat([1, 0, 100], [700, 400, 500])
 ROWS = np.flatnonzero(noise(300) < 1)
+
+
+def stamped(*steps):
+    """Tables of a tone at 0.1 Hz and of noise, at each of some steps in seconds."""
+    table = pd.DataFrame({"tone": LONG, "hiss": noise(1600, 3)}, pd.to_timedelta(range(1600), "s"))
+    return [table[::step] for step in steps]
 
 
 @patch("skridge._search.segments._SEGMENT_CYCLES", 512)
@@ -47,6 +54,7 @@ def everything():
     ]
     stream = skridge.RidgeStream(1, latency=400, fmin=0.05, fmax=0.3, n_ridges=2, joint=True)
     extractor = skridge.RidgeExtractor(fmin=0.05, fmax=0.15, orders=[1, 2], joint=True)
+    own = skridge.RidgeExtractor("auto", reference_channels=["hiss"])
     return {
         "tfrs": tfrs,
         "peaks": skridge.PeakFinder().transform(tfrs["summed"]),
@@ -63,6 +71,9 @@ def everything():
         "groups": skridge.RidgeFeatures(extractor, features=["contour", "cycle"]).fit(PAIR[None]),
         "resampler": skridge.PhaseResampler(extractor, n_cycles=2, n_per_cycle=4).fit(PAIR[None]),
         "filter": skridge.RidgeFilter(extractor).fit(PAIR[None]),
+        "dated": skridge.extract_ridges(X[0, 0, ROWS], times=np.datetime64(0, "s") + ROWS),
+        "own clocks": skridge.RidgeFeatures(own, features="all").fit(stamped(1, 2)),
+        "one rate": skridge.WFTransformer("auto").fit(stamped(1, 2)),
         "unrefined": skridge.RidgeStream(1, latency=100, refine=False),
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -118,6 +129,15 @@ def test_stored_objects_still_work(path):
         assert row[names == "channel1_ridge0_cycle_harmonic1_cos"] == pytest.approx(-1, abs=0.1)
         assert_allclose(stored["resampler"].transform([PAIR])[0, 0], [1, 0, -1, 0] * 2, atol=0.2)
         assert np.std(stored["filter"].transform([PAIR])) < 0.15
+    if "dated" in stored:
+        assert "from 1970-01-01 00:00:0" in repr(stored["dated"])
+        assert_allclose(stored["dated"].times, ROWS - ROWS[0])
+        assert (
+            stored["one rate"].fs_ == 0.5 and stored["one rate"].transform(stamped(1)).shape[1] == 2
+        )
+        assert_allclose(stored["own clocks"].transform(stamped(1, 2))[:, 0], 0.1, atol=0.001)
+        with pytest.raises(ValueError, match="same names in the same order"):
+            stored["own clocks"].transform([stamped(1)[0][["hiss", "tone"]]])
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)
@@ -156,6 +176,18 @@ def test_estimators_of_0_3_0_pool_loud_and_quiet_parts_until_they_are_fitted_aga
     assert_allclose(mean_snrs(), of_release, atol=0.05)
     extractor.fit([x]), transformer.fit([[x, x]])
     assert (abs(mean_snrs() - of_release) > 1).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*no oscillation")
+def test_features_of_0_3_0_count_padding_as_they_did_until_they_are_fitted_again():
+    path = Path(__file__).parents[1] / "data" / "stored_0.3.0_stream.pickle"
+    model = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())["estimators"][4]))
+    padded = [np.r_[oscillation(0.1, 1, 300) + noise(300), np.full(300, np.nan)], np.zeros(600)]
+    table = model.set_output(transform="pandas").transform(padded)
+    of_release = [0.8697, 0.8818, -120]
+    found = table.ridge0_energy_share[0], table.envelope_spread[0], table.signal_power[1]
+    assert_allclose(found, of_release, atol=1e-3)
+    assert model.fit_transform(padded).ridge0_energy_share[0] == pytest.approx(1 / 3, abs=0.1)
 
 
 if __name__ == "__main__":

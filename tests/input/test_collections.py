@@ -166,6 +166,14 @@ def test_a_clock_that_is_slightly_slow_holds_the_band(step):
     assert len(step.fit(X).transform(X)) == 2
 
 
+def test_the_columns_of_a_table_may_be_the_stamps_of_all_its_rows():
+    X = pd.DataFrame({f: even(50, frequency=f) for f in (3, 7)}).T.iloc[:, noise(500) < 1.5]
+    table = RidgeExtractor("auto").set_output(transform="pandas").fit_transform(X)
+    assert table.shape == X.shape
+    assert_allclose(table.div(table.index, axis=0), 1, rtol=0.01)
+    assert sk.RidgeFilter(RidgeExtractor("auto")).fit_transform(X).columns.equals(X.columns)
+
+
 def test_plain_arrays_have_no_stamps_and_a_stream_reads_none():
     with pytest.raises(ValueError, match=r"Signal 0: .*pass the sampling rate as fs"):
         RidgeExtractor("auto").fit(noise((2, 100)))

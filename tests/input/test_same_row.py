@@ -274,3 +274,16 @@ def test_a_dead_channel_is_never_louder_than_a_live_one(kind, unit):
     table = features(kind).fit_transform(unit * X).filter(regex="power|^level_|amplitude_level|snr")
     assert (table[:4].max() < table[4:].min()).all()
     assert_allclose(table.signal_power[:4], -474, atol=0.1)  # whatever the unit and the offset
+
+
+def test_no_column_of_an_imported_transform_counts_its_padding():
+    tfr = sk.WFTransformer(FS, f0=0.3, **BAND).fit_transform(tones(500, sigma=1))
+    values, step = np.asarray(tfr), tfr.times[1]
+
+    def rows(values):
+        times = step * np.arange(values.shape[-1])
+        own = sk.TFR.from_array(values, freqs=tfr.freqs, times=times, f0=0.3)
+        return sk.RidgeFeatures(features="all").set_output(transform="pandas").fit_transform(own)
+
+    padded = np.pad(values, [(0, 0), (0, 0), (0, 200)], constant_values=np.nan)
+    assert moved(rows(values), rows(padded)) == []
