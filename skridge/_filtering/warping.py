@@ -57,7 +57,7 @@ def at_rate(tasks: Sequence[tuple[np.ndarray, float]]) -> list[np.ndarray]:
         at = np.arange(int((n_times - 1) * ratio + _NO_DRIFT) + 1) / ratio
         filled = np.array([np.asarray(fill_gaps(signals[k], 0)) for k in members])
         resampled = resample_at(filled, at, np.full(n_times, ratio / (2 * _CUTOFF)))
-        nearest = np.rint(at).astype(int)
+        nearest = np.rint(at).astype(int).clip(max=n_times - 1)
         for k, new in zip(members, resampled.astype(dtype)):
             old = signals[k][nearest]
             is_kept = np.isnan(old) | is_within(flat_runs(signals[k]), nearest)

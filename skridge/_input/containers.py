@@ -97,14 +97,17 @@ def _separate_signals(X: Any) -> Sequence[Any] | None:
     """Return the signals of a list, a column or a table of arrays; None if ``X`` is one array."""
     if isinstance(X, list | tuple):
         return X if X and hasattr(X[0], "__len__") else None
-    if getattr(getattr(X, "dtype", None), "kind", "O") != "O" or hasattr(X, "get_data"):
+    is_table = len(getattr(X, "shape", ())) in (1, 2) or hasattr(X, "to_pylist")  # of any library
+    if not is_table or getattr(getattr(X, "dtype", None), "kind", "O") != "O":
         return None
-    cells = np.asanyarray(X)  # of any library
-    if cells.ndim not in (1, 2) or not any(map(_is_array, cells[:1].flat)):
+    cells = np.asanyarray(X)
+    if cells.dtype != object or not cells.size:
         return None
-    if cells.ndim == 2:
-        _check_cells(cells, getattr(X, "columns", range(cells.shape[1])))
-    return list(cells[:, 0] if cells.shape[1:] == (1,) and hasattr(X, "columns") else cells)
+    rows = cells.reshape(len(cells), -1)
+    if not any(map(_is_array, [*rows[0], *rows[:, 0]])):
+        return None
+    _check_cells(rows, getattr(X, "columns", range(rows.shape[1])))
+    return list(rows[:, 0] if cells.size == len(cells) and hasattr(X, "columns") else cells)
 
 
 def _is_array(cell: Any) -> bool:
@@ -145,8 +148,10 @@ def _read(x: Any, name: str, iq: bool, first: int) -> _Read:
         names = _names(x, first + (axis == first))
         return _Read(np.moveaxis(samples, axis, -1), [stamped], names)
     is_list = isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.dtype == object)
-    has_channels = is_list and samples.ndim == 2 and not first
-    return _Read(samples, [time_axis(one) for one in x] if has_channels else ())
+    if first or not (is_list and samples.ndim == 2):
+        return _Read(samples)
+    names = tuple(one.name for one in x if _is_labelled(one) and isinstance(one.name, str))
+    return _Read(samples, list(map(time_axis, x)), names if len(set(names)) == len(x) else ())
 
 
 def _is_labelled(x: Any) -> bool:
@@ -186,7 +191,7 @@ def _from_array(X: Any, iq: bool, hint: str) -> Signals:
         whole, time_axes, names = _read(X, "X", iq, first=1)
     except (TypeError, ValueError) as error:
         if hint and np.asarray(X).dtype == object:  # a column of names or of stamps
-            raise type(error)(f"{error}.{hint}") from error
+            raise type(error)(f"{str(error).rstrip('.')}.{hint}") from error
         raise
     if whole.ndim == 1 and whole.size:
         raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.batch import Problem, naming, report
-from .clocks import read_clock
+from .clocks import exact_slots, read_clock
 from .resampling import resample
 from .signals import Signals
 from .stamps import LONGER_UNITS, Stamps, TimeAxis, have_the_same_instants
@@ -16,6 +16,7 @@ _SLOW_CLOCK = 0.01
 #: Stamps agree with a rate if they stay within this share of their span, which is twice that
 #: camera's error, plus this much of a step, which is less than one lost row.
 _DRIFT, _JITTER = 0.002, 0.9
+_FEW = 16  # rows that are left at random lie on every other stamp once in 30,000 times
 
 
 def with_rates(signals: Signals, fs: Any, highest: float | None = None) -> Signals:
@@ -35,6 +36,7 @@ def with_rates(signals: Signals, fs: Any, highest: float | None = None) -> Signa
         with naming(k):
             if k == 0 or axes is not time_axes[k - 1]:  # the rows of one array share theirs
                 stamps = _stamps_of(axes)
+            _check_rows_are_its_own(rows, stamps.seconds)
             samples, sampling = resample(rows, stamps, highest)
         channels.extend(samples)
         samplings.append(sampling)
@@ -46,7 +48,8 @@ def _stamps_of(axes: Sequence[TimeAxis | None]) -> Stamps:
     if not axes or axes[0] is None or not all(axes):
         raise ValueError(
             'fs="auto" needs time stamps, but it has none. Give it a DatetimeIndex, or one of '
-            'pd.to_timedelta(seconds, unit="s"); or pass the sampling rate as fs.'
+            'pd.to_timedelta(seconds, unit="s"); or pass the sampling rate as fs. If X has a '
+            "column for each signal, pass X.T."
         )
     if not all(have_the_same_instants(axes[0], one) for one in axes[1:]):
         raise ValueError(
@@ -54,6 +57,18 @@ def _stamps_of(axes: Sequence[TimeAxis | None]) -> Stamps:
             "y.reindex(x.index, method='nearest'), or give each a step of its own."
         )
     return Stamps.of(axes[0].index, axes[0].unit)
+
+
+def _check_rows_are_its_own(rows: Sequence[np.ndarray], seconds: np.ndarray) -> None:
+    """Refuse a signal that has a slower clock than its stamps, as it would alias on theirs."""
+    if not np.isnan(rows[0]).any() or len(own := seconds[~np.isnan(rows).all(axis=0)]) < _FEW:
+        return
+    lattice = exact_slots(own - own[0]) if own[-1] > own[0] else None
+    if lattice is not None and lattice.step > 1.5 * np.quantile(np.diff(seconds), 0.1):
+        raise ValueError(
+            f"It has values only every {lattice.step:g} s, and NaN at the stamps between, as in a "
+            "table that was joined from several clocks. Pass a list with x.dropna() of each signal."
+        )
 
 
 def _warn_if_stamps_disagree(signals: Signals, fs: float) -> None:

@@ -189,8 +189,11 @@ class Stamps(Record):
 def time_axis(x: Any, first: int = 0) -> TimeAxis | None:
     """Return the time axis of a pandas or xarray object, from the axis ``first`` on; or None."""
     if hasattr(x, "iloc"):
-        axes = enumerate(x.axes[first:], first)
-        return next((TimeAxis(index, axis) for axis, index in axes if _is_time(index)), None)
+        for axis, labels in enumerate(x.axes[first:], first):
+            for level in range(labels.nlevels):  # groupby leaves the group's name beside the stamps
+                if _is_time(index := labels.get_level_values(level)):
+                    return TimeAxis(index, axis)
+        return None
     for axis, name in enumerate(getattr(x, "dims", ())):
         if axis < first or (index := getattr(x, "indexes", {}).get(name)) is None:
             continue

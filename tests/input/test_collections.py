@@ -78,7 +78,7 @@ def test_the_rows_of_a_table_may_have_as_many_stamps_at_other_rates():
 def test_a_transformer_learns_the_slowest_rate(transformer):
     step = transformer("auto", fmin=2).fit(MIXED)
     assert step.fs_ == 50 and step.freqs_[-1] <= 25
-    for ridges in sk.SchemeII().extract(step.transform([*MIXED, even(1000, 3)])):
+    for ridges in sk.SchemeII().extract(step.transform([*MIXED, even(48_000, 2)])):
         assert_allclose(np.diff(ridges.times), 0.02)
         assert_allclose(np.nanmedian(ridges.frequency), 5, rtol=0.01)
         assert_allclose(np.nanmedian(ridges.amplitude), 1, rtol=0.05)
@@ -172,6 +172,15 @@ def test_the_columns_of_a_table_may_be_the_stamps_of_all_its_rows():
     assert table.shape == X.shape
     assert_allclose(table.div(table.index, axis=0), 1, rtol=0.01)
     assert sk.RidgeFilter(RidgeExtractor("auto")).fit_transform(X).columns.equals(X.columns)
+
+
+@pytest.mark.parametrize("rates", [(100, 50), (100, 64), (128, 30)])
+def test_a_table_that_was_joined_from_several_clocks_is_refused(rates):
+    table = pd.concat([even(fs, frequency=12) for fs in rates], axis=1, sort=True)
+    with pytest.raises(ValueError, match=r"Signal \d: It has values only every.*dropna"):
+        RidgeExtractor("auto").fit(table.T)
+    found = RidgeExtractor("auto", n_points=2).fit_transform([table[k].dropna() for k in table])
+    assert_allclose(found, 12, rtol=0.01)
 
 
 def test_plain_arrays_have_no_stamps_and_a_stream_reads_none():
@@ -344,6 +353,8 @@ def test_labels_that_each_signal_has_for_itself_are_no_names_and_epochs_are_no_s
     "change, message",
     [
         (lambda X: X, "31 in row 0 of the column 'age', where a signal should be"),
+        (lambda X: X.sig.where(X.age < 50), "nan in row 2 of the column 0"),
+        (lambda X: X[["sig"]].where(X.age > 40), "nan in row 0 of the column 'sig'"),
         (lambda X: X[["sig"]].where(X.age < 50), "nan in row 2 of the column 'sig'"),
         (lambda X: X[["sig"]].assign(b=X.other.to_numpy()[::-1]), r"Row 0 .* lengths \[330, 350\]"),
     ],
@@ -373,6 +384,11 @@ def long_table(n_times):
 def test_a_long_table_is_pointed_to_groupby(X):
     with pytest.raises((UserWarning, TypeError, ValueError), match=r"long table.*X\.groupby"):
         RidgeFeatures(RidgeExtractor(50)).fit(X)
+
+
+def test_the_groups_of_a_table_keep_their_stamps_beside_their_name():
+    X = [rows for _, rows in long_table(400).set_index(["id", "time"]).groupby("id")]
+    assert_allclose(RidgeExtractor("auto", n_points=1).fit_transform(X), [[3], [7]], rtol=0.01)
 
 
 # References

@@ -165,6 +165,7 @@ def test_named_channels_in_another_order_are_refused(name, order):
         [table[order] for table in tables],
         labelled(X, dates()).sel(channel=order),
         [tables[0], tables[1][order]],
+        [[table[column] for column in order] for table in tables],
     ):
         with pytest.raises(
             ValueError, match=rf"has the channels \['{order[0]}'.*\['x', 'y', 'z'\]"
