@@ -16,9 +16,7 @@ from .._results.ridges import Ridges
 #: room for that order's modulation, and where it is open, at the next harmonic.
 _STOPPED, _PASSED = 0.25, 1.0
 _FASTEST = 0.95  # the quantile that stands for a ridge's top frequency, as its ends may stray
-_DRIFT = (
-    2.0  # cycles: a Gaussian of this deviation passes under 1% at a quarter of the ridge's rate
-)
+_DRIFT = 2.0  # cycles: so wide a Gaussian passes under 1% at a quarter of the ridge's rate
 
 
 class RidgeClock(NamedTuple):

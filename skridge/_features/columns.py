@@ -91,10 +91,8 @@ class Columns(Record):
                 "starts or ends with a long run of equal samples, which its columns count as "
                 "silence. If that is padding, make it NaN, or pass each signal at its own length."
             )
-        if (
-            self.cycle_groups
-            and (share := max(map(_in_short_gaps, live), default=0)) > _MOST_FILLED
-        ):
+        share = max(map(_in_short_gaps, live), default=0) if self.cycle_groups else 0
+        if share > _MOST_FILLED:
             yield (
                 f"lacks {share:.0%} of its samples in short gaps. The groups 'cycle' and "
                 "'order_spectrum' must bridge those, and so see less noise than there is, or no "

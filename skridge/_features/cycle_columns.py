@@ -55,11 +55,8 @@ def describe_cycles(
     "cycle" has a row for each channel, and "order_spectrum" one for all. With no whole cycle, the
     columns are 0.
     """
-    n_channels, is_missing, rows = (
-        len(rows),
-        np.isnan(rows),
-        clock.filled(_centred_and_scaled(rows)),
-    )
+    n_channels, is_missing = len(rows), np.isnan(rows)
+    rows = clock.filled(_centred_and_scaled(rows))
     if "order_spectrum" in groups:
         # The slope lifts the high frequencies, in which impacts ring, over the next harmonics.
         rows = np.vstack([rows, clock.envelope(_slope(rows))])

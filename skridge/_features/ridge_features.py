@@ -309,8 +309,9 @@ class RidgeFeatures(Step):
     def _describe(self, X: Any, known: dict[int, Analysis]) -> np.ndarray:
         """Return the rows of some signals of ``X``, given their analyses by index."""
         analyses = list(known.values())
-        texts = [(k, text) for k, one in known.items() for text in self._columns.problems(one)]
-        report(X, [Problem(*one, UserWarning) for one in texts if self._cuts_padding])
+        if self._cuts_padding:
+            texts = zip(known, map(self._columns.problems, analyses))
+            report(X, [Problem(k, text, UserWarning) for k, own in texts for text in own])
         if (layouts := {one.layout for one in analyses}) != {self._layout}:
             raise ValueError(
                 f"X has (n_channels, n_ridges) of {layouts}, but RidgeFeatures was fitted with "

@@ -313,15 +313,15 @@ class RidgeFilter(SignalStep):
         check_choice("keep", self.keep, ("residual", "ridges"))
 
     def _output(self, signals: Signals, X: Any) -> Any:
-        results: list[Any] = [None] * len(signals)
+        tracked, references = signals.indices_of(self.extractor_.reference_channels)
+        results: Any = [None] * len(signals)
+        if isinstance(X, np.ndarray) and X.dtype != object and not references:  # halves the memory
+            results = np.empty(X.shape, _common_dtype(signals))
         self._write_results(self._analyser.sampled(signals, reset=False), results)
-        tracked, _ = signals.indices_of(self.extractor_.reference_channels)
         for k, rows in enumerate(map(np.array, signals.by_signal(signals.channels))):
-            waves = np.zeros_like(rows)
-            waves[tracked] = results[k]
-            kept = (
-                rows - waves if self.keep == "residual" else np.where(np.isnan(rows), rows, waves)
-            )
+            waves = np.where(np.isnan(rows), rows, 0)
+            waves[tracked] += results[k]
+            kept = rows - waves if self.keep == "residual" else waves
             results[k] = kept if signals.n_channels else kept[0]
         return in_container_of(X, results)
 

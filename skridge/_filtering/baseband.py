@@ -15,7 +15,7 @@ from .._core.jit import kernel
 from .._core.storage import Record
 from .._data.axes import Grid
 from .._input.conditioning import Scale, condition, condition_iq, of_recorded, summarise
-from .._input.gaps import is_missing, recorded_span
+from .._input.gaps import is_missing, is_padded, recorded_span
 from .._input.prediction import predict_ends_in_place, predict_real_ends_in_place
 from .atom import Response
 
@@ -87,13 +87,13 @@ class Passband:
         """Return the baseband of each of ``signals``, which have one length and one type."""
         n_times = len(signals[0])
         factor, taps = _decimator(self.low, self.high, min(self.shortest / 2, n_times / 8))
-        spans = [recorded_span([x]) for x in signals if self._skips_gaps]
-        if all(span.stop - span.start == n_times for span in spans):
-            return self._extract(signals, factor, taps)
-        return [self._of_span(x, span, factor, taps) for x, span in zip(signals, spans)]
+        if self._skips_gaps and any(map(is_padded, signals)):
+            return [self._extract_padded(x, factor, taps) for x in signals]
+        return self._extract(signals, factor, taps)
 
-    def _of_span(self, x: np.ndarray, span: slice, factor: int, taps: np.ndarray) -> Baseband:
-        """Return the baseband of a padded signal: that of its ``span`` alone, among zeros."""
+    def _extract_padded(self, x: np.ndarray, factor: int, taps: np.ndarray) -> Baseband:
+        """Return the baseband of a padded signal: that of its recorded part alone, among zeros."""
+        span = recorded_span([x])
         is_too_short = span.stop - span.start < 2 * (len(taps) + factor)
         first, stop = (0, len(x)) if is_too_short else (span.start // factor, span.stop)
         (own,) = self._extract([x[first * factor : stop]], factor, taps)

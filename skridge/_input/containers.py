@@ -250,7 +250,7 @@ def in_container_of(X: Any, signals: Sequence[np.ndarray]) -> Any:
     """
     if (items := _separate_signals(X)) is None:
         has_labels = _is_labelled(X) and (X.ndim == 3 or time_axis(X, 1))
-        return _labelled_like(X, np.array(signals), 1) if has_labels else np.array(signals)
+        return _labelled_like(X, np.asarray(signals), 1) if has_labels else np.asarray(signals)
     new = [_labelled_like(x, values, 0) for x, values in zip(items, signals)]
     if hasattr(X, "iloc"):
         cells = new if X.size == len(X) else [cell for row in new for cell in row]

@@ -10,6 +10,7 @@ the residual, but none that may be the side band of another, and adds to the lin
 holds at all the peaks taken so far.
 """
 
+import cmath
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -75,13 +76,17 @@ def fill_gaps_with_lines(x: np.ndarray, duration: float) -> np.ndarray:
     return np.ma.masked_array(_fill(x, longest, partial(_line_estimate, longest=longest)), missing)
 
 
+def is_padded(x: np.ndarray) -> bool:
+    """Return whether the first sample or the last was not recorded."""
+    if isinstance(x, np.ma.MaskedArray):
+        return bool(is_missing(x[[0, -1]]).any())
+    return cmath.isnan(x.item(0)) or cmath.isnan(x.item(-1))
+
+
 def recorded_span(rows: Sequence[np.ndarray]) -> slice:
     """Return the samples from the first that any of the ``rows`` has to the last; all, for none."""
-    first = rows[0]
-    if type(first) is np.ndarray and first[0] == first[0] and first[-1] == first[-1]:  # is no NaN
-        return slice(0, len(first))
-    recorded = np.flatnonzero(~np.all(list(map(is_missing, rows)), axis=0))
-    return slice(int(recorded[0]), int(recorded[-1]) + 1) if len(recorded) else slice(0, len(first))
+    is_lacking = np.all(list(map(is_missing, rows)), axis=0)
+    return slice(int(is_lacking.argmin()), len(is_lacking) - int(is_lacking[::-1].argmin()))
 
 
 def is_missing(x: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.batch import Batch, count
-from .gaps import recorded_span
+from .gaps import is_padded, recorded_span
 from .resampling import Sampling
 from .stamps import TimeAxis
 
@@ -61,7 +61,9 @@ class Signals(Batch[np.ndarray]):
 
         No signal gets so short that a window which fitted it would now be refused.
         """
-        channels = [x for rows in self.by_signal(self.channels) for x in _without_padding(rows)]
+        channels = self.channels
+        if any(map(is_padded, channels)):
+            channels = [x for rows in self.by_signal(channels) for x in _without_padding(rows)]
         return self._replace(channels=channels, samplings=[Sampling(s.fs) for s in self.samplings])
 
     def indices_of(self, references: Any) -> tuple[list[int], list[int]]:
@@ -113,8 +115,6 @@ class Signals(Batch[np.ndarray]):
 def _without_padding(rows: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
     """Return the channels of one signal without the samples at either end that all of them lack."""
     span, n_times = recorded_span(rows), len(rows[0])
-    if span.stop - span.start == n_times:
-        return rows
     least = -(-n_times // MAX_WINDOW_PER_SIGNAL)
     start = min(span.start, n_times - least)
     return [x[start : max(span.stop, start + least)] for x in rows]

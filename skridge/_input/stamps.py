@@ -259,8 +259,7 @@ def seconds_between(origin: Any, index: Any) -> np.ndarray:
 
 def _whole_seconds(index: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return dates (in UTC) or spans of time as whole seconds, and the fractions that are left."""
-    if not isinstance(values := index, np.ndarray):
-        values = (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+    values = index if isinstance(index, np.ndarray) else index.asi8.view(index.dtype.base)
     dtype, per_second = _ticks(values.dtype)
     whole, rest = np.divmod(values.astype(dtype, copy=False).view(np.int64), per_second)
     return whole, rest / per_second

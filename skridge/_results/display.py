@@ -251,10 +251,8 @@ def _set_time_axis(ax: Any, stamps: Stamps | None) -> Callable[[np.ndarray], np.
     if stamps is not None and stamps.is_plain:
         origin = stamps.origin
     elif stamps is not None and stamps.is_dated:
-        dates, zone = (
-            import_optional("matplotlib.dates", "Plotting"),
-            getattr(stamps.first, "tz", None),
-        )
+        dates = import_optional("matplotlib.dates", "Plotting")
+        zone = getattr(stamps.first, "tz", None)
         ax.xaxis_date(zone)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
         origin, unit = float(dates.date2num(stamps.first)), "days"

@@ -228,12 +228,13 @@ class Scheme(Step):
 
     def _frequencies(self, batch: Batch[Any], width: int, fit: bool = False) -> np.ndarray:
         """Return the rows of `transform`, with ``width`` values for each ridge."""
-        if self.n_points is None and any(one.positions is not None for one in _stamps(batch)):
+        has_points = self.n_points is not None
+        if not has_points and any(one.positions is not None for one in _stamps(batch)):
             return np.array([one.frequency.ravel() for one in self._ridges(batch, fit, False)])
         results = (self._fit_find if fit else self._find)(batch, error_bars=False)
         values = np.empty((len(batch), batch.n_channels or 1, int(self.n_ridges), width))
         for channels, of_signal in zip(batch.by_signal(results), values):
-            at = _points(channels, width, skip_padding=self.n_points is not None)
+            at = _points(channels, width, skip_padding=has_points)
             for found, rows in zip(channels, of_signal):
                 for track, row in zip(found.tracks, rows):
                     track.write_frequency(found.tfr, at, row)

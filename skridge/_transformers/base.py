@@ -90,9 +90,10 @@ class Transformer(MiddleStep):
         if self.fs == "auto":  # the slowest, so that every signal holds the whole band
             edges = (2 * abs(edge or 0) for edge in self._edges().values())
             self.fs_ = float(max(min(given.rates(self.fs)), *edges))
+            check_sampled_band(self.fs_, self.fmin, self.fmax, self.iq)
         given = self._at_fitted_rate(given)
-        check_sampled_band(self.fs_, self.fmin, self.fmax, self.iq)
-        fs, n_times, signals = self._rate, max(given.lengths), given.without_padding().channels
+        fs, n_times = self.fs_, max(map(len, given.channels))
+        signals = given.without_padding().channels
         freqs = None if self.freqs is None else np.sort(check_freqs(self.freqs, self.iq))
         fmin, fmax = self._band(freqs)
         self.f0_, self._pools_levels = self._fit_f0(signals, fmin, fmax), False
