@@ -7,7 +7,6 @@ semitones and amplitudes relative. So onset, length, pitch and level all drop ou
 import numpy as np
 
 from .._core.arrays import fill_nan
-from .._data.coverage import in_gaps
 from .._data.even_times import EvenTimes
 from .._results.channel import mark_gaps
 from .clock import RidgeClock
@@ -70,9 +69,6 @@ def _curves(clock: RidgeClock) -> tuple[np.ndarray, np.ndarray]:
         for order, row in zip(first.orders, rows):
             channel.write_amplitude(clock.ridge, order, at, row)
     mark_gaps(clock.channels, at, False, amplitudes)
-    if len(timeline.gaps):  # beside a gap, a value may be that of a frame within it
-        frames = np.rint(at.samples() / timeline.hop).astype(int)
-        amplitudes[..., in_gaps(timeline).take(frames, mode="clip")] = 0
     power = np.sum(fill_nan(amplitudes) ** 2, axis=1) * ~np.isnan(frequency)
     power /= power.mean(axis=1, keepdims=True) + np.finfo(float).tiny
     # An I/Q ridge may cross 0 Hz. Under one cycle in the whole signal, it has no pitch.

@@ -107,12 +107,13 @@ def lay_out_runs(
     is_strong, usual_width = median_snr > math.log(tuning.LOW_SNR), float(nanmedian(widths))
     at, freqs = timeline.frame_samples(), tfr.grid.freqs
     band_std = (freqs[-1] - freqs[0]) / math.sqrt(12)
+    long_gaps = timeline.longer_gaps(usual_width) if len(timeline.gaps) else timeline.gaps
     is_cut = in_silence(tfr) | timeline.missing(at, longer_than=usual_width)
     if not tfr.source.grid.pools_levels:
         is_cut[_beside_loud_parts(recording, tfr, usual_width)] = True
     uncut = np.where(is_cut, np.nan, frequency)
     for frames, width in _cut_into_runs(uncut, widths, is_strong, timeline):
-        samples = _samples_of(frames, timeline)
+        samples = _samples_of(frames, timeline, long_gaps)
         if samples.stop <= needed.start or samples.start >= needed.stop:
             continue
         part = slice(-(-samples.start // factor), (samples.stop - 1) // factor + 1)
@@ -214,10 +215,16 @@ def _between_jumps(
         yield start, stop
 
 
-def _samples_of(frames: slice, timeline: Timeline) -> slice:
-    """Return the samples whose nearest frame is among ``frames``."""
+def _samples_of(frames: slice, timeline: Timeline, gaps: np.ndarray) -> slice:
+    """Return the samples whose nearest frame is among ``frames``; or up to one of some ``gaps``."""
     start, stop = (k * timeline.hop - timeline.hop // 2 for k in (frames.start, frames.stop))
-    return slice(max(start, 0), timeline.n_times if frames.stop == timeline.n_frames else stop)
+    start, stop = max(start, 0), timeline.n_times if frames.stop == timeline.n_frames else stop
+    if len(edges := gaps.ravel()):  # a sample after an odd number of them lies in a gap
+        beside = timeline.hop * (frames.start - 1), timeline.hop * frames.stop
+        before, after = edges.searchsorted(beside, "right")
+        start = int(edges[before]) if before % 2 else start
+        stop = int(edges[after - 1]) if after % 2 else stop
+    return slice(start, stop)
 
 
 def _distances(found: SearchResult, ridge: int, frames: slice) -> list[np.ndarray]:

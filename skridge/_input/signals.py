@@ -114,7 +114,7 @@ class Signals(Batch[np.ndarray]):
 
 def _without_padding(rows: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
     """Return the channels of one signal without the samples at either end that all of them lack."""
-    span, n_times = recorded_span(rows), len(rows[0])
+    span, n_times = recorded_span(list(np.vstack(rows))), rows[0].shape[-1]
     least = -(-n_times // MAX_WINDOW_PER_SIGNAL)
     start = min(span.start, n_times - least)
-    return [x[start : max(span.stop, start + least)] for x in rows]
+    return [x[..., start : max(span.stop, start + least)] for x in rows]

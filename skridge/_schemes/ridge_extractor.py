@@ -207,7 +207,9 @@ class RidgeExtractor(Scheme):
                     "turns a minute by 60; or widen the band."
                 )
 
-    def _frequencies(self, batch: Batch[Any], width: int, fit: bool = False) -> np.ndarray:
+    def _frequencies(self, batch: Any, width: int, fit: bool = False) -> np.ndarray:
+        if self.n_points is not None and not self._pools_levels:  # which span the recorded part
+            batch = batch.without_padding()
         rows = np.empty((len(batch), (batch.n_channels or 1) * int(self.n_ridges) * width))
         work = partial(super()._frequencies, width=width)
         self._workers(self._seconds(batch)).spread(work, batch, rows)

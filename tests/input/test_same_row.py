@@ -129,7 +129,7 @@ def test_padding_with_nan_leaves_the_rows(name, seed, before, after, form):
     X = np.pad(recordings(seed), [(0, 0), (0, 0), (before, after)], constant_values=np.nan)
     model, expected = models(FS)[name], rows_of(name, seed)
     found = model.fit_transform(UNSTAMPED[form](X))
-    if name in ("features of signals", "features by a transformer", "resampler"):
+    if len(model) == 1:  # which takes plain signals all the way
         assert_array_equal(found, expected)
     else:  # the transform keeps its padded length, so its frames lie elsewhere
         error = abs(found - expected) / scales(model, expected)
@@ -288,3 +288,11 @@ def test_no_column_of_an_imported_transform_counts_its_padding():
 
     padded = np.pad(values, [(0, 0), (0, 0), (0, 200)], constant_values=np.nan)
     assert moved(rows(values), rows(padded)) == []
+
+
+@pytest.mark.parametrize("padding", [(0, 333), (101, 0), (1001, 77)])
+def test_the_fit_reaches_the_last_sample_before_the_padding(padding):
+    for x in tones(800)[:4]:
+        whole = sk.extract_ridges(x, FS)
+        padded = sk.extract_ridges(np.pad(x, padding, constant_values=np.nan), FS)
+        assert_allclose(padded.amplitude[:, padding[0] :][:, :800], whole.amplitude, atol=0.05)
