@@ -64,7 +64,8 @@ class Signals(Batch[np.ndarray]):
         channels = self.channels
         if any(map(is_padded, channels)):
             channels = [x for rows in self.by_signal(channels) for x in _without_padding(rows)]
-        return self._replace(channels=channels, samplings=[Sampling(s.fs) for s in self.samplings])
+        samplings = [one._replace(stamps=None) for one in self.samplings]
+        return self._replace(channels=channels, samplings=samplings)
 
     def indices_of(self, references: Any) -> tuple[list[int], list[int]]:
         """Return the channels that are tracked, and those that ``reference_channels`` names."""

@@ -201,13 +201,14 @@ def test_channels_with_different_stamps_are_refused():
         RidgeExtractor(50).fit(X)
 
 
-@pytest.mark.parametrize("step", [RidgeExtractor("auto", n_points=2), WFTransformer("auto")])
+@pytest.mark.parametrize("step", first_steps(fmin=2), ids=repr)
 def test_stamps_that_allow_two_readings_get_a_warning(step):
     t = np.arange(2000) / 50
     packets = stamped(t, frequency=10, sigma=0).set_axis(stamped(t // 0.2 / 5 + t % 0.2 / 99).index)
     packets += 2 * noise(2000)
-    with pytest.warns(UserWarning, match="Signal 1 has stamps that come in batches"):
-        step.fit_transform([even(50), packets])
+    with pytest.warns(UserWarning, match="Signal 1 has stamps that come in batches") as caught:
+        step.fit_transform([even(50, 40), packets])
+    assert len(caught) == 1
 
 
 def test_the_filter_returns_the_stamps_that_it_was_given():
