@@ -38,7 +38,9 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": "TransformerMixin,BaseEstimator",
-    "exclude-members": "fstep_,n_voices_,lengths,seconds,get_metadata_routing,set_output",
+    "exclude-members": (
+        "fstep_,n_voices_,lengths,seconds,get_metadata_routing,set_output,set_score_request"
+    ),
 }
 numpydoc_show_class_members = False
 
