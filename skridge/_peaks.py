@@ -83,7 +83,7 @@ class PeakFinder(TFRStep):
         """Compute the transform block by block, and keep its peaks."""
         self._check(X)
         work = partial(find_peaks, method=self.method)
-        peaks, problems = zip(*self._workers(X.seconds).fan_out(work, X.channels))
+        peaks, problems = zip(*self._workers(X.seconds).fan_out(work, X.channels, X.lengths))
         warn_once(X, problems)
         return Peaks(peaks, X.n_channels, X.row_index)
 

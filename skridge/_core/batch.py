@@ -79,7 +79,8 @@ class Batch(Generic[Channel]):
 
     def in_working_order(self, signals: np.ndarray) -> np.ndarray:
         """Return some indices in an order that brings together those which can share an array."""
-        return signals
+        lengths = self.lengths[:: self.n_channels or 1]
+        return signals[equals_together([lengths[k] for k in signals.tolist()])]
 
     def by_signal(self, results: Sequence[Other]) -> list[Sequence[Other]]:
         """Return ``results``, which has one item for each channel, grouped by signal."""
@@ -105,6 +106,15 @@ def batches(
         run = list(same)
         limit = max(size(run[0]), 1) if size else len(run)
         yield from (run[start : start + limit] for start in range(0, len(run), limit))
+
+
+def equals_together(lengths: Sequence[int]) -> np.ndarray:
+    """Return an order in which each item joins the first of its length, so `batches` are long.
+
+    Sorting would do that too, but would leave all the long signals to the last worker.
+    """
+    firsts: dict[int, int] = {}
+    return np.argsort([firsts.setdefault(n, k) for k, n in enumerate(lengths)], kind="stable")
 
 
 def count(n: int, noun: str) -> str:

@@ -25,7 +25,7 @@ import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
-from .batch import NOTED, B, Problem, naming, report, setting
+from .batch import NOTED, B, Problem, equals_together, naming, report, setting
 from .checks import import_optional
 
 Item = TypeVar("Item")
@@ -115,13 +115,21 @@ class Workers:
         report(batch, problems)
 
     def fan_out(
-        self, work: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item]
+        self,
+        work: Callable[[Sequence[Item]], list[Result]],
+        items: Sequence[Item],
+        lengths: Sequence[int] = (),
     ) -> list[Result]:
         """Return the results of ``work`` on chunks of ``items``, joined in order.
 
-        Under a backend of processes a task carries ``work`` and its own chunk, so ``work`` must not
-        hold on to the data of the others.
+        Given the ``lengths`` of the items, ``work`` gets those of one length in a row, to batch
+        them. Under a backend of processes a task carries ``work`` and its own chunk, so ``work``
+        must not hold on to the data of the others.
         """
+        if len(set(lengths)) > 1:
+            order = equals_together(lengths)
+            results = self.fan_out(work, [items[k] for k in order])
+            return [results[k] for k in np.argsort(order)]
         if (n_tasks := min(len(items), self.n_tasks)) > 1:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
             tasks = (partial(work, items[start:stop]) for start, stop in pairwise(bounds))

@@ -81,7 +81,8 @@ class HarmonicSum(RevisedStep):
             return X.with_layers(tfrs, self.n_jobs)
         fundamentals = {grid: fundamental_grid(grid, orders, *bands[grid]) for grid in bands}
         work = partial(_sum_each, fundamentals=fundamentals, orders=orders)
-        return X.with_layers(self._workers(X.seconds).fan_out(work, X.channels), self.n_jobs)
+        tfrs = self._workers(X.seconds).fan_out(work, X.channels, X.lengths)
+        return X.with_layers(tfrs, self.n_jobs)
 
     def _check(self, X: Any) -> None:
         check_orders(self.orders)

@@ -50,7 +50,8 @@ class Whitener(RevisedStep):
         """Return the lazy transform in units of its noise."""
         self._check(X)
         work = partial(_whiten, is_legacy=self._is_legacy)
-        return X.with_layers(self._workers(X.seconds).fan_out(work, X.channels), self.n_jobs)
+        tfrs = self._workers(X.seconds).fan_out(work, X.channels, X.lengths)
+        return X.with_layers(tfrs, self.n_jobs)
 
 
 @dataclass(frozen=True, eq=False)

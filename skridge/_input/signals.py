@@ -47,6 +47,7 @@ class Signals(Batch[np.ndarray]):
         return 6e-8 * sum(x.size for x in self.channels)
 
     def in_working_order(self, signals: np.ndarray) -> np.ndarray:
+        signals = super().in_working_order(signals)
         if not self.samplings:
             return signals
         return signals[np.argsort([self.samplings[k].fs for k in signals], kind="stable")]

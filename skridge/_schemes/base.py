@@ -155,7 +155,7 @@ class Scheme(Step):
         workers = self._workers(batch.seconds)
         if self._uses_legacy_method(results[0].tfr):
             results = workers.fan_out(with_legacy_snr, results)
-        channels = workers.fan_out(measure, results)
+        channels = workers.fan_out(measure, results, batch.lengths)
         is_joint, rest = results[0].tfr.is_joint, iter(channels)
         sizes = (sum(len(one.tfr.members) for one in group) for group in batch.by_signal(results))
         has_axis = is_joint or batch.n_channels is not None

@@ -117,4 +117,4 @@ class RidgeRefiner(Scheme):
                 "WFTransformer, or use the scheme alone."
             )
         workers = self._scheme()._workers(sum(found.tfr.seconds for found in results))
-        return workers.fan_out(refine_each, results)
+        return workers.fan_out(refine_each, results, [one.tfr.timeline.n_times for one in results])

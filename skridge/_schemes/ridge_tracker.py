@@ -97,9 +97,10 @@ class RidgeTracker(PeakScheme):
         workers = self._workers(peaks.seconds)
         settings = Settings(self.n_ridges, bool(self.transient), self.false_alarm_rate, error_bars)
         if self._uses_legacy_method(peaks.channels[0].tfr):
-            work = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
-            return workers.fan_out(work, peaks.channels)
-        found = workers.fan_out(partial(_track_each, settings=settings), peaks.channels)
+            old = partial(legacy_tracks, n_ridges=self.n_ridges, transient=settings.transient)
+            return workers.fan_out(old, peaks.channels)
+        work = partial(_track_each, settings=settings)
+        found = workers.fan_out(work, peaks.channels, peaks.lengths)
         if not settings.may_be_empty:
             is_noise = [not one.is_detected and one.score > -np.inf for one in found]
             warn_once(peaks, [NO_BETTER_THAN_NOISE if flag else None for flag in is_noise])

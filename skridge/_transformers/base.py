@@ -162,7 +162,7 @@ class Transformer(MiddleStep):
         warn_if_ambiguous(signals, [abs(grid.freqs).max()] * len(signals.samplings))
         band = Passband.around(grid, atom.response, fs, self.padding, self.detrend, bool(self.iq))
         work = partial(filter_signals, band=band, grid=grid, atom=atom, fs=fs, hop=self.hop_)
-        tfrs = self._workers(signals.seconds).fan_out(work, signals.channels)
+        tfrs = self._workers(signals.seconds).fan_out(work, signals.channels, lengths)
         return TFR(tfrs, signals.n_channels, signals.row_index, self.n_jobs)
 
     def _check_parameters(self) -> None:

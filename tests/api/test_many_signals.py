@@ -2,12 +2,14 @@
 
 import pickle
 import warnings
+from unittest import mock
 
 import joblib
 import numpy as np
 import pytest
 from helpers import noise, oscillation
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
@@ -26,6 +28,7 @@ from skridge import (
     WFTransformer,
 )
 from skridge._core import parallel
+from skridge._filtering.filterbank import Filtered
 
 PITCHES = np.linspace(8, 16, 48)
 X = np.array([oscillation(f + np.linspace(0, 2, 256), 100) for f in PITCHES])
@@ -135,6 +138,27 @@ def test_rows_are_identical_for_any_chunks_and_backend(model, backend, monkeypat
         spread = model.fit_transform(X)
     monkeypatch.setattr(parallel, "_CHUNK_SAMPLES", 1 << 20)
     assert_array_equal(spread, model.fit(X).transform(X))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        RidgeFeatures(features="all", transformer=WINDOWED),
+        RidgeExtractor(100, n_points=8),
+        make_pipeline(WINDOWED, PeakFinder(), RidgeFeatures()),
+        make_pipeline(WINDOWED, HarmonicSum([1, 2], fmax=20), RidgeTracker(n_points=8)),
+        make_pipeline(WINDOWED, RidgeRefiner(SchemeII(n_points=8))),
+    ],
+)
+def test_lengths_that_alternate_give_the_rows_of_sorted_ones_in_as_few_batches(model):
+    mixed = [x[: 200 + 56 * (k % 2)] for k, x in enumerate(X[:12])]
+    model, rows, n_batches = clone(model).fit(mixed), [], []
+    for signals in (mixed, mixed[::2] + mixed[1::2]):
+        with mock.patch.object(Filtered, "blocks", side_effect=Filtered.blocks) as blocks:
+            rows.append(model.transform(signals))
+        n_batches.append(blocks.call_count)
+    assert_array_equal(np.vstack([rows[0][::2], rows[0][1::2]]), rows[1])
+    assert n_batches[0] == n_batches[1] > 0
 
 
 def test_the_curves_of_transform_are_those_of_extract_which_alone_has_error_bars():
