@@ -245,6 +245,9 @@ def features() -> None:
     welch, ours, by_stages = race(lambda: scipy.signal.welch(signals, nperseg=128), whole, staged)
     report("features of 10,000 x 256 samples", ours, f"{ours / welch:.0f}x the time of welch")
     report("  as a pipeline of three steps", by_stages, f"{by_stages / ours:.2f}x that time", check)
+    mixed = [x[: 256 - 16 * (k % 4)] for k, x in enumerate(signals)]
+    even, uneven = race(whole, partial(whole.func, mixed))
+    report("  cut to four lengths, in turn", uneven, f"{uneven / even:.2f}x that time")
     signals = clips(100_000)
     for name in ("ridge", "all"):
         job, start = (
@@ -265,12 +268,15 @@ def stamps() -> None:
         "RidgeExtractor": skridge.RidgeExtractor,
         "RidgeFeatures": lambda fs: skridge.RidgeFeatures(transformer=WFTransformer(fs)),
         "SchemeII": lambda fs: make_pipeline(WFTransformer(fs), SchemeII()),
+        "WFTransformer": WFTransformer,
+        "WFTransformer(f0=20)": partial(WFTransformer, f0=20),
     }.items():
         plain, read = (
             partial(model(1).fit_transform, arrays),
             partial(model("auto").fit_transform, series),
         )
-        check, (theirs, ours) = agreement(plain(), read(), 0, 1), race(plain, read)
+        check = agreement(np.asarray(plain()), np.asarray(read()), 0, 1)
+        theirs, ours = race(plain, read)
         report(f"{name} on 1,000 stamped Series", ours, f"{ours / theirs:.2f}x their arrays", check)
 
 
