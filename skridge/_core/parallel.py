@@ -123,13 +123,14 @@ class Workers:
         """Return the results of ``work`` on chunks of ``items``, joined in order.
 
         Given the ``lengths`` of the items, ``work`` gets those of one length in a row, to batch
-        them. Under a backend of processes a task carries ``work`` and its own chunk, so ``work``
-        must not hold on to the data of the others.
+        them, and must return one result for each. Under a backend of processes a task carries
+        ``work`` and its own chunk, so ``work`` must not hold on to the data of the others.
         """
         if len(set(lengths)) > 1:
             order = equals_together(lengths)
             results = self.fan_out(work, [items[k] for k in order])
-            return [results[k] for k in np.argsort(order)]
+            placed = dict(zip(order.tolist(), results, strict=True))
+            return [placed[k] for k in range(len(items))]
         if (n_tasks := min(len(items), self.n_tasks)) > 1:
             bounds = [len(items) * k // n_tasks for k in range(n_tasks + 1)]
             tasks = (partial(work, items[start:stop]) for start, stop in pairwise(bounds))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -27,6 +27,7 @@ from .._input.stamps import Stamps
 from .._legacy.noise import with_legacy_snr
 from .._legacy.orders import has_legacy_sum
 from .._peaks import PeakFinder
+from .._results.channel import ChannelRidges
 from .._results.measure import coherence, measure
 from .._results.ridges import Ridges
 from .._transformers.fourier import WFTransformer
@@ -155,12 +156,10 @@ class Scheme(Step):
         workers = self._workers(batch.seconds)
         if self._uses_legacy_method(results[0].tfr):
             results = workers.fan_out(with_legacy_snr, results)
-        channels = workers.fan_out(measure, results, batch.lengths)
-        is_joint, rest = results[0].tfr.is_joint, iter(channels)
-        sizes = (sum(len(one.tfr.members) for one in group) for group in batch.by_signal(results))
-        has_axis = is_joint or batch.n_channels is not None
+        signals = batch.by_signal(workers.fan_out(_measure_each, results, batch.lengths))
+        has_axis = results[0].tfr.is_joint or batch.n_channels is not None
         stamps = _stamps(batch) or repeat(None)
-        return [Ridges(list(islice(rest, n)), has_axis, own) for n, own in zip(sizes, stamps)]
+        return [Ridges(list(chain(*one)), has_axis, own) for one, own in zip(signals, stamps)]
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the ridges with no labels, by how well the signal's phase keeps to them.
@@ -299,6 +298,12 @@ def _check_weights(sample_weight: ArrayLike | None, n_signals: int) -> np.ndarra
             f"of 0 or more for each of the {n_signals} signals."
         )
     return weights
+
+
+def _measure_each(results: Sequence[SearchResult]) -> list[list[ChannelRidges]]:
+    """Return the measured channels of each search: one, or several that were joined."""
+    channels = iter(measure(results))
+    return [list(islice(channels, len(found.tfr.members))) for found in results]
 
 
 def _stamps(batch: Batch[Any]) -> list[Stamps]:

@@ -26,6 +26,7 @@ from skridge import (
     SchemeII,
     WaveletTransformer,
     WFTransformer,
+    Whitener,
 )
 from skridge._core import parallel
 from skridge._filtering.filterbank import Filtered
@@ -159,6 +160,28 @@ def test_lengths_that_alternate_give_the_rows_of_sorted_ones_in_as_few_batches(m
         n_batches.append(blocks.call_count)
     assert_array_equal(np.vstack([rows[0][::2], rows[0][1::2]]), rows[1])
     assert n_batches[0] == n_batches[1] > 0
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        RidgeExtractor(100, joint=True),
+        RidgeExtractor(100, n_ridges=2),
+        make_pipeline(WINDOWED, ChannelSum(), RidgeRefiner()),
+        make_pipeline(WINDOWED, Whitener(), RidgeTracker()),
+    ],
+)
+def test_channels_stay_with_their_signal_when_lengths_alternate(model):
+    mixed = [x[:, : 200 + 56 * (k % 2)] for k, x in enumerate(X[::6].reshape(4, 2, -1))]
+    mixed = [(k + 1) * (x[0] + [[0], [0.2]] * x[1]) for k, x in enumerate(mixed)]
+    steps = make_pipeline(clone(model)) if hasattr(model, "extract") else clone(model)
+    *stages, scheme = (step for _, step in steps.fit(mixed).steps)
+
+    def extract(signals):
+        return scheme.extract(steps[:-1].transform(signals) if stages else signals)
+
+    for x, found in zip(mixed, extract(mixed), strict=True):
+        assert_array_equal(found.amplitude, extract([x])[0].amplitude)
 
 
 def test_the_curves_of_transform_are_those_of_extract_which_alone_has_error_bars():
