@@ -144,6 +144,7 @@ class SearchResult:
     score: float = np.nan  # the penalised log-likelihood ratio, if the scheme has one
     is_detected: bool = True
     problem: str | None = None  # that the user should be warned of
+    carrier: tuple[float, float] | None = None  # the band in Hz, if they are of its envelope
 
     def under(self, scale: float) -> ChannelTFR:
         """Return the transform whose window is ``scale`` times as long as that of ``tfr``."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.filters import gaussian_filter
-from .._filtering.envelope import envelope_above
+from .._filtering.envelope import envelope_within
 from .._input.gaps import fill_gaps
 from .._results.channel import ChannelRidges
 from .._results.cycles import Choice, in_cycles
@@ -50,7 +50,7 @@ class RidgeClock(NamedTuple):
         if not (fastest := self._fastest()):
             return np.zeros(rows.shape)
         top, whole = max(self.channels[0].orders), self.filled(rows)
-        envelope = envelope_above(whole, (top + _STOPPED) * fastest, (top + _PASSED) * fastest)
+        envelope = envelope_within(whole, ((top + _STOPPED) * fastest, (top + _PASSED) * fastest))
         return np.where(np.isnan(rows), np.nan, envelope)
 
     def filled(self, rows: np.ndarray) -> np.ndarray:

@@ -116,7 +116,8 @@ class RidgeExtractor(Scheme):
         fmax: float | None = None,
         f0: ArrayLike | Literal["auto"] = "auto",
         n_ridges: int | Literal["auto"] = 1,
-        orders: ArrayLike | None = None,
+        orders: ArrayLike | Literal["auto"] | None = None,
+        envelope: bool | Literal["auto"] = False,
         reference_channels: Sequence[int | str] | None = None,
         transient: bool = False,
         false_alarm_rate: float = 0.001,
@@ -133,6 +134,7 @@ class RidgeExtractor(Scheme):
         self.f0 = f0
         self.n_ridges = n_ridges
         self.orders = orders
+        self.envelope = envelope
         self.reference_channels = reference_channels
         self.transient = transient
         self.false_alarm_rate = false_alarm_rate
@@ -235,6 +237,8 @@ class RidgeExtractor(Scheme):
                 band=replace(search.band, pools_levels=self._pools_levels),
                 settings=replace(search.settings, error_bars=error_bars),
                 n_sensors=batch.n_sensors,
+                finds_orders=is_auto(self.orders),
+                envelope=self.envelope,
                 width=None if f0 is None else f0 * rate,
             )
 
@@ -274,9 +278,14 @@ def _check_reference_channels(given: Any) -> None:
         )
 
 
+def is_auto(value: Any) -> bool:
+    """Return whether a parameter, which may be an array, is "auto"."""
+    return isinstance(value, str) and value == "auto"
+
+
 def highest_order(orders: Any) -> float:
     """Return the highest of the parameter ``orders``; 1 for None."""
-    return 1.0 if orders is None else check_orders(orders)[-1]
+    return 1.0 if orders is None or is_auto(orders) else check_orders(orders)[-1]
 
 
 class Task(Protocol):
@@ -300,7 +309,7 @@ def check_task(task: Task) -> None:
     for name in ("joint", "transient", "refine"):
         check_choice(name, getattr(task, name), (False, True))
     check_rate("false_alarm_rate", task.false_alarm_rate)
-    if task.orders is not None:
+    if task.orders is not None and not is_auto(task.orders):
         check_orders(task.orders)
         if task.iq and not (task.fmin or 0) > 0:
             raise ValueError(ORDERS_NEED_ONE_SIGN)
@@ -316,7 +325,7 @@ def search_for(task: Task, fs: float) -> Search:
         check_band(fmin or 0, fmax)
     return Search(
         Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
-        None if task.orders is None else check_orders(task.orders),
+        None if task.orders is None or is_auto(task.orders) else check_orders(task.orders),
         Settings(task.n_ridges, bool(task.transient), task.false_alarm_rate),
         refine=bool(task.refine),
     )

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Search:
     recent: int = 0  # the first sample of a stream's block whose windows still matter
     refine: bool = False
     guides: Sequence[np.ndarray] = ()  # points that each ridge must keep near
+    finds_orders: bool = False  # then `orders` is None until they are found
+    envelope: bool | Literal["auto"] = False
 
     def candidate_widths(self, n_times: int) -> list[float]:
         """Return the widths of window to try on ``n_times`` samples, ascending."""

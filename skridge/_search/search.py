@@ -14,6 +14,8 @@ import numpy as np
 from .._core.batch import batches
 from .._data.track import NO_BETTER_THAN_NOISE, SearchResult
 from .._peaks import NO_OSCILLATION
+from .accounts import checked_family, find_unknown
+from .advice import with_advice
 from .guides import follow_guides
 from .narrowing import may_narrow, narrowed
 from .passes import find_whole
@@ -32,13 +34,27 @@ def find_ridges(
         own = same[0][1]
         recordings = [usable_rows(own, recording) for recording, _ in same]
         for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
-            finders = [partial(_search_one, recording=recording) for recording in batch]
-            found += (
-                [follow_guides(own, guides, one) for one in finders]
-                if guides
-                else _search_batch(own, batch)
-            )
-    return [_with_problem(one, search) for one, (_, search) in zip(found, tasks)]
+            if own.finds_orders or own.envelope:
+                find = partial(_follow, guides)
+                found += (_with_problem(find_unknown(own, one, find, bool(guides)), own) for one in batch)
+            elif guides:
+                found += (_with_problem(_follow(guides, own, one), own) for one in batch)
+            else:
+                found += map(partial(_checked, own), batch, _search_batch(own, batch))
+    return found
+
+
+def _follow(guides: Sequence[np.ndarray], search: Search, recording: Recording) -> SearchResult:
+    """Return the ridges of one recording; those that ``guides`` point at, if there are any."""
+    find = partial(_search_one, recording=recording)
+    return follow_guides(search, guides, find) if guides else find(search)
+
+
+def _checked(search: Search, recording: Recording, found: SearchResult) -> SearchResult:
+    """Return the ridges of a model that the user chose, with any warning that it does not suit."""
+    if search.orders and not search.band.pools_levels:
+        found = checked_family(search, recording, found, _search_one)
+    return with_advice(search, recording, _with_problem(found, search), _search_one)
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:

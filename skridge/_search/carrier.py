@@ -1,0 +1,91 @@
+"""The band that carries a train of pulses or bursts, and the envelope of a recording in it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from .._core.arrays import mask_of_runs
+from .._filtering.envelope import envelope_within
+from .._filtering.windows import Band
+from .._input.conditioning import flat_runs
+from .._input.gaps import fill_gaps
+from .evidence import centred
+from .scope import Recording
+
+#: The lowest and the highest frequency of a band, in Hz.
+Carrier = tuple[float, float]
+
+ROOM = 8  # samples in a cycle of the fastest rate, which leave an octave to carry it
+_CYCLES = 8  # of the slowest rate in each spectrum of an envelope: few enough for a rate that moves
+_WIDEST = 8  # the ratio of the fastest rate to the slowest that such a spectrum is made for
+
+
+def has_room(band: Band) -> bool:
+    """Return whether some rates of a band are positive, and slow enough to have a carrier."""
+    return 0 <= (band.fmin or 0) < band.fs / ROOM
+
+
+def rates_of(band: Band, carrier: Carrier) -> Band:
+    """Return the part of a band that an envelope can have: up to half its carrier."""
+    return replace(band, iq=False).narrowed(0, carrier[0] / 2)
+
+
+def best_carrier(sensors: Recording, band: Band) -> Carrier:
+    """Return the band whose envelope has the clearest line among the rates of ``band``."""
+    n_times = len(sensors[0])
+    n_fft = scipy.fft.next_fast_len(n_times, real=True)
+    rows = np.array(list(map(centred, sensors)), np.complex64 if band.iq else np.float32)
+    spectra = (scipy.fft.fft if band.iq else scipy.fft.rfft)(rows, n_fft)
+    spectra = np.vstack([spectra, spectra[:, ::-1]]) if band.iq else spectra  # and the other sign
+
+    def clarity(carrier: Carrier) -> float:
+        low, high = (int(f / band.fs * n_fft) for f in carrier)
+        n_values = scipy.fft.next_fast_len(high + 1 - low)
+        envelopes = abs(scipy.fft.ifft(spectra[:, low : high + 1], n_values))
+        rate, n_recorded = band.fs * n_values / n_fft, n_values * n_times // n_fft
+        return _clarity(envelopes[:, :n_recorded], rate, rates_of(band, carrier))
+
+    return max(_carriers(band, n_times), key=clarity)
+
+
+def _carriers(band: Band, n_times: int) -> Iterator[Carrier]:
+    """Yield bands of one octave, of two, and of all that is above, from twice the fastest rate on.
+
+    If that leaves no room, they start at four times the slowest, and each carries what it can.
+    """
+    nyquist, lowest = band.fs / 2, 2 * band.fmax
+    if band.fmax > band.fs / ROOM:
+        lowest = min(4 * max(band.fmin or 0, _CYCLES * band.fs / n_times), nyquist / 2)
+    for octave in range(max(int(math.log2(nyquist / lowest)), 1)):
+        low = lowest * 2**octave
+        highs = {high if high < nyquist / 1.5 else nyquist for high in (2 * low, 4 * low, nyquist)}
+        yield from ((low, high) for high in sorted(highs, reverse=True))
+
+
+def _clarity(envelopes: np.ndarray, fs: float, rates: Band) -> float:
+    """Return the log power of the best line over the median around it, as a mean over time."""
+    slowest = max(rates.fmin or 0, rates.fmax / _WIDEST)
+    if (length := min(int(_CYCLES * fs / slowest), envelopes.shape[1])) < _CYCLES:
+        return 0.0
+    pieces = np.lib.stride_tricks.sliding_window_view(envelopes, length, 1)[:, :: length // 2]
+    pieces = (pieces - pieces.mean(axis=-1, keepdims=True)) * np.hanning(length).astype(np.float32)
+    first, last = (round(f * length / fs) for f in (rates.fmin or 0, rates.fmax))
+    power = (abs(scipy.fft.rfft(pieces)[..., 1 : last + _CYCLES + 1]) ** 2).sum(axis=0) + 1e-30
+    around = scipy.ndimage.median_filter(power, (1, 2 * _CYCLES + 1), mode="mirror")
+    lines = (power / around)[:, max(first, 2) - 1 : last]  # the lowest bin holds the drift
+    return float(np.log(lines.max(axis=1, initial=1)).mean())
+
+
+def envelopes(recording: Recording, carrier: Carrier, fs: float) -> Recording:
+    """Return the envelope of each row in a band; NaN in its gaps, and 0 where it is silent."""
+    low, high, rows = carrier[0] / fs, carrier[1] / fs, []
+    for x in recording:
+        whole = np.nan_to_num(np.asarray(fill_gaps(x, 1 / low)))
+        (envelope,) = envelope_within(whole[None], (0.75 * low, 1.25 * low), (high, 1.25 * high))
+        envelope[mask_of_runs(flat_runs(x), x.shape)] = 0
+        rows.append(np.where(np.isnan(x), np.nan, envelope))
+    return rows
