@@ -111,6 +111,12 @@ class Track(Record):
         """The `scale`, which is 1 throughout if the window was given."""
         return np.ones(self.log_mag.shape) if self.scale is None else self.scale
 
+    @property
+    def radii(self) -> np.ndarray:
+        """The `posterior_radius`, which is 0 throughout if it is not known."""
+        radius = self.posterior_radius
+        return np.zeros(self.log_mag.shape) if radius is None else radius
+
     def per_signal(self) -> list["Track"]:
         """Return the track of each signal, if the arrays have a row for each of a batch."""
         if self.log_mag.ndim == 1 or self.posterior_radius is None:

@@ -40,6 +40,7 @@ _SLIP = 0.4
 #: engine's odd orders have about that share; a line that merely lies at a multiple gives far less.
 _MOST_CREDIT = 5.0
 _LEAST_SHARE = 0.05  # of the best order's evidence; less adds noise to a fit, and no precision
+_LONE_SHARE = 0.85  # of the evidence: beside an order with more, the others are slight distortion
 _MOST_NAMED = 12  # orders, as each adds to the time of the fit
 
 
@@ -48,26 +49,32 @@ class Evidence(NamedTuple):
 
     by_quarter: np.ndarray = np.zeros((4, 1))
     n_cycles: int = 0
+    slips: np.ndarray = np.zeros(1, bool)  # a mask of the lines that lie only near their orders
 
     @property
     def of_order(self) -> np.ndarray:
         return self.by_quarter.sum(axis=0)
 
     @property
+    def of_quarter(self) -> np.ndarray:
+        return self.by_quarter.sum(axis=1)
+
+    @property
     def numbers(self) -> np.ndarray:
         return np.arange(1, self.by_quarter.shape[1] + 1)
 
-    def only(self, is_kept: np.ndarray) -> "Evidence":
-        """Return the evidence of the orders that a mask keeps."""
-        return Evidence(self.by_quarter * is_kept, self.n_cycles)
+    def locked(self) -> "Evidence":
+        """Return the evidence of the orders that do not slip."""
+        return self._replace(by_quarter=self.by_quarter * ~self.slips)
 
     def off_multiples(self, divisor: int) -> "Evidence":
         """Return the evidence of the orders that a fundamental ``divisor`` times as high lacks."""
-        return self.only(self.numbers % divisor != 0)
+        return self._replace(by_quarter=self.by_quarter * (self.numbers % divisor != 0))
 
     @property
     def total(self) -> float:
-        return float(self.by_quarter.sum())
+        """The evidence of all orders, if each quarter were like the median: none may decide."""
+        return max(4 * float(np.sort(self.of_quarter)[1:3].mean()), 0)
 
     @property
     def worth(self) -> float:
@@ -75,11 +82,21 @@ class Evidence(NamedTuple):
         divisors = {2, 3, max(int(self.of_order.argmax()) + 1, 2)}
         return min(self.total, _MOST_CREDIT * min(self.off_multiples(d).total for d in divisors))
 
+    def has(self, each_cycle: float) -> bool:
+        """Return whether the worth is over so much a cycle, in every quarter."""
+        return bool(min(self.worth, 4 * self.of_quarter.min()) > each_cycle * self.n_cycles)
+
     @property
     def orders(self) -> list[int]:
         """The orders that are worth fitting, ascending."""
-        best = np.argsort(-self.of_order, kind="stable")[:_MOST_NAMED]
-        return sorted((best[self.of_order[best] > _LEAST_SHARE * self.of_order.max()] + 1).tolist())
+        evidence = self.locked().of_order
+        best = np.argsort(-evidence, kind="stable")[:_MOST_NAMED]
+        return sorted((best[evidence[best] > _LEAST_SHARE * evidence.max()] + 1).tolist())
+
+    @property
+    def is_family(self) -> bool:
+        """Whether there is more than a lone line."""
+        return bool(self.of_order.max() < _LONE_SHARE * self.of_order.sum())
 
 
 def evidence_along(
@@ -102,9 +119,10 @@ def evidence_along(
     turns = np.cumsum(np.append(0, fill_nan(frequency).clip(0))) * (ratio * step / tfr.timeline.fs)
     if turns[-1] < _LEAST_CYCLES:
         return Evidence()
-    gains = sum(_gains(_coefficients(x, turns, step, n_orders)) for x in sensors)
-    gains = gains - (_ORDER_COST + 2 * np.log(np.arange(1, n_orders + 1))) / 4
-    return Evidence(gains * (gains.sum(axis=0) > 0), int(turns[-1]))
+    each, slips = zip(*(_gains(_coefficients(x, turns, step, n_orders)) for x in sensors))
+    slipping = sum(one.sum(axis=0) * np.where(own, 1, -1) for one, own in zip(each, slips)) > 0
+    gains = sum(each) - (_ORDER_COST + 2 * np.log(np.arange(1, n_orders + 1))) / 4
+    return Evidence(gains * (gains.sum(axis=0) > 0), int(turns[-1]), slipping)
 
 
 def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) -> np.ndarray:
@@ -148,10 +166,10 @@ def _add_by_phase(x: np.ndarray, places: np.ndarray, step: int, out: np.ndarray)
             out[below + 1] += value * (place - below)
 
 
-def _gains(coefficients: np.ndarray) -> np.ndarray:
+def _gains(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each order's log-likelihood ratio in each quarter, under the spans that suit it best.
 
-    Their cost is taken off. An order that slips against the ridge gains nothing.
+    Their cost is taken off. Also return a mask of the orders whose phase slips within those spans.
     """
     n_cycles, n_orders = coefficients.shape
     power, best = coefficients.real**2 + coefficients.imag**2, np.zeros((4, n_orders))
@@ -173,7 +191,7 @@ def _gains(coefficients: np.ndarray) -> np.ndarray:
         by_chance = 2 / np.sqrt(np.maximum(total, 1))  # radians: about 1.5 standard errors
         best = np.where(is_best, gains, best)
         slips = np.where(is_best, abs(turned) > _SLIP + by_chance, slips)
-    return best * ~slips
+    return best, slips
 
 
 def _span_counts(n_cycles: int) -> Iterator[int]:

@@ -14,8 +14,8 @@ import numpy as np
 from .._core.batch import batches
 from .._data.track import NO_BETTER_THAN_NOISE, SearchResult
 from .._peaks import NO_OSCILLATION
-from .accounts import checked_family, find_unknown
-from .advice import with_advice
+from .accounts import find_unknown
+from .second_look import unless_misled, with_advice
 from .guides import follow_guides
 from .narrowing import may_narrow, narrowed
 from .passes import find_whole
@@ -53,7 +53,7 @@ def _follow(guides: Sequence[np.ndarray], search: Search, recording: Recording) 
 def _checked(search: Search, recording: Recording, found: SearchResult) -> SearchResult:
     """Return the ridges of a model that the user chose, with any warning that it does not suit."""
     if search.orders and not search.band.pools_levels:
-        found = checked_family(search, recording, found, _search_one)
+        found = unless_misled(search, recording, found, _search_one)
     return with_advice(search, recording, _with_problem(found, search), _search_one)
 
 

@@ -264,8 +264,7 @@ def _joined(parts: Sequence[_Part], chain: np.ndarray, tfr: ChannelTFR) -> Track
         log_mag[frames] = track.log_mag[nearest] + np.log(gains[0])
         snr[frames] = track.measured_snr[nearest]
         scale[frames] = track.scales[nearest] * 2.0**octaves
-        if track.posterior_radius is not None:
-            radius[frames] = track.posterior_radius[nearest]
+        radius[frames] = track.radii[nearest]
         moved = (_moved(fit, part, gains[1:]) for fit in track.fits)
         fits += [fit for fit in moved if fit.start < fit.stop]
     return Track(norm_freq, log_mag, snr, scale, fits, radius)
