@@ -10,14 +10,13 @@ from ._input.arguments import (
     check_guides,
     check_references,
     check_sensors,
-    highest_frequency,
     own_time_axis,
 )
 from ._input.resampling import resample
 from ._input.signals import Signals
 from ._input.stamps import Stamps
 from ._results.ridges import Ridges
-from ._schemes.ridge_extractor import RidgeExtractor, highest_order
+from ._schemes.ridge_extractor import RidgeExtractor, highest_needed
 
 
 def extract_ridges(
@@ -42,7 +41,8 @@ def extract_ridges(
 ) -> Ridges:
     """Follow the strongest oscillations of one signal.
 
-    If it follows another component than you want, narrow the band or give a ``guide``.
+    If you know only the band, add ``orders="auto", envelope="auto"``. If it follows another
+    component than you want, narrow the band or give a ``guide``.
 
     The work is done by `RidgeExtractor`, which takes many signals and fits in a pipeline. That
     estimator takes no ``times`` or ``guide``.
@@ -67,8 +67,13 @@ def extract_ridges(
     n_ridges : int or "auto", default=1
         Components to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none.
-    orders : list of float, optional
-        Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
+    orders : list of float or "auto", optional
+        Follow the fundamental of these multiples, such as ``[1, 2, 3]``. "auto" finds the whole
+        ones, up to 128, that keep their phase, or that there is just one; see `Ridges.orders`.
+    envelope : bool or "auto", default=False
+        Follow the rate of a train of pulses or bursts, in the envelope of the band that carries
+        them; ``fmin`` and ``fmax`` then bound that rate. "auto" does so if it explains the signal
+        better; see `Ridges.envelope`. An envelope's orders are found, unless you give them.
     reference : array of shape ([n_channels,] n_times), optional
         Recordings of interference to cancel, such as an accelerometer's.
     transient : bool, default=False
@@ -98,7 +103,8 @@ def extract_ridges(
     Warns
     -----
     UserWarning
-        If the best ridge is no better than noise, or depends on how unclear stamps are read.
+        If the best ridge is no better than noise, looks like an order of something lower, is faint
+        while the envelope has a clear one, or depends on how unclear stamps are read.
 
     Examples
     --------
@@ -123,7 +129,7 @@ def extract_ridges(
     check_sampled_band(fs, fmin, fmax, iq)
     if fs == "auto":
         stamps = Stamps.given(times, n_rows) if axis is None else Stamps.of(axis.index, axis.unit)
-        highest = highest_frequency(fmin, fmax, iq, highest_order(orders))
+        highest = highest_needed(fmin, fmax, iq, orders, envelope)
         samples, sampling = resample(rows, stamps, highest)
         signals.channels, signals.samplings = list(samples), [sampling]
     if guide is not None:

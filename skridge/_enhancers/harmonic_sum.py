@@ -110,6 +110,11 @@ class HarmonicSum(RevisedStep):
 
 def check_orders(orders: Any) -> tuple[float, ...]:
     """Check the ``orders`` parameter, and return it sorted."""
+    if isinstance(orders, str):
+        raise ValueError(
+            f"orders={orders!r} is not valid here: give a list such as [1, 2, 3]. To have them "
+            'found, pass orders="auto" to extract_ridges or RidgeExtractor; see Ridges.orders.'
+        )
     values = as_samples(
         orders[: _MAX_ORDERS + 1] if isinstance(orders, range) else orders, "orders"
     )

@@ -16,6 +16,7 @@ from .._results.ridges import Ridges
 from .._schemes.base import Scheme
 from .._schemes.ridge_extractor import RidgeExtractor
 from .._transformers.base import Transformer
+from .._transformers.fourier import WFTransformer
 from .spectral_columns import plain_tfr
 
 
@@ -134,11 +135,15 @@ class Analyser:
         return transformed
 
 
-def checked_copy(transformer: Any, scheme: Scheme, X: Any) -> Any:
-    """Return an unfitted copy of the ``transformer`` parameter, if it suits the scheme and X."""
-    if transformer is None:
-        return None
+def checked_copy(transformer: Any, scheme: Scheme, X: Any, groups: Sequence[str]) -> Any:
+    """Return an unfitted copy of the ``transformer`` parameter, if it suits the scheme and X.
+
+    For None, that is a default where the band of the group "spectrum" would vary with the signal.
+    """
     extractor = scheme._innermost if isinstance(scheme._innermost, RidgeExtractor) else None
+    if transformer is None:
+        is_needed = extractor is not None and extractor._chooses_model and "spectrum" in groups
+        return WFTransformer(extractor.fs, iq=extractor.iq) if extractor and is_needed else None
     first = transformer[0] if isinstance(transformer, Pipeline) and not extractor else transformer
     if not isinstance(first, Transformer):
         others = "" if extractor else ", or a Pipeline that starts with one"

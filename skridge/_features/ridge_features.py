@@ -130,7 +130,8 @@ class RidgeFeatures(Step):
         What turns plain signals into a TFR; by default ``WFTransformer()``, whose frequencies are
         in cycles a sample. A pipeline may add steps such as `HarmonicSum` after one. A
         `RidgeExtractor` makes its own transforms, so beside it this is the one that the group
-        "spectrum" describes.
+        "spectrum" describes. If that finds its own orders or envelope, and so its own band, the
+        default is a ``WFTransformer`` at its rate.
     n_jobs : int, optional
         Workers to spread the signals over; by default the scheme's.
     verbose : bool, default=False
@@ -248,7 +249,7 @@ class RidgeFeatures(Step):
         forget_width(self)
         if not (_holds_ridges(X) or isinstance(X, Batch)):
             X = check_signals(self, X, reset=True)
-        self.transformer_ = checked_copy(self.transformer, scheme, X)
+        self.transformer_ = checked_copy(self.transformer, scheme, X, check_groups(self.features))
         self.scheme_, self._cuts_padding = None if _holds_ridges(X) else scheme, True
         return self._prepared(X, reset=True) if isinstance(X, Signals) else X
 

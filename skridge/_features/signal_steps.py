@@ -33,6 +33,10 @@ class SignalStep(MiddleStep):
     def _check_parameters(self) -> None:
         raise NotImplementedError
 
+    def _suited(self, extractor: RidgeExtractor) -> RidgeExtractor:
+        """Return the step's copy of the extractor, set to what the step can use."""
+        return extractor
+
     def _output(self, signals: Signals, X: Any) -> Any:
         """Return what ``transform`` does, given ``X`` and its checked signals."""
         raise NotImplementedError
@@ -60,7 +64,10 @@ class SignalStep(MiddleStep):
         check_workers(self.n_jobs, self.verbose)
         self._check_parameters()
         extractor = own_copy(self.extractor or RidgeExtractor(), self.n_jobs, self.verbose)
-        signals, analyser = check_signals(self, X, reset=True), Analyser(extractor, None)
+        signals, analyser = (
+            check_signals(self, X, reset=True),
+            Analyser(self._suited(extractor), None),
+        )
         with setting(NOTED, []):  # transform will warn
             analyser.check(signals)
         self.extractor_, self.n_channels_ = extractor, analyser.tracked(signals).n_channels
@@ -259,8 +266,9 @@ class RidgeFilter(SignalStep):
     Parameters
     ----------
     extractor : RidgeExtractor, optional
-        What finds the ridges. Name in its ``orders`` all that should go. It may have
-        ``n_ridges="auto"``.
+        What finds the ridges. Name in its ``orders`` all that should go, or set that to "auto". It
+        may have ``n_ridges="auto"``. An envelope cannot be subtracted, so ``envelope=True`` is
+        refused, and ``envelope="auto"`` keeps to the signal.
     keep : {"residual", "ridges"}, default="residual"
         What to return. The two add up to the signal.
     n_jobs : int, optional
@@ -311,6 +319,14 @@ class RidgeFilter(SignalStep):
 
     def _check_parameters(self) -> None:
         check_choice("keep", self.keep, ("residual", "ridges"))
+
+    def _suited(self, extractor: RidgeExtractor) -> RidgeExtractor:
+        if extractor.envelope is True:
+            raise ValueError(
+                "The extractor has envelope=True, but the ridge of an envelope is no part of the "
+                "signal, and cannot be taken out of it. Leave envelope out, or use PhaseResampler."
+            )
+        return extractor.set_params(envelope=False) if extractor.envelope == "auto" else extractor
 
     def _output(self, signals: Signals, X: Any) -> Any:
         tracked, references = signals.indices_of(self.extractor_.reference_channels)

@@ -35,6 +35,7 @@ class ChannelRidges(Record):
     main: ChannelTFR | None = None  # the transform under the main window, if there was a choice
     orders: tuple[float, ...] = (1.0,)  # that were measured
     member: int = 0  # which channel this is, if the transform joins several
+    carrier: tuple[float, float] | None = None  # the band in Hz, if they are of its envelope
 
     @property
     def source(self) -> Source:
@@ -51,18 +52,6 @@ class ChannelRidges(Record):
         if "orders" not in state:  # the fundamental alone was measured, with no axis for orders
             state.update({name: state[name][:, None] for name in ("amplitude", "phase")})
         return cls(**state)
-
-    def choose_orders(self, orders: Any) -> list[float]:
-        """Return the checked ``orders`` of `Ridges.reconstruct`; "all" are the named ones."""
-        if isinstance(orders, str) and orders == "all":
-            return [k for k in self.tfr.traits.orders if k in self.orders] or [1.0]
-        wanted = np.ravel(orders).tolist()
-        if not wanted or not all(order in self.orders for order in wanted):
-            raise ValueError(
-                f"orders={orders!r} is not valid: give 'all', or a list from {list(self.orders)}. "
-                "For others, name them in the orders of extract_ridges."
-            )
-        return sorted(set(wanted))
 
     def write_frequency(self, ridge: int, at: EvenTimes, out: np.ndarray) -> None:
         """Write to ``out`` the frequency in Hz."""
@@ -118,6 +107,21 @@ class ChannelRidges(Record):
             shift = unfitted(ends.samples()) - fitted
             shifts[fit.start], shifts[fit.stop] = shifts.get(fit.start, 0) + shift[0], -shift[1]
         _add_whole_turns(shifts, n_times, at, out)
+
+
+def choose_orders(channels: Sequence[ChannelRidges], orders: Any) -> list[float]:
+    """Return the checked ``orders`` of `Ridges.reconstruct`; "all" are the named or found ones."""
+    measured = sorted({k for one in channels for k in one.orders})
+    if isinstance(orders, str) and orders == "all":
+        named = {k for one in channels for k in one.tfr.traits.orders if k in one.orders}
+        return sorted(named) or [1.0]
+    wanted = np.ravel(orders).tolist()
+    if not wanted or not all(order in measured for order in wanted):
+        raise ValueError(
+            f"orders={orders!r} is not valid: give 'all', or a list from {measured}. "
+            "For others, name them in the orders of extract_ridges."
+        )
+    return sorted(set(wanted))
 
 
 #: A function (channel, ridge, at, out) that writes one curve, as the methods above do.

@@ -49,6 +49,8 @@ def describe(
             parts.append(_describe_frequencies(found, stamps))
         if n_absent := len(medians) - len(found):
             parts.append(f"({n_absent} never present)" if len(found) else "(never present)")
+    if n_envelopes := sum(one.carrier is not None for one in channels):
+        parts.append("of the envelope" if n_envelopes == len(channels) else "(some of envelopes)")
     if has_channel_axis:
         each_of = "" if first.tfr.is_joint else "each of "
         parts.append(f"in {each_of}{count(len(channels), 'channel')}")

@@ -189,6 +189,8 @@ class RidgeDisplay:
         lowest = max(lowest, freqs[1] / 100) if vertical.is_period else lowest
         vertical.set_on(ax, lowest, freqs[-1])
         ax.set_xlim(*place(samples[[0, -1]]))
+        if channel.carrier:
+            ax.set_title("The envelope of {:.4g} to {:.4g} Hz".format(*channel.carrier))
         return self
 
     def _draw_transform(

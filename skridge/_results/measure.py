@@ -54,7 +54,8 @@ def measure(results: Sequence[SearchResult], needed: range = ALL_SAMPLES) -> lis
         for (found, k), own, size, angle in zip(batch, decibels, amplitude, phase):
             main = found.windows[0] if found.windows else None
             curves = own, timeline.hop, size, angle
-            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, main, orders, k))
+            rest = main, orders, k, found.carrier
+            measured.append(ChannelRidges(found.tfr, found.tracks, *curves, *rest))
     return measured
 
 

@@ -31,6 +31,7 @@ class Ridges(SampledRidges):
 
     Channels that were joined share their `frequency`, `frequency_std`, `snr` and `edge`, which
     then have no channel axis. The components of an I/Q signal are ``amplitude * exp(1j * phase)``.
+    If `envelope` is true, they are components of the signal's envelope in the band `carrier`.
 
     Examples
     --------
@@ -91,6 +92,7 @@ class Ridges(SampledRidges):
         ``n / 2`` on are 80 dB down.
 
         A cycle starts at the fundamental's crest; of joined channels, in the first that shows one.
+        For the ridge of an `envelope` that is the envelope's crest, so a pulse lies at the start.
         The steps follow the orders and channels whose phase is the most precise at each moment.
         Cycles in which the ridge is absent are left out, and so are those with a gap, unless that
         is an eighth of a cycle or two samples at most.
@@ -134,6 +136,8 @@ class Ridges(SampledRidges):
 
     def plot(self, ax: Any = None, *, channel: int = 0, unit: str = "auto") -> RidgeDisplay:
         """Draw the ridges, with their error bands, over the transform in which they were found.
+
+        For the ridge of an `envelope`, that is the transform of the envelope, as the title says.
 
         Parameters
         ----------

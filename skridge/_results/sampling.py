@@ -12,7 +12,7 @@ from .._core.checks import check_memory
 from .._core.storage import current_names
 from .._data.even_times import EvenTimes
 from .._input.stamps import Stamps
-from .channel import ChannelRidges, Writer, mark_gaps, write_all
+from .channel import ChannelRidges, Writer, choose_orders, mark_gaps, write_all
 from .turns import count_turns
 
 
@@ -84,14 +84,32 @@ class SampledRidges:
 
     @property
     def orders(self) -> np.ndarray:
-        """The orders that were named, ascending; just 1 if none were."""
-        return np.array(self.channels[0].choose_orders("all"))
+        """The orders that were named or found, ascending; just 1 for a lone line.
+
+        If channels have each found their own, these are all of them.
+        """
+        return np.array(choose_orders(self.channels, "all"))
+
+    @property
+    def envelope(self) -> Any:
+        """Whether the ridges are those of the signal's envelope; an array if there are channels.
+
+        If so, `amplitude`, `phase` and `reconstruct` describe the oscillation of the envelope about
+        its mean, in the signal's units. That is no part of the signal, and cannot be subtracted.
+        """
+        return self._of_channels([one.carrier is not None for one in self.channels])
+
+    @property
+    def carrier(self) -> np.ndarray:
+        """The band whose `envelope` was followed, as ``([n_channels,] 2)`` in Hz; else NaN."""
+        return np.array(self._of_channels([one.carrier or (np.nan,) * 2 for one in self.channels]))
 
     @cached_property
     def order_amplitude(self) -> np.ndarray:
         """The amplitude of each of `orders`: ``([n_channels,] n_ridges, n_orders, n_times)``.
 
-        It is NaN where an order lies outside the transform's band, or past the Nyquist frequency.
+        It is NaN where an order lies outside the transform's band, or past the Nyquist frequency,
+        and in a channel that has not found that order.
         """
         self._check_size(len(self.orders), "order_amplitude")
         return np.stack([self._amplitude(order) for order in self.orders], axis=-2)
@@ -120,11 +138,12 @@ class SampledRidges:
         With ``f0="auto"`` a ridge may change its window on the way. This is then the median over
         its time, and among several ridges the shortest of their medians. The repr shows the range.
         """
-        widths = [(channel.main or channel.tfr).source.f0 for channel in self.channels]
-        return np.array(widths) if self.has_channel_axis and not self._is_joint else widths[0]
+        return self._of_channels([(one.main or one.tfr).source.f0 for one in self.channels])
 
     def reconstruct(self, orders: ArrayLike | Literal["all"] | None = None) -> np.ndarray:
         """Return the waveform of each ridge. Subtract its sum over the ridges to remove them.
+
+        The ridge of an `envelope` gives the waveform of that envelope.
 
         Parameters
         ----------
@@ -144,12 +163,13 @@ class SampledRidges:
                 "librosa's STFT by (-1)**k, conjugate values that turn backward, or start from a "
                 "WFTransformer."
             )
-        self._check_size(1 + self.channels[0].source.is_iq, "The waveforms")
-        wave = (lambda phase: np.exp(1j * phase)) if self.channels[0].source.is_iq else np.cos
+        is_iq = any(channel.source.is_iq for channel in self.channels)
+        self._check_size(1 + is_iq, "The waveforms")
+        wave = (lambda phase: np.exp(1j * phase)) if is_iq else np.cos
         if orders is None:
             return self.amplitude * wave(np.nan_to_num(self.phase))
         total = self._sample(lambda channel, k, at, out: out.fill(0))
-        for order in self.channels[0].choose_orders(orders):
+        for order in choose_orders(self.channels, orders):
             amplitude = self._amplitude(order)
             total = total + np.nan_to_num(
                 amplitude * wave(np.nan_to_num(self._phase(order, amplitude)))
@@ -160,10 +180,16 @@ class SampledRidges:
     def _is_joint(self) -> bool:
         return self.channels[0].tfr.is_joint
 
+    def _of_channels(self, values: Sequence[Any]) -> Any:
+        """Return a value for each channel as an array; just one, if they share it."""
+        return np.array(values) if self.has_channel_axis and not self._is_joint else values[0]
+
     def _amplitude(self, order: float) -> np.ndarray:
         """Return one order's amplitude in the signal's units; 0 where the ridge is absent."""
 
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
+            if order not in channel.orders:
+                return out.fill(np.nan)
             channel.write_amplitude(k, order, at, out)
             out *= channel.source.amplitude_unit
 
@@ -175,7 +201,8 @@ class SampledRidges:
         """Return one order's phase; NaN where the ridge is absent or ``amplitude`` is NaN."""
 
         def write(channel: ChannelRidges, k: int, at: EvenTimes, out: np.ndarray) -> None:
-            channel.write_phase(k, order, at, out)
+            if order in channel.orders:  # else its amplitude is NaN
+                channel.write_phase(k, order, at, out)
 
         # A stamp beside a gap needs the phase on both sides of it: the nearest sample's is far off.
         phase = self._sample(write, with_gaps=False)

@@ -30,6 +30,7 @@ from .._input.rates import check_rates, warn_if_ambiguous, with_rates
 from .._input.signals import Signals
 from .._results.description import median_frequencies
 from .._results.ridges import Ridges
+from .._search.carrier import ROOM, has_room
 from .._search.scope import Search
 from .._search.search import find_ridges
 from .._tracking.detection import Settings
@@ -60,8 +61,13 @@ class RidgeExtractor(Scheme):
     n_ridges : int or "auto", default=1
         Components to find, strongest first. "auto" finds all that are better than noise, up to
         20 and perhaps none; it is for ``extract`` alone.
-    orders : list of float, optional
-        Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
+    orders : list of float or "auto", optional
+        Follow the fundamental of these multiples, such as ``[1, 2, 3]``. "auto" finds the whole
+        ones, up to 128, that keep their phase, or that there is just one; see `Ridges.orders`.
+    envelope : bool or "auto", default=False
+        Follow the rate of a train of pulses or bursts, in the envelope of the band that carries
+        them; ``fmin`` and ``fmax`` then bound that rate. "auto" does so if it explains the signal
+        better; see `Ridges.envelope`. An envelope's orders are found, unless you give them.
     reference_channels : list of int or str, optional
         The positions or names of channels that record interference, such as an accelerometer's.
         They are cancelled from the others, and not tracked. The others are numbered anew from 0;
@@ -147,7 +153,8 @@ class RidgeExtractor(Scheme):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_task(self)
+        check_task(self, None if _is_auto(self.orders) else self.orders)
+        check_choice("envelope", self.envelope, (False, True, "auto"))
         check_widths(self.f0, alias=["auto"])
         _check_reference_channels(self.reference_channels)
 
@@ -167,7 +174,7 @@ class RidgeExtractor(Scheme):
 
     def _sampled(self, signals: Signals, reset: bool) -> Signals:
         self._check_parameters()
-        highest = highest_frequency(self.fmin, self.fmax, self.iq, highest_order(self.orders))
+        highest = highest_needed(self.fmin, self.fmax, self.iq, self.orders, self.envelope)
         signals = with_rates(signals, self.fs, highest)
         check_rates(signals, {"fmax": self.fmax, "fmin": self.fmin})
         return signals
@@ -186,12 +193,26 @@ class RidgeExtractor(Scheme):
             if (rate := rates[k]) not in atoms:
                 with naming(k // n_apart) if signals.samplings else nullcontext():
                     search = search_for(self, rate)
+                    self._check_room(search.band)
                     widths = set(given) or {search.candidate_widths(lengths[k])[-1] / rate}
                     for f0 in sorted(widths):
                         check_window(search, f0, lengths[k])
                 atoms[rate] = Atom(False, "gaussian", max(widths))
         problem = cache(lambda rate, n_times: check_length(atoms[rate], rate, 1, n_times))
         warn_once(signals, list(map(problem, rates, lengths)))
+
+    def _check_room(self, band: Band) -> None:
+        if self.envelope and self.envelope != "auto" and not has_room(band):
+            raise ValueError(
+                f"envelope=True follows the rate of pulses, which lies from 0 to fs / {ROOM} = "
+                f"{band.fs / ROOM:g} Hz, but the band starts at {band.fmin:g}. Give that rate's "
+                "fmin and fmax, and not those of the sound of a pulse, whose band is found."
+            )
+
+    @property
+    def _chooses_model(self) -> bool:
+        """Whether the band that is transformed depends on the signal."""
+        return _is_auto(self.orders) or bool(self.envelope)
 
     def _check_guides(self, signals: Signals) -> None:
         guides = signals.guides
@@ -226,7 +247,8 @@ class RidgeExtractor(Scheme):
         return ridges
 
     def _seconds(self, batch: Batch[Any]) -> float:
-        return super()._seconds(batch) + FIT_SECONDS * len(batch.channels)
+        n_searches = 3 if self._chooses_model else 1
+        return n_searches * (super()._seconds(batch) + FIT_SECONDS * len(batch.channels))
 
     def _find(self, batch: Any, error_bars: bool) -> list[SearchResult]:
         @cache  # so that the signals of one rate share a search, and can be batched
@@ -237,7 +259,7 @@ class RidgeExtractor(Scheme):
                 band=replace(search.band, pools_levels=self._pools_levels),
                 settings=replace(search.settings, error_bars=error_bars),
                 n_sensors=batch.n_sensors,
-                finds_orders=is_auto(self.orders),
+                finds_orders=_is_auto(self.orders),
                 envelope=self.envelope,
                 width=None if f0 is None else f0 * rate,
             )
@@ -278,14 +300,16 @@ def _check_reference_channels(given: Any) -> None:
         )
 
 
-def is_auto(value: Any) -> bool:
-    """Return whether a parameter, which may be an array, is "auto"."""
-    return isinstance(value, str) and value == "auto"
+def _is_auto(orders: Any) -> bool:
+    return isinstance(orders, str) and orders == "auto"
 
 
-def highest_order(orders: Any) -> float:
-    """Return the highest of the parameter ``orders``; 1 for None."""
-    return 1.0 if orders is None or is_auto(orders) else check_orders(orders)[-1]
+def highest_needed(fmin: Any, fmax: Any, iq: bool, orders: Any, envelope: Any) -> float | None:
+    """Return the highest frequency that a search reads, or None if it may read any."""
+    check_choice("envelope", envelope, (False, True, "auto"))
+    if _is_auto(orders) or envelope:
+        return None
+    return highest_frequency(fmin, fmax, iq, 1 if orders is None else check_orders(orders)[-1])
 
 
 class Task(Protocol):
@@ -303,14 +327,14 @@ class Task(Protocol):
     iq: Any
 
 
-def check_task(task: Task) -> None:
-    """Check all the parameters of a `Task` but ``n_ridges``."""
+def check_task(task: Task, orders: Any) -> None:
+    """Check all the parameters of a `Task` but ``n_ridges``, with the ``orders`` that it names."""
     check_sampled_band(task.fs, task.fmin, task.fmax, task.iq)
     for name in ("joint", "transient", "refine"):
         check_choice(name, getattr(task, name), (False, True))
     check_rate("false_alarm_rate", task.false_alarm_rate)
-    if task.orders is not None and not is_auto(task.orders):
-        check_orders(task.orders)
+    if orders is not None:
+        check_orders(orders)
         if task.iq and not (task.fmin or 0) > 0:
             raise ValueError(ORDERS_NEED_ONE_SIGN)
 
@@ -325,7 +349,7 @@ def search_for(task: Task, fs: float) -> Search:
         check_band(fmin or 0, fmax)
     return Search(
         Band(fs, fmin, fmax, movable_edges(fs, fmin, fmax, iq), iq),
-        None if task.orders is None or is_auto(task.orders) else check_orders(task.orders),
+        None if task.orders is None or _is_auto(task.orders) else check_orders(task.orders),
         Settings(task.n_ridges, bool(task.transient), task.false_alarm_rate),
         refine=bool(task.refine),
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.track import SearchResult, Track
 from .._fitting.fit import refine_each
-from .carrier import Carrier, best_carrier, envelopes, has_room, rates_of
+from .carrier import best_carrier, envelopes, has_room, rates_of
 from .evidence import MOST_ORDERS, Evidence, evidence_along
 from .scope import Recording, Search
 from .segments import Segment, segment_length, segments, stitch
@@ -35,12 +35,12 @@ _NO_FAMILY, _NO_ENVELOPE = 3.0, 1.5
 _STRAYS = 0.05  # of the time, for which a ridge may leave the band when it is multiplied
 
 #: The orders between a ridge's own show a lower fundamental if they have this share of all the
-#: evidence. Each quarter but one needs the second share of theirs, or the ridge is an order in part.
+#: evidence. Three quarters need the second share of theirs, or the ridge is an order only in part.
 _NEW_SHARE, _QUARTER_SHARE = 0.05, 0.1
 #: Each of them counts as k ** -0.5, since another source meets some high order by chance. They need
 #: this sum: order 1, or orders 3 and 5, or four side bands of a gear mesh.
 _NEW_COUNT = 0.72
-_BEYOND_DOUBT = 30.0  # their evidence, past which neither noise nor a passing tone gives as much
+BEYOND_DOUBT = 30.0  # their evidence, past which neither noise nor a passing tone gives as much
 _EXCERPT = 4  # a model is chosen on a segment divided by this, which bounds its cost
 
 
@@ -77,7 +77,7 @@ class Account:
         low, high = np.sort([frequency[1:], frequency[:-1]], axis=0)
         return bool(np.any(high > _LEAP * low))
 
-    @property
+    @cached_property
     def _frequency(self) -> np.ndarray:
         """That of the first ridge, in the frames where it is present."""
         norm_freq = self.found.tracks[0].norm_freq
@@ -89,7 +89,8 @@ class Account:
         if self.found.is_detected and len(self.found.tracks) == 1:
             for ratio in self.ratio * np.array(factors):
                 frequency = ratio * self._frequency
-                if np.mean((frequency <= max(band.fmin or 0, 0)) | (frequency > band.fmax)) < _STRAYS:
+                is_outside = (frequency <= max(band.fmin or 0, 0)) | (frequency > band.fmax)
+                if np.count_nonzero(is_outside) < _STRAYS * len(frequency):
                     yield replace(self, ratio=float(ratio))
 
     def lower(self) -> "Account | None":
@@ -118,8 +119,11 @@ class Account:
         It may be twice as high if that explains more, and its odd orders are faint. It may be half
         as high if the low odd orders of that show, though too little for `lower`.
         """
-        odd, is_own_line = self.evidence.off_multiples(2), not self.search.orders and self.ratio == 1
-        is_faint = odd.total < _BEYOND_DOUBT and not is_own_line
+        odd, is_own_line = (
+            self.evidence.off_multiples(2),
+            not self.search.orders and self.ratio == 1,
+        )
+        is_faint = odd.total < BEYOND_DOUBT and not is_own_line
         if is_faint and any(one.worth > self.worth for one in self.multiples(2)):
             return 1.0
         between = (one.evidence.off_multiples(2).locked() for one in self.multiples(1 / 2))
@@ -134,7 +138,9 @@ class Account:
         def moved(track: Track) -> Track:
             frequency = (self.ratio * grid.frequency(track.norm_freq)).clip(*grid.freqs[[0, -1]])
             radius = self.ratio * track.radii
-            return replace(track, norm_freq=grid.normalise(frequency), posterior_radius=radius, fits=())
+            return replace(
+                track, norm_freq=grid.normalise(frequency), posterior_radius=radius, fits=()
+            )
 
         found = replace(found, tracks=list(map(moved, found.tracks)))
         found = stitch(search, self.recording, [Segment(found, 0, range(len(self.recording[0])))])
@@ -152,10 +158,19 @@ def find_unknown(
     finds_orders = search.finds_orders and (not band.iq or (band.fmin or 0) > 0)
     widest = replace(plain, orders=_COMB) if finds_orders else plain
     excerpt, carrier = recording if is_guided else _excerpt(widest, recording), None
-    own = [] if search.envelope is True else _accounts(plain, excerpt, find, finds_orders)
+    own = (
+        _accounts(plain, excerpt, find, finds_orders) if search.envelope in (False, "auto") else []
+    )
     best = own[:1]
-    if search.envelope and has_room(band) and not any(one.evidence.has(_NO_ENVELOPE) for one in own):
-        pulses, its_carrier = envelope_account(plain, excerpt, find, not search.orders)
+    if (
+        search.envelope
+        and has_room(band)
+        and not any(one.evidence.has(_NO_ENVELOPE) for one in own)
+    ):
+        its_carrier = best_carrier(excerpt[: search.n_sensors or 1], band)
+        slower = replace(plain, band=rates_of(band, its_carrier))
+        rows = envelopes(excerpt, its_carrier, band.fs)
+        pulses, *_ = _accounts(slower, rows, find, finds_orders=not search.orders)
         if all(pulses.worth > _OVER_THE_SIGNAL * one.worth for one in own):
             best, carrier, finds_orders = [pulses], its_carrier, not search.orders
     (account,) = best
@@ -171,18 +186,8 @@ def find_unknown(
     return replace(with_doubt(found, doubt), carrier=carrier)
 
 
-def envelope_account(
-    search: Search, recording: Recording, find: Finder, finds_orders: bool
-) -> tuple[Account, Carrier]:
-    """Return the best account of the envelope, and the band that carries it."""
-    carrier = best_carrier(recording[: search.n_sensors or 1], search.band)
-    rows = envelopes(recording, carrier, search.band.fs)
-    own = replace(search, band=rates_of(search.band, carrier))
-    return _accounts(own, rows, find, finds_orders)[0], carrier
-
-
 def _accounts(search: Search, rows: Recording, find: Finder, finds_orders: bool) -> list[Account]:
-    """Return the account that a search asks for; or those of a line and a family, the better first."""
+    """Return the account that a search asks for; or a line's and a family's, the better first."""
     line = Account(search, rows, find(search, rows))
     if not finds_orders or (line.evidence.has(_NO_FAMILY) and not line.may_leap):
         return [line]
@@ -195,11 +200,14 @@ def _accounts(search: Search, rows: Recording, find: Finder, finds_orders: bool)
 
 
 def _excerpt(search: Search, recording: Recording) -> Recording:
-    """Return the middle of a long recording, or all of a short one."""
+    """Return all of a short recording; of a long one, a part that is loud, but is not a jolt."""
     n_times, length = len(recording[0]), segment_length(search, search.width or 0) // _EXCERPT
     if n_times <= 2 * length:
         return recording
-    return [row[(n_times - length) // 2 :][:length] for row in recording]
+    starts = range(0, n_times - length + 1, length)
+    levels = [np.nansum(abs(np.diff(recording[0][start:][:length]))) for start in starts]
+    start = starts[np.argsort(levels)[3 * (len(levels) - 1) // 4]]
+    return [row[start:][:length] for row in recording]
 
 
 def _orders_of(account: Account) -> tuple[float, ...] | None:
@@ -215,7 +223,7 @@ def _orders_of(account: Account) -> tuple[float, ...] | None:
 def _find_like(
     account: Account, orders: tuple[float, ...] | None, recording: Recording, find: Finder
 ) -> SearchResult:
-    """Return the ridges of a whole recording, found and restated as those of an excerpt's account."""
+    """Return the ridges of a whole recording, found and restated as an excerpt's were."""
     search = account.search
     if orders == search.orders and account.ratio == 1:
         return find(search, recording)

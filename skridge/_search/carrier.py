@@ -22,6 +22,9 @@ Carrier = tuple[float, float]
 ROOM = 8  # samples in a cycle of the fastest rate, which leave an octave to carry it
 _CYCLES = 8  # of the slowest rate in each spectrum of an envelope: few enough for a rate that moves
 _WIDEST = 8  # the ratio of the fastest rate to the slowest that such a spectrum is made for
+_LEAST_MARGIN = 0.3  # in log power, over chance: real noise is less even than white noise
+_RINGING = 16  # cycles of a band's lowest frequency, in which its filter's response falls by 80 dB
+_PART = 1 << 20  # samples that are filtered at once
 
 
 def has_room(band: Band) -> bool:
@@ -67,25 +70,48 @@ def _carriers(band: Band, n_times: int) -> Iterator[Carrier]:
 
 
 def _clarity(envelopes: np.ndarray, fs: float, rates: Band) -> float:
-    """Return the log power of the best line over the median around it, as a mean over time."""
+    """Return by how much the best line stands higher than in noise, in log power; or less than 0.
+
+    Its height is over the median around it, in each of some short spectra.
+    """
     slowest = max(rates.fmin or 0, rates.fmax / _WIDEST)
     if (length := min(int(_CYCLES * fs / slowest), envelopes.shape[1])) < _CYCLES:
-        return 0.0
+        return -np.inf
     pieces = np.lib.stride_tricks.sliding_window_view(envelopes, length, 1)[:, :: length // 2]
     pieces = (pieces - pieces.mean(axis=-1, keepdims=True)) * np.hanning(length).astype(np.float32)
     first, last = (round(f * length / fs) for f in (rates.fmin or 0, rates.fmax))
     power = (abs(scipy.fft.rfft(pieces)[..., 1 : last + _CYCLES + 1]) ** 2).sum(axis=0) + 1e-30
     around = scipy.ndimage.median_filter(power, (1, 2 * _CYCLES + 1), mode="mirror")
     lines = (power / around)[:, max(first, 2) - 1 : last]  # the lowest bin holds the drift
-    return float(np.log(lines.max(axis=1, initial=1)).mean())
+    by_chance = math.log((math.log(max(lines.shape[1], 1)) + np.euler_gamma) / math.log(2))
+    margin = max(len(lines) ** -0.5, _LEAST_MARGIN)  # which noise passes about once in a hundred
+    return float(np.log(lines.max(axis=1, initial=1)).mean()) - by_chance - margin
+
+
+def shows_pulses(x: np.ndarray, band: Band) -> bool:
+    """Return whether either of two rough envelopes has a clear line, in a band with `ROOM`.
+
+    One is of all that lies above the band, and the other of the steps, which favour high pitches.
+    """
+    width = int(band.fs / band.fmax / 4)  # the samples of one value, so that four make a cycle
+    blocks = centred(x)[: len(x) // width * width].reshape(1, -1, width)
+    highs = blocks - blocks.mean(axis=2, keepdims=True), np.diff(blocks)
+    return any(_clarity(abs(high).sum(axis=2), band.fs / width, band) > 0 for high in highs)
 
 
 def envelopes(recording: Recording, carrier: Carrier, fs: float) -> Recording:
     """Return the envelope of each row in a band; NaN in its gaps, and 0 where it is silent."""
-    low, high, rows = carrier[0] / fs, carrier[1] / fs, []
-    for x in recording:
-        whole = np.nan_to_num(np.asarray(fill_gaps(x, 1 / low)))
-        (envelope,) = envelope_within(whole[None], (0.75 * low, 1.25 * low), (high, 1.25 * high))
-        envelope[mask_of_runs(flat_runs(x), x.shape)] = 0
-        rows.append(np.where(np.isnan(x), np.nan, envelope))
-    return rows
+    return [_envelope(x, carrier[0] / fs, carrier[1] / fs) for x in recording]
+
+
+def _envelope(x: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Return that of one row, part by part, given the band in cycles a sample."""
+    whole, envelope = np.nan_to_num(np.asarray(fill_gaps(x, 1 / low))), np.empty(len(x))
+    margin = math.ceil(_RINGING / low)
+    for start in range(0, len(x), length := max(_PART, 8 * margin)):
+        part = whole[None, max(start - margin, 0) : start + length + margin]
+        (own,) = envelope_within(part, (0.75 * low, 1.25 * low), (high, 1.25 * high))
+        envelope[start : start + length] = own[min(start, margin) :][:length]
+    envelope[mask_of_runs(flat_runs(x), x.shape)] = 0
+    envelope[np.isnan(x)] = np.nan
+    return envelope

@@ -11,7 +11,7 @@ the noise, and so compares ridges however they were found.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +31,8 @@ _ROUNDING = 1e-6  # of the strongest order's power: interpolation makes false or
 _LEAST_SPAN = 8  # cycles. Each next span that is tried is four times as long.
 _OWN_CYCLES = 32  # of an order in a span, at least, so that a source 3% off turns full circle
 _SPAN_COST = 2.5  # of an order's amplitude and phase in each span, where noise gains 1
-#: Naming order k costs this, plus 2 ln k. Noise then pays for some order in 1 signal of 30.
-_ORDER_COST = 1.5
+#: The cost of naming each order, whose odds fall as 1 / k². Noise pays for one in 1 signal of 30.
+_ORDER_COSTS = 1.5 + 2 * np.log(np.arange(1, MOST_ORDERS + 1))
 #: Radians by which an order may turn in half a span, on average. An error in the ridge's phase
 #: turns it less, and a source that is 0.4% off turns more.
 _SLIP = 0.4
@@ -111,7 +111,7 @@ def evidence_along(
     rates = ratio * tfr.grid.frequency(track.norm_freq) / tfr.timeline.fs
     if not len(rates := rates[rates > 0]):
         return Evidence()
-    usual = float(np.median(rates))  # in cycles a sample
+    usual = rates.sum() / len(rates)  # in cycles a sample
     n_orders, step = min(n_orders, max(int(0.5 / usual), 1)), max(int(1 / (_NODES * usual)), 1)
     frequency = np.empty(tfr.timeline.n_times // step)
     track.write_frequency(tfr, EvenTimes(step / 2, step, len(frequency)), frequency)
@@ -119,10 +119,13 @@ def evidence_along(
     turns = np.cumsum(np.append(0, fill_nan(frequency).clip(0))) * (ratio * step / tfr.timeline.fs)
     if turns[-1] < _LEAST_CYCLES:
         return Evidence()
-    each, slips = zip(*(_gains(_coefficients(x, turns, step, n_orders)) for x in sensors))
-    slipping = sum(one.sum(axis=0) * np.where(own, 1, -1) for one, own in zip(each, slips)) > 0
-    gains = sum(each) - (_ORDER_COST + 2 * np.log(np.arange(1, n_orders + 1))) / 4
-    return Evidence(gains * (gains.sum(axis=0) > 0), int(turns[-1]), slipping)
+    gains, slips = np.zeros((len(sensors), 4, n_orders)), np.zeros((len(sensors), n_orders), bool)
+    for x, own_gains, own_slips in zip(sensors, gains, slips):
+        _write_gains(_coefficients(x, turns, step, n_orders), own_gains, own_slips)
+    each = gains.sum(axis=1)  # the sensors that show an order best say whether it slips
+    net = gains.sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
+    slips = (each * slips).sum(axis=0) > each.sum(axis=0) / 2
+    return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), slips)
 
 
 def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) -> np.ndarray:
@@ -138,13 +141,13 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
     folded = folded[0] + 1j * folded[1] if np.iscomplexobj(x) else folded[0]
     rising = np.arange(n_steps) / n_steps
     cycles = folded[:-3] * rising + folded[1:-2] * (1 - rising)
-    return (np.fft.fft if np.iscomplexobj(x) else np.fft.rfft)(cycles)[:, 1 : n_orders + 1]
+    return (np.fft.fft if np.iscomplexobj(x) else np.fft.rfft)(cycles)[:, 1 : n_orders + 1].copy()
 
 
 def centred(x: np.ndarray) -> np.ndarray:
     """Return a signal less its mean, of size about 1, with 0 in its gaps."""
-    is_missing = np.isnan(x)
-    x = np.where(is_missing, 0.0, x).astype(np.result_type(x, float), copy=False)
+    x, is_missing = np.array(x, np.result_type(x, float)), np.isnan(x)
+    x[is_missing] = 0
     x /= abs(x).max() or 1
     x -= x.sum() / max(len(x) - np.count_nonzero(is_missing), 1)
     x[is_missing] = 0
@@ -166,43 +169,41 @@ def _add_by_phase(x: np.ndarray, places: np.ndarray, step: int, out: np.ndarray)
             out[below + 1] += value * (place - below)
 
 
-def _gains(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each order's log-likelihood ratio in each quarter, under the spans that suit it best.
+@kernel
+def _write_gains(coefficients: np.ndarray, gains: np.ndarray, slips: np.ndarray) -> None:
+    """Write each order's log-likelihood ratio in each quarter, under the spans that suit it best.
 
-    Their cost is taken off. Also return a mask of the orders whose phase slips within those spans.
+    Their cost is taken off. ``slips`` gets whether the order's phase turns within those spans.
+    Both arrays must come filled with zeros.
     """
     n_cycles, n_orders = coefficients.shape
-    power, best = coefficients.real**2 + coefficients.imag**2, np.zeros((4, n_orders))
-    slips = np.zeros(n_orders, bool)
-    for n_spans in _span_counts(n_cycles):
-        halves = np.arange(2 * n_spans) * n_cycles // (2 * n_spans)
-        n = np.diff(halves[::2], append=n_cycles)[:, None]
-        sums = np.add.reduceat(coefficients, halves)
-        first, second, whole = sums[::2], sums[1::2], np.add.reduceat(power, halves[::2])
-        floor = _ROUNDING * whole.max(axis=1, keepdims=True) + np.full(n_orders, 1e-300)
-        floor[:, 1:] += _LEAKAGE * whole[:, :-1]
-        floor[:, :-1] += _LEAKAGE * whole[:, 1:]
-        locked = abs(first + second) ** 2 / n / (whole + floor)  # the share of the power
-        gains = _by_quarter(-_INDEPENDENT * (n - 1) * np.log1p(-locked) - _SPAN_COST)
-        total = gains.sum(axis=0)
-        is_long = (n_spans == 1) | (n.max() * np.arange(1, n_orders + 1) >= _OWN_CYCLES)
-        is_best = is_long & (total > best.sum(axis=0))
-        turned = np.angle(np.sum(second * first.conj() / (whole + floor), axis=0))
-        by_chance = 2 / np.sqrt(np.maximum(total, 1))  # radians: about 1.5 standard errors
-        best = np.where(is_best, gains, best)
-        slips = np.where(is_best, abs(turned) > _SLIP + by_chance, slips)
-    return best, slips
-
-
-def _span_counts(n_cycles: int) -> Iterator[int]:
-    """Yield the numbers of spans to cut some cycles into, down to 1."""
-    n_spans = round(n_cycles / _LEAST_SPAN)
-    while n_spans > 1:
-        yield n_spans
-        n_spans = round(n_spans / 4)
-    yield 1
-
-
-def _by_quarter(values: np.ndarray) -> np.ndarray:
-    """Return the sum of some rows over each quarter of them, splitting those on a border."""
-    return values.repeat(4, axis=0).reshape(4, len(values), -1).sum(axis=1) / 4
+    n_spans = max(round(n_cycles / _LEAST_SPAN), 1)
+    halves, power = np.empty((2, n_orders), np.complex128), np.empty(n_orders + 2)
+    own, turned = np.empty((4, n_orders)), np.empty(n_orders, np.complex128)
+    while n_spans:
+        own[:], turned[:] = 0.0, 0.0
+        for span in range(n_spans):
+            start, stop = span * n_cycles // n_spans, (span + 1) * n_cycles // n_spans
+            halves[:], power[:] = 0.0, 0.0
+            for cycle in range(start, stop):
+                for k in range(n_orders):
+                    z = coefficients[cycle, k]
+                    halves[int(2 * cycle >= start + stop), k] += z
+                    power[k + 1] += z.real**2 + z.imag**2
+            least, n = _ROUNDING * power.max() + 1e-300, stop - start
+            for k in range(n_orders):
+                whole = power[k + 1] + _LEAKAGE * (power[k] + power[k + 2]) + least
+                z = halves[0, k] + halves[1, k]
+                gain = -_INDEPENDENT * (n - 1) * math.log(1 - (z.real**2 + z.imag**2) / n / whole)
+                for part in range(4 * span, 4 * span + 4):
+                    own[part // n_spans, k] += (gain - _SPAN_COST) / 4
+                turned[k] += halves[1, k] * halves[0, k].conjugate() * (1 / whole)
+        for k in range(n_orders):
+            total = own[0, k] + own[1, k] + own[2, k] + own[3, k]
+            is_long = n_spans == 1 or (k + 1) * math.ceil(n_cycles / n_spans) >= _OWN_CYCLES
+            if is_long and total > gains[0, k] + gains[1, k] + gains[2, k] + gains[3, k]:
+                for quarter in range(4):
+                    gains[quarter, k] = own[quarter, k]
+                by_chance = 2 / math.sqrt(max(total, 1))  # radians: about 1.5 standard errors
+                slips[k] = abs(math.atan2(turned[k].imag, turned[k].real)) > _SLIP + by_chance
+        n_spans = max(round(n_spans / 4), 1) if n_spans > 1 else 0

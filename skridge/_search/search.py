@@ -15,11 +15,11 @@ from .._core.batch import batches
 from .._data.track import NO_BETTER_THAN_NOISE, SearchResult
 from .._peaks import NO_OSCILLATION
 from .accounts import find_unknown
-from .second_look import unless_misled, with_advice
 from .guides import follow_guides
 from .narrowing import may_narrow, narrowed
 from .passes import find_whole
 from .scope import Recording, Search, usable_rows, versions_of
+from .second_look import unless_misled, with_advice
 from .segments import Segment, is_long, segments, stitch
 
 _BATCH_SAMPLES = 1 << 15  # the transforms of this many samples stay near the processor
@@ -36,7 +36,9 @@ def find_ridges(
         for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
             if own.finds_orders or own.envelope:
                 find = partial(_follow, guides)
-                found += (_with_problem(find_unknown(own, one, find, bool(guides)), own) for one in batch)
+                found += (
+                    _with_problem(find_unknown(own, one, find, bool(guides)), own) for one in batch
+                )
             elif guides:
                 found += (_with_problem(_follow(guides, own, one), own) for one in batch)
             else:
@@ -54,7 +56,7 @@ def _checked(search: Search, recording: Recording, found: SearchResult) -> Searc
     """Return the ridges of a model that the user chose, with any warning that it does not suit."""
     if search.orders and not search.band.pools_levels:
         found = unless_misled(search, recording, found, _search_one)
-    return with_advice(search, recording, _with_problem(found, search), _search_one)
+    return with_advice(search, recording, _with_problem(found, search))
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:

@@ -55,7 +55,10 @@ class RidgeStream:
     n_ridges : int, default=1
         Components to follow. They start strongest first, and then keep their places.
     orders : list of float, optional
-        Follow the fundamental of these multiples, such as ``[1, 2, 3]``.
+        Follow the fundamental of these multiples, such as ``[1, 2, 3]``. A stream cannot find them:
+        give the `Ridges.orders` of a similar recording.
+    envelope : False
+        Nor can it choose the band of an envelope. Push that of the recording's `Ridges.carrier`.
     transient : bool, default=False
         Let ridges start and stop. The frequency is NaN where one is absent.
     false_alarm_rate : float, default=0.001
@@ -95,12 +98,19 @@ class RidgeStream:
         f0: float | Literal["auto"] = "auto",
         n_ridges: int = 1,
         orders: ArrayLike | None = None,
+        envelope: Literal[False] = False,
         transient: bool = False,
         false_alarm_rate: float = 0.001,
         refine: bool = True,
         joint: bool = False,
         iq: bool = False,
     ) -> None:
+        if envelope is not False:
+            raise ValueError(
+                f"envelope={envelope!r} chooses a band from a whole recording, not from a stream. "
+                "Run extract_ridges(..., envelope=True) on a sample, and push the signal's "
+                "magnitude after a band-pass filter for its Ridges.carrier."
+            )
         self.fs, self.latency, self.step = fs, latency, step
         self.fmin, self.fmax, self.f0 = fmin, fmax, f0
         self.n_ridges, self.orders = n_ridges, orders
@@ -196,7 +206,7 @@ class RidgeStream:
 
     def _check_parameters(self) -> None:
         check_number("fs", self.fs)
-        check_task(self)
+        check_task(self, self.orders)
         check_number("latency", self.latency, infinite=True)
         check_number("step", self.step, alias=[None])
         check_number("f0", self.f0, alias=["auto"])

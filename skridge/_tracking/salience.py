@@ -103,21 +103,11 @@ class SalienceCandidates(Candidates):
 
 def lacks_lowest_order(found: SearchResult) -> bool:
     """Return whether the source of the first ridge lacks its lowest order, where it stands high."""
-    return _lacks_the_lowest(_source_of(cast(Summed, found.windows[0]), _where_high(found))[1])
-
-
-def scores_of_orders(found: SearchResult) -> np.ndarray | None:
-    """Return each order's median score where the first ridge stands high, if its peaks are kept."""
-    main = found.windows[0] if found.windows else None
-    return main.order_scores(_where_high(found)) if isinstance(main, Summed) else None
-
-
-def _where_high(found: SearchResult) -> np.ndarray:
-    """Return the first ridge in Hz on the main window's frames; NaN where its SNR is low."""
-    track = found.tracks[0]
+    main, track = found.windows[0], found.tracks[0]
     frequency = found.tfr.grid.frequency(track.norm_freq)
     frequency[~is_high(track.measured_snr)] = np.nan
-    return frequency[nearest_frames(found.windows[0].timeline, found.tfr.timeline)]
+    frequency = frequency[nearest_frames(main.timeline, found.tfr.timeline)]
+    return _lacks_the_lowest(_source_of(cast(Summed, main), frequency)[1])
 
 
 def _candidates_of(tfr: Summed) -> SalienceCandidates:
