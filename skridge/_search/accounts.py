@@ -13,8 +13,8 @@ import numpy as np
 
 from .._data.track import SearchResult, Track
 from .._fitting.fit import refine_each
-from .carrier import best_carrier, envelopes, has_room, rates_of
-from .evidence import MOST_ORDERS, Evidence, evidence_along
+from .carrier import Carrier, best_carrier, envelopes, has_room, rates_of
+from .evidence import Evidence, OrderTest
 from .scope import Recording, Search
 from .segments import Segment, segment_length, segments, stitch
 
@@ -40,8 +40,8 @@ _NEW_SHARE, _QUARTER_SHARE = 0.05, 0.1
 #: Each of them counts as k ** -0.5, since another source meets some high order by chance. They need
 #: this sum: order 1, or orders 3 and 5, or four side bands of a gear mesh.
 _NEW_COUNT = 0.72
-BEYOND_DOUBT = 30.0  # their evidence, past which neither noise nor a passing tone gives as much
-_EXCERPT = 4  # a model is chosen on a segment divided by this, which bounds its cost
+BEYOND_DOUBT = 30.0  # evidence that neither a path through noise nor a passing tone reaches
+_EXCERPT = 4  # a segment divided by this bounds the cost of choosing a model, if it is enough
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,13 @@ class Account:
     """The ridges that a search has found, and the multiple of them that is the fundamental."""
 
     search: Search
-    recording: Recording  # that was searched: the signal, or its envelope
+    test: OrderTest  # of the recording that was searched: the signal, or its envelope
     found: SearchResult
     ratio: float = 1.0  # of the fundamental to the ridge
-    n_orders: int = MOST_ORDERS  # that are weighed
 
     def evidence_of(self, ridge: int) -> Evidence:
         """Return the evidence for the orders of one ridge's fundamental."""
-        sensors = self.recording[: self.search.n_sensors or 1]
-        return evidence_along(self.found, sensors, self.ratio, self.n_orders, ridge)
+        return self.test.weigh(self.found.tfr, self.found.tracks[ridge], self.ratio)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -143,7 +141,9 @@ class Account:
             )
 
         found = replace(found, tracks=list(map(moved, found.tracks)))
-        found = stitch(search, self.recording, [Segment(found, 0, range(len(self.recording[0])))])
+        found = stitch(
+            search, self.test.recording, [Segment(found, 0, range(found.tfr.timeline.n_times))]
+        )
         return refine_each([found])[0] if search.refine else found
 
 
@@ -152,62 +152,84 @@ def find_unknown(
 ) -> SearchResult:
     """Return the ridges of the best account, where the orders or the envelope are to be found.
 
-    An envelope's orders are found unless they are given, as pulses are never one line.
+    A guide says which ridge is meant, so that ridge is not divided.
     """
-    band, plain = search.band, replace(search, finds_orders=False, envelope=False)
-    finds_orders = search.finds_orders and (not band.iq or (band.fmin or 0) > 0)
-    widest = replace(plain, orders=_COMB) if finds_orders else plain
-    excerpt, carrier = recording if is_guided else _excerpt(widest, recording), None
-    own = (
-        _accounts(plain, excerpt, find, finds_orders) if search.envelope in (False, "auto") else []
-    )
-    best = own[:1]
-    if (
-        search.envelope
-        and has_room(band)
-        and not any(one.evidence.has(_NO_ENVELOPE) for one in own)
-    ):
-        its_carrier = best_carrier(excerpt[: search.n_sensors or 1], band)
-        slower = replace(plain, band=rates_of(band, its_carrier))
-        rows = envelopes(excerpt, its_carrier, band.fs)
-        pulses, *_ = _accounts(slower, rows, find, finds_orders=not search.orders)
-        if all(pulses.worth > _OVER_THE_SIGNAL * one.worth for one in own):
-            best, carrier, finds_orders = [pulses], its_carrier, not search.orders
-    (account,) = best
-    while finds_orders and not is_guided and (lower := account.lower()):
-        account = lower
-    orders = _orders_of(account) if finds_orders else search.orders
+    band = search.band
+    if band.iq and not (band.fmin or 0) > 0:  # orders need frequencies of one sign
+        search = replace(search, finds_orders=False)
+    for excerpt in [recording] if is_guided else _excerpts(search, recording):
+        account, carrier = _best_account(search, excerpt, find)
+        if account.worth > BEYOND_DOUBT:
+            break
+    orders, doubt = search.orders, 0.0
+    if search.finds_orders or (carrier and not orders):
+        while not is_guided and (lower := account.lower()):
+            account = lower
+        orders, doubt = _orders_of(account), 0.0 if is_guided else account.doubt()
     if excerpt is recording:
         found = account.restated(orders)
     else:
         whole = envelopes(recording, carrier, band.fs) if carrier else recording
         found = _find_like(account, orders, whole, find)
-    doubt = account.doubt() if finds_orders and not is_guided else 0.0
     return replace(with_doubt(found, doubt), carrier=carrier)
 
 
-def _accounts(search: Search, rows: Recording, find: Finder, finds_orders: bool) -> list[Account]:
-    """Return the account that a search asks for; or a line's and a family's, the better first."""
-    line = Account(search, rows, find(search, rows))
-    if not finds_orders or (line.evidence.has(_NO_FAMILY) and not line.may_leap):
+def _excerpts(search: Search, recording: Recording) -> Iterator[Recording]:
+    """Yield a part of a recording to choose a model on, and then a longer one; or all of it."""
+    n_times, widest = len(recording[0]), replace(search, orders=_COMB)
+    longest = segment_length(widest if search.finds_orders else search, search.width or 0)
+    for length in (longest // _EXCERPT, longest):
+        if n_times <= 2 * length:
+            yield recording
+            return
+        starts = range(0, n_times - length + 1, length)
+        levels = [np.nansum(abs(np.diff(recording[0][start:][:length]))) for start in starts]
+        start = starts[np.argsort(levels)[3 * (len(levels) - 1) // 4]]  # loud, but not a jolt
+        yield [row[start:][:length] for row in recording]
+
+
+def _best_account(search: Search, rows: Recording, find: Finder) -> tuple[Account, Carrier | None]:
+    """Return the best account of a recording; and if that is of an envelope, its band.
+
+    An envelope's orders are found unless they are given, as pulses are never one line.
+    """
+    band, plain, own = search.band, replace(search, finds_orders=False, envelope=False), []
+    if search.envelope is not True:
+        own = _accounts(plain, rows, find, search.finds_orders)
+        is_enough = any(one.evidence.has(_NO_ENVELOPE) for one in own)
+        if is_enough or not (search.envelope and has_room(band)):
+            return own[0], None
+    carrier, is_clear = best_carrier(rows[: search.n_sensors or 1], band)
+    if own and not is_clear:
+        return own[0], None
+    slower, rival = (
+        replace(plain, band=rates_of(band, carrier)),
+        max((one.worth for one in own), default=0),
+    )
+    pulses, *_ = _accounts(
+        slower, envelopes(rows, carrier, band.fs), find, not search.orders, rival
+    )
+    return (own[0], None) if own and pulses.worth <= _OVER_THE_SIGNAL * rival else (pulses, carrier)
+
+
+def _accounts(
+    search: Search, rows: Recording, find: Finder, finds_orders: bool, rival: float = 0.0
+) -> list[Account]:
+    """Return the account that a search asks for; or a line's and a family's, the better first.
+
+    No family is sought beside a line that settles the matter, or that is far behind a ``rival``.
+    """
+    test = OrderTest(rows, search.n_sensors or 1)
+    line = Account(search, test, find(search, rows))
+    is_settled = line.evidence.has(_NO_FAMILY) and not line.may_leap
+    if not finds_orders or is_settled or line.worth < rival / _OVER_THE_SIGNAL:
         return [line]
     comb = replace(search, orders=_COMB)
-    family, needed = Account(comb, rows, find(comb, rows)).best_of_its_kin(), _MARGIN
+    family, needed = Account(comb, test, find(comb, rows)).best_of_its_kin(), _MARGIN
     if line.may_leap and family.evidence.is_family:  # a line with orders then has no claim at all
         needed = 0 if line.evidence.is_family else _OVER_A_LEAPING_LINE
-    is_better = len(family.evidence.orders) > 1 and family.worth > needed * line.worth
-    return [family, line] if is_better else [line, family]
-
-
-def _excerpt(search: Search, recording: Recording) -> Recording:
-    """Return all of a short recording; of a long one, a part that is loud, but is not a jolt."""
-    n_times, length = len(recording[0]), segment_length(search, search.width or 0) // _EXCERPT
-    if n_times <= 2 * length:
-        return recording
-    starts = range(0, n_times - length + 1, length)
-    levels = [np.nansum(abs(np.diff(recording[0][start:][:length]))) for start in starts]
-    start = starts[np.argsort(levels)[3 * (len(levels) - 1) // 4]]
-    return [row[start:][:length] for row in recording]
+    has_orders = family.evidence.is_family or len(family.evidence.orders) > 1
+    return [family, line] if has_orders and family.worth > needed * line.worth else [line, family]
 
 
 def _orders_of(account: Account) -> tuple[float, ...] | None:
@@ -230,7 +252,7 @@ def _find_like(
 
     def restated(part: Segment) -> Segment:
         rows = [row[part.first :][: part.found.tfr.timeline.n_times] for row in recording]
-        own = replace(account, recording=rows, found=part.found)
+        own = replace(account, test=replace(account.test, recording=rows), found=part.found)
         return part._replace(found=own.restated(orders))
 
     parts = map(restated, segments(replace(search, refine=False), recording))

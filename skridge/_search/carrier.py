@@ -37,8 +37,8 @@ def rates_of(band: Band, carrier: Carrier) -> Band:
     return replace(band, iq=False).narrowed(0, carrier[0] / 2)
 
 
-def best_carrier(sensors: Recording, band: Band) -> Carrier:
-    """Return the band whose envelope has the clearest line among the rates of ``band``."""
+def best_carrier(sensors: Recording, band: Band) -> tuple[Carrier, bool]:
+    """Return the band whose envelope has the clearest line in ``band``, and whether it is clear."""
     n_times = len(sensors[0])
     n_fft = scipy.fft.next_fast_len(n_times, real=True)
     rows = np.array(list(map(centred, sensors)), np.complex64 if band.iq else np.float32)
@@ -52,7 +52,8 @@ def best_carrier(sensors: Recording, band: Band) -> Carrier:
         rate, n_recorded = band.fs * n_values / n_fft, n_values * n_times // n_fft
         return _clarity(envelopes[:, :n_recorded], rate, rates_of(band, carrier))
 
-    return max(_carriers(band, n_times), key=clarity)
+    clarities = {carrier: clarity(carrier) for carrier in _carriers(band, n_times)}
+    return max(clarities, key=clarities.__getitem__), max(clarities.values()) > 0
 
 
 def _carriers(band: Band, n_times: int) -> Iterator[Carrier]:

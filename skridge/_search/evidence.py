@@ -11,23 +11,29 @@ the noise, and so compares ridges however they were found.
 """
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
-from .._core.arrays import fill_nan
+from .._core.arrays import NO_GAPS
 from .._core.jit import kernel
+from .._data.channel_tfr import ChannelTFR
 from .._data.even_times import EvenTimes
-from .._data.track import SearchResult
+from .._data.track import Track
+from .._input.gaps import fill_gaps
+from .scope import Recording
 
 MOST_ORDERS = 128  # that are looked for: few gears have more teeth
-_STEPS = 4  # in a cycle of the highest order, so that the low ones alias 50 dB down
+_STEPS = 6  # in a cycle of the highest order, which then aliases 56 dB down
 _NODES = 4  # in a cycle, between which the phase is a straight line
 _LEAST_CYCLES = 5  # which give the four coefficients that a mean and a variance need
 _INDEPENDENT = 2 / 3  # the share of the coefficients that count, as their windows overlap by half
 _LEAKAGE = 1e-4  # of a neighbouring order's power, which the window lets through as the phase errs
-_ROUNDING = 1e-6  # of the strongest order's power: interpolation makes false orders under it
+_ALIASING = 1e-5  # of the strongest order's power, which the steps of phase may fold on another
+_FILLING_ERROR = 0.5  # of the amplitude, within two cycles of a gap's ends
 _LEAST_SPAN = 8  # cycles. Each next span that is tried is four times as long.
 _OWN_CYCLES = 32  # of an order in a span, at least, so that a source 3% off turns full circle
 _SPAN_COST = 2.5  # of an order's amplitude and phase in each span, where noise gains 1
@@ -99,33 +105,60 @@ class Evidence(NamedTuple):
         return bool(self.of_order.max() < _LONE_SHARE * self.of_order.sum())
 
 
-def evidence_along(
-    found: SearchResult,
-    sensors: Sequence[np.ndarray],
-    ratio: float = 1.0,
-    n_orders: int = MOST_ORDERS,
-    ridge: int = 0,
-) -> Evidence:
-    """Return the evidence in all ``sensors`` for the orders of ``ratio`` times a ridge."""
-    tfr, track = found.tfr, found.tracks[ridge]
-    rates = ratio * tfr.grid.frequency(track.norm_freq) / tfr.timeline.fs
-    if not len(rates := rates[rates > 0]):
-        return Evidence()
-    usual = rates.sum() / len(rates)  # in cycles a sample
-    n_orders, step = min(n_orders, max(int(0.5 / usual), 1)), max(int(1 / (_NODES * usual)), 1)
-    frequency = np.empty(tfr.timeline.n_times // step)
-    track.write_frequency(tfr, EvenTimes(step / 2, step, len(frequency)), frequency)
-    # Where the ridge is absent its phase stands still, and the samples have no weight.
-    turns = np.cumsum(np.append(0, fill_nan(frequency).clip(0))) * (ratio * step / tfr.timeline.fs)
-    if turns[-1] < _LEAST_CYCLES:
-        return Evidence()
-    gains, slips = np.zeros((len(sensors), 4, n_orders)), np.zeros((len(sensors), n_orders), bool)
-    for x, own_gains, own_slips in zip(sensors, gains, slips):
-        _write_gains(_coefficients(x, turns, step, n_orders), own_gains, own_slips)
-    each = gains.sum(axis=1)  # the sensors that show an order best say whether it slips
-    net = gains.sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
-    slips = (each * slips).sum(axis=0) > each.sum(axis=0) / 2
-    return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), slips)
+@dataclass(frozen=True)
+class OrderTest:
+    """A recording, ready to have the orders along any of its ridges weighed."""
+
+    recording: Recording
+    n_sensors: int  # its first rows, which are weighed
+    n_orders: int = MOST_ORDERS
+    most_cycles: float = np.inf  # that are weighed, in four even parts, to bound the cost
+
+    @cached_property
+    def _filled(self) -> list[np.ndarray]:
+        """The sensors, `centred` and with their gaps filled. Complex ones stay so."""
+        return [
+            centred(np.asarray(fill_gaps(x, len(x) / 16))) for x in self.recording[: self.n_sensors]
+        ]
+
+    def weigh(self, tfr: ChannelTFR, track: Track, ratio: float) -> Evidence:
+        """Return the evidence in all sensors for the orders of ``ratio`` times a ridge."""
+        timeline = tfr.timeline
+        rates = ratio * tfr.grid.frequency(track.norm_freq) / timeline.fs
+        if not len(rates := rates[rates > 0]):
+            return Evidence()
+        period = len(rates) / rates.sum()  # in samples
+        n_orders, step = min(self.n_orders, max(int(period / 2), 1)), max(int(period / _NODES), 1)
+        turns = self._turns(tfr, track, ratio, step)
+        if turns[-1] < _LEAST_CYCLES:
+            return Evidence()
+        # What is filled in errs near the ends of each gap, which modulates the strong orders.
+        filled = np.minimum(np.diff(timeline.gaps), 2 * period).sum() / timeline.n_times
+        floor = _ALIASING + (_FILLING_ERROR * filled) ** 2
+        gains = np.zeros((self.n_sensors, 4, n_orders))
+        slips = np.zeros((self.n_sensors, n_orders), bool)
+        for x, own_gains, own_slips in zip(self._filled, gains, slips):
+            _write_gains(_coefficients(x, turns, step, n_orders), floor, own_gains, own_slips)
+        each = gains.sum(axis=1)  # the sensors that show an order best say whether it slips
+        slips = (each * slips).sum(axis=0) > each.sum(axis=0) / 2
+        net = gains.sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
+        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), slips)
+
+    def _turns(self, tfr: ChannelTFR, track: Track, ratio: float, step: int) -> np.ndarray:
+        """Return the phase in cycles at every ``step``-th sample. It runs on through gaps.
+
+        Where the ridge is absent or is not weighed, it stands still, which gives samples no weight.
+        """
+        timeline, steps = tfr.timeline, np.zeros(tfr.timeline.n_times // step + 1)
+        whole = (
+            replace(tfr, timeline=replace(timeline, gaps=NO_GAPS)) if len(timeline.gaps) else tfr
+        )
+        track.write_frequency(whole, EvenTimes(step / 2, step, len(steps) - 1), steps[1:])
+        steps = np.fmax(steps, 0) * (ratio * step / timeline.fs)
+        turns = steps.cumsum()
+        if turns[-1] > self.most_cycles:
+            turns = np.cumsum(steps * (turns % (turns[-1] / 4) < self.most_cycles / 4))
+        return turns
 
 
 def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) -> np.ndarray:
@@ -134,14 +167,16 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
     ``turns`` is the phase at every ``step``-th sample. The triangle has a double zero at every
     other order, and so also at an offset and a drift.
     """
-    n_steps = _STEPS * 2 ** math.ceil(math.log2(max(n_orders, 8)))
-    x, folded = centred(x), np.zeros((2, int(turns[-1]) + 2, n_steps))
-    for part, out in zip([x.real, x.imag] if np.iscomplexobj(x) else [x], folded):
-        _add_by_phase(np.ascontiguousarray(part), turns * n_steps, step, out.reshape(-1))
-    folded = folded[0] + 1j * folded[1] if np.iscomplexobj(x) else folded[0]
-    rising = np.arange(n_steps) / n_steps
-    cycles = folded[:-3] * rising + folded[1:-2] * (1 - rising)
-    return (np.fft.fft if np.iscomplexobj(x) else np.fft.rfft)(cycles)[:, 1 : n_orders + 1].copy()
+    if np.iscomplexobj(x):
+        real, imag = (
+            _coefficients(part.copy(), turns, step, n_orders) for part in (x.real, x.imag)
+        )
+        return real + 1j * imag
+    n_steps = scipy.fft.next_fast_len(_STEPS * max(n_orders, 8), real=True)
+    folded = np.zeros((int(turns[-1]) + 2, n_steps))
+    _add_by_phase(x, turns * n_steps, step, folded.reshape(-1))
+    cycles = folded[1:-2] + (folded[:-3] - folded[1:-2]) * (np.arange(n_steps) / n_steps)
+    return np.fft.rfft(cycles)[:, 1 : n_orders + 1].copy()
 
 
 def centred(x: np.ndarray) -> np.ndarray:
@@ -156,25 +191,33 @@ def centred(x: np.ndarray) -> np.ndarray:
 
 @kernel
 def _add_by_phase(x: np.ndarray, places: np.ndarray, step: int, out: np.ndarray) -> None:
-    """Add each sample to the two points of ``out`` around its place, weighted by its width there.
+    """Add each sample, times its width, to four points of ``out`` from its place on.
 
-    ``places`` has the place of every ``step``-th sample.
+    ``places`` has the place of every ``step``-th sample. The weights are a cubic B-spline's, and
+    the delay that they make is the same for all samples.
     """
     for node in range(len(places) - 1):
         width = (places[node + 1] - places[node]) / step
-        for k in range(step):
+        for k in range(step if width else 0):
             place, value = places[node] + k * width, x[node * step + k] * width
-            below = int(place)
-            out[below] += value * (below + 1 - place)
-            out[below + 1] += value * (place - below)
+            at = np.uint64(place)
+            u = place - at
+            v = 1 - u
+            out[at] += value * v**3
+            out[at + np.uint64(1)] += value * (4 - 3 * u * u * (1 + v))
+            out[at + np.uint64(2)] += value * (4 - 3 * v * v * (1 + u))
+            out[at + np.uint64(3)] += value * u**3
 
 
 @kernel
-def _write_gains(coefficients: np.ndarray, gains: np.ndarray, slips: np.ndarray) -> None:
+def _write_gains(
+    coefficients: np.ndarray, unseen: float, gains: np.ndarray, slips: np.ndarray
+) -> None:
     """Write each order's log-likelihood ratio in each quarter, under the spans that suit it best.
 
     Their cost is taken off. ``slips`` gets whether the order's phase turns within those spans.
-    Both arrays must come filled with zeros.
+    Both must come filled with zeros. The share ``unseen`` of the strongest order's power is no
+    evidence for any other.
     """
     n_cycles, n_orders = coefficients.shape
     n_spans = max(round(n_cycles / _LEAST_SPAN), 1)
@@ -190,11 +233,12 @@ def _write_gains(coefficients: np.ndarray, gains: np.ndarray, slips: np.ndarray)
                     z = coefficients[cycle, k]
                     halves[int(2 * cycle >= start + stop), k] += z
                     power[k + 1] += z.real**2 + z.imag**2
-            least, n = _ROUNDING * power.max() + 1e-300, stop - start
+            least, n = unseen * power.max() + 1e-300, stop - start
             for k in range(n_orders):
-                whole = power[k + 1] + _LEAKAGE * (power[k] + power[k + 2]) + least
-                z = halves[0, k] + halves[1, k]
-                gain = -_INDEPENDENT * (n - 1) * math.log(1 - (z.real**2 + z.imag**2) / n / whole)
+                floor = least + _LEAKAGE * (power[k] + power[k + 2])
+                z, whole = halves[0, k] + halves[1, k], power[k + 1] + floor
+                locked = max((z.real**2 + z.imag**2) / n - floor, 0)
+                gain = _INDEPENDENT * (n - 1) * math.log(whole / (whole - locked))
                 for part in range(4 * span, 4 * span + 4):
                     own[part // n_spans, k] += (gain - _SPAN_COST) / 4
                 turned[k] += halves[1, k] * halves[0, k].conjugate() * (1 / whole)

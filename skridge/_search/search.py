@@ -54,9 +54,11 @@ def _follow(guides: Sequence[np.ndarray], search: Search, recording: Recording) 
 
 def _checked(search: Search, recording: Recording, found: SearchResult) -> SearchResult:
     """Return the ridges of a model that the user chose, with any warning that it does not suit."""
-    if search.orders and not search.band.pools_levels:
+    if not search.orders:
+        return with_advice(search, recording, _with_problem(found, search))
+    if not search.band.pools_levels:  # else a stored classifier has learned that ridge
         found = unless_misled(search, recording, found, _search_one)
-    return with_advice(search, recording, _with_problem(found, search))
+    return _with_problem(found, search)
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:

@@ -12,7 +12,7 @@ from .._core import tuning
 from .._data.track import SearchResult
 from .accounts import BEYOND_DOUBT, Account, Finder, with_doubt
 from .carrier import ROOM, shows_pulses
-from .evidence import MOST_ORDERS
+from .evidence import MOST_ORDERS, OrderTest
 from .scope import Recording, Search
 from .segments import is_long
 
@@ -27,6 +27,7 @@ IN_THE_ENVELOPE = (
 _AS_AN_ORDER = (
     2.0  # a line that is one of the orders has more cycles, and about this much more evidence
 )
+_N_CYCLES = 1024  # that are weighed, in which an order 15 dB under the noise of a cycle shows
 _N_ORDERS = 16  # that are weighed for a warning: a fundamental shows in its low ones
 
 
@@ -41,7 +42,10 @@ def unless_misled(
     orders = search.orders or ()
     if orders[:2] != (1, 2) or len(found.tracks) != 1 or is_long(search, len(recording[0])):
         return found
-    family = Account(search, recording, found, n_orders=min(int(orders[-1]), MOST_ORDERS))
+    n_orders = min(int(orders[-1]), MOST_ORDERS)
+    family = Account(
+        search, OrderTest(recording, search.n_sensors or 1, n_orders, _N_CYCLES), found
+    )
     best = family.best_of_its_kin()
     if not best.evidence.locked().is_family:
         plain = replace(search, orders=None)
@@ -52,19 +56,20 @@ def unless_misled(
 
 
 def with_advice(search: Search, recording: Recording, found: SearchResult) -> SearchResult:
-    """Return ``found``, with a ``problem`` if the envelope or a fundamental would be better."""
+    """Return a lone line, with a ``problem`` if the envelope or a fundamental would be better."""
     if len(found.tracks) != 1:
         return found
     if _may_hide_pulses(search, found) and shows_pulses(recording[0], search.band):
         return replace(found, problem=IN_THE_ENVELOPE)
-    if not search.orders and (lower := Account(search, recording, found, 1, _N_ORDERS).lower()):
+    test = OrderTest(recording, search.n_sensors or 1, _N_ORDERS, _N_CYCLES)
+    if lower := Account(search, test, found).lower():
         return replace(with_doubt(found, 1 - lower.ratio), problem=AN_ORDER)
     return found
 
 
 def _may_hide_pulses(search: Search, found: SearchResult) -> bool:
-    """Return whether a persistent ridge is faint, in a band that leaves room for a carrier."""
-    band = search.band
+    """Return whether a persistent ridge is mostly noise, in a band with room for a carrier."""
+    band, snr = search.band, found.tracks[0].measured_snr
     if search.settings.may_be_empty or (band.fmin or 0) < 0 or band.fmax > band.fs / ROOM:
         return False
-    return not found.is_detected or np.median(found.tracks[0].measured_snr) < np.log(tuning.LOW_SNR)
+    return not found.is_detected or np.mean(snr > np.log(tuning.LOW_SNR)) < 0.25

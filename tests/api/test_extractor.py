@@ -16,7 +16,14 @@ X = np.array([0.4 * oscillation(f, 100) + oscillation(2 * f, 100) for f in SHAFT
 X += 0.2 * noise(X.shape)
 
 
-@pytest.mark.parametrize("options", [{}, {"orders": [1, 2]}, {"n_ridges": 2, "transient": True}])
+ON_AN_ORDER = pytest.mark.filterwarnings("ignore:.*looks like an order")  # as a line in X is
+
+
+@ON_AN_ORDER
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"orders": [1, 2]}, {"n_ridges": 2, "transient": True}, {"orders": "auto"}],
+)
 def test_extract_ridges_gives_the_estimators_numbers(options):
     model = RidgeExtractor(100, fmin=3, fmax=15, n_jobs=2, **options)
     for x, row, ridges in zip(X, model.fit_transform(X), model.extract(X)):
@@ -25,6 +32,7 @@ def test_extract_ridges_gives_the_estimators_numbers(options):
         assert_array_equal(alone.amplitude, ridges.amplitude)
 
 
+@ON_AN_ORDER
 def test_orders_can_be_searched_and_fed_to_features():
     model, grid = RidgeExtractor(100, fmin=3, fmax=15), {"orders": [None, [1, 2]]}
     search = GridSearchCV(model, grid, scoring=frequency_scorer, cv=2).fit(X, SHAFTS)
@@ -35,7 +43,7 @@ def test_orders_can_be_searched_and_fed_to_features():
 
 def test_flat_signals_get_one_warning_for_the_batch():
     with pytest.warns(UserWarning, match=r"Signal 1 \(like 1 more\) has no osc") as caught:
-        found = RidgeExtractor(100).fit_transform([X[0], np.zeros(3000), np.ones(3000)])
+        found = RidgeExtractor(100, fmin=7).fit_transform([X[0], np.zeros(3000), np.ones(3000)])
     assert len(caught) == 1 and np.isnan(found[1:]).all() and np.isfinite(found[0]).all()
 
 

@@ -49,6 +49,7 @@ TINY_SIGNALS = pytest.mark.filterwarnings("ignore::UserWarning")
         RidgeRefiner(SchemeII(adapt="pooled")),
         RidgeExtractor(),
         RidgeExtractor(n_ridges=2, transient=True),
+        RidgeExtractor(orders="auto", envelope="auto"),
         RidgeFeatures(),
         RidgeFeatures(features="all"),
         RidgeFeatures(RidgeExtractor()),

@@ -21,6 +21,10 @@ LONG = oscillation(0.1, 1, 1600) + 0.1 * noise(1600)
 PAIR = [[1], [-1]] * (LONG + oscillation(0.2, 1, 1600) / 2) + 0.1 * noise((2, 1600), 1)
 GAINS = np.repeat([1, 0, 100], [700, 400, 500])
 ROWS = np.flatnonzero(noise(300) < 1)
+UNKNOWN = {"orders": "auto", "envelope": "auto"}
+BURSTS = (1 + oscillation(0.01, 1, 1600)) ** 4 * noise(1600, 4)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like an order")  # as a line of X is
 
 
 def stamped(*steps):
@@ -74,6 +78,8 @@ def everything():
         "dated": skridge.extract_ridges(X[0, 0, ROWS], times=np.datetime64(0, "s") + ROWS),
         "own clocks": skridge.RidgeFeatures(own, features="all").fit(stamped(1, 2)),
         "one rate": skridge.WFTransformer("auto").fit(stamped(1, 2)),
+        "pulses": skridge.extract_ridges(BURSTS, 1, fmin=0.005, fmax=0.03, envelope=True),
+        "unknown": skridge.RidgeExtractor(fmin=0.005, fmax=0.03, **UNKNOWN).fit([BURSTS]),
         "unrefined": skridge.RidgeStream(1, latency=100, refine=False),
         "estimators": [e.fit(X[:, 0]) for e in [*estimators, skridge.RidgeFeatures()]],
     }
@@ -138,6 +144,11 @@ def test_stored_objects_still_work(path):
         assert_allclose(stored["own clocks"].transform(stamped(1, 2))[:, 0], 0.1, atol=0.001)
         with pytest.raises(ValueError, match="same names in the same order"):
             stored["own clocks"].transform([stamped(1)[0][["hiss", "tone"]]])
+    if "pulses" in stored:
+        assert stored["pulses"].envelope and stored["pulses"].carrier[0] >= 0.06
+        assert_allclose(stored["pulses"].frequency, 0.01, rtol=0.05)
+        assert_allclose(stored["unknown"].transform([BURSTS]), 0.01, rtol=0.05)
+    assert not stored["ridges"].envelope and not stored["estimators"][3].envelope
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

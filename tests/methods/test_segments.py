@@ -53,6 +53,7 @@ def test_ridges_keep_their_identity_when_their_ranks_change(short, n_ridges):
     assert np.mean(abs(found[:2] - truth) < 0.003) > 0.97
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like an order")  # 0.3 is three times 0.1
 def test_what_is_strongest_for_a_whole_segment_takes_the_ridge_there(short):
     x = oscillation(0.1, 1, N) + 3 * (abs(U - 0.5) < 0.25) * oscillation(0.3, 1, N) + noise(N) / 9
     assert_allclose(extract_ridges(x, 1).frequency[0, [99, N // 2, -99]], [0.1, 0.3, 0.1], 0.01)
