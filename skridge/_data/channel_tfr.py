@@ -198,7 +198,7 @@ def blocks(group: Sequence[ChannelTFR], stride: int = 1) -> Iterator[np.ndarray]
 def all_blocks(
     batch: Sequence[ChannelTFR], stride: int = 1
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
-    """Yield ``(signals, frames, block)`` for any number of transforms of one layout."""
+    """Yield ``(signals, frames, block)`` for any number of transforms of one shape."""
     signals = slice(0, 0)
     for group in tfr_batches(batch, n_blocks=1):
         signals, frames = slice(signals.stop, signals.stop + len(group)), slice(0, 0)

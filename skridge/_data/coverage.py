@@ -50,8 +50,6 @@ def relative_coverage(tfr: ChannelTFR) -> np.ndarray:
 
 def in_gaps(timeline: Timeline) -> np.ndarray:
     """Return a mask of the frames that lie in a gap longer than the step between them."""
-    if not len(timeline.gaps):
-        return np.zeros(timeline.n_frames, bool)
     return timeline.missing(timeline.frame_samples(), longer_than=timeline.hop)
 
 

@@ -14,7 +14,7 @@ from .._core.estimator import MiddleStep
 from .._core.parallel import Workers
 from .._core.storage import is_of_first_release, public
 from .axes import Timeline
-from .channel_tfr import ChannelTFR, blocks, tfr_batches
+from .channel_tfr import ChannelTFR, all_blocks
 from .imported import import_tfrs
 
 S = TypeVar("S", bound="TFRStep")
@@ -195,18 +195,13 @@ class TFR(Batch[ChannelTFR]):
 
 
 def _compute(tfrs: Sequence[ChannelTFR], dtype: np.dtype) -> list[np.ndarray]:
-    """Return the values of each batch of transforms, as (signals, frames, bins)."""
-    parts = []
-    for group in tfr_batches(tfrs, n_blocks=1):
-        shape = (len(group), group[0].timeline.n_frames, len(group[0].grid.freqs))
-        values, start = np.empty(shape, dtype), 0
-        gains = np.array([tfr.gain for tfr in group], values.real.dtype)[:, None, None]
-        for block in blocks(group):
-            out = values[:, start : start + block.shape[1]]
-            np.multiply(block.view(np.float32), gains, out=out.view(gains.dtype))
-            start += block.shape[1]
-        parts.append(values)
-    return parts
+    """Return a list of one array: the values of the transforms, as (signals, frames, bins)."""
+    values = np.empty((len(tfrs), tfrs[0].timeline.n_frames, len(tfrs[0].grid.freqs)), dtype)
+    gains = np.array([tfr.gain for tfr in tfrs], values.real.dtype)[:, None, None]
+    for signals, frames, block in all_blocks(tfrs):
+        out = values[signals, frames].view(gains.dtype)
+        np.multiply(block.view(np.float32), gains[signals], out=out)
+    return [values]
 
 
 class TFRStep(MiddleStep):

@@ -80,15 +80,6 @@ class Response:
     duration: float  # the 50% width in time
     radius: float  # the time from its centre beyond which the window is negligible
 
-    def __call__(self, offset: np.ndarray) -> np.ndarray:
-        """Return the interpolated gain at ``offset``. The table is even, so it needs no search."""
-        last = len(self.gains) - 1
-        index = (offset - self.offsets[0]) * (last / (self.offsets[-1] - self.offsets[0]))
-        k = index.astype(int).clip(0, last - 1)
-        below = self.gains[k]
-        gain = below + (index - k) * (self.gains[k + 1] - below)
-        return np.where((index >= 0) & (index <= last), gain, 0)
-
     def span(self, grid: Grid) -> np.ndarray:
         """Return the lowest and highest frequency, in Hz, that any bin of ``grid`` responds to."""
         return grid.frequency(grid.norm_freqs[[0, -1]] + self.offsets[[0, -1]] / grid.bandwidth)
@@ -109,8 +100,8 @@ class Response:
     def envelope(self) -> tuple[np.ndarray, np.ndarray]:
         """Distances in bandwidths, and the largest gain at or beyond each on either side."""
         distance = np.arange(0, abs(self.offsets).max() / self.bandwidth + 0.1, 0.05)
-        offset = distance * self.bandwidth
-        gain = np.maximum(abs(self(offset)), abs(self(-offset)))
+        offset = np.outer([1, -1], distance * self.bandwidth)
+        gain = abs(np.interp(offset, self.offsets, self.gains, left=0, right=0)).max(axis=0)
         return distance, np.maximum.accumulate(gain[::-1])[::-1]
 
 

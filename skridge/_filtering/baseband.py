@@ -190,7 +190,8 @@ def _positive_part(z: np.ndarray, factor: int, lowest: float, n_zeros: int) -> n
     for boundary in [0] if period % 2 else [0, period // 2]:
         if first <= boundary < first + n_fft:
             spectrum[:, boundary % n_fft] /= 2
-    return _inverse_in_place(spectrum)[:, : z.shape[1]]
+    inverse = fourier_coefficients(np.conjugate(spectrum, out=spectrum))[:, : z.shape[1]]
+    return np.multiply(np.conjugate(inverse, out=inverse), n_fft, out=inverse)
 
 
 def _write_filtered(
@@ -239,11 +240,3 @@ def fourier_coefficients(z: np.ndarray, n: int | None = None) -> np.ndarray:
         return getattr(np.fft, name)(z, n, norm="forward").astype(np.complex64, copy=False)
     rows = [getattr(scipy.fft, name)(row, n, norm="forward") for row in z]
     return rows[0][None] if len(rows) == 1 else np.array(rows)
-
-
-def _inverse_in_place(spectrum: np.ndarray) -> np.ndarray:
-    """Return the inverse of `fourier_coefficients`. ``spectrum`` is overwritten."""
-    z = fourier_coefficients(np.conjugate(spectrum, out=spectrum))
-    np.conjugate(z, out=z)
-    z *= spectrum.shape[-1]
-    return z

@@ -159,7 +159,8 @@ class _Mixture:
 
 def _interact(run: RunLayout, other: RunLayout) -> bool:
     """Return whether a step in the fit of one run changes what the fit of the other sees."""
-    return run is other or (run.is_crossed and other.is_crossed and run.overlaps(other))
+    overlaps = run.part.start < other.part.stop and other.part.start < run.part.stop
+    return run is other or (run.is_crossed and other.is_crossed and overlaps)
 
 
 def _is_locked(model: Model) -> bool:

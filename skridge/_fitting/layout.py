@@ -91,10 +91,6 @@ class RunLayout:
         """Return the share of each node that shows each partial, as (channels, orders, nodes)."""
         return self.coverage * self.is_bridged * self.is_inside
 
-    def overlaps(self, other: "RunLayout") -> bool:
-        """Return whether the two runs share any time."""
-        return self.part.start < other.part.stop and other.part.start < self.part.stop
-
 
 def lay_out_runs(
     found: SearchResult, ridge: int, recording: BandSamples, needed: range

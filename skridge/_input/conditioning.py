@@ -136,10 +136,6 @@ def _subtract_trend(x: np.ndarray, factor: float, degree: int, out: np.ndarray) 
     return np.sqrt(power / n)
 
 
-def _with_nan(x: np.ndarray) -> np.ndarray:
-    return x.filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x
-
-
 def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarray:
     """Return the `SUMMARY` of equally long signals (their real parts), as (n_signals, 7).
 
@@ -147,7 +143,7 @@ def summarise(signals: Sequence[np.ndarray], detrended: np.ndarray) -> np.ndarra
     """
     n_times = detrended.shape[1]
     kept = slice(None) if n_times <= _N_KEPT else np.arange(_N_KEPT) * n_times // _N_KEPT
-    x = np.array([_with_nan(signal[kept]).real for signal in signals], float)
+    x = np.array([np.ma.filled(signal[kept], np.nan).real for signal in signals], float)
     low, median, high = (fill_nan(q[:, 0]) for q in quantiles(x, [0.05, 0.5, 0.95]))
     x = np.where(np.isnan(x), median[:, None], x) / x.shape[1]
     trend = (x * np.linspace(-3, 3, x.shape[1])).sum(axis=1)  # from the middle to the end

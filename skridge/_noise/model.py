@@ -76,7 +76,11 @@ class NoiseModel:
 
     def under(self, offsets: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
         """Return the log level at ragged normalised frequencies."""
-        return self._read(offsets, norm_freq, self.spectra, self.which, self.frame_level)
+        level = np.empty(len(norm_freq), np.float32)
+        axis = self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0]
+        terms = self.spectra, self.which.ravel(), self.frame_level.ravel()
+        _write_levels(offsets, norm_freq, *axis, *terms, level)
+        return level
 
     def spectrum_at(self, norm_freq: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
         """Return the usual log level at ragged frequencies, or at a row of them for each signal."""
@@ -85,7 +89,8 @@ class NoiseModel:
             norm_freq = np.array(norm_freq, np.float32).ravel()
             offsets = np.arange(len(spectra) + 1) * (len(norm_freq) // len(spectra))
         which = np.arange(len(spectra)).repeat((len(offsets) - 1) // len(spectra))
-        return self._read(offsets, norm_freq, spectra, which, np.zeros(len(which))).reshape(shape)
+        steady = replace(self, spectra=spectra, which=which, frame_level=np.zeros(len(which)))
+        return steady.under(offsets, norm_freq).reshape(shape)
 
     def as_seen_on(self, grid: Grid, norm_freqs: np.ndarray) -> np.ndarray:
         """Return the usual log level of the same noise under another window, as (signals, bins)."""
@@ -93,19 +98,6 @@ class NoiseModel:
         norm_freq = self.grid.normalise(grid.frequency(norm_freqs))
         n_signals = self.usual.size // len(self.norm_freqs)
         return self.spectrum_at(norm_freq[None].repeat(n_signals, 0)) + gain
-
-    def _read(
-        self,
-        offsets: np.ndarray,
-        norm_freq: np.ndarray,
-        spectra: np.ndarray,
-        which: np.ndarray,
-        frame_level: np.ndarray,
-    ) -> np.ndarray:
-        level = np.empty(len(norm_freq), np.float32)
-        axis = (self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0])
-        _write_levels(offsets, norm_freq, *axis, spectra, which.ravel(), frame_level.ravel(), level)
-        return level
 
 
 @kernel

@@ -80,7 +80,9 @@ def spectrogram_in_place(
 ) -> CoarseSpectrogram:
     """Return the spectrogram of (signals, frames, bins), whose array it takes for their logs."""
     log_mags = np.log(np.maximum(magnitudes, 4 * ROUNDING, out=magnitudes), out=magnitudes)
-    missing = _missing_at_the_cuts(tfr, norm_freqs)
+    # Bins that reach past a cut lack some noise. That dip would make a bump of any slope beside it.
+    room = np.sqrt(2) * GAUSSIAN_DURATION * distance_to_cuts(tfr, norm_freqs)
+    missing = (-0.5 * scipy.special.log_ndtr(room)).astype(np.float32)
     cut = np.flatnonzero(missing > 1e-6)
     log_mags[..., cut] += missing[cut] * (log_mags[..., cut] > SILENCE)
     typical = tfr.frames_per_duration(float(tfr.grid.frequency(tfr.grid.norm_freqs[-1] / 2)))
@@ -102,18 +104,6 @@ def distance_to_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
     grid = tfr.grid
     room = grid.normalise(tfr.timeline.fs / 2) - norm_freqs
     return room if grid.log else np.minimum(room, norm_freqs - grid.normalise(0.0))
-
-
-def _missing_at_the_cuts(tfr: ChannelTFR, norm_freqs: np.ndarray) -> np.ndarray:
-    """Return the log level that noise lacks in bins that reach past 0 Hz or the Nyquist frequency.
-
-    Left as it is, that dip would make a bump of any slope beside it.
-    """
-    room = distance_to_cuts(tfr, norm_freqs)
-    missing = np.zeros(len(norm_freqs), np.float32)
-    is_near = room < 4  # bandwidths; no window is wider
-    missing[is_near] = -0.5 * scipy.special.log_ndtr(np.sqrt(2) * GAUSSIAN_DURATION * room[is_near])
-    return missing
 
 
 def _magnitude_at(norm_freqs: np.ndarray, tfr: ChannelTFR, block: np.ndarray) -> np.ndarray:

@@ -148,8 +148,12 @@ class StreamState(Record):
 
         if _is_worth_fitting(schedule.search, block, last_width):
             (found,) = refine_each([found], given.needed)
-        part, self.boundary = _continued(found, given, self.boundary, schedule, block)
-        self.n_answered = block.kept.stop
+
+        last, first, self.n_answered = self.boundary, given.first, block.kept.stop
+        found = last.in_order(found, first) if last else found
+        channels = measure([found], given.needed)
+        part, phase, best_snr = read_part(channels, last, schedule, block, first)
+        self.boundary = BoundaryState.leaving(found, first, block.kept.stop, phase, best_snr, last)
         return part
 
     def _is_choice_due(self, search: Search) -> bool:
@@ -250,17 +254,3 @@ def _width_and_snr(found: SearchResult, kept: range) -> tuple[float, float]:
     own = curves[..., kept.start // hop : kept.stop // hop + 1]
     scale, snr = quantiles(own.swapaxes(0, 1).reshape(2, -1), [0.5])[0][:, 0]
     return float(scale * window_samples(found.tfr)), float(snr)
-
-
-def _continued(
-    found: SearchResult,
-    given: _BlockInput,
-    last: BoundaryState | None,
-    schedule: BlockSchedule,
-    block: StreamBlock,
-) -> tuple[StreamPart, BoundaryState]:
-    """Return a block's values, continued from the ``last`` boundary, and the next boundary."""
-    found = last.in_order(found, given.first) if last else found
-    channels = measure([found], given.needed)
-    part, phase, best_snr = read_part(channels, last, schedule, block, given.first)
-    return part, BoundaryState.leaving(found, given.first, block.kept.stop, phase, best_snr, last)

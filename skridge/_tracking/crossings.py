@@ -29,8 +29,6 @@ def reconnect(tracks: list[Track], duration_frames: float) -> tuple[list[Track],
     their peaks say little, the ridges run straight. ``duration_frames`` is the window's, in frames.
     """
     merged = np.zeros((len(tracks), *tracks[0].log_mag.shape), bool)
-    if len(tracks) == 1:
-        return tracks, merged
     norm_freq, log_mag = as_arrays(tracks)
     scale = np.array([one.scales for one in tracks])
     reads = np.indices(log_mag.shape)[0]

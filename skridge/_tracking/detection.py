@@ -74,7 +74,8 @@ def _persistent(
     """Return a persistent ridge's values, presence and score, given the cells in a frame."""
     tfr = candidates.tfr
     n_along = tfr.timeline.n_frames / float(candidates.frames_per_cell(tfr.grid.norm_freqs[-1]))
-    start_cost = _persistent_start_cost(n_across * n_along)
+    # The cost of naming the cell at which a ridge starts, with a margin for chance.
+    start_cost = math.log(max(n_across * n_along, 1) / _FALSE_RIDGE)
     path = candidates.persistent_path(start_cost, settings.is_fine_pass, settings.provisional > 0)
     points = candidates.read(path, tuning.CELL_COST)
     return points, *persistent_presence(points.frame_score, start_cost)
@@ -98,11 +99,6 @@ def _bursts(
 def is_high(snr: np.ndarray) -> np.ndarray:
     """Return where a log SNR is over 6 dB, which the best path through noise seldom is."""
     return snr > np.log(tuning.LOW_SNR / 1.5)
-
-
-def _persistent_start_cost(n_cells: float) -> float:
-    """Return the cost of naming the cell at which a ridge starts, with a margin for chance."""
-    return math.log(max(n_cells, 1) / _FALSE_RIDGE)
 
 
 def _burst_costs(n_cells: float, false_alarm_rate: float) -> tuple[float, float]:

@@ -226,7 +226,7 @@ def _robust_whittaker(
     if not len(spans):
         return result
     # Thin out each run, but keep its last frame.
-    steps = np.broadcast_to(np.ceil(duration / _MAX_DENSITY).astype(int), len(spans))
+    steps = np.ceil(duration / _MAX_DENSITY).astype(int)
     counts = -((spans[:, 0] + 1 - spans[:, 1]) // steps) + 1
     starts, part = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
     frames = spans[part, 0] + (np.arange(len(part)) - starts[part]) * steps[part]
