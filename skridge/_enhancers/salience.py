@@ -176,7 +176,7 @@ def sum_orders(
 ) -> Summed:
     """Return the harmonic salience on the fundamentals of ``grid``, from peaks and their noise."""
     inner = peaks.tfr
-    snr = signal_to_noise(inner, peaks.offsets, peaks.norm_freq, peaks.log_mag, noise)
+    snr = signal_to_noise(peaks, noise)
     # Where several sources are strongest, they raise the estimate of the noise themselves. So a
     # peak is scored by its magnitude over the noise's power law, as far as it stands over the local
     # noise too: it may gain twice what its log SNR has over 1 (8.7 dB).

@@ -45,7 +45,6 @@ def write_levels(
     basis: np.ndarray,
     y: np.ndarray,
     weight: np.ndarray,
-    floor: float,
     derivative: int,
     smoothing: float,
     uniform: np.ndarray,
@@ -55,12 +54,12 @@ def write_levels(
 ) -> None:
     """Write each level's equations to a table of zeros, and its reference's misfit to ``misfits``.
 
-    Level 0 is made from the data, with no weight under ``floor``, and each other from the one
-    before. A level's reference is its fit under the given uniform penalty.
+    Level 0 is made from the data, and each other from the one before. A level's reference is its
+    fit under the given uniform penalty.
     """
     for i in range(len(y)):
         for j in range(_WIDTH):
-            row, weighted = MARGIN + first[i] + j, max(weight[i], floor) * basis[i, j]
+            row, weighted = MARGIN + first[i] + j, weight[i] * basis[i, j]
             table[row, _GRADIENT] += weighted * y[i]
             for k in range(j, _WIDTH):
                 table[row, _GRAM + k - j] += weighted * basis[i, k]
@@ -103,7 +102,7 @@ def write_levels(
                 row, error = MARGIN + first[i], y[i]
                 for k in range(_WIDTH):
                     error -= basis[i, k] * table[row + k, REFERENCE]
-                weighted = max(weight[i], floor) * error
+                weighted = weight[i] * error
                 misfits[0] += weighted * error
                 for k in range(_WIDTH):
                     table[row + k, _GRADIENT] += weighted * basis[i, k]

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._core.jit import kernel, subkernel
-from .._data.even_times import cubic
+from .._data.even_times import EvenTimes, cubic
 
 _TAYLOR = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(14)], np.float32)
 
@@ -37,11 +37,14 @@ def demodulate(z: np.ndarray, cycles: np.ndarray, orders: np.ndarray) -> np.ndar
 
 def modulate(envelope: np.ndarray, cycles: np.ndarray, orders: np.ndarray, out: np.ndarray) -> None:
     """Write to ``out`` the sum over the orders of ``envelope * exp(2 pi i order cycles)``."""
-    cycles, slow = cubic(cycles, out.shape[1]), np.empty((2, out.shape[1]), np.float32)
+    n_samples = out.shape[1]
+    nodes, times = EvenTimes.spanning(n_samples, len(cycles)), EvenTimes(0.0, 1.0, n_samples)
+    cycles, slow = cubic(cycles, n_samples), np.empty((2, n_samples))
     out[:] = 0
     for samples, partials in zip(out, envelope):
         for order, partial in zip(orders.tolist(), partials):
-            _spread_from_nodes(partial, slow)
+            for part, row in zip((partial.real, partial.imag), slow):
+                nodes.write_cubic(part.copy(), times, row)
             _mix_up(slow, cycles, order, samples.view(np.float32))
 
 
@@ -72,7 +75,7 @@ def _mix_up(slow: np.ndarray, cycles: np.ndarray, order: float, out: np.ndarray)
     """Add ``slow * exp(2 pi i order cycles)`` to ``out``, from rows of re and im to interleaved."""
     for i in range(len(cycles)):
         cosine, sine = _phasor(order * cycles[i])
-        real, imag = slow[0, i], slow[1, i]
+        real, imag = np.float32(slow[0, i]), np.float32(slow[1, i])
         out[2 * i] += real * cosine - imag * sine
         out[2 * i + 1] += imag * cosine + real * sine
 
@@ -106,23 +109,4 @@ def _sum_at_nodes(mixed: np.ndarray, out: np.ndarray) -> None:
             out[j + k] += complex(
                 w0 * a0 + w1 * a1 + w2 * a2 + w3 * a3, w0 * b0 + w1 * b1 + w2 * b2 + w3 * b3
             )
-        start = stop
-
-
-@kernel
-def _spread_from_nodes(values: np.ndarray, out: np.ndarray) -> None:
-    """Write to ``out`` the ``values`` at each sample, by Newton's cubic through four nodes."""
-    n_samples, last = out.shape[1], len(values) - 4
-    step, start = (last + 3) / (n_samples - 1), 0
-    for j in range(last + 1):
-        stop = n_samples if j == last else int((j + 2) / step) + 1
-        a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
-        b, c, d = b - a, (c - b - (b - a)) * 0.5, (d - a - 3 * (c - b)) * (1 / 6)
-        a, b, c, d = np.complex64(a), np.complex64(b), np.complex64(c), np.complex64(d)
-        origin, real, imag = np.float32(start * step - j), out[0, start:], out[1, start:]
-        for i in range(stop - start):
-            u = origin + np.float32(np.int32(i)) * np.float32(step)
-            v, w = u - np.float32(1), u - np.float32(2)
-            real[i] = a.real + u * (b.real + v * (c.real + w * d.real))
-            imag[i] = a.imag + u * (b.imag + v * (c.imag + w * d.imag))
         start = stop

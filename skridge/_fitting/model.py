@@ -14,7 +14,7 @@ and arrays of partials are (channels, orders, nodes).
 import cmath
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -24,11 +24,10 @@ import scipy.ndimage
 from .._core import tuning
 from .._core.arrays import gradient, integrate
 from .._core.filters import gaussian_filter
-from .._core.jit import kernel
 from .demodulation import demodulate, modulate
 from .layout import RunLayout
 from .residual import Residual, residual_noise, split_lines
-from .smoothing import DERIVATIVES, LEAST_WEIGHT, Curve, fit_curve, fit_phase, least_squares
+from .smoothing import DERIVATIVES, Curve, fit_curve, fit_phase, floored, least_squares
 
 #: The amplitude of a burst is known to rise and fall, though a few cells cannot prove it.
 _BURST_DERIVATIVES = DERIVATIVES[-1:]
@@ -150,7 +149,8 @@ def with_misfit(model: Model, residual: np.ndarray) -> tuple[Model, np.ndarray]:
     misfit = _demodulate(run, residual, model.cycles)
     seen = _observe(run, model.envelope, misfit, undo_droop=True)
     width = run.spacing / 4  # this passes about the bins that a component occupies in the transform
-    near = _blurred(seen.residual.misfit * (seen.weight > 0), width)
+    # This Gaussian may be too narrow for running means.
+    near = scipy.ndimage.gaussian_filter1d(seen.residual.misfit * (seen.weight > 0), width)
     passed = min(1 / (2 * math.sqrt(math.pi) * width), 1)  # the share of the noise
     allowed = seen.variance * passed + _READING_ERROR * abs(model.envelope) ** 2
     left, allowed = abs(gaussian_filter(np.array([abs(near) ** 2, allowed]), run.spacing))
@@ -161,19 +161,6 @@ def with_misfit(model: Model, residual: np.ndarray) -> tuple[Model, np.ndarray]:
         waveform = _waveform(run, envelope, model.cycles)
     excess = (left.sum(axis=1) / allowed.sum(axis=1)).sum(axis=0) / len(left)
     return replace(model, envelope=envelope, waveform=waveform, weight=seen.weight), excess
-
-
-def _blurred(z: np.ndarray, width: float) -> np.ndarray:
-    """Return complex values under a true Gaussian, which may be too narrow for running means."""
-    parts = z.view(float).reshape(*z.shape, 2)
-    return scipy.ndimage.correlate1d(parts, _gaussian(width), axis=-2).view(complex)[..., 0]
-
-
-@lru_cache(maxsize=4)
-def _gaussian(width: float) -> np.ndarray:
-    reach = int(4 * width + 0.5)
-    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    return weights / weights.sum()
 
 
 def _observe(
@@ -198,46 +185,20 @@ def _observe_phase(model: Model, seen: _Observation) -> tuple[np.ndarray, np.nda
     They are the model's, plus the turning that the envelopes share, plus the misfit in quadrature
     to them. An amplitude that passes through zero does not turn.
     """
-    run, envelope, sums = model.run, model.envelope, np.zeros((4, len(model.cycles)))
-    turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / 2
-    by_chance = _REAL / len(model.cycles) * model.envelope_edf + 1e-100
-    weight = seen.weight * run.sets_phase[:, None]
-    _add_phase_terms(envelope, seen.residual.misfit, turning, weight, by_chance, run.orders, sums)
-    precision, pull, turn, of_turn = sums
-    precision = np.maximum(precision, LEAST_WEIGHT * precision.sum() / len(precision) + 1e-100)
+    run, envelope, rate = model.run, model.envelope, 2 * np.pi * model.orders
+    weight, power = seen.weight * run.sets_phase[:, None], envelope.real**2 + envelope.imag**2
+    odds = (weight * power / (_REAL / len(model.cycles) * model.envelope_edf + 1e-100)) ** 2
+    trusted = weight * odds / (1 + odds) * rate
+    of_each = trusted * rate * power + 1e-100  # a turn with no weight would shift all that follows
+    precision = of_each.sum(axis=(0, 1))
+    turning = np.angle((envelope[..., 1:] * envelope[..., :-1].conj()) ** 2) / (2 * rate)
+    turn = (of_each[..., 1:] * turning).sum(axis=(0, 1)) / precision[1:]
+    pull = (trusted * (seen.residual.misfit * envelope.conj()).imag).sum(axis=(0, 1))
+    precision = floored(precision)
     most = 0.5 / run.orders[0]  # no misfit can show a phase to be further off than that
-    offset = np.minimum(np.maximum(pull / precision, -most), most)
-    return model.cycles + (turn / of_turn).cumsum() + offset, precision
-
-
-@kernel
-def _add_phase_terms(
-    envelope: np.ndarray,
-    misfit: np.ndarray,
-    turning: np.ndarray,
-    weight: np.ndarray,
-    by_chance: np.ndarray,
-    orders: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Add to the rows of ``sums`` what each partial says of the cycles at each node.
-
-    Those are its precision, the pull of its misfit, its weighted turn from the node before, and
-    the weight of that. This is never 0, as a turn that went uncounted would shift all that follows.
-    """
-    for index in range(by_chance.size):
-        c, k = index // len(orders), index % len(orders)
-        rate = 2 * np.pi * orders[k]
-        for t in range(sums.shape[1]):
-            z, error = envelope[c, k, t], misfit[c, k, t]
-            power = z.real * z.real + z.imag * z.imag
-            odds = (weight[c, k, t] * power / by_chance[c, k, 0]) ** 2
-            trusted = weight[c, k, t] * odds / (1 + odds)
-            precision = trusted * rate * rate * power
-            sums[0, t] += precision
-            sums[1, t] += trusted * rate * (error.imag * z.real - error.real * z.imag)
-            sums[2, t] += (precision + 1e-100) * (turning[c, k, t - 1] / rate if t else 0.0)
-            sums[3, t] += precision + 1e-100
+    cycles = model.cycles + np.minimum(np.maximum(pull / precision, -most), most)
+    cycles[1:] += turn.cumsum()
+    return cycles, precision
 
 
 def _fit_envelopes(

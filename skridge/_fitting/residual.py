@@ -127,7 +127,8 @@ def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> flo
     modulation of amplitude or of frequency does not. That is tested octave by octave from
     ``lowest``, up to the first in which a neighbour stands out.
     """
-    n, (taper, low_pass) = len(envelope), _taper_and_low_pass(len(envelope), lowest)
+    n, taper = len(envelope), np.hanning(len(envelope))
+    low_pass = np.exp(-2 * (scipy.fft.fftfreq(scipy.fft.next_fast_len(n)) / lowest) ** 2)
     carrier = scipy.fft.ifft(scipy.fft.fft(envelope, len(low_pass)) * low_pass)[:n]
     aligned = envelope * carrier.conj() * (taper / (abs(carrier) + 1e-30))
     a, b = abs(scipy.fft.rfft(np.array([aligned.real, aligned.imag]), len(low_pass))) ** 2
@@ -144,8 +145,3 @@ def modulation_limit(envelope: np.ndarray, lowest: float, highest: float) -> flo
         elif lesser.max() > 10 * _SIGNIFICANT * nanmedian(lesser):
             return min(limit, edges[k])
     return limit
-
-
-@lru_cache(maxsize=4)  # same-shaped signals ask for the same
-def _taper_and_low_pass(n: int, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
-    return np.hanning(n), np.exp(-2 * (scipy.fft.fftfreq(scipy.fft.next_fast_len(n)) / cutoff) ** 2)

@@ -27,7 +27,7 @@ from .banded import DIFFERENCES, MARGIN, UNIFORM
 
 #: Of the mean weight. Less would leave the equations singular in a long run with no data. It
 #: lets a decay fall by 100 dB.
-LEAST_WEIGHT = 1e-10
+_LEAST_WEIGHT = 1e-10
 
 #: The derivatives of an amplitude or a frequency that may be white noise. It is then constant or
 #: wanders, is straight or bends, or is very smooth.
@@ -61,6 +61,11 @@ _ADAPTIVE_COST = 10.0
 _SMOOTHEST_ADAPTIVE = 1e10  # times the weight of an interval, which leaves the solution some digits
 
 
+def floored(weight: np.ndarray) -> np.ndarray:
+    """Return the weights, with none under `_LEAST_WEIGHT` of their mean."""
+    return np.maximum(weight, _LEAST_WEIGHT * weight.sum() / len(weight) + 1e-100)
+
+
 class Equations:
     """The normal equations for evenly spaced ``y`` of the precision ``weight``; see `banded`.
 
@@ -78,15 +83,14 @@ class Equations:
         n_levels: int | None = None,
     ) -> None:
         self.n_points, self.n_intervals = len(y), max(round((len(y) - 1) / spacing), 1)
-        total = float(weight.sum())
-        floor = LEAST_WEIGHT * total / len(y) + 1e-100
-        self.interval_weight = max(total, floor * len(y)) / self.n_intervals
+        weight = floored(weight)
+        self.interval_weight = float(weight.sum()) / self.n_intervals
         self.levels = _knot_levels(self.n_intervals)[:n_levels]
         self.table = np.zeros((self.levels[-1, 1] + MARGIN, banded.N_COLUMNS))
         self.misfits = np.zeros(len(self.levels))
         data = *splines.shared_basis(len(y), self.n_intervals), np.ascontiguousarray(y), weight
         penalty = derivative, smoothing * self.interval_weight, UNIFORM
-        banded.write_levels(*data, floor, *penalty, self.levels, self.table, self.misfits)
+        banded.write_levels(*data, *penalty, self.levels, self.table, self.misfits)
 
     def likeliest(self, derivative: int) -> list[tuple[int, int, float]]:
         """Return the likeliest arguments of `solve`; then the smoothest, unless hopeless."""

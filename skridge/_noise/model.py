@@ -10,6 +10,7 @@ from .._core.arrays import fill_between
 from .._core.jit import kernel
 from .._data.axes import Grid
 from .._data.channel_tfr import ChannelTFR
+from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 
 
@@ -122,24 +123,18 @@ def _write_levels(
             level[m] = below + (index - k) * (above - below) + frame_level[t]
 
 
-def signal_to_noise(
-    tfr: ChannelTFR,
-    offsets: np.ndarray,
-    norm_freq: np.ndarray,
-    log_mag: np.ndarray,
-    noise: NoiseModel,
-) -> np.ndarray:
-    """Return the log SNR of some ragged points of a transform."""
-    snr = log_mag - noise.under(offsets, norm_freq)
-    snr -= tfr.emphasis(norm_freq)
+def signal_to_noise(peaks: ChannelPeaks, noise: NoiseModel) -> np.ndarray:
+    """Return the log SNR of each peak."""
+    snr = peaks.log_mag - noise.under(peaks.offsets, peaks.norm_freq)
+    snr -= peaks.tfr.emphasis(peaks.norm_freq)
     return snr
 
 
 def snr_along(track: Track, tfr: ChannelTFR, noise: NoiseModel) -> np.ndarray:
     """Return the log SNR of a track in each frame; 0 where it is on no peak."""
     offsets, norm_freq = np.arange(len(track.log_mag) + 1), np.nan_to_num(track.norm_freq)
-    snr = signal_to_noise(tfr, offsets, norm_freq.astype(np.float32), track.log_mag, noise)
-    return np.nan_to_num(snr)
+    points = ChannelPeaks(tfr, offsets, norm_freq.astype(np.float32), track.log_mag)
+    return np.nan_to_num(signal_to_noise(points, noise))
 
 
 def cell_llr(snr: np.ndarray) -> np.ndarray:
