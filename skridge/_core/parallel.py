@@ -99,7 +99,8 @@ class Workers:
         which = np.array(signals) if len(signals) else np.arange(len(batch))
         if _IS_IN_CHUNK.get() or len(which) == len(batch) < max(self.count, 2):
             # The stages divide so few signals better themselves: by channel, or in time.
-            _write_each(work(batch), which, out)
+            for k, result in zip(which.tolist(), work(batch)):
+                out[k] = result
             return
         which = batch.in_working_order(which)
         workers = self.as_processes() if batch.is_light else self
@@ -111,7 +112,8 @@ class Workers:
         problems: list[Problem] = []
         for (results, noted), chunk in zip(workers.run(tasks, len(chunks)), chunks):
             problems += noted
-            _write_each(results, chunk, out)
+            for k, result in zip(chunk.tolist(), results):
+                out[k] = result
         report(batch, problems)
 
     def fan_out(
@@ -201,11 +203,6 @@ def _do_chunk(
                 _do_chunk(work, chunk[k], signals[k:])
             raise error from None
     return results, [one._replace(signal=int(signals[one.signal])) for one in problems]
-
-
-def _write_each(results: Iterable[Any], signals: np.ndarray, out: Any) -> None:
-    for k, result in zip(signals.tolist(), results):
-        out[k] = result
 
 
 def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

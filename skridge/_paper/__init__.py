@@ -7,6 +7,6 @@ Its equations, where they are shared with skridge's own method, lie in the folde
     III.4, III.5   Scheme I                          scheme_i.py
     III.6, III.11  the resolution of a window        _filtering/atom.py
     III.7          medians and ranges                _paths/quartiles.py
-    III.8, III.9   Scheme II                         fixed_point.py, and its estimator scheme_ii.py
+    III.8, III.9   Scheme II                         scheme_ii.py
     V.1, V.2       synchrosqueezing                  _enhancers/squeezing.py, _peaks.py
 """

@@ -101,7 +101,8 @@ def _complex_amplitudes(
     A partial is one order of one ridge. The axes are channels, ridges, orders and the frames of
     ``on``. Each is read under the window that the ridge was found with there.
     """
-    phase = _integrate_frequency(frequency / on.frame_rate)
+    cycles = fill_nan(frequency / on.frame_rate)
+    phase = 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)  # trapezoids
     scale = np.ones(frequency[:, :, :1].shape)
     if any(len(found.windows) > 1 for found in results):
         frames = nearest_frames(on, results[0].tfr.timeline)
@@ -120,12 +121,6 @@ def _complex_amplitudes(
             coarse = interp(coarse, index) / np.maximum(interp(1.0 * (coarse != 0), index), 1e-9)
         values = np.where(is_read & (scale == width), coarse, values)
     return values, phase
-
-
-def _integrate_frequency(cycles: np.ndarray) -> np.ndarray:
-    """Return the phase in radians, by the trapezoid rule, of a frequency in cycles a frame."""
-    cycles = fill_nan(cycles)
-    return 2 * np.pi * (np.cumsum(cycles, axis=-1) - (cycles + cycles[..., :1]) / 2)
 
 
 def _is_fitted(found: SearchResult, samples: range) -> bool:

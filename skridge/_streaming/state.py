@@ -30,9 +30,8 @@ from .._search.scope import Recording, Search, usable_rows, versions_of
 from .._search.segments import PreviousWindows, find_in_segment
 from .._tracking.detection import is_high
 from .._tracking.salience import lacks_lowest_order
-from .boundary import BoundaryState
 from .chunks import Buffer, Chunk, Layout
-from .part import StreamPart, read_part
+from .part import BoundaryState, StreamPart, read_part
 from .schedule import BlockSchedule, StreamBlock
 
 #: A log SNR (20 dB) that even uneven noise seldom reaches. With a ridge so high under either
