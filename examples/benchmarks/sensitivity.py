@@ -64,15 +64,15 @@ def no_bonus(tracks: Any, *_: Any) -> np.ndarray:
 
 #: The group of each rule, the name in skridge that holds it, and what switches it off.
 RULES: dict[str, tuple[str, str, Any]] = {
-    "The strongest path": ("one ridge", "_tracking.persistent._better_in_each_run", third),
-    "The likeliest path": ("one ridge", "_tracking.persistent._better_in_each_run", second),
+    "The strongest path": ("one ridge", "_tracking.magnitude._better_in_each_run", third),
+    "The likeliest path": ("one ridge", "_tracking.magnitude._better_in_each_run", second),
     "A second look halfway down": (
         "one ridge",
-        "_tracking.persistent._flattened_halfway",
+        "_tracking.magnitude._flattened_halfway",
         level_noise,
     ),
-    "The pull at low SNR": ("one ridge", "_tracking.persistent._add_pull", first),
-    "No excursions": ("one ridge", "_tracking.persistent._without_excursions", second),
+    "The pull at low SNR": ("one ridge", "_tracking.magnitude._add_pull", first),
+    "No excursions": ("one ridge", "_tracking.magnitude._without_excursions", second),
     "Longer windows for few cycles": ("one ridge", "_search.widths._LEAST_CELLS", 4),
     "The prior in noise": ("one ridge", "_tracking.window_choice._OCTAVE_COST", 0),
     "Faint frames say little": ("one ridge", "_tracking.window_choice._frame_weight", np.ones_like),
@@ -85,8 +85,8 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "Bridges keep to strong peaks": ("several", "_tracking.crossings._BEATS", np.inf),
     "Bonus for echoes": ("bursts", "_tracking.magnitude.length_bonus", no_bonus),
     "Bursts keep to their main windows": ("bursts", "_search.widths._MAIN_SHARE", 0),
-    "Echoes join their event": ("bursts", "_results.events._ECHO", 0),
-    "Strays are no events": ("bursts", "_results.events._STRAY", 0),
+    "Echoes join their event": ("bursts", "_results.tables._ECHO", 0),
+    "Strays are no events": ("bursts", "_results.tables._STRAY", 0),
 }
 
 
