@@ -10,6 +10,7 @@ from .._core.arrays import fill_between
 from .._core.jit import kernel
 from .._data.axes import Grid
 from .._data.channel_tfr import ChannelTFR
+from .._data.peaks import ChannelPeaks
 from .._data.track import Track
 
 
@@ -76,7 +77,11 @@ class NoiseModel:
 
     def under(self, offsets: np.ndarray, norm_freq: np.ndarray) -> np.ndarray:
         """Return the log level at ragged normalised frequencies."""
-        return self._read(offsets, norm_freq, self.spectra, self.which, self.frame_level)
+        level = np.empty(len(norm_freq), np.float32)
+        axis = self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0]
+        terms = self.spectra, self.which.ravel(), self.frame_level.ravel()
+        _write_levels(offsets, norm_freq, *axis, *terms, level)
+        return level
 
     def spectrum_at(self, norm_freq: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
         """Return the usual log level at ragged frequencies, or at a row of them for each signal."""
@@ -85,7 +90,8 @@ class NoiseModel:
             norm_freq = np.array(norm_freq, np.float32).ravel()
             offsets = np.arange(len(spectra) + 1) * (len(norm_freq) // len(spectra))
         which = np.arange(len(spectra)).repeat((len(offsets) - 1) // len(spectra))
-        return self._read(offsets, norm_freq, spectra, which, np.zeros(len(which))).reshape(shape)
+        steady = replace(self, spectra=spectra, which=which, frame_level=np.zeros(len(which)))
+        return steady.under(offsets, norm_freq).reshape(shape)
 
     def as_seen_on(self, grid: Grid, norm_freqs: np.ndarray) -> np.ndarray:
         """Return the usual log level of the same noise under another window, as (signals, bins)."""
@@ -93,19 +99,6 @@ class NoiseModel:
         norm_freq = self.grid.normalise(grid.frequency(norm_freqs))
         n_signals = self.usual.size // len(self.norm_freqs)
         return self.spectrum_at(norm_freq[None].repeat(n_signals, 0)) + gain
-
-    def _read(
-        self,
-        offsets: np.ndarray,
-        norm_freq: np.ndarray,
-        spectra: np.ndarray,
-        which: np.ndarray,
-        frame_level: np.ndarray,
-    ) -> np.ndarray:
-        level = np.empty(len(norm_freq), np.float32)
-        axis = (self.norm_freqs[0], self.norm_freqs[1] - self.norm_freqs[0])
-        _write_levels(offsets, norm_freq, *axis, spectra, which.ravel(), frame_level.ravel(), level)
-        return level
 
 
 @kernel
@@ -130,24 +123,18 @@ def _write_levels(
             level[m] = below + (index - k) * (above - below) + frame_level[t]
 
 
-def signal_to_noise(
-    tfr: ChannelTFR,
-    offsets: np.ndarray,
-    norm_freq: np.ndarray,
-    log_mag: np.ndarray,
-    noise: NoiseModel,
-) -> np.ndarray:
-    """Return the log SNR of some ragged points of a transform."""
-    snr = log_mag - noise.under(offsets, norm_freq)
-    snr -= tfr.emphasis(norm_freq)
+def signal_to_noise(peaks: ChannelPeaks, noise: NoiseModel) -> np.ndarray:
+    """Return the log SNR of each peak."""
+    snr = peaks.log_mag - noise.under(peaks.offsets, peaks.norm_freq)
+    snr -= peaks.tfr.emphasis(peaks.norm_freq)
     return snr
 
 
 def snr_along(track: Track, tfr: ChannelTFR, noise: NoiseModel) -> np.ndarray:
     """Return the log SNR of a track in each frame; 0 where it is on no peak."""
     offsets, norm_freq = np.arange(len(track.log_mag) + 1), np.nan_to_num(track.norm_freq)
-    snr = signal_to_noise(tfr, offsets, norm_freq.astype(np.float32), track.log_mag, noise)
-    return np.nan_to_num(snr)
+    points = ChannelPeaks(tfr, offsets, norm_freq.astype(np.float32), track.log_mag)
+    return np.nan_to_num(signal_to_noise(points, noise))
 
 
 def cell_llr(snr: np.ndarray) -> np.ndarray:
