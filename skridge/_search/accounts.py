@@ -32,6 +32,7 @@ _MARGIN, _OVER_A_LEAPING_LINE, _OVER_THE_SIGNAL = 1.2, 0.5, 2.0
 #: The evidence a cycle past which no family, and no envelope, is sought. A lone line has that much
 #: if it stands 20 and 9 dB over the noise in a single cycle.
 _NO_FAMILY, _NO_ENVELOPE = 3.0, 1.5
+_KIN_SHARE = 1 / 3  # of the evidence: a family has less if its kin's orders disturb its cycles
 _STRAYS = 0.05  # of the time, for which a ridge may leave the band when it is multiplied
 
 #: The orders between a ridge's own show a lower fundamental if they have this share of all the
@@ -104,12 +105,15 @@ class Account:
         return None
 
     def best_of_its_kin(self) -> "Account":
-        """Return itself, or 2/3 or 3/2 of it if that has more evidence in each of its cycles.
+        """Return itself, or 2/3 or 3/2 of it: the strongest line among those with much evidence.
 
-        A comb can slip so, as order 3 of the one is order 2 of the other.
+        A comb can slip so where all are orders of something below the band, as a step's rate and
+        1.5 times that are of a stride's.
         """
-        others = [(one.worth / one.ratio / _MARGIN, one) for one in self.multiples(2 / 3, 3 / 2)]
-        return max([(self.worth, self), *others], key=lambda pair: pair[0])[1]
+        kin = [self, *self.multiples(2 / 3, 3 / 2)]
+        least = _KIN_SHARE * max(one.worth for one in kin)
+        rivals = [one for one in kin if one.worth > least]
+        return max(rivals, key=lambda one: one.evidence.power, default=self)
 
     def doubt(self) -> float:
         """Return the share of the fundamental by which it may be off: 1, 1/2 or 0.

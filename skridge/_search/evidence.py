@@ -56,6 +56,7 @@ class Evidence(NamedTuple):
     by_quarter: np.ndarray = np.zeros((4, 1))
     n_cycles: int = 0
     slips: np.ndarray = np.zeros(1, bool)  # a mask of the lines that lie only near their orders
+    power: float = 0.0  # at order 1, in a unit that all ridges of one recording share
 
     @property
     def of_order(self) -> np.ndarray:
@@ -110,16 +111,14 @@ class OrderTest:
     """A recording, ready to have the orders along any of its ridges weighed."""
 
     recording: Recording
-    n_sensors: int  # its first rows, which are weighed
+    n_sensors: int  # its first rows; any others are references
     n_orders: int = MOST_ORDERS
     most_cycles: float = np.inf  # that are weighed, in four even parts, to bound the cost
 
     @cached_property
     def _filled(self) -> list[np.ndarray]:
-        """The sensors, `centred` and with their gaps filled. Complex ones stay so."""
-        return [
-            centred(np.asarray(fill_gaps(x, len(x) / 16))) for x in self.recording[: self.n_sensors]
-        ]
+        """The rows, `centred` and with their gaps filled."""
+        return [centred(np.asarray(fill_gaps(x, len(x) / 16))) for x in self.recording]
 
     def weigh(self, tfr: ChannelTFR, track: Track, ratio: float) -> Evidence:
         """Return the evidence in all sensors for the orders of ``ratio`` times a ridge."""
@@ -135,14 +134,18 @@ class OrderTest:
         # What is filled in errs near the ends of each gap, which modulates the strong orders.
         filled = np.minimum(np.diff(timeline.gaps), 2 * period).sum() / timeline.n_times
         floor = _ALIASING + (_FILLING_ERROR * filled) ** 2
-        gains = np.zeros((self.n_sensors, 4, n_orders))
-        slips = np.zeros((self.n_sensors, n_orders), bool)
-        for x, own_gains, own_slips in zip(self._filled, gains, slips):
-            _write_gains(_coefficients(x, turns, step, n_orders), floor, own_gains, own_slips)
-        each = gains.sum(axis=1)  # the sensors that show an order best say whether it slips
-        slips = (each * slips).sum(axis=0) > each.sum(axis=0) / 2
-        net = gains.sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
-        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), slips)
+        each = [_coefficients(x, turns, step, n_orders) for x in self._filled]
+        gains, slips = np.zeros((len(each), 4, n_orders)), np.zeros((len(each), n_orders), bool)
+        for coefficients, own_gains, own_slips in zip(each, gains, slips):
+            _write_gains(coefficients, floor, own_gains, own_slips)
+        n = self.n_sensors
+        net = gains[:n].sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
+        if len(each) > n:  # what a reference shows too is interference
+            net -= gains[n:].max(axis=0).clip(0)
+        votes = gains[:n].sum(axis=1)  # the sensors that show an order best say whether it slips
+        is_slipping = (votes * slips[:n]).sum(axis=0) > votes.sum(axis=0) / 2
+        power = sum(np.vdot(one[:, 0], one[:, 0]).real / len(one) for one in each[:n])
+        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), is_slipping, power)
 
     def _turns(self, tfr: ChannelTFR, track: Track, ratio: float, step: int) -> np.ndarray:
         """Return the phase in cycles at every ``step``-th sample. It runs on through gaps.
@@ -176,7 +179,7 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
     folded = np.zeros((int(turns[-1]) + 2, n_steps))
     _add_by_phase(x, turns * n_steps, step, folded.reshape(-1))
     cycles = folded[1:-2] + (folded[:-3] - folded[1:-2]) * (np.arange(n_steps) / n_steps)
-    return np.fft.rfft(cycles)[:, 1 : n_orders + 1].copy()
+    return np.fft.rfft(cycles)[:, 1 : n_orders + 1] / n_steps
 
 
 def centred(x: np.ndarray) -> np.ndarray:
