@@ -105,7 +105,7 @@ class Account:
         return None
 
     def best_of_its_kin(self) -> "Account":
-        """Return itself, or 2/3 or 3/2 of it: the strongest line among those with much evidence.
+        """Return itself, or 2/3 or 3/2 of it: of those with much evidence, the clearest at order 1.
 
         A comb can slip so where all are orders of something below the band, as a step's rate and
         1.5 times that are of a stride's.
@@ -113,7 +113,7 @@ class Account:
         kin = [self, *self.multiples(2 / 3, 3 / 2)]
         least = _KIN_SHARE * max(one.worth for one in kin)
         rivals = [one for one in kin if one.worth > least]
-        return max(rivals, key=lambda one: one.evidence.power, default=self)
+        return max(rivals, key=lambda one: one.evidence.of_order[0], default=self)
 
     def doubt(self) -> float:
         """Return the share of the fundamental by which it may be off: 1, 1/2 or 0.
@@ -133,21 +133,25 @@ class Account:
 
     def restated(self, orders: tuple[float, ...] | None) -> SearchResult:
         """Return the same curves at their fundamental, measured and fitted with ``orders``."""
-        search, found, grid = replace(self.search, orders=orders), self.found, self.found.tfr.grid
+        search, found = replace(self.search, orders=orders), self.found
         if search == self.search and self.ratio == 1:
             return found
+        grid, timeline, lowest = found.tfr.grid, found.tfr.timeline, search.band.fmin or 0
 
         def moved(track: Track) -> Track:
-            frequency = (self.ratio * grid.frequency(track.norm_freq)).clip(*grid.freqs[[0, -1]])
-            radius = self.ratio * track.radii
-            return replace(
-                track, norm_freq=grid.normalise(frequency), posterior_radius=radius, fits=()
+            frequency = grid.frequency(track.norm_freq)
+            for fit in track.fits:  # a better start for high orders than the peaks
+                fit.write_frequency(timeline.frames, frequency)
+            frequency = np.where(np.isnan(track.norm_freq), np.nan, self.ratio * frequency)
+            norm_freq = grid.normalise(frequency.clip(lowest, grid.freqs[-1]))
+            return Track(
+                norm_freq, track.log_mag, track.snr, track.scale, (), self.ratio * track.radii
             )
 
-        found = replace(found, tracks=list(map(moved, found.tracks)))
-        found = stitch(
-            search, self.test.recording, [Segment(found, 0, range(found.tfr.timeline.n_times))]
+        whole = Segment(
+            replace(found, tracks=list(map(moved, found.tracks))), 0, range(timeline.n_times)
         )
+        found = stitch(search, self.test.recording, [whole])
         return refine_each([found])[0] if search.refine else found
 
 

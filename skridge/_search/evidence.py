@@ -56,7 +56,6 @@ class Evidence(NamedTuple):
     by_quarter: np.ndarray = np.zeros((4, 1))
     n_cycles: int = 0
     slips: np.ndarray = np.zeros(1, bool)  # a mask of the lines that lie only near their orders
-    power: float = 0.0  # at order 1, in a unit that all ridges of one recording share
 
     @property
     def of_order(self) -> np.ndarray:
@@ -144,8 +143,7 @@ class OrderTest:
             net -= gains[n:].max(axis=0).clip(0)
         votes = gains[:n].sum(axis=1)  # the sensors that show an order best say whether it slips
         is_slipping = (votes * slips[:n]).sum(axis=0) > votes.sum(axis=0) / 2
-        power = sum(np.vdot(one[:, 0], one[:, 0]).real / len(one) for one in each[:n])
-        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), is_slipping, power)
+        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), is_slipping)
 
     def _turns(self, tfr: ChannelTFR, track: Track, ratio: float, step: int) -> np.ndarray:
         """Return the phase in cycles at every ``step``-th sample. It runs on through gaps.
@@ -179,7 +177,7 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
     folded = np.zeros((int(turns[-1]) + 2, n_steps))
     _add_by_phase(x, turns * n_steps, step, folded.reshape(-1))
     cycles = folded[1:-2] + (folded[:-3] - folded[1:-2]) * (np.arange(n_steps) / n_steps)
-    return np.fft.rfft(cycles)[:, 1 : n_orders + 1] / n_steps
+    return np.fft.rfft(cycles)[:, 1 : n_orders + 1].copy()
 
 
 def centred(x: np.ndarray) -> np.ndarray:

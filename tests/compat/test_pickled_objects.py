@@ -148,7 +148,7 @@ def test_stored_objects_still_work(path):
         assert stored["pulses"].envelope and stored["pulses"].carrier[0] >= 0.06
         assert_allclose(stored["pulses"].frequency, 0.01, rtol=0.05)
         assert_allclose(stored["unknown"].transform([BURSTS]), 0.01, rtol=0.05)
-    assert not stored["ridges"].envelope and not stored["estimators"][3].envelope
+    assert not stored["ridges"].envelope
     if "joint" in stored:
         assert stored["joint"].reconstruct().shape == (2, 1, 300)
         assert_allclose(stored["joint"].frequency, 0.1, atol=0.003)

@@ -25,6 +25,7 @@ def models(fs):
     wavelet, few = sk.WaveletTransformer(fs, **BAND), {"n_points": 7}
     steps = {
         "extractor": [sk.RidgeExtractor(fs, **BAND, **few)],
+        "unknown source": [sk.RidgeExtractor(fs, orders="auto", envelope="auto", **BAND, **few)],
         "references": [sk.RidgeExtractor(fs, reference_channels=[2], joint=True, **BAND, **few)],
         "scheme I": [wavelet, sk.PeakFinder(), sk.SchemeI(**few)],
         "scheme II": [window, sk.Synchrosqueezer(), sk.SchemeII(**few)],
