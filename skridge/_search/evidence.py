@@ -45,6 +45,8 @@ _SLIP = 0.4
 #: A fundamental is credited with at most this many times the evidence that it alone explains. An
 #: engine's odd orders have about that share; a line that merely lies at a multiple gives far less.
 _MOST_CREDIT = 5.0
+#: Past this order, k counts as 1 / k: ever more of another source's lines meet one by chance.
+_LOW_ORDERS = 4
 _LEAST_SHARE = 0.05  # of the best order's evidence; less adds noise to a fit, and no precision
 _LONE_SHARE = 0.85  # of the evidence: beside an order with more, the others are slight distortion
 _MOST_NAMED = 12  # orders, as each adds to the time of the fit
@@ -63,7 +65,8 @@ class Evidence(NamedTuple):
 
     @property
     def of_quarter(self) -> np.ndarray:
-        return self.by_quarter.sum(axis=1)
+        """The evidence of all orders in each quarter, with the high ones discounted."""
+        return (self.by_quarter * np.minimum(_LOW_ORDERS / self.numbers, 1)).sum(axis=1)
 
     @property
     def numbers(self) -> np.ndarray:
