@@ -24,7 +24,7 @@ from ._streaming.stream import RidgeStream
 from ._transformers.fourier import WFTransformer
 from ._transformers.wavelet import WaveletTransformer
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "TFR",

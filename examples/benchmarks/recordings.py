@@ -3,7 +3,8 @@
     python examples/benchmarks/recordings.py <folder> [kind ...] [--set refine=False] [--peer NAME]
 
 docs/accuracy.md describes the columns, and docs/recordings.md the folder. A call gets what a user
-would know: the band, the number of components, and the options of its kind.
+would know: the band, the number of components, and the options of its kind. With no kind named,
+those of `KINDS` are run.
 """
 
 import argparse
@@ -68,12 +69,20 @@ KINDS = {
     "spindles": Kind((11, 16), options=BURSTS | {"false_alarm_rate": 0.1}),
     "usv": Kind((30e3, 110e3), options=BURSTS),
 }
+#: Sources whose orders, and whether their rate lies in the envelope, a user would not know.
+UNKNOWN_KINDS = {
+    "bearing": Kind((8, 30), 0.03),
+    "pcg": Kind((0.7, 2.2), 0.05, span=4),
+    "drums": Kind((1.2, 3), 0.04, span=4),
+    "breath": Kind((0.13, 0.6), 0.1, span=30),
+}
+ALL_KINDS = KINDS | UNKNOWN_KINDS
 
 
 def load(folder: Path, name: str) -> Iterator[Recording]:
     for seed, path in enumerate(sorted(folder.glob(f"{name.partition('-')[0]}/*.npz"))):
         one = dict(np.load(path))
-        if KINDS[name].is_noisy:
+        if ALL_KINDS[name].is_noisy:
             one["signal"] = one["signal"] + pink_noise_like(one["signal"], float(one["fs"]), seed)
         yield one
 
@@ -139,7 +148,9 @@ def main(folder: Path, names: list[str], peer: str | None, changes: dict[str, An
     for name in names:
         if data := list(load(folder, name)):
             start = time.perf_counter()
-            *shares, error = np.mean([score(KINDS[name], one, peer, **changes) for one in data], 0)
+            *shares, error = np.mean(
+                [score(ALL_KINDS[name], one, peer, **changes) for one in data], 0
+            )
             cells = [*(f"{s:.1f}" for s in shares), f"{error:.2g}"]
             line = f"| {name} | {' | '.join(cells)} | {time.perf_counter() - start:.1f} |"
             print(line.replace(" nan", ""), flush=True)
@@ -151,15 +162,15 @@ def main(folder: Path, names: list[str], peer: str | None, changes: dict[str, An
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("kinds", nargs="*", metavar="kind", help=", ".join(KINDS))
+    parser.add_argument("kinds", nargs="*", metavar="kind", help=", ".join(ALL_KINDS))
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE", dest="changes")
     parser.add_argument("--peer", choices=peers.METHODS, help="in place of extract_ridges")
     given = parser.parse_args()
-    if unknown := set(given.kinds) - set(KINDS):
-        parser.error(f"{sorted(unknown)} are not among the kinds: {', '.join(KINDS)}")
+    if unknown := set(given.kinds) - set(ALL_KINDS):
+        parser.error(f"{sorted(unknown)} are not among the kinds: {', '.join(ALL_KINDS)}")
     if not any(given.folder.glob("*/*.npz")):
         parser.error(f"{given.folder} holds no recordings such as ecg/100.npz")
     pairs = (change.split("=") for change in given.changes)
     warnings.simplefilter("ignore")
-    settings = {name: ast.literal_eval(value) for name, value in pairs}
+    settings = {name: text if text == "auto" else ast.literal_eval(text) for name, text in pairs}
     main(given.folder, given.kinds or list(KINDS), given.peer, settings)

@@ -121,11 +121,8 @@ class Account:
         It may be twice as high if that explains more, and its odd orders are faint. It may be half
         as high if the low odd orders of that show, though too little for `lower`.
         """
-        odd, is_own_line = (
-            self.evidence.off_multiples(2),
-            not self.search.orders and self.ratio == 1,
-        )
-        is_faint = odd.total < BEYOND_DOUBT and not is_own_line
+        is_own_line = not self.search.orders and self.ratio == 1
+        is_faint = self.evidence.off_multiples(2).total < BEYOND_DOUBT and not is_own_line
         if is_faint and any(one.worth > self.worth for one in self.multiples(2)):
             return 1.0
         between = (one.evidence.off_multiples(2).locked() for one in self.multiples(1 / 2))
@@ -144,13 +141,11 @@ class Account:
                 fit.write_frequency(timeline.frames, frequency)
             frequency = np.where(np.isnan(track.norm_freq), np.nan, self.ratio * frequency)
             norm_freq = grid.normalise(frequency.clip(lowest, grid.freqs[-1]))
-            return Track(
-                norm_freq, track.log_mag, track.snr, track.scale, (), self.ratio * track.radii
-            )
+            radius = self.ratio * track.radii
+            return Track(norm_freq, track.log_mag, track.snr, track.scale, (), radius)
 
-        whole = Segment(
-            replace(found, tracks=list(map(moved, found.tracks))), 0, range(timeline.n_times)
-        )
+        found = replace(found, tracks=list(map(moved, found.tracks)))
+        whole = Segment(found, 0, range(timeline.n_times))
         found = stitch(search, self.test.recording, [whole])
         return refine_each([found])[0] if search.refine else found
 
@@ -210,13 +205,9 @@ def _best_account(search: Search, rows: Recording, find: Finder) -> tuple[Accoun
     carrier, is_clear = best_carrier(rows[: search.n_sensors or 1], band)
     if own and not is_clear:
         return own[0], None
-    slower, rival = (
-        replace(plain, band=rates_of(band, carrier)),
-        max((one.worth for one in own), default=0),
-    )
-    pulses, *_ = _accounts(
-        slower, envelopes(rows, carrier, band.fs), find, not search.orders, rival
-    )
+    slower = replace(plain, band=rates_of(band, carrier))
+    rows, rival = envelopes(rows, carrier, band.fs), max((one.worth for one in own), default=0)
+    pulses, *_ = _accounts(slower, rows, find, not search.orders, rival)
     return (own[0], None) if own and pulses.worth <= _OVER_THE_SIGNAL * rival else (pulses, carrier)
 
 

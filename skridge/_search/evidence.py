@@ -6,8 +6,9 @@ multiple, has one that turns. So over a span of ``n`` cycles, an order's log-lik
 
     n * ln(the mean power of its coefficients / their variance).
 
-Less the cost of its parameters, that is the order's *evidence*. It needs no window and no model of
-the noise, and so compares ridges however they were found.
+Less the cost of its parameters, that is the order's *evidence*, and a fundamental's *worth* is what
+its orders have together. It needs no window and no model of the noise, and so compares ridges
+however they were found.
 """
 
 import math
@@ -29,7 +30,7 @@ from .scope import Recording
 MOST_ORDERS = 128  # that are looked for: few gears have more teeth
 _STEPS = 6  # in a cycle of the highest order, which then aliases 56 dB down
 _NODES = 4  # in a cycle, between which the phase is a straight line
-_LEAST_CYCLES = 5  # which give the four coefficients that a mean and a variance need
+_LEAST_CYCLES = 4  # whose coefficients give a mean and a variance worth the name
 _INDEPENDENT = 2 / 3  # the share of the coefficients that count, as their windows overlap by half
 _LEAKAGE = 1e-4  # of a neighbouring order's power, which the window lets through as the phase errs
 _ALIASING = 1e-5  # of the strongest order's power, which the steps of phase may fold on another
@@ -115,28 +116,36 @@ class OrderTest:
     recording: Recording
     n_sensors: int  # its first rows; any others are references
     n_orders: int = MOST_ORDERS
-    most_cycles: float = np.inf  # that are weighed, in four even parts, to bound the cost
+    part_length: int | None = None  # if it is set, just four parts of so many samples are weighed
 
     @cached_property
-    def _filled(self) -> list[np.ndarray]:
-        """The rows, `centred` and with their gaps filled."""
-        return [centred(np.asarray(fill_gaps(x, len(x) / 16))) for x in self.recording]
+    def _parts(self) -> dict[int, list[np.ndarray]]:
+        """The rows of each part, by its first sample; `centred`, and with their gaps filled."""
+        n_times = len(self.recording[0])
+        is_whole = self.part_length is None or 4 * self.part_length >= n_times
+        length = n_times if is_whole else self.part_length or 0
+        starts = [0] if is_whole else [(n_times * k // 4 - length) // 2 for k in (1, 3, 5, 7)]
+        return {
+            start: [centred(fill_gaps(x[start:][:length], length / 16)) for x in self.recording]
+            for start in starts
+        }
 
     def weigh(self, tfr: ChannelTFR, track: Track, ratio: float) -> Evidence:
         """Return the evidence in all sensors for the orders of ``ratio`` times a ridge."""
-        timeline = tfr.timeline
-        rates = ratio * tfr.grid.frequency(track.norm_freq) / timeline.fs
-        if not len(rates := rates[rates > 0]):
+        if not (period := mean_period(tfr, track) / ratio):
             return Evidence()
-        period = len(rates) / rates.sum()  # in samples
         n_orders, step = min(self.n_orders, max(int(period / 2), 1)), max(int(period / _NODES), 1)
-        turns = self._turns(tfr, track, ratio, step)
-        if turns[-1] < _LEAST_CYCLES:
+        by_part = []
+        for start, rows in self._parts.items():
+            nodes = EvenTimes(start + step / 2, step, len(rows[0]) // step)
+            turns = ratio * _turns(tfr, track, nodes)
+            by_part.append([_coefficients(x, turns, step, n_orders) for x in rows])
+        each = np.concatenate(by_part, axis=1)
+        if (n_cycles := each.shape[1]) < _LEAST_CYCLES:
             return Evidence()
         # What is filled in errs near the ends of each gap, which modulates the strong orders.
-        filled = np.minimum(np.diff(timeline.gaps), 2 * period).sum() / timeline.n_times
+        filled = np.minimum(np.diff(tfr.timeline.gaps), 2 * period).sum() / tfr.timeline.n_times
         floor = _ALIASING + (_FILLING_ERROR * filled) ** 2
-        each = [_coefficients(x, turns, step, n_orders) for x in self._filled]
         gains, slips = np.zeros((len(each), 4, n_orders)), np.zeros((len(each), n_orders), bool)
         for coefficients, own_gains, own_slips in zip(each, gains, slips):
             _write_gains(coefficients, floor, own_gains, own_slips)
@@ -146,23 +155,26 @@ class OrderTest:
             net -= gains[n:].max(axis=0).clip(0)
         votes = gains[:n].sum(axis=1)  # the sensors that show an order best say whether it slips
         is_slipping = (votes * slips[:n]).sum(axis=0) > votes.sum(axis=0) / 2
-        return Evidence(net * (net.sum(axis=0) > 0), int(turns[-1]), is_slipping)
+        return Evidence(net * (net.sum(axis=0) > 0), n_cycles, is_slipping)
 
-    def _turns(self, tfr: ChannelTFR, track: Track, ratio: float, step: int) -> np.ndarray:
-        """Return the phase in cycles at every ``step``-th sample. It runs on through gaps.
 
-        Where the ridge is absent or is not weighed, it stands still, which gives samples no weight.
-        """
-        timeline, steps = tfr.timeline, np.zeros(tfr.timeline.n_times // step + 1)
-        whole = (
-            replace(tfr, timeline=replace(timeline, gaps=NO_GAPS)) if len(timeline.gaps) else tfr
-        )
-        track.write_frequency(whole, EvenTimes(step / 2, step, len(steps) - 1), steps[1:])
-        steps = np.fmax(steps, 0) * (ratio * step / timeline.fs)
-        turns = steps.cumsum()
-        if turns[-1] > self.most_cycles:
-            turns = np.cumsum(steps * (turns % (turns[-1] / 4) < self.most_cycles / 4))
-        return turns
+def mean_period(tfr: ChannelTFR, track: Track) -> float:
+    """Return the samples in a cycle at a ridge's mean frequency; 0 if that is never positive."""
+    frequency = tfr.grid.frequency(track.norm_freq)
+    frequency = frequency[frequency > 0]
+    return len(frequency) and tfr.timeline.fs * len(frequency) / frequency.sum()
+
+
+def _turns(tfr: ChannelTFR, track: Track, nodes: EvenTimes) -> np.ndarray:
+    """Return the phase in cycles before and after each step, given the middles of the steps.
+
+    It runs on through gaps. Where the ridge is absent it stands still, so no sample counts there.
+    """
+    if len(tfr.timeline.gaps):
+        tfr = replace(tfr, timeline=replace(tfr.timeline, gaps=NO_GAPS))
+    frequency = np.zeros(nodes.count + 1)
+    track.write_frequency(tfr, nodes, frequency[1:])
+    return np.fmax(frequency, 0).cumsum() * (nodes.step / tfr.timeline.fs)
 
 
 def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) -> np.ndarray:
@@ -177,15 +189,16 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
         )
         return real + 1j * imag
     n_steps = scipy.fft.next_fast_len(_STEPS * max(n_orders, 8), real=True)
-    folded = np.zeros((int(turns[-1]) + 2, n_steps))
+    folded = np.zeros((max(int(turns[-1]), 1) + 2, n_steps))
     _add_by_phase(x, turns * n_steps, step, folded.reshape(-1))
     cycles = folded[1:-2] + (folded[:-3] - folded[1:-2]) * (np.arange(n_steps) / n_steps)
-    return np.fft.rfft(cycles)[:, 1 : n_orders + 1].copy()
+    return np.fft.rfft(cycles)[:, 1 : n_orders + 1]
 
 
 def centred(x: np.ndarray) -> np.ndarray:
     """Return a signal less its mean, of size about 1, with 0 in its gaps."""
-    x, is_missing = np.array(x, np.result_type(x, float)), np.isnan(x)
+    x = np.array(x, np.result_type(x, float))
+    is_missing = np.isnan(x)
     x[is_missing] = 0
     x /= abs(x).max() or 1
     x -= x.sum() / max(len(x) - np.count_nonzero(is_missing), 1)

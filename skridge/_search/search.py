@@ -2,7 +2,8 @@
 
 A short recording goes straight to `passes.find_whole`. In a longer one, a wide band is first
 narrowed to the part that the ridges visit (`narrowing`), and a very long one is cut into
-`segments`. Guides take their own way (`guides`), which calls the same search.
+`segments`. Guides take their own way (`guides`), which calls the same search. So does the choice
+of a model (`accounts`), and a model that the user chose gets a `second_look`.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,9 @@ from .second_look import unless_misled, with_advice
 from .segments import Segment, is_long, segments, stitch
 
 _BATCH_SAMPLES = 1 << 15  # the transforms of this many samples stay near the processor
+#: The signals of a chunk that get advice where it can change no error bar. Their kind shows in so
+#: many, and the advice would add a seventh to the time of a short one.
+_N_ADVISED = 16
 
 
 def find_ridges(
@@ -30,19 +34,20 @@ def find_ridges(
 ) -> list[SearchResult]:
     """Return the ridges of each task: a recording, and what to seek in it."""
     found: list[SearchResult] = []
+    follow = partial(_follow, guides)
     for same in batches(tasks, lambda task: (task[1], task[0].shape)):
         own = same[0][1]
         recordings = [usable_rows(own, recording) for recording, _ in same]
         for batch in batches(recordings, _has_gaps, partial(_batch_size, own)):
             if own.finds_orders or own.envelope:
-                find = partial(_follow, guides)
-                found += (
-                    _with_problem(find_unknown(own, one, find, bool(guides)), own) for one in batch
-                )
+                results = [find_unknown(own, one, follow, bool(guides)) for one in batch]
+                found += (_with_problem(one, own) for one in results)
             elif guides:
-                found += (_with_problem(_follow(guides, own, one), own) for one in batch)
+                found += (_with_problem(follow(own, one), own) for one in batch)
             else:
-                found += map(partial(_checked, own), batch, _search_batch(own, batch))
+                for recording, one in zip(batch, _search_batch(own, batch)):
+                    is_advised = own.settings.error_bars or len(found) < _N_ADVISED
+                    found.append(_checked(own, recording, one, is_advised))
     return found
 
 
@@ -52,13 +57,12 @@ def _follow(guides: Sequence[np.ndarray], search: Search, recording: Recording) 
     return follow_guides(search, guides, find) if guides else find(search)
 
 
-def _checked(search: Search, recording: Recording, found: SearchResult) -> SearchResult:
+def _checked(search: Search, rows: Recording, found: SearchResult, advise: bool) -> SearchResult:
     """Return the ridges of a model that the user chose, with any warning that it does not suit."""
-    if not search.orders:
-        return with_advice(search, recording, _with_problem(found, search))
-    if not search.band.pools_levels:  # else a stored classifier has learned that ridge
-        found = unless_misled(search, recording, found, _search_one)
-    return _with_problem(found, search)
+    if search.orders and not search.band.pools_levels:  # else a classifier has learned that ridge
+        found = unless_misled(search, rows, found, _search_one)
+    found = _with_problem(found, search)
+    return with_advice(search, rows, found) if advise and not search.orders else found
 
 
 def _search_batch(search: Search, batch: Sequence[Recording]) -> list[SearchResult]:

@@ -4,6 +4,7 @@ Orders that were named must not mislead the search. Otherwise the curve stays, a
 the option that would follow something better. Either costs little where there is no sign of it.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._core import tuning
 from .._data.track import SearchResult
 from .accounts import BEYOND_DOUBT, Account, Finder, with_doubt
 from .carrier import ROOM, shows_pulses
-from .evidence import MOST_ORDERS, OrderTest
+from .evidence import MOST_ORDERS, OrderTest, mean_period
 from .scope import Recording, Search
 from .segments import is_long
 
@@ -24,10 +25,9 @@ IN_THE_ENVELOPE = (
     "has only a faint ridge, while its envelope has a clear one, as a train of pulses or bursts "
     'does. Set envelope=True to follow their rate, or envelope="auto" to take the better ridge.'
 )
-_AS_AN_ORDER = (
-    2.0  # a line that is one of the orders has more cycles, and about this much more evidence
-)
-_N_CYCLES = 1024  # that are weighed, in which an order 15 dB under the noise of a cycle shows
+_AS_AN_ORDER = 2.0  # a line that is one of the orders has more cycles, and so as much more evidence
+_PART_CYCLES = 64  # in each part that is weighed; an order 10 dB under a cycle's noise then shows
+_MOST_SAMPLES = 1 << 22  # whose envelope is looked at, which bounds the memory
 _N_ORDERS = 16  # that are weighed for a warning: a fundamental shows in its low ones
 
 
@@ -42,10 +42,7 @@ def unless_misled(
     orders = search.orders or ()
     if orders[:2] != (1, 2) or len(found.tracks) != 1 or is_long(search, len(recording[0])):
         return found
-    n_orders = min(int(orders[-1]), MOST_ORDERS)
-    family = Account(
-        search, OrderTest(recording, search.n_sensors or 1, n_orders, _N_CYCLES), found
-    )
+    family = _quick_account(search, recording, found, min(int(orders[-1]), MOST_ORDERS))
     best = family.best_of_its_kin()
     if not best.evidence.locked().is_family:
         plain = replace(search, orders=None)
@@ -59,12 +56,17 @@ def with_advice(search: Search, recording: Recording, found: SearchResult) -> Se
     """Return a lone line, with a ``problem`` if the envelope or a fundamental would be better."""
     if len(found.tracks) != 1:
         return found
-    if _may_hide_pulses(search, found) and shows_pulses(recording[0], search.band):
+    if _may_hide_pulses(search, found) and shows_pulses(recording[0][:_MOST_SAMPLES], search.band):
         return replace(found, problem=IN_THE_ENVELOPE)
-    test = OrderTest(recording, search.n_sensors or 1, _N_ORDERS, _N_CYCLES)
-    if lower := Account(search, test, found).lower():
+    if lower := _quick_account(search, recording, found, _N_ORDERS).lower():
         return replace(with_doubt(found, 1 - lower.ratio), problem=AN_ORDER)
     return found
+
+
+def _quick_account(search: Search, rows: Recording, found: SearchResult, n_orders: int) -> Account:
+    """Return the account of a lone ridge, at a cost that does not grow with its length."""
+    length = math.ceil(_PART_CYCLES * mean_period(found.tfr, found.tracks[0]))
+    return Account(search, OrderTest(rows, search.n_sensors or 1, n_orders, length or None), found)
 
 
 def _may_hide_pulses(search: Search, found: SearchResult) -> bool:
