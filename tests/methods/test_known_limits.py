@@ -257,6 +257,19 @@ def test_after_a_gap_a_lone_order_may_start_its_rows_at_another_crest():
     assert agreement([5]) < 0.9 < 0.99 < agreement([5, 6])
 
 
+def test_found_orders_are_those_of_the_lowest_fundamental_in_the_band():
+    step = 0.04 + 0.002 * np.sin(9 * U)
+    x = tone(step) + 0.3 * tone(step / 2) + 0.3 * tone(1.5 * step) + 0.2 * noise(N)
+    found = [extract_ridges(x, 1, fmin=low, fmax=0.05, orders="auto") for low in (0.015, 0.025)]
+    assert [round(np.median(one.frequency / step), 2) for one in found] == [0.5, 1]
+
+
+def test_a_clear_line_is_kept_beside_clearer_pulses():
+    x = (1 + tone(0.01 + 0 * U)) ** 4 * np.diff(noise(N + 2), 2) / 10 + 3 * tone(0.017 + 0 * U)
+    found = [extract_ridges(x, 1, fmin=0.006, fmax=0.02, envelope=one) for one in ("auto", True)]
+    assert [round(np.median(one.frequency), 3) for one in found] == [0.017, 0.01]
+
+
 def test_the_dynamic_range_is_about_100_db():
     def is_found(decibels):
         x = tone(0.1) + 10 ** (-decibels / 20) * tone(0.3)
