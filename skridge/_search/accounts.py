@@ -41,6 +41,7 @@ _NEW_SHARE, _QUARTER_SHARE = 0.05, 0.1
 #: Each of them counts as k ** -0.5, since another source meets some high order by chance. They need
 #: this sum: order 1, or orders 3 and 5, or four side bands of a gear mesh.
 _NEW_COUNT = 0.72
+_MOST_DIVISOR = 4  # of a ridge: under a larger one, another source too often lies on new orders
 BEYOND_DOUBT = 30.0  # evidence that neither a path through noise nor a passing tone reaches
 _EXCERPT = 4  # a segment divided by this bounds the cost of choosing a model, if it is enough
 
@@ -92,9 +93,9 @@ class Account:
                 if np.count_nonzero(is_outside) < _STRAYS * len(frequency):
                     yield replace(self, ratio=float(ratio))
 
-    def lower(self) -> "Account | None":
-        """Return the account of half or a third of the fundamental, if its other orders show."""
-        for other in self.multiples(1 / 2, 1 / 3):
+    def lower(self, most: int = _MOST_DIVISOR) -> "Account | None":
+        """Return the account of the fundamental over 2, 3 or up to ``most``, if its orders show."""
+        for other in self.multiples(*(1 / divisor for divisor in range(2, most + 1))):
             new = other.evidence.off_multiples(round(self.ratio / other.ratio)).locked()
             if (
                 np.sum(new.numbers[new.of_order > 0] ** -0.5) > _NEW_COUNT
@@ -200,7 +201,7 @@ def _best_account(search: Search, rows: Recording, find: Finder) -> tuple[Accoun
     if search.envelope is not True:
         own = _accounts(plain, rows, find, search.finds_orders)
         is_enough = any(one.evidence.has(_NO_ENVELOPE) for one in own)
-        if is_enough or not (search.envelope and has_room(band)):
+        if is_enough or not ((search.envelope or search.finds_orders) and has_room(band)):
             return own[0], None
     carrier, is_clear = best_carrier(rows[: search.n_sensors or 1], band)
     if own and not is_clear:
@@ -208,7 +209,27 @@ def _best_account(search: Search, rows: Recording, find: Finder) -> tuple[Accoun
     slower = replace(plain, band=rates_of(band, carrier))
     rows, rival = envelopes(rows, carrier, band.fs), max((one.worth for one in own), default=0)
     pulses, *_ = _accounts(slower, rows, find, not search.orders, rival)
-    return (own[0], None) if own and pulses.worth <= _OVER_THE_SIGNAL * rival else (pulses, carrier)
+    if own and pulses.worth <= _OVER_THE_SIGNAL * rival:
+        return own[0], None
+    if own and search.finds_orders and (mesh := _behind_beats(pulses, own[0], find)):
+        return mesh, None
+    return (pulses, carrier) if search.envelope else (own[0], None)
+
+
+def _behind_beats(pulses: Account, own: Account, find: Finder) -> Account | None:
+    """Return a family of high orders in the signal, if an envelope's ridge is only their beating.
+
+    So a gear's mesh and its side bands give the shaft, which may have no line of its own.
+    """
+    evidence = replace(pulses, test=own.test).evidence
+    if len(evidence.orders) < 2 or evidence.orders[-2] <= _COMB[-1] or not evidence.worth:
+        return None
+    search = replace(own.search, orders=tuple(map(float, evidence.orders)))
+    mesh = Account(search, own.test, find(search, own.test.recording))
+    if mesh.evidence.of_order.sum() <= pulses.evidence.of_order.sum():
+        return None
+    # A source that lies above the band has more evidence still, but other cycles.
+    return mesh if abs(mesh.evidence.n_cycles - evidence.n_cycles) <= 1 else None
 
 
 def _accounts(

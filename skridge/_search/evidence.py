@@ -30,7 +30,7 @@ from .scope import Recording
 MOST_ORDERS = 128  # that are looked for: few gears have more teeth
 _STEPS = 6  # in a cycle of the highest order, which then aliases 56 dB down
 _NODES = 4  # in a cycle, between which the phase is a straight line
-_LEAST_CYCLES = 4  # whose coefficients give a mean and a variance worth the name
+_LEAST_CYCLES = 5  # which give the four coefficients that a mean and a variance need
 _INDEPENDENT = 2 / 3  # the share of the coefficients that count, as their windows overlap by half
 _LEAKAGE = 1e-4  # of a neighbouring order's power, which the window lets through as the phase errs
 _ALIASING = 1e-5  # of the strongest order's power, which the steps of phase may fold on another
@@ -89,7 +89,7 @@ class Evidence(NamedTuple):
     @property
     def worth(self) -> float:
         """The evidence for this fundamental. Orders 2, 4 and 6 alone are that of another."""
-        divisors = {2, 3, max(int(self.of_order.argmax()) + 1, 2)}
+        divisors = {2, 3, 5, max(int(self.of_order.argmax()) + 1, 2)}
         return min(self.total, _MOST_CREDIT * min(self.off_multiples(d).total for d in divisors))
 
     def has(self, each_cycle: float) -> bool:
@@ -135,26 +135,23 @@ class OrderTest:
         if not (period := mean_period(tfr, track) / ratio):
             return Evidence()
         n_orders, step = min(self.n_orders, max(int(period / 2), 1)), max(int(period / _NODES), 1)
-        by_part = []
-        for start, rows in self._parts.items():
-            nodes = EvenTimes(start + step / 2, step, len(rows[0]) // step)
-            turns = ratio * _turns(tfr, track, nodes)
-            by_part.append([_coefficients(x, turns, step, n_orders) for x in rows])
-        each = np.concatenate(by_part, axis=1)
-        if (n_cycles := each.shape[1]) < _LEAST_CYCLES:
-            return Evidence()
         # What is filled in errs near the ends of each gap, which modulates the strong orders.
         filled = np.minimum(np.diff(tfr.timeline.gaps), 2 * period).sum() / tfr.timeline.n_times
-        floor = _ALIASING + (_FILLING_ERROR * filled) ** 2
-        gains, slips = np.zeros((len(each), 4, n_orders)), np.zeros((len(each), n_orders), bool)
-        for coefficients, own_gains, own_slips in zip(each, gains, slips):
-            _write_gains(coefficients, floor, own_gains, own_slips)
-        n = self.n_sensors
-        net = gains[:n].sum(axis=0) - _ORDER_COSTS[:n_orders] / 4
-        if len(each) > n:  # what a reference shows too is interference
-            net -= gains[n:].max(axis=0).clip(0)
-        votes = gains[:n].sum(axis=1)  # the sensors that show an order best say whether it slips
-        is_slipping = (votes * slips[:n]).sum(axis=0) > votes.sum(axis=0) / 2
+        floor, n_cycles = _ALIASING + (_FILLING_ERROR * filled) ** 2, 0
+        shape = len(self.recording), len(self._parts)
+        gains, slips = np.zeros((*shape, 4, n_orders)), np.zeros((*shape, n_orders), bool)
+        for part, (start, rows) in enumerate(self._parts.items()):
+            nodes = EvenTimes(start + step / 2, step, len(rows[0]) // step)
+            if (turns := ratio * _turns(tfr, track, nodes))[-1] >= _LEAST_CYCLES:
+                n_cycles += int(turns[-1])
+                for row, x in enumerate(rows):
+                    coefficients = _coefficients(x, turns, step, n_orders)
+                    _write_gains(coefficients, floor, gains[row, part], slips[row, part])
+        n, by_quarter = self.n_sensors, gains.reshape(shape[0], 4, -1, n_orders).sum(axis=2)
+        interference = by_quarter[n:].max(axis=0, initial=0)  # that a reference shows too
+        net = by_quarter[:n].sum(axis=0) - interference - _ORDER_COSTS[:n_orders] / 4
+        votes = gains[:n].sum(axis=2)  # where an order shows best, it is seen whether it slips
+        is_slipping = np.sum(votes * np.where(slips[:n], 1, -1), axis=(0, 1)) > 0
         return Evidence(net * (net.sum(axis=0) > 0), n_cycles, is_slipping)
 
 
@@ -189,10 +186,10 @@ def _coefficients(x: np.ndarray, turns: np.ndarray, step: int, n_orders: int) ->
         )
         return real + 1j * imag
     n_steps = scipy.fft.next_fast_len(_STEPS * max(n_orders, 8), real=True)
-    folded = np.zeros((max(int(turns[-1]), 1) + 2, n_steps))
+    folded = np.zeros((int(turns[-1]) + 2, n_steps))
     _add_by_phase(x, turns * n_steps, step, folded.reshape(-1))
     cycles = folded[1:-2] + (folded[:-3] - folded[1:-2]) * (np.arange(n_steps) / n_steps)
-    return np.fft.rfft(cycles)[:, 1 : n_orders + 1]
+    return np.fft.rfft(cycles)[:, 1 : n_orders + 1].copy()
 
 
 def centred(x: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ IN_THE_ENVELOPE = (
     'does. Set envelope=True to follow their rate, or envelope="auto" to take the better ridge.'
 )
 _AS_AN_ORDER = 2.0  # a line that is one of the orders has more cycles, and so as much more evidence
-_PART_CYCLES = 64  # in each part that is weighed; an order 10 dB under a cycle's noise then shows
+_PART_CYCLES = 64  # in each part that is weighed; an order 7 dB under a cycle's noise then shows
 _MOST_SAMPLES = 1 << 22  # whose envelope is looked at, which bounds the memory
 _N_ORDERS = 16  # that are weighed for a warning: a fundamental shows in its low ones
 
@@ -58,7 +58,7 @@ def with_advice(search: Search, recording: Recording, found: SearchResult) -> Se
         return found
     if _may_hide_pulses(search, found) and shows_pulses(recording[0][:_MOST_SAMPLES], search.band):
         return replace(found, problem=IN_THE_ENVELOPE)
-    if lower := _quick_account(search, recording, found, _N_ORDERS).lower():
+    if lower := _quick_account(search, recording, found, _N_ORDERS).lower(most=3):
         return replace(with_doubt(found, 1 - lower.ratio), problem=AN_ORDER)
     return found
 

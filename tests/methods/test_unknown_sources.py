@@ -56,6 +56,7 @@ def test_the_coefficients_of_each_cycle_are_those_of_the_waveform():
         {1: 0.3, 2: 0.3, 3: 1},
         {2: 1, 3: 0.7, 5: 0.5},  # no fundamental
         {1: 0.5, 22: 0.2, 23: 1, 24: 0.2, 46: 0.4},  # a gear mesh and its side bands
+        {22: 0.3, 23: 1, 24: 0.3},  # and no line of the shaft
     ],
     ids=str,
 )
@@ -82,6 +83,11 @@ def test_a_clean_tone_is_one_line_however_its_samples_repeat(period):
     ridges = extract_ridges(x, 1, orders="auto", envelope="auto")
     assert ridges.orders.tolist() == [1]
     assert_array_equal(ridges.frequency, extract_ridges(x, 1).frequency)
+
+
+def test_the_strongest_line_may_be_the_fourth_order():
+    ridges = extract_ridges(family({1: 0.1, 4: 1, 8: 0.5}), FS, fmin=3, fmax=25, orders="auto")
+    assert ridges.orders.tolist() == [1, 4, 8] and share_right(ridges.frequency) == 1
 
 
 def test_the_error_bar_reaches_a_fundamental_that_barely_shows():
