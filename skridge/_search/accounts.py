@@ -33,6 +33,7 @@ _MARGIN, _OVER_A_LEAPING_LINE, _OVER_THE_SIGNAL = 1.2, 0.5, 2.0
 #: if it stands 20 and 9 dB over the noise in a single cycle.
 _NO_FAMILY, _NO_ENVELOPE = 3.0, 1.5
 _KIN_SHARE = 1 / 3  # of the evidence: a family has less if its kin's orders disturb its cycles
+_CLEARER = 10.0  # the evidence by which one line may pass an equal one by chance
 _STRAYS = 0.05  # of the time, for which a ridge may leave the band when it is multiplied
 
 #: The orders between a ridge's own show a lower fundamental if they have this share of all the
@@ -106,15 +107,14 @@ class Account:
         return None
 
     def best_of_its_kin(self) -> "Account":
-        """Return itself, or 2/3 or 3/2 of it: of those with much evidence, the clearest at order 1.
+        """Return itself; or 2/3 or 3/2 of it, if that is a family too, with a clearer order 1.
 
         A comb can slip so where all are orders of something below the band, as a step's rate and
         1.5 times that are of a stride's.
         """
-        kin = [self, *self.multiples(2 / 3, 3 / 2)]
-        least = _KIN_SHARE * max(one.worth for one in kin)
-        rivals = [one for one in kin if one.worth > least]
-        return max(rivals, key=lambda one: one.evidence.of_order[0], default=self)
+        least = self.evidence.of_order[0] + _CLEARER
+        kin = (one for one in self.multiples(2 / 3, 3 / 2) if one.worth > _KIN_SHARE * self.worth)
+        return next((one for one in kin if one.evidence.of_order[0] > least), self)
 
     def doubt(self) -> float:
         """Return the share of the fundamental by which it may be off: 1, 1/2 or 0.

@@ -25,7 +25,6 @@ IN_THE_ENVELOPE = (
     "has only a faint ridge, while its envelope has a clear one, as a train of pulses or bursts "
     'does. Set envelope=True to follow their rate, or envelope="auto" to take the better ridge.'
 )
-_AS_AN_ORDER = 2.0  # a line that is one of the orders has more cycles, and so as much more evidence
 _PART_CYCLES = 64  # in each part that is weighed; an order 7 dB under a cycle's noise then shows
 _MOST_SAMPLES = 1 << 22  # whose envelope is looked at, which bounds the memory
 _N_ORDERS = 16  # that are weighed for a warning: a fundamental shows in its low ones
@@ -37,17 +36,17 @@ def unless_misled(
     """Return the ridge that was found by orders 1, 2 and others; or a better one for those orders.
 
     A comb may slip by an order. Or it takes other sources, such as a loud tone above the band, for
-    the orders of nothing: then they keep no phase, and the band's own line has far more evidence.
+    the orders of nothing: then they keep no phase, while the band's own line clearly does.
     """
     orders = search.orders or ()
     if orders[:2] != (1, 2) or len(found.tracks) != 1 or is_long(search, len(recording[0])):
         return found
     family = _quick_account(search, recording, found, min(int(orders[-1]), MOST_ORDERS))
     best = family.best_of_its_kin()
-    if not best.evidence.locked().is_family:
+    if not (best.worth or best.evidence.is_family):
         plain = replace(search, orders=None)
         line = replace(family, search=plain, found=find(plain, recording))
-        if line.worth > _AS_AN_ORDER * best.worth + BEYOND_DOUBT:
+        if line.worth > BEYOND_DOUBT:
             best = line
     return best.restated(orders)
 

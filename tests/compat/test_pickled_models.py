@@ -39,6 +39,7 @@ def signals(kind, seed):
         "gap": np.where(abs(U - 0.5) < 0.05, np.nan, rising + hiss),
         "reference": np.stack([tone + 2 * falling + hiss, falling + hiss[::-1] / 10], axis=1),
         "sensors": np.stack([rising + hiss, hiss[::-1] - rising], axis=1),
+        "pulses": (1 + oscillation(0.04, 1, N)) ** 2 * oscillation(0.33, 1, N) + hiss,
         "iq": np.exp(-0.4j * np.pi * N * U) + hiss + 1j * hiss[::-1],
     }[kind]
 
@@ -83,6 +84,12 @@ def models():
             "extractor, orders": ("orders", sk.RidgeExtractor(orders=[1, 2], **BAND)),
             "extractor, joint": ("sensors", sk.RidgeExtractor(joint=True)),
             "extractor, iq": ("iq", sk.RidgeExtractor(iq=True)),
+        }
+    if sk.__version__ not in ("0.1.0", "0.2.0", "0.3.0"):
+        unknown = {"orders": "auto", "envelope": "auto"}
+        found |= {
+            "extractor, found orders": ("orders", sk.RidgeExtractor(**unknown, **BAND)),
+            "extractor, envelope": ("pulses", sk.RidgeExtractor(fmin=0.02, fmax=0.06, **unknown)),
         }
     return found
 

@@ -23,7 +23,7 @@ import skridge
 
 DATA = Path(__file__).parents[1] / "data"
 LABELLED = {"motions": load_basic_motions, "pigs": load_pig_central_venous_pressure}
-RELEASES = "0.1.0", "0.2.0", "0.3.0"
+RELEASES = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
