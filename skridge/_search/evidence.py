@@ -40,6 +40,7 @@ _OWN_CYCLES = 32  # of an order in a span, at least, so that a source 3% off tur
 _SPAN_COST = 2.5  # of an order's amplitude and phase in each span, where noise gains 1
 #: The cost of naming each order, whose odds fall as 1 / k². Noise pays for one in 1 signal of 30.
 _ORDER_COSTS = 1.5 + 2 * np.log(np.arange(1, MOST_ORDERS + 1))
+_TRY_COST = 0.5  # of each further sensor and part, in which noise gains about a third of this
 #: Radians by which an order may turn in half a span, on average. An error in the ridge's phase
 #: turns it less, and a source that is 0.4% off turns more.
 _SLIP = 0.4
@@ -149,7 +150,8 @@ class OrderTest:
                     _write_gains(coefficients, floor, gains[row, part], slips[row, part])
         n, by_quarter = self.n_sensors, gains.reshape(shape[0], 4, -1, n_orders).sum(axis=2)
         interference = by_quarter[n:].max(axis=0, initial=0)  # that a reference shows too
-        net = by_quarter[:n].sum(axis=0) - interference - _ORDER_COSTS[:n_orders] / 4
+        costs = _ORDER_COSTS[:n_orders] + _TRY_COST * (n * len(self._parts) - 1)
+        net = by_quarter[:n].sum(axis=0) - interference - costs / 4
         votes = gains[:n].sum(axis=2)  # where an order shows best, it is seen whether it slips
         is_slipping = np.sum(votes * np.where(slips[:n], 1, -1), axis=(0, 1)) > 0
         return Evidence(net * (net.sum(axis=0) > 0), n_cycles, is_slipping)

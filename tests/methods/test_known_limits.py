@@ -195,6 +195,7 @@ def test_a_stream_fits_bursts_only_under_a_long_latency():
     assert errors[1] < errors[0] / 5
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like an order")  # as the side bands are, at these rates
 def test_gaps_that_recur_hide_their_own_rate():
     def error(period):
         x = np.where(K % 8 < 4, np.cos(2 * np.pi * (K + 2) / period), np.nan) + 0.1 * noise(N)

@@ -85,6 +85,12 @@ def test_a_clean_tone_is_one_line_however_its_samples_repeat(period):
     assert_array_equal(ridges.frequency, extract_ridges(x, 1).frequency)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_many_sensors_of_noise_add_no_order(seed):
+    X = np.vstack([family({1: 1, 2: 0.5}), noise((15, N), seed)])
+    assert extract_ridges(X, FS, joint=True, **UNKNOWN).orders.tolist() == [1, 2]
+
+
 def test_the_strongest_line_may_be_the_fourth_order():
     ridges = extract_ridges(family({1: 0.1, 4: 1, 8: 0.5}), FS, fmin=3, fmax=25, orders="auto")
     assert ridges.orders.tolist() == [1, 4, 8] and share_right(ridges.frequency) == 1
